@@ -1,0 +1,47 @@
+/**
+ * A variable that tasks add to and the driver reads. Extend it for a custom one, then `register` it.
+ *
+ * Each attempt adds to a zeroed copy. When an action succeeds, the driver merges one copy for each
+ * partition, in partition order, so `merge` must be associative but need not be commutative.
+ */
+export abstract class Accumulator<In, Out> {
+  /** Whether it holds what `reset` leaves. */
+  abstract isZero(): boolean
+  /** A copy that shares no changeable state with this one. */
+  abstract copy(): Accumulator<In, Out>
+  abstract reset(): void
+  abstract add(value: In): void
+  /** Adds what another accumulator of the same class holds. */
+  abstract merge(other: Accumulator<In, Out>): void
+  /** @throws inside a task, which sees only its own share. */
+  abstract get value(): Out
+}
+
+export type AnyAccumulator = Accumulator<never, unknown>
+
+export interface Registration {
+  id: number
+  name: string | undefined
+}
+
+/** Kept beside the instances, so that a subclass needs nothing and may name its fields freely. */
+export const registrations = new WeakMap<AnyAccumulator, Registration>()
+
+/** How messages refer to an accumulator: `LongAccumulator "errors"`. */
+export function describeAccumulator(accumulator: AnyAccumulator): string {
+  const registration = registrations.get(accumulator)
+  const className = accumulator.constructor.name
+  if (!registration) return className
+  return `${className} ${registration.name === undefined ? `#${registration.id}` : JSON.stringify(registration.name)}`
+}
+
+export function checkSameClass(accumulator: AnyAccumulator, other: unknown): void {
+  if (other instanceof accumulator.constructor) return
+  const otherName = other instanceof Accumulator ? describeAccumulator(other) : String(other)
+  throw new TypeError(`Cannot merge ${otherName} into ${describeAccumulator(accumulator)}: they must be of one class.`)
+}
+
+export function refuseAddend(accumulator: AnyAccumulator, value: unknown, takes: string): TypeError {
+  const shown = typeof value === 'string' ? JSON.stringify(value) : String(value)
+  return new TypeError(`Cannot add ${shown} to ${describeAccumulator(accumulator)}: it takes ${takes}.`)
+}

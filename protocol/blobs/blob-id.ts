@@ -1,0 +1,38 @@
+import { KIB, MAX_BLOB_BYTES, MAX_BLOCK_BYTES, MAX_BLOCKS, MIN_BLOCK_BYTES } from '../limits.js'
+
+/**
+ * `<root>.<bytes>.<blockBytes>`, where the root is that of a Merkle tree over the blocks. The id is the
+ * whole manifest: each block brings the hashes that tie it to the root, so no hash list ever travels.
+ */
+export type BlobId = string
+
+export interface Manifest {
+  root: string
+  bytes: number
+  blockBytes: number
+  blocks: number
+}
+
+const ID_PATTERN = /^[\w-]{43}\.[1-9]\d{0,9}\.[1-9]\d{0,6}$/
+
+export function manifestOf(id: BlobId): Manifest {
+  const [root = '', bytes, blockBytes] = id.split('.')
+  const sizes = { bytes: Number(bytes), blockBytes: Number(blockBytes) }
+  return { root, ...sizes, blocks: Math.ceil(sizes.bytes / sizes.blockBytes) }
+}
+
+export function isBlobId(text: string): boolean {
+  if (!ID_PATTERN.test(text)) return false
+  const { bytes, blockBytes, blocks } = manifestOf(text)
+  return (
+    bytes <= MAX_BLOB_BYTES && blockBytes >= MIN_BLOCK_BYTES && blockBytes <= MAX_BLOCK_BYTES && blocks <= MAX_BLOCKS
+  )
+}
+
+/** A block is relayed only once it is whole, so small ones spread sooner. Each one also costs messages. */
+const TARGET_BLOCKS = 512
+
+export function blockBytesFor(blobBytes: number): number {
+  const ideal = 2 ** Math.ceil(Math.log2(blobBytes / TARGET_BLOCKS))
+  return Math.min(256 * KIB, Math.max(16 * KIB, ideal))
+}

@@ -1,0 +1,103 @@
+import { indicesBelow } from '../collections.js'
+import type { Sha256 } from '../environment.js'
+import { type BlobId, blockBytesFor, type Manifest, manifestOf } from './blob-id.js'
+import { MerkleTree } from './merkle-tree.js'
+
+/** Where a blob's bytes are kept. */
+export interface Storage {
+  read(offset: number, length: number): Uint8Array
+  write(offset: number, data: Uint8Array): void
+  free(): void
+}
+
+export type Allocate = (bytes: number) => Storage
+
+export function storageOver(bytes: Uint8Array): Storage {
+  return {
+    read: (offset, length) => bytes.subarray(offset, offset + length),
+    write: (offset, data) => bytes.set(data, offset),
+    free: () => {},
+  }
+}
+
+export const allocateMemory: Allocate = (bytes) => storageOver(new Uint8Array(bytes))
+
+/** Content-addressed bytes, whole or in part. It holds only blocks that it has verified. */
+export class Blob {
+  readonly manifest: Manifest
+  private readonly held: Uint8Array
+  private missing: number
+  /** Allocated with the first block, so that a blob that never arrives costs nothing. */
+  private storage: Storage | undefined
+
+  private constructor(
+    readonly id: BlobId,
+    private readonly tree: MerkleTree,
+    private readonly allocate: Allocate,
+  ) {
+    this.manifest = manifestOf(id)
+    this.held = new Uint8Array(this.manifest.blocks)
+    this.missing = this.manifest.blocks
+  }
+
+  /** A complete blob over `bytes`, which must not change afterwards. */
+  static of(bytes: Uint8Array, sha256: Sha256, blockBytes = blockBytesFor(bytes.length)): Blob {
+    const blocks = indicesBelow(Math.ceil(bytes.length / blockBytes)).map((index) =>
+      bytes.subarray(index * blockBytes, (index + 1) * blockBytes),
+    )
+    const tree = new MerkleTree(blocks.length, sha256)
+    const blob = new Blob(`${tree.build(blocks)}.${bytes.length}.${blockBytes}`, tree, allocateMemory)
+    blob.storage = storageOver(bytes)
+    blob.held.fill(1)
+    blob.missing = 0
+    return blob
+  }
+
+  static empty(id: BlobId, sha256: Sha256, allocate = allocateMemory): Blob {
+    return new Blob(id, new MerkleTree(manifestOf(id).blocks, sha256), allocate)
+  }
+
+  get missingBlocks(): number {
+    return this.missing
+  }
+
+  get complete(): boolean {
+    return this.missing === 0
+  }
+
+  has(index: number): boolean {
+    return this.held[index] === 1
+  }
+
+  put(index: number, data: Uint8Array, proof: Uint8Array): 'stored' | 'duplicate' | 'corrupt' {
+    const { root, bytes, blocks, blockBytes } = this.manifest
+    if (index >= blocks || data.length !== this.lengthOf(index)) return 'corrupt'
+    if (!this.tree.verify(root, index, data, proof)) return 'corrupt'
+    if (this.has(index)) return 'duplicate'
+    this.storage ??= this.allocate(bytes)
+    this.storage.write(index * blockBytes, data)
+    this.held[index] = 1
+    this.missing--
+    return 'stored'
+  }
+
+  /** Only for a block that it has. */
+  block(index: number): { data: Uint8Array; proof: Uint8Array } {
+    const data = (this.storage as Storage).read(index * this.manifest.blockBytes, this.lengthOf(index))
+    return { data, proof: this.tree.proofOf(index) }
+  }
+
+  /** Only once complete. */
+  bytes(): Uint8Array {
+    return (this.storage as Storage).read(0, this.manifest.bytes)
+  }
+
+  free(): void {
+    this.storage?.free()
+  }
+
+  private lengthOf(index: number): number {
+    const { bytes, blockBytes } = this.manifest
+    return Math.min(blockBytes, bytes - index * blockBytes)
+  }
+}

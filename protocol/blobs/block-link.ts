@@ -1,0 +1,76 @@
+import type { Clock } from '../environment.js'
+import type { BlockData, BlockMessage } from '../messages/blocks.js'
+import type { Blob } from './blob.js'
+import type { BlobId } from './blob-id.js'
+import { Requests } from './requests.js'
+import { type BlockRef, Outlet, type Uplink } from './uplink.js'
+
+export interface BlockHandler {
+  /** The blob to serve a request from, or nothing to decline it. */
+  requested(blob: BlobId, index: number): Blob | undefined
+  /** A block came, asked for or not. It is not verified yet. */
+  arrived(block: BlockData): void
+  /** An open request will not be served. */
+  declined(blob: BlobId, index: number): void
+  /** The other end has received a block. */
+  delivered?(block: BlockRef): void
+}
+
+/** Trades blocks with one other party, whatever carries the messages. */
+export class BlockLink {
+  readonly outlet: Outlet
+  readonly requests: Requests
+
+  constructor(
+    private readonly send: (message: BlockMessage) => void,
+    private readonly uplink: Uplink,
+    private readonly clock: Clock,
+    private readonly handler: BlockHandler,
+  ) {
+    this.outlet = new Outlet(send)
+    this.requests = new Requests(send, clock)
+    uplink.probe(this.outlet)
+  }
+
+  receive(message: BlockMessage): void {
+    switch (message.type) {
+      case 'request':
+        this.serve(message.blob, message.index)
+        break
+      case 'withdraw':
+        this.uplink.withdraw(this.outlet, message.blob, message.index)
+        break
+      case 'decline':
+        if (this.requests.close(message.blob, message.index) !== undefined) {
+          this.handler.declined(message.blob, message.index)
+        }
+        break
+      case 'probe':
+        this.confirm()
+        break
+      case 'block':
+        this.confirm()
+        this.requests.answered(message.blob, message.index)
+        this.handler.arrived(message)
+        break
+      case 'credit': {
+        const block = this.uplink.credit(this.outlet, message.atMs)
+        if (block) this.handler.delivered?.(block)
+      }
+    }
+  }
+
+  close(): void {
+    this.uplink.close(this.outlet)
+  }
+
+  private serve(id: BlobId, index: number): void {
+    const blob = this.handler.requested(id, index)
+    if (blob && index < blob.manifest.blocks) this.uplink.offer(this.outlet, { blob, index })
+    else this.send({ type: 'decline', blob: id, index })
+  }
+
+  private confirm(): void {
+    this.send({ type: 'credit', atMs: this.clock.now() })
+  }
+}

@@ -1,0 +1,78 @@
+import { getOrCreate } from '../collections.js'
+import type { Clock } from '../environment.js'
+import { MAX_OPEN_REQUESTS } from '../limits.js'
+import type { BlockMessage } from '../messages/blocks.js'
+import type { BlobId } from './blob-id.js'
+import { DelayFloor } from './send-window.js'
+
+/** How long a request may wait at its sender. Longer, and another sender could have served it. */
+const TARGET_WAIT_MS = 100
+const MIN_WINDOW = 1
+const INITIAL_WINDOW = 2
+
+/**
+ * The block requests that are open on one link. Their number settles at the link's rate times its round
+ * trip plus the target wait, since it grows while answers come sooner than that and shrinks otherwise.
+ */
+export class Requests {
+  /** The smoothed time from a request to its block. */
+  latencyMs = 0
+  private readonly askedAtMs = new Map<BlobId, Map<number, number>>()
+  private readonly floor = new DelayFloor()
+  private window = INITIAL_WINDOW
+  private open = 0
+
+  constructor(
+    private readonly send: (message: BlockMessage) => void,
+    private readonly clock: Clock,
+  ) {}
+
+  get count(): number {
+    return this.open
+  }
+
+  /** Each blob may always have one open, so that a blob that is stuck holds up no other. */
+  hasRoomFor(blob: BlobId): boolean {
+    return this.open + 1 <= this.window || (!this.askedAtMs.has(blob) && this.open < MAX_OPEN_REQUESTS)
+  }
+
+  /** The blocks of a blob that are asked for, each with the time of asking. */
+  openFor(blob: BlobId): ReadonlyMap<number, number> | undefined {
+    return this.askedAtMs.get(blob)
+  }
+
+  ask(blob: BlobId, index: number): void {
+    getOrCreate(this.askedAtMs, blob, () => new Map<number, number>()).set(index, this.clock.now())
+    this.open++
+    this.send({ type: 'request', blob, index })
+  }
+
+  withdraw(blob: BlobId, index: number): void {
+    if (this.close(blob, index) === undefined) return
+    this.send({ type: 'withdraw', blob, index })
+  }
+
+  withdrawAll(blob: BlobId): void {
+    for (const index of this.askedAtMs.get(blob)?.keys() ?? []) this.withdraw(blob, index)
+  }
+
+  answered(blob: BlobId, index: number): void {
+    const wasFull = this.open + 1 > this.window
+    const askedAtMs = this.close(blob, index)
+    if (askedAtMs === undefined) return
+    const nowMs = this.clock.now()
+    const latencyMs = nowMs - askedAtMs
+    this.latencyMs += (latencyMs - this.latencyMs) / (this.latencyMs === 0 ? 1 : 4)
+    if (this.floor.excessOf(latencyMs, nowMs) > TARGET_WAIT_MS) this.window = Math.max(MIN_WINDOW, this.window - 0.5)
+    else if (wasFull) this.window = Math.min(MAX_OPEN_REQUESTS / 2, this.window + 1)
+  }
+
+  /** Returns when it was asked for, if it was open. */
+  close(blob: BlobId, index: number): number | undefined {
+    const ofBlob = this.askedAtMs.get(blob)
+    const askedAtMs = ofBlob?.get(index)
+    if (ofBlob?.delete(index)) this.open--
+    if (ofBlob?.size === 0) this.askedAtMs.delete(blob)
+    return askedAtMs
+  }
+}

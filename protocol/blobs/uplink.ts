@@ -1,0 +1,172 @@
+import { type Clock, coalesce } from '../environment.js'
+import { violation } from '../errors.js'
+import { MAX_OPEN_REQUESTS } from '../limits.js'
+import type { BlockMessage } from '../messages/blocks.js'
+import type { Blob } from './blob.js'
+import { DelayFloor, SendWindow } from './send-window.js'
+
+export interface BlockRef {
+  blob: Blob
+  index: number
+}
+
+interface Flight {
+  outlet: Outlet
+  /** Absent for a probe. */
+  block: BlockRef | undefined
+  bytes: number
+  sentAtMs: number
+}
+
+/** The sending side of one link. */
+export class Outlet {
+  /** Requested blocks. One that its blob still lacks waits here until it arrives. */
+  queue: BlockRef[] = []
+  /** Oldest first, as credits come back in order. */
+  readonly flights: Flight[] = []
+  readonly floor = new DelayFloor()
+  /** Its receiver owes a credit for too long, and gets nothing until it pays. */
+  overdue = false
+
+  constructor(readonly send: (message: BlockMessage) => void) {}
+}
+
+export interface UplinkOptions {
+  maxBytesPerSecond?: number
+  /** Names a block to send unasked. */
+  nextPush?(): { outlet: Outlet; block: BlockRef } | undefined
+  /** Whether a requested block goes before the others. */
+  isUrgent?(block: BlockRef): boolean
+}
+
+const MIN_OVERDUE_MS = 1000
+const WAKE_MS = 20
+
+/**
+ * Paces all the blocks that one party sends, since its links share one wire. Blocks wait here, where they
+ * hold up no other message and can still be withdrawn. Each one uses up credit until its receiver has it.
+ */
+export class Uplink {
+  sentBytes = 0
+  private readonly window = new SendWindow()
+  /** In the order of their turns. */
+  private readonly waiting = new Set<Outlet>()
+  /** Those that count against the window, oldest first. */
+  private readonly flights = new Set<Flight>()
+  private flyingBytes = 0
+  private roundTripMs = 0
+  private nextAllowedMs = 0
+  private pushesFirst = false
+  private readonly pumpLater: () => void
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly options: UplinkOptions = {},
+  ) {
+    this.pumpLater = coalesce(clock, () => this.pump(), WAKE_MS)
+  }
+
+  offer(outlet: Outlet, block: BlockRef): void {
+    if (outlet.queue.push(block) > MAX_OPEN_REQUESTS) throw violation(`It opened over ${MAX_OPEN_REQUESTS} requests.`)
+    this.waiting.add(outlet)
+    this.pump()
+  }
+
+  withdraw(outlet: Outlet, blobId: string, index: number): void {
+    outlet.queue = outlet.queue.filter((block) => block.index !== index || block.blob.id !== blobId)
+  }
+
+  /** Measures the trip to a receiver with no block in the way. */
+  probe(outlet: Outlet): void {
+    outlet.flights.push({ outlet, block: undefined, bytes: 0, sentAtMs: this.clock.now() })
+    outlet.send({ type: 'probe' })
+  }
+
+  /** Takes a credit back, and returns the block that it was for. */
+  credit(outlet: Outlet, receivedAtMs: number): BlockRef | undefined {
+    const flight = outlet.flights.shift()
+    if (!flight) throw violation('It confirmed a block that was never sent.')
+    const nowMs = this.clock.now()
+    const delayMs = outlet.floor.excessOf(receivedAtMs - flight.sentAtMs, nowMs)
+    if (flight.block) {
+      this.roundTripMs += (Math.min(nowMs - flight.sentAtMs, this.overdueMs) - this.roundTripMs) / 4
+      this.window.delivered(flight.bytes, delayMs, this.flyingBytes >= this.window.bytes, nowMs)
+    }
+    if (outlet.flights.length === 0) outlet.overdue = false
+    this.land(flight)
+    this.pump()
+    return flight.block
+  }
+
+  /** Declines every request for a blob that is going away. */
+  forget(blob: Blob): void {
+    for (const outlet of this.waiting) {
+      for (const { index } of outlet.queue.filter((block) => block.blob === blob)) {
+        outlet.send({ type: 'decline', blob: blob.id, index })
+      }
+      outlet.queue = outlet.queue.filter((block) => block.blob !== blob)
+    }
+  }
+
+  close(outlet: Outlet): void {
+    this.waiting.delete(outlet)
+    for (const flight of outlet.flights) this.land(flight)
+    this.pumpLater()
+  }
+
+  /** Sends what it can. Call it when there may be more to send. */
+  pump(): void {
+    const nowMs = this.clock.now()
+    for (const flight of this.flights) {
+      if (nowMs - flight.sentAtMs < this.overdueMs) break
+      flight.outlet.overdue = true
+      this.land(flight)
+    }
+    while (this.flyingBytes < this.window.bytes && nowMs >= this.nextAllowedMs) {
+      this.pushesFirst = !this.pushesFirst
+      const next = (this.pushesFirst && this.options.nextPush?.()) || this.nextRequested() || this.options.nextPush?.()
+      if (!next) return
+      this.launch(next.outlet, next.block, nowMs)
+    }
+    this.pumpLater()
+  }
+
+  private get overdueMs(): number {
+    return Math.max(MIN_OVERDUE_MS, 4 * this.roundTripMs)
+  }
+
+  private nextRequested(): { outlet: Outlet; block: BlockRef } | undefined {
+    const { isUrgent } = this.options
+    return (isUrgent && this.takeRequested(isUrgent)) || this.takeRequested(({ blob, index }) => blob.has(index))
+  }
+
+  private takeRequested(accepts: (block: BlockRef) => boolean): { outlet: Outlet; block: BlockRef } | undefined {
+    for (const outlet of this.waiting) {
+      if (outlet.queue.length === 0) this.waiting.delete(outlet)
+      const position = outlet.overdue ? -1 : outlet.queue.findIndex(accepts)
+      if (position < 0) continue
+      this.waiting.delete(outlet)
+      this.waiting.add(outlet)
+      return { outlet, block: outlet.queue.splice(position, 1)[0] as BlockRef }
+    }
+    return undefined
+  }
+
+  private launch(outlet: Outlet, block: BlockRef, nowMs: number): void {
+    const { data, proof } = block.blob.block(block.index)
+    const flight = { outlet, block, bytes: data.length, sentAtMs: nowMs }
+    outlet.flights.push(flight)
+    this.flights.add(flight)
+    this.flyingBytes += data.length
+    this.sentBytes += data.length
+    const { maxBytesPerSecond } = this.options
+    if (maxBytesPerSecond) {
+      this.nextAllowedMs = Math.max(this.nextAllowedMs, nowMs - 2 * WAKE_MS) + (1000 * data.length) / maxBytesPerSecond
+    }
+    outlet.send({ type: 'block', blob: block.blob.id, index: block.index, data, proof })
+  }
+
+  private land(flight: Flight): void {
+    if (this.flights.delete(flight)) this.flyingBytes -= flight.bytes
+  }
+}

@@ -1,0 +1,66 @@
+import { Decoder, Encoder } from 'cbor-x/index-no-eval'
+import { EmberswarmError } from './errors.js'
+import { MAX_CBOR_DEPTH } from './limits.js'
+
+const OPTIONS = { useRecords: false, mapsAsObjects: true, tagUint8Array: false, variableMapSize: true }
+const encoder = new Encoder(OPTIONS)
+const decoder = new Decoder(OPTIONS)
+
+const BYTE_STRING = 2
+const TEXT_STRING = 3
+const ARRAY = 4
+const MAP = 5
+const TAG = 6
+const SIMPLE = 7
+
+/** Encodes plain data. User values go through the value codec, which mends what this would change. */
+export function encodeCbor(data: unknown): Uint8Array {
+  // cbor-x returns a view of a buffer that holds other messages too.
+  return new Uint8Array(encoder.encode(data))
+}
+
+/** Decodes a stranger's bytes. Byte strings in the result are views of `bytes`. */
+export function decodeCbor(bytes: Uint8Array): unknown {
+  checkBounds(bytes)
+  try {
+    // cbor-x leaves a property on its input, so it gets a view of its own.
+    return decoder.decode(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length))
+  } catch (cause) {
+    throw new EmberswarmError('bad-message', 'The bytes are not valid CBOR.', { cause })
+  }
+}
+
+function reject(problem: string): never {
+  throw new EmberswarmError('bad-message', `The CBOR data ${problem}.`)
+}
+
+/**
+ * cbor-x allocates what a header announces, so a few nested headers can exhaust the heap.
+ * After this walk, every announced item is known to exist.
+ */
+function checkBounds(bytes: Uint8Array): void {
+  const outerItemsLeft: number[] = []
+  let itemsLeft = 1
+  let offset = 0
+  for (;;) {
+    while (itemsLeft === 0 && outerItemsLeft.length > 0) itemsLeft = outerItemsLeft.pop() as number
+    if (itemsLeft === 0) break
+    itemsLeft--
+    const head = bytes[offset++] ?? reject('is cut short')
+    const major = head >> 5
+    let argument = head & 31
+    if (major === TAG || argument > 27 || (argument === 27 && major !== SIMPLE)) {
+      reject('uses a tag, a 64-bit integer or an open length, which the protocol never does')
+    }
+    if (argument >= 24) {
+      const end = offset + (1 << (argument - 24))
+      for (argument = 0; offset < end; offset++) argument = argument * 256 + (bytes[offset] ?? 0)
+    }
+    if (major === BYTE_STRING || major === TEXT_STRING) offset += argument
+    else if (major === ARRAY || major === MAP) {
+      if (outerItemsLeft.push(itemsLeft) > MAX_CBOR_DEPTH) reject(`nests deeper than ${MAX_CBOR_DEPTH} levels`)
+      itemsLeft = major === MAP ? 2 * argument : argument
+    }
+  }
+  if (offset !== bytes.length) reject(offset > bytes.length ? 'is cut short' : 'has bytes after its end')
+}

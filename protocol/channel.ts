@@ -1,0 +1,136 @@
+import { concatBytes } from './bytes.js'
+import { decodeCbor, encodeCbor } from './cbor.js'
+import { type CancelTimer, type Clock, coalesce, repeat } from './environment.js'
+import { EmberswarmError, violation } from './errors.js'
+import { HEARTBEAT_MS, KIB } from './limits.js'
+import type { Connect, Socket } from './socket.js'
+
+export interface ChannelHandler {
+  opened?(): void
+  /** The message is not checked yet. A thrown violation closes the channel. */
+  message(input: unknown): void
+  /** Called once, unless this end calls `close` first. */
+  closed(reason: string): void
+}
+
+const BATCH_BYTES = 48 * KIB
+const CBOR_ARRAY_16 = 0x99
+const WATCH_PERIOD_MS = 500
+
+/** Messages over a socket. A frame is a CBOR array of messages, and an empty one is a heartbeat. */
+export class Channel<Outgoing> {
+  private readonly socket: Socket
+  private readonly flushSoon: () => void
+  private batch: Uint8Array[] = []
+  private batchBytes = 0
+  private isOpen = true
+  private silentMs = 0
+  /** Infinite while heartbeats are off. */
+  private heartbeatDueMs = Number.POSITIVE_INFINITY
+  private stopWatching: CancelTimer | undefined
+
+  constructor(
+    connect: Connect,
+    private readonly clock: Clock,
+    public handler: ChannelHandler,
+  ) {
+    this.flushSoon = coalesce(clock, () => this.flush())
+    this.socket = connect({
+      opened: () => this.isOpen && this.handler.opened?.(),
+      frame: (bytes) => this.receive(bytes),
+      activity: () => {
+        this.silentMs = 0
+      },
+      closed: (reason) => this.fail(reason),
+    })
+  }
+
+  /** Does nothing once closed. Messages that are sent during one event share a frame. */
+  readonly send = (message: Outgoing): void => {
+    if (!this.isOpen) return
+    const bytes = encodeCbor(message)
+    this.batch.push(bytes)
+    this.batchBytes += bytes.length
+    if (this.batchBytes >= BATCH_BYTES) this.flush()
+    else this.flushSoon()
+  }
+
+  /** Fails the channel unless `keepAlive` is called in time. */
+  expectGreeting(limitMs: number): void {
+    let waitedMs = 0
+    this.watch((stepMs) => {
+      waitedMs += stepMs
+      if (waitedMs >= limitMs) this.fail(`No answer came within ${limitMs / 1000} s.`)
+    })
+  }
+
+  /** Sends heartbeats, and fails the channel when not one byte has come for `silenceLimitMs`. */
+  keepAlive(silenceLimitMs: number): void {
+    this.heartbeatDueMs = this.clock.now() + HEARTBEAT_MS
+    this.watch((stepMs) => {
+      this.silentMs += stepMs
+      if (this.silentMs > silenceLimitMs) this.fail(`It was silent for ${silenceLimitMs / 1000} s.`)
+      else this.beatIfDue()
+    })
+  }
+
+  close(): void {
+    if (!this.isOpen) return
+    this.flush()
+    this.isOpen = false
+    this.stopWatching?.()
+    this.socket.close()
+  }
+
+  /** Closes, and tells the handler. */
+  fail(reason: string): void {
+    if (!this.isOpen) return
+    this.close()
+    this.handler.closed(reason)
+  }
+
+  /** Time in which this process itself stood still counts little: the other end is not to blame for it. */
+  private watch(step: (stepMs: number) => void): void {
+    this.stopWatching?.()
+    let lastMs = this.clock.now()
+    this.stopWatching = repeat(this.clock, WATCH_PERIOD_MS, () => {
+      const stepMs = Math.min(this.clock.now() - lastMs, 2 * WATCH_PERIOD_MS)
+      lastMs = this.clock.now()
+      step(stepMs)
+    })
+  }
+
+  private receive(frame: Uint8Array): void {
+    if (!this.isOpen) return
+    this.silentMs = 0
+    try {
+      const messages = decodeCbor(frame)
+      if (!Array.isArray(messages)) throw violation('It sent a frame that is not a list of messages.')
+      for (const message of messages) {
+        if (this.isOpen) this.handler.message(message)
+      }
+    } catch (error) {
+      if (!(error instanceof EmberswarmError && error.code === 'bad-message')) throw error
+      this.fail(error.message)
+    }
+    // A hidden tab's timers may not fire for a minute, but its messages still arrive.
+    this.beatIfDue()
+  }
+
+  private beatIfDue(): void {
+    if (this.isOpen && this.clock.now() >= this.heartbeatDueMs) this.sendFrame()
+  }
+
+  private flush(): void {
+    if (this.isOpen && this.batch.length > 0) this.sendFrame()
+  }
+
+  private sendFrame(): void {
+    const count = this.batch.length
+    const frame = concatBytes([Uint8Array.of(CBOR_ARRAY_16, count >> 8, count & 255), ...this.batch])
+    this.batch = []
+    this.batchBytes = 0
+    if (Number.isFinite(this.heartbeatDueMs)) this.heartbeatDueMs = this.clock.now() + HEARTBEAT_MS
+    this.socket.send(frame)
+  }
+}

@@ -1,0 +1,46 @@
+/** What went wrong, for programs that react to a failure. The message is for people. */
+export type ErrorCode =
+  | 'bad-argument'
+  | 'bad-file'
+  | 'bad-message'
+  | 'cannot-travel'
+  | 'destroyed'
+  | 'empty-dataset'
+  | 'listen-failed'
+  | 'refused'
+  | 'stopped'
+  | 'task-failed'
+  | 'too-large'
+  | 'unreachable'
+  | 'wrong-place'
+
+/** A failure whose message names the cause and the way out. */
+export class EmberswarmError extends Error {
+  readonly code: ErrorCode
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options)
+    this.code = code
+  }
+
+  static {
+    EmberswarmError.prototype.name = 'EmberswarmError'
+  }
+}
+
+/** Thrown while handling a message, it closes the connection that the message came on. */
+export function violation(problem: string): EmberswarmError {
+  return new EmberswarmError('bad-message', problem)
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error)
+}
+
+/** Returns `value` if it is a whole number within the bounds, and otherwise throws. */
+export function checkInteger(what: string, value: unknown, min: number, max: number): number {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value
+  const bounds = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`
+  const got = typeof value === 'string' ? JSON.stringify(value) : String(value)
+  throw new EmberswarmError('bad-argument', `${what} must be a whole number ${bounds}, not ${got}.`)
+}

@@ -1,0 +1,43 @@
+export const KIB = 1024
+export const MIB = 1024 * KIB
+
+/** Raise it with any change that an older coordinator, peer or driver would misread. */
+export const PROTOCOL_VERSION = 1
+
+export const MAX_MESSAGE_BYTES = 8 * MIB
+export const MAX_CBOR_DEPTH = 16
+
+/** A payload up to this size rides inside its message. */
+export const MAX_INLINE_BYTES = 16 * KIB
+/** Below 2 GiB, so that a blob fits one buffer in every engine. */
+export const MAX_BLOB_BYTES = 2000 * MIB
+export const MIN_BLOCK_BYTES = KIB
+export const MAX_BLOCK_BYTES = 4 * MIB
+export const MAX_BLOCKS = 65_536
+/** Block requests that one side may have open on one link. */
+export const MAX_OPEN_REQUESTS = 128
+
+/** Bytes waiting to be written to one socket. Past this its reader counts as gone. */
+export const MAX_BUFFERED_BYTES = 512 * MIB
+/** Links that one peer has to others. */
+export const MAX_LINKS = 12
+
+export const MAX_SLOTS = 256
+export const MAX_PARTITIONS = 10_000_000
+export const MAX_BROADCASTS_PER_STAGE = 10_000
+/** Tasks of one stage that the coordinator holds at a time. The driver feeds in the rest as they finish. */
+export const MAX_OPEN_TASKS = 16_384
+export const MAX_FAILURES = 100
+export const MAX_TIMER_MS = 2 ** 31 - 1
+
+export const MAX_NAME_LENGTH = 100
+export const MAX_TEXT_LENGTH = 16 * KIB
+export const MAX_ERROR_BYTES = 64 * KIB
+/** Characters of console output that one attempt may send to its driver. */
+export const MAX_CONSOLE_LENGTH = MIB
+
+export const HEARTBEAT_MS = 2000
+export const SILENCE_LIMIT_MS = 8000
+/** A driver runs the user's code on its main thread, so it may be quiet for longer than a peer. */
+export const DRIVER_SILENCE_LIMIT_MS = 60_000
+export const HANDSHAKE_LIMIT_MS = 5000

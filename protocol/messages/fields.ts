@@ -1,0 +1,76 @@
+import * as v from 'valibot'
+import { isBlobId } from '../blobs/blob-id.js'
+import {
+  MAX_BLOB_BYTES,
+  MAX_BLOCKS,
+  MAX_ERROR_BYTES,
+  MAX_INLINE_BYTES,
+  MAX_NAME_LENGTH,
+  MAX_TEXT_LENGTH,
+} from '../limits.js'
+
+export function integer(min: number, max: number): v.GenericSchema<number> {
+  return v.pipe(v.number(), v.integer(), v.minValue(min), v.maxValue(max))
+}
+
+export function text(maxLength: number): v.GenericSchema<string> {
+  return v.pipe(v.string(), v.maxLength(maxLength))
+}
+
+export function bytes(maxLength: number): v.GenericSchema<Uint8Array> {
+  return v.custom<Uint8Array>(
+    (input) => input instanceof Uint8Array && input.length <= maxLength,
+    `Expected at most ${maxLength} bytes`,
+  )
+}
+
+/** Bytes that outlive their message. They are copied, or they would keep its whole frame in memory. */
+export function keptBytes(maxLength: number): v.GenericSchema<Uint8Array> {
+  return v.pipe(
+    bytes(maxLength),
+    v.transform((view): Uint8Array => new Uint8Array(view)),
+  )
+}
+
+export function list<T>(item: v.GenericSchema<T>, maxLength: number): v.GenericSchema<T[]> {
+  return v.pipe(v.array(item), v.maxLength(maxLength))
+}
+
+export function message<const Type extends string, const Fields extends v.ObjectEntries>(
+  type: Type,
+  fields: Fields,
+): v.ObjectSchema<{ type: v.LiteralSchema<Type, undefined> } & Fields, undefined> {
+  return v.object({ type: v.literal(type), ...fields })
+}
+
+export const Count = integer(0, Number.MAX_SAFE_INTEGER)
+export const Name = text(MAX_NAME_LENGTH)
+export const Text = text(MAX_TEXT_LENGTH)
+export const BlobIdField = v.pipe(v.string(), v.check(isBlobId, 'Expected a blob id'))
+export const BlockIndex = integer(0, MAX_BLOCKS - 1)
+
+const InflatedBytes = v.optional(integer(1, MAX_BLOB_BYTES))
+
+/** The bytes themselves, or the id of a blob that holds them. `inflatedBytes` is set if they are deflated. */
+export const Payload = v.object({
+  content: v.union([keptBytes(MAX_INLINE_BYTES), BlobIdField]),
+  inflatedBytes: InflatedBytes,
+})
+export type Payload = v.InferOutput<typeof Payload>
+
+/** A handle's identity is apart from its content, so that equal broadcasts have lives of their own. */
+export const BroadcastRef = v.object({ id: Count, content: BlobIdField, inflatedBytes: InflatedBytes })
+export type BroadcastRef = v.InferOutput<typeof BroadcastRef>
+
+export const Failure = v.object({
+  /** The task threw, took its slot down, or ran past its time limit. */
+  kind: v.picklist(['error', 'crash', 'timeout']),
+  summary: Text,
+  /** What was thrown, as an encoded value. */
+  thrown: v.optional(keptBytes(MAX_ERROR_BYTES)),
+})
+export type Failure = v.InferOutput<typeof Failure>
+
+/** `site` is the stack frame that wrote it. */
+export const ConsoleLine = v.object({ text: Text, site: text(200) })
+export type ConsoleLine = v.InferOutput<typeof ConsoleLine>

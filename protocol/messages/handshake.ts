@@ -1,0 +1,59 @@
+/** The first message each way. `hello`'s `version` and all of `refused` stay as they are in every version. */
+import * as v from 'valibot'
+import { MAX_SLOTS, PROTOCOL_VERSION } from '../limits.js'
+import { Count, integer, list, message, Name, Text, text } from './fields.js'
+
+/** Best first. */
+export const LINK_KINDS = ['ws', 'webrtc'] as const
+export const LinkKind = v.picklist(LINK_KINDS)
+export type LinkKind = v.InferOutput<typeof LinkKind>
+
+export const MAX_TOKEN_LENGTH = 256
+
+export const AnyHello = v.looseObject({ type: v.literal('hello'), version: Count })
+
+const identity = {
+  version: Count,
+  token: text(MAX_TOKEN_LENGTH),
+  /** Random, and kept for the life of a process. Its hash is the id, so nobody else can claim that id. */
+  secret: text(64),
+  name: Name,
+}
+
+export const Hello = v.variant('role', [
+  message('hello', { role: v.literal('driver'), ...identity }),
+  message('hello', {
+    role: v.literal('peer'),
+    ...identity,
+    platform: v.picklist(['node', 'browser']),
+    slots: integer(1, MAX_SLOTS),
+    links: list(LinkKind, LINK_KINDS.length),
+  }),
+])
+export type Hello = v.InferOutput<typeof Hello>
+export type PeerHello = Extract<Hello, { role: 'peer' }>
+
+const IceServer = v.object({ urls: text(500), username: v.optional(text(500)), credential: v.optional(text(500)) })
+export type IceServer = v.InferOutput<typeof IceServer>
+
+const Welcome = message('welcome', {
+  id: Name,
+  /** For a driver. */
+  joinToken: v.optional(text(MAX_TOKEN_LENGTH)),
+  /** For a peer: the UDP port on which the coordinator answers STUN, and other servers to use. */
+  stunPort: v.optional(integer(1, 65_535)),
+  iceServers: v.optional(list(IceServer, 8)),
+})
+export type Welcome = v.InferOutput<typeof Welcome>
+
+/** Trying again would not help. */
+const Refused = message('refused', { reason: Text })
+
+export const HANDSHAKE_REPLIES = [Welcome, Refused] as const
+export type HandshakeReply = v.InferOutput<(typeof HANDSHAKE_REPLIES)[number]>
+
+export function explainVersionMismatch(version: number, role: unknown): string {
+  const client = role === 'driver' ? 'driver' : 'peer'
+  const older = version < PROTOCOL_VERSION ? `this ${client}` : 'the coordinator'
+  return `This ${client} speaks protocol version ${version} and the coordinator speaks version ${PROTOCOL_VERSION}. Upgrade emberswarm on ${older}.`
+}

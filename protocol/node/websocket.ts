@@ -1,0 +1,61 @@
+import type { Socket as TcpSocket } from 'node:net'
+import { type ClientOptions, WebSocket } from 'ws'
+import { MAX_BUFFERED_BYTES, MAX_MESSAGE_BYTES } from '../limits.js'
+import type { Connect, Socket, SocketEvents } from '../socket.js'
+
+export const WEBSOCKET_OPTIONS = { maxPayload: MAX_MESSAGE_BYTES, perMessageDeflate: false }
+const CLOSE_LIMIT_MS = 500
+
+const PLAIN_REASONS: Record<string, string> = {
+  ECONNREFUSED: 'Nothing is listening there.',
+  ENOTFOUND: 'That host name is unknown.',
+  EAI_AGAIN: 'That host name could not be looked up.',
+  ECONNRESET: 'The connection was reset.',
+  EHOSTUNREACH: 'There is no route to that host.',
+  ENETUNREACH: 'There is no route to that network.',
+}
+
+/** `connected` gets the TCP socket of each connection, before it reports as open. */
+export function dialWebSocket(url: string, connected?: (tcp: TcpSocket) => void, options?: ClientOptions): Connect {
+  return (events) => {
+    const webSocket = new WebSocket(url, { ...WEBSOCKET_OPTIONS, ...options })
+    webSocket.once('upgrade', ({ socket }) => {
+      webSocket.once('open', () => {
+        socket.on('data', events.activity)
+        connected?.(socket)
+        events.opened()
+      })
+    })
+    return wrap(webSocket, events)
+  }
+}
+
+export function acceptedWebSocket(webSocket: WebSocket, tcp: TcpSocket): Connect {
+  return (events) => {
+    tcp.on('data', events.activity)
+    return wrap(webSocket, events)
+  }
+}
+
+function wrap(webSocket: WebSocket, events: SocketEvents): Socket {
+  let reason = 'The other end closed the connection.'
+  webSocket.on('message', (data) => events.frame(data as Buffer))
+  webSocket.on('close', () => events.closed(reason))
+  webSocket.on('error', (error: NodeJS.ErrnoException) => {
+    reason = PLAIN_REASONS[error.code ?? ''] ?? `${error.message.trim().replace(/\.$/, '')}.`
+    webSocket.terminate()
+  })
+  return {
+    send(frame) {
+      if (webSocket.readyState !== WebSocket.OPEN) return
+      webSocket.send(frame)
+      if (webSocket.bufferedAmount <= MAX_BUFFERED_BYTES) return
+      reason = 'It stopped reading.'
+      webSocket.terminate()
+    },
+    close() {
+      webSocket.close()
+      setTimeout(() => webSocket.terminate(), CLOSE_LIMIT_MS).unref()
+    },
+  }
+}

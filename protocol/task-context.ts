@@ -1,0 +1,29 @@
+import { EmberswarmError } from './errors.js'
+
+export interface TaskContext {
+  /** The index of the partition that the task computes. */
+  readonly partition: number
+  /** How many attempts at this task started before this one. */
+  readonly attempt: number
+  /** The id of the peer that runs it. */
+  readonly peer: string
+}
+
+let current: TaskContext | undefined
+
+/** @internal */
+export function setTaskContext(context: TaskContext | undefined): void {
+  current = context
+}
+
+/**
+ * Where the calling task runs.
+ * @throws EmberswarmError outside a task.
+ */
+export function taskContext(): TaskContext {
+  if (current) return current
+  throw new EmberswarmError(
+    'wrong-place',
+    'taskContext() works only inside a task, such as a function passed to map().',
+  )
+}

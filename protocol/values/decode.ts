@@ -1,0 +1,276 @@
+import { decodeCbor } from '../cbor.js'
+import { EmberswarmError, messageOf } from '../errors.js'
+import {
+  alignSegment,
+  type Cell,
+  Escape,
+  elementBytesOf,
+  Kind,
+  type Property,
+  type Row,
+  type Shape,
+  TABLE_OFFSET,
+  type Table,
+  VIEW_CLASSES,
+} from './format.js'
+import { KNOWN_CLASSES } from './known-classes.js'
+import { makeReadOnly } from './read-only.js'
+
+export interface RowReader {
+  /** An object that comes back may still be empty: all are created before any is filled. */
+  value(cell: Cell): unknown
+  define(target: object, properties: Property[]): void
+}
+
+export interface DecodeOptions {
+  /** Creates the object for a row that is not plain data. */
+  create?(row: Row, reader: RowReader): object | undefined
+  fill?(row: Row, target: object, reader: RowReader): void
+  readOnly?: boolean
+  /** Typed arrays become views of the encoded bytes, which must start at a multiple of 8. */
+  borrowBytes?: boolean
+}
+
+/** @throws EmberswarmError if the bytes are not an encoded value. */
+export function decodeValue(bytes: Uint8Array, options: DecodeOptions = {}): unknown {
+  try {
+    return new ValueDecoder(bytes, options).decode()
+  } catch (cause) {
+    if (cause instanceof EmberswarmError) throw cause
+    throw new EmberswarmError('bad-message', `An encoded value is malformed: ${messageOf(cause)}.`, { cause })
+  }
+}
+
+function malformed(problem: string): never {
+  throw new TypeError(problem)
+}
+
+/** Creating an object needs only its class, so real values stay far below this. */
+const MAX_CREATION_DEPTH = 200
+
+interface DecodedSegment {
+  view: Uint8Array
+  copy?: ArrayBuffer
+  /** Whether the value holds the ArrayBuffer itself, which must then be the one that its views use. */
+  exposed?: boolean
+}
+
+class ValueDecoder implements RowReader {
+  private readonly root: Cell
+  private readonly rows: Row[]
+  private readonly shapes: Shape[]
+  private readonly segments: DecodedSegment[]
+  private readonly objects: (object | undefined)[]
+  private creationDepth = 0
+
+  constructor(
+    bytes: Uint8Array,
+    private readonly options: DecodeOptions,
+  ) {
+    let offset = TABLE_OFFSET + new DataView(bytes.buffer, bytes.byteOffset, bytes.length).getUint32(0, true)
+    const [root, rows, shapes, segmentBytes] = decodeCbor(bytes.subarray(TABLE_OFFSET, offset)) as Table
+    if (!Array.isArray(rows) || !rows.every(Array.isArray)) malformed('its rows are not arrays')
+    this.root = root
+    this.rows = rows
+    this.shapes = shapes
+    this.objects = new Array(rows.length)
+    this.segments = segmentBytes.map((length) => {
+      if (!Number.isInteger(length) || length < 0) malformed('a segment has no length')
+      const start = alignSegment(offset)
+      offset = start + length
+      return { view: bytes.subarray(start, offset) }
+    })
+    if (offset !== bytes.length) malformed('its length is not the one that it announces')
+  }
+
+  decode(): unknown {
+    const { rows } = this
+    if (this.segments.length > 0) {
+      for (const row of rows) {
+        if (row[0] === Kind.Binary && row[4] === 'ArrayBuffer') this.segmentOf(row).exposed = true
+      }
+    }
+    for (let index = 0; index < rows.length; index++) this.fill(rows[index] as Row, this.object(index))
+    if (this.options.readOnly) {
+      for (let index = 0; index < rows.length; index++) {
+        if ((rows[index] as Row)[0] <= Kind.Extended) makeReadOnly(this.object(index))
+      }
+    }
+    return this.value(this.root)
+  }
+
+  value(cell: unknown): unknown {
+    if (typeof cell !== 'object' || cell === null) return cell
+    if (!Array.isArray(cell)) malformed('a cell is neither a primitive nor a reference')
+    return cell.length === 1 ? this.object(cell[0]) : unescapePrimitive(cell[0], cell[1])
+  }
+
+  define(target: object, properties: Property[]): void {
+    for (const property of properties) {
+      const [key, enumerable, first, second] = property
+      const access =
+        property.length === 3
+          ? { value: this.value(first), writable: true }
+          : { get: this.value(first) as () => unknown, set: this.value(second) as () => void }
+      Object.defineProperty(target, this.key(key), { ...access, enumerable, configurable: true })
+    }
+  }
+
+  private key(cell: unknown): string | symbol {
+    const key = this.value(cell)
+    return typeof key === 'string' || typeof key === 'symbol' ? key : malformed('a key is not a string')
+  }
+
+  private object(index: number): object {
+    if (typeof index !== 'number') malformed('a reference is not a number')
+    let object = this.objects[index]
+    if (object === undefined) {
+      if (++this.creationDepth > MAX_CREATION_DEPTH) malformed('its prototypes form a loop')
+      object = this.create(this.rows[index] ?? malformed('a reference leads nowhere'))
+      this.objects[index] = object
+      this.creationDepth--
+    }
+    return object
+  }
+
+  private create(row: Row): object {
+    switch (row[0]) {
+      case Kind.Record: {
+        const prototype = this.value(this.shapeOf(row)[0]) as object | null
+        return prototype === Object.prototype ? {} : Object.create(prototype)
+      }
+      case Kind.Binary:
+        return this.createBinary(row)
+      case Kind.Extended:
+        return Object.setPrototypeOf(this.createBare(row[1] as Row), this.value(row[2]) as object | null)
+      case Kind.KnownPrototype:
+        return KNOWN_CLASSES.get(row[1] as string)?.prototype ?? malformed('it names an unknown class')
+      case Kind.Prototype: {
+        const owner = this.value(row[1])
+        return (typeof owner === 'function' && owner.prototype) || malformed('a class is not a function')
+      }
+      default:
+        return row[0] >= Kind.Reference
+          ? (this.options.create?.(row, this) ?? malformed('it refers to code that is not known here'))
+          : this.createBare(row)
+    }
+  }
+
+  /** Always a new object, so that filling it can change nothing that existed before. */
+  private createBare(row: Row): object {
+    switch (row[0]) {
+      case Kind.Array:
+        return []
+      case Kind.SparseArray: {
+        // Writing the last index first keeps a long, empty array from taking memory.
+        const array: unknown[] = []
+        const length = row[1] as number
+        if (length > 0) {
+          array[length - 1] = 0
+          delete array[length - 1]
+        }
+        return array
+      }
+      case Kind.Map:
+        return new Map()
+      case Kind.Set:
+        return new Set()
+      case Kind.Date:
+        return new Date(row[1] as number)
+      case Kind.RegExp:
+        return Object.assign(new RegExp(this.value(row[1]) as string, row[2] as string), {
+          lastIndex: this.value(row[3]),
+        })
+      case Kind.BareObject:
+        return {}
+      case Kind.BareError: {
+        const error = new Error()
+        delete error.stack
+        return error
+      }
+      default:
+        return malformed('a row is of no known kind')
+    }
+  }
+
+  private createBinary(row: Row): object {
+    const [, , offset, byteLength, className] = row as [number, number, number, number, string]
+    const segment = this.segmentOf(row)
+    const { view } = segment
+    if (!(offset >= 0 && offset + byteLength <= view.length)) malformed('a view lies outside its segment')
+    const borrowed = this.options.borrowBytes && !segment.exposed
+    if (!borrowed) segment.copy ??= new Uint8Array(view).buffer
+    const buffer = (segment.copy ?? view.buffer) as ArrayBuffer
+    if (className === 'ArrayBuffer') return buffer
+    if (!Object.hasOwn(VIEW_CLASSES, className)) malformed('it names an unknown typed array')
+    const View = VIEW_CLASSES[className as 'Uint8Array']
+    return new View(buffer, (borrowed ? view.byteOffset : 0) + offset, byteLength / elementBytesOf(className))
+  }
+
+  private fill(row: Row, target: object): void {
+    switch (row[0]) {
+      case Kind.Record:
+        this.fillRecord(row, target as Record<PropertyKey, unknown>)
+        break
+      case Kind.Array:
+        for (let at = 1; at < row.length; at++) (target as unknown[])[at - 1] = this.value(row[at])
+        break
+      case Kind.Map:
+        for (let at = 1; at < row.length; at += 2)
+          Map.prototype.set.call(target, this.value(row[at]), this.value(row[at + 1]))
+        break
+      case Kind.Set:
+        for (let at = 1; at < row.length; at++) Set.prototype.add.call(target, this.value(row[at]))
+        break
+      case Kind.Extended:
+        this.fill(row[1] as Row, target)
+        this.define(target, row[3] as Property[])
+        break
+      default:
+        if (row[0] >= Kind.Reference) this.options.fill?.(row, target, this)
+    }
+  }
+
+  private fillRecord(row: Row, target: Record<PropertyKey, unknown>): void {
+    const shape = this.shapeOf(row)
+    if (row.length !== shape.length + 1) malformed('a record does not match its shape')
+    for (let at = 1; at < shape.length; at++) {
+      const key = this.key(shape[at])
+      // Assigning to an inherited name, such as __proto__, could run a setter.
+      if (key in target) this.define(target, [[shape[at], true, row[at + 1] as Cell]])
+      else target[key] = this.value(row[at + 1])
+    }
+  }
+
+  private shapeOf(row: Row): Shape {
+    const shape = this.shapes[row[1] as number]
+    return Array.isArray(shape) ? shape : malformed('a record has no shape')
+  }
+
+  private segmentOf(row: Row): DecodedSegment {
+    return (typeof row[1] === 'number' && this.segments[row[1]]) || malformed('a view has no segment')
+  }
+}
+
+function unescapePrimitive(kind: unknown, text: string): unknown {
+  switch (kind) {
+    case Escape.NegativeZero:
+      return -0
+    case Escape.BigInt:
+      return text.startsWith('-') ? -BigInt(`0x${text.slice(1)}`) : BigInt(`0x${text}`)
+    case Escape.JsonText:
+      return parseText(text)
+    case Escape.RegisteredSymbol:
+      return Symbol.for(parseText(text))
+    case Escape.WellKnownSymbol: {
+      const symbol: unknown = Object.getOwnPropertyDescriptor(Symbol, text)?.value
+      return typeof symbol === 'symbol' ? symbol : malformed(`this engine has no Symbol.${text}`)
+    }
+    default:
+      return malformed('a primitive is of no known kind')
+  }
+}
+
+function parseText(json: string): string {
+  return json.startsWith('"') ? JSON.parse(json) : malformed('escaped text is not a string')
+}

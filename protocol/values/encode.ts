@@ -1,0 +1,160 @@
+import { encodeCbor } from '../cbor.js'
+import { getOrCreate } from '../collections.js'
+import { EmberswarmError } from '../errors.js'
+import { MAX_BLOB_BYTES } from '../limits.js'
+import { formatBytes } from '../text.js'
+import { alignSegment, type Cell, Escape, type Property, type Row, TABLE_OFFSET, type Table } from './format.js'
+import type { AnyFunction } from './known-classes.js'
+import { ObjectRows } from './object-rows.js'
+import { formatPath, type PathStep } from './path.js'
+import { isReadOnlyGuard } from './read-only.js'
+import { Refusal } from './refusal.js'
+import type { Segment } from './segments.js'
+
+export interface RowWriter {
+  /** The cell for a value that the current row refers to. */
+  cell(value: unknown, step: PathStep): Cell
+  properties(owner: object, keys: PropertyKey[]): Property[]
+}
+
+/** Decides about all that is not plain data. Each hook may throw a `Refusal`. */
+export interface EncodeHooks {
+  /** Sees every object first. A function must get its row here. */
+  row?(value: object, writer: RowWriter): Row | undefined
+  /** Called once for each class that has instances in the value. */
+  admitClass?(owner: AnyFunction): void
+  /** Called when all rows exist, and may still change them. */
+  finish?(): void
+  /** Objects at which a path in an error message starts. */
+  labels?: Map<object, string>
+}
+
+/**
+ * Encodes a value so that it decodes to an equal one.
+ * @throws EmberswarmError with the path from `label` to whatever cannot travel.
+ */
+export function encodeValue(value: unknown, label: string, hooks: EncodeHooks = {}): Uint8Array {
+  return new ValueEncoder(label, hooks).encode(value)
+}
+
+const WELL_KNOWN_SYMBOLS = new Map(
+  Object.getOwnPropertyNames(Symbol).map((name) => [Reflect.get(Symbol, name) as unknown, name]),
+)
+const ROOT = -1
+const BYTE_ORDER_MARK = 0xfeff
+
+class ValueEncoder implements RowWriter {
+  private readonly rowIndices = new Map<object, number>()
+  // These three are indexed by row. The last two only serve error messages.
+  private readonly objects: object[] = []
+  private readonly parents: number[] = []
+  private readonly steps: PathStep[] = []
+  private current = ROOT
+
+  constructor(
+    private readonly label: string,
+    private readonly hooks: EncodeHooks,
+  ) {}
+
+  encode(value: unknown): Uint8Array {
+    const objectRows = new ObjectRows(this, this.hooks)
+    const root = this.cell(value, { text: '' })
+    const rows: Row[] = []
+    try {
+      for (const object of this.objects) {
+        this.current = rows.length
+        rows.push(this.hooks.row?.(object, this) ?? objectRows.rowFor(object))
+      }
+      this.current = ROOT
+      this.hooks.finish?.()
+    } catch (error) {
+      throw error instanceof Refusal ? this.explain(error, []) : error
+    }
+    const segments = objectRows.segments.finish()
+    const segmentBytes = segments.map((segment) => segment.leadBytes + segment.data.length)
+    return this.assemble([root, rows, objectRows.shapes, segmentBytes], segments)
+  }
+
+  cell(value: unknown, step: PathStep): Cell {
+    switch (typeof value) {
+      case 'number':
+        return Object.is(value, -0) ? [Escape.NegativeZero, ''] : value
+      case 'string':
+        // UTF-8 has no lone surrogates, and a text decoder drops a leading byte-order mark.
+        return value.isWellFormed() && value.charCodeAt(0) !== BYTE_ORDER_MARK
+          ? value
+          : [Escape.JsonText, JSON.stringify(value)]
+      case 'boolean':
+      case 'undefined':
+        return value
+      case 'bigint':
+        return [Escape.BigInt, value.toString(16)]
+      case 'symbol':
+        return this.symbolCell(value, step)
+      default:
+        return value === null ? null : [this.rowIndexOf(value as object, step)]
+    }
+  }
+
+  properties(owner: object, keys: PropertyKey[]): Property[] {
+    return keys.flatMap((key): Property[] => {
+      const descriptor = Object.getOwnPropertyDescriptor(owner, key) as PropertyDescriptor
+      if (isReadOnlyGuard(descriptor)) return []
+      const head = [this.cell(key, key), descriptor.enumerable === true] as const
+      // Some engines keep an error's stack behind a native getter.
+      if ('value' in descriptor || (key === 'stack' && !descriptor.enumerable)) {
+        return [[...head, this.cell(Reflect.get(owner, key), key)]]
+      }
+      return [[...head, this.cell(descriptor.get, key), this.cell(descriptor.set, key)]]
+    })
+  }
+
+  private rowIndexOf(object: object, step: PathStep): number {
+    return getOrCreate(this.rowIndices, object, () => {
+      this.parents.push(this.current)
+      this.steps.push(step)
+      return this.objects.push(object) - 1
+    })
+  }
+
+  private symbolCell(symbol: symbol, step: PathStep): Cell {
+    const registeredKey = Symbol.keyFor(symbol)
+    if (registeredKey !== undefined) return [Escape.RegisteredSymbol, JSON.stringify(registeredKey)]
+    const name = WELL_KNOWN_SYMBOLS.get(symbol)
+    if (name !== undefined) return [Escape.WellKnownSymbol, name]
+    throw this.explain(new Refusal(`is the unique ${String(symbol)}`, 'Use Symbol.for() or a string.'), [step])
+  }
+
+  private explain(refusal: Refusal, lastSteps: PathStep[]): EmberswarmError {
+    const steps = [...lastSteps]
+    let start: string | undefined
+    for (let row = this.current; row !== ROOT; row = this.parents[row] as number) {
+      start = this.hooks.labels?.get(this.objects[row] as object)
+      if (start !== undefined) break
+      steps.push(this.steps[row] as PathStep)
+    }
+    const path = formatPath(start ?? this.label, steps.reverse())
+    return new EmberswarmError('cannot-travel', `Cannot send ${path}: it ${refusal.problem}. ${refusal.wayOut}`)
+  }
+
+  private assemble(table: Table, segments: Segment[]): Uint8Array {
+    const tableBytes = encodeCbor(table)
+    let totalBytes = TABLE_OFFSET + tableBytes.length
+    const offsets = segments.map(({ leadBytes, data }) => {
+      const offset = alignSegment(totalBytes) + leadBytes
+      totalBytes = offset + data.length
+      return offset
+    })
+    if (totalBytes > MAX_BLOB_BYTES) {
+      throw new EmberswarmError(
+        'too-large',
+        `Cannot send ${this.label}: it takes ${formatBytes(totalBytes)} and the limit is ${MAX_BLOB_BYTES / 2 ** 20} MiB. Split it into smaller values.`,
+      )
+    }
+    const bytes = new Uint8Array(totalBytes)
+    new DataView(bytes.buffer).setUint32(0, tableBytes.length, true)
+    bytes.set(tableBytes, TABLE_OFFSET)
+    for (const [index, segment] of segments.entries()) bytes.set(segment.data, offsets[index])
+    return bytes
+  }
+}
