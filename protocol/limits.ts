@@ -22,6 +22,11 @@ export const MAX_BUFFERED_BYTES = 512 * MIB
 /** Links that one peer has to others. */
 export const MAX_LINKS = 12
 
+/** Blobs that no job needs are evicted while a peer holds more than this in all. */
+export const DEFAULT_CACHE_BYTES = 1024 * MIB
+
+/** In an embedded cluster or the churn harness. */
+export const MAX_LOCAL_PEERS = 256
 export const MAX_SLOTS = 256
 export const MAX_PARTITIONS = 10_000_000
 export const MAX_BROADCASTS_PER_STAGE = 10_000

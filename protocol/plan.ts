@@ -68,6 +68,8 @@ export interface FunctionDefinition {
   variables: CapturedVariable[]
   properties: Property[]
   prototype?: { parent: Cell; properties: Property[] }
+  /** Set instead where another object was assigned to `prototype`. */
+  assignedPrototype?: Cell
 }
 
 export interface BroadcastDefinition {

@@ -8,8 +8,8 @@ import { type BlockRef, Outlet, type Uplink } from './uplink.js'
 export interface BlockHandler {
   /** The blob to serve a request from, or nothing to decline it. */
   requested(blob: BlobId, index: number): Blob | undefined
-  /** A block came, asked for or not. It is not verified yet. */
-  arrived(block: BlockData): void
+  /** The block is not verified yet. */
+  arrived(block: BlockData, wasAsked: boolean): void
   /** An open request will not be served. */
   declined(blob: BlobId, index: number): void
   /** The other end has received a block. */
@@ -50,8 +50,7 @@ export class BlockLink {
         break
       case 'block':
         this.confirm()
-        this.requests.answered(message.blob, message.index)
-        this.handler.arrived(message)
+        this.handler.arrived(message, this.requests.answered(message.blob, message.index))
         break
       case 'credit': {
         const block = this.uplink.credit(this.outlet, message.atMs)

@@ -47,24 +47,28 @@ export class Requests {
     this.send({ type: 'request', blob, index })
   }
 
-  withdraw(blob: BlobId, index: number): void {
-    if (this.close(blob, index) === undefined) return
+  /** Returns whether it was open. */
+  withdraw(blob: BlobId, index: number): boolean {
+    if (this.close(blob, index) === undefined) return false
     this.send({ type: 'withdraw', blob, index })
+    return true
   }
 
   withdrawAll(blob: BlobId): void {
     for (const index of this.askedAtMs.get(blob)?.keys() ?? []) this.withdraw(blob, index)
   }
 
-  answered(blob: BlobId, index: number): void {
+  /** Returns whether it was open. */
+  answered(blob: BlobId, index: number): boolean {
     const wasFull = this.open + 1 > this.window
     const askedAtMs = this.close(blob, index)
-    if (askedAtMs === undefined) return
+    if (askedAtMs === undefined) return false
     const nowMs = this.clock.now()
     const latencyMs = nowMs - askedAtMs
     this.latencyMs += (latencyMs - this.latencyMs) / (this.latencyMs === 0 ? 1 : 4)
     if (this.floor.excessOf(latencyMs, nowMs) > TARGET_WAIT_MS) this.window = Math.max(MIN_WINDOW, this.window - 0.5)
     else if (wasFull) this.window = Math.min(MAX_OPEN_REQUESTS / 2, this.window + 1)
+    return true
   }
 
   /** Returns when it was asked for, if it was open. */

@@ -23,7 +23,8 @@ export const FROM_DRIVER = [
   /** The driver has all of a result that came as a blob. */
   message('result-taken', task),
   message('close-stage', { stage: Count }),
-  message('release-broadcast', { broadcast: Count }),
+  /** Unless it is `final`, the handle may be used again, and its statistics go on. */
+  message('release-broadcast', { broadcast: Count, final: v.boolean() }),
   message('ask-stats', { request: Count, broadcast: Count }),
   /** Answered once every peer has acted on all that the driver sent before. */
   message('sync', { request: Count }),

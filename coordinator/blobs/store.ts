@@ -1,0 +1,58 @@
+import { type Allocate, Blob } from '../../protocol/blobs/blob.js'
+import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import type { Downloads } from '../../protocol/blobs/downloads.js'
+import type { Uplink } from '../../protocol/blobs/uplink.js'
+import { getOrCreate } from '../../protocol/collections.js'
+import type { Sha256 } from '../../protocol/environment.js'
+
+interface Entry {
+  blob: Blob
+  /** What needs the blob, each with the party that can supply it, if one can. */
+  owners: Map<object, Downloads | undefined>
+  /** It is pulled only once something asks for it: peers may hold it already. */
+  wanted: boolean
+}
+
+/** The blobs that pass through the coordinator. Each lives as long as it has an owner. */
+export class BlobStore {
+  private readonly entries = new Map<BlobId, Entry>()
+
+  constructor(
+    private readonly uplink: Uplink,
+    private readonly sha256: Sha256,
+    private readonly allocate?: Allocate,
+  ) {}
+
+  get size(): number {
+    return this.entries.size
+  }
+
+  hold(id: BlobId, owner: object, source?: Downloads): Blob {
+    const create = (): Entry => ({ blob: Blob.empty(id, this.sha256, this.allocate), owners: new Map(), wanted: false })
+    const entry = getOrCreate(this.entries, id, create)
+    entry.owners.set(owner, source)
+    if (entry.wanted) source?.add(entry.blob)
+    return entry.blob
+  }
+
+  /** Returns the blob, and sees to it that its missing blocks arrive. */
+  want(id: BlobId): Blob | undefined {
+    const entry = this.entries.get(id)
+    if (entry && !entry.wanted) {
+      entry.wanted = true
+      for (const source of entry.owners.values()) source?.add(entry.blob)
+    }
+    return entry?.blob
+  }
+
+  release(id: BlobId, owner: object): void {
+    const entry = this.entries.get(id)
+    const source = entry?.owners.get(owner)
+    if (!entry?.owners.delete(owner)) return
+    if (![...entry.owners.values()].includes(source)) source?.remove(id)
+    if (entry.owners.size > 0) return
+    this.entries.delete(id)
+    this.uplink.forget(entry.blob)
+    entry.blob.free()
+  }
+}

@@ -1,0 +1,102 @@
+import type { Blob } from '../../protocol/blobs/blob.js'
+import type { Random } from '../../protocol/environment.js'
+import { MAX_INLINE_BYTES } from '../../protocol/limits.js'
+import type { Peer } from '../members.js'
+import type { Mesh } from './mesh.js'
+import { islandsOf, pairMembers } from './pairing.js'
+import { Seeder } from './seeder.js'
+
+/** For this long, a block that went to a peer is expected to reach that peer's island by itself. */
+const REPEAT_AFTER_MS = 2000
+
+/** The peers that need one blob, and how the coordinator gets it to them. */
+export class Swarm {
+  readonly members = new Set<Peer>()
+  /** Members that do not hold all of it. */
+  readonly lacking = new Set<Peer>()
+  readonly seeder: Seeder
+  /** Stages and broadcast handles. */
+  readonly owners = new Set<object>()
+  /** What each lacking member was last told about asking the coordinator. */
+  private readonly told = new Map<Peer, 'when-stalled' | 'at-once'>()
+  /** By open links only. */
+  private readonly islands = new Map<Peer, Peer[]>()
+  private readonly recentSends = new Map<number, { peer: Peer; atMs: number }[]>()
+  /** Once a peer has held it all, others hold parts that the seeder does not know of. */
+  private wasComplete = false
+
+  constructor(
+    readonly blob: Blob,
+    private readonly mesh: Mesh,
+    private readonly random: Random,
+  ) {
+    this.seeder = new Seeder(blob)
+  }
+
+  join(peer: Peer, holdsAll: boolean): void {
+    this.members.add(peer)
+    this.setHolder(peer, holdsAll)
+    peer.send({ type: 'fetch', blob: this.blob.id })
+  }
+
+  setHolder(peer: Peer, holdsAll: boolean): void {
+    if (!this.members.has(peer)) return
+    this.told.delete(peer)
+    if (holdsAll) {
+      this.lacking.delete(peer)
+      this.wasComplete = true
+    } else this.lacking.add(peer)
+  }
+
+  remove(peer: Peer): void {
+    for (const table of [this.members, this.lacking, this.told, this.islands]) table.delete(peer)
+    this.seeder.remove(peer)
+  }
+
+  /** Mends the links, and tells each lacking member where its blocks will come from. Returns whether to seed. */
+  settle(): boolean {
+    // A link would cost more than so small a blob.
+    const worthSharing = this.blob.manifest.bytes > MAX_INLINE_BYTES && this.lacking.size > 0
+    if (worthSharing) pairMembers(this.members, this.lacking, this.mesh, this.random)
+    else if (this.lacking.size === 0) this.recentSends.clear()
+    this.islands.clear()
+    for (const island of worthSharing ? islandsOf(this.members, this.mesh, (link) => link.open) : []) {
+      for (const peer of island) this.islands.set(peer, island)
+    }
+    const targets: Peer[] = []
+    for (const peer of this.lacking) {
+      const linked = worthSharing && [...this.mesh.linksOf(peer).keys()].some((other) => this.members.has(other))
+      if (!linked) this.tell(peer, 'at-once')
+      else if (this.wasComplete || this.seeder.finished) this.tell(peer, 'when-stalled')
+      if (linked && !this.wasComplete) targets.push(peer)
+    }
+    this.seeder.aimAt(targets)
+    return targets.length > 0
+  }
+
+  /** Whether to serve a request. Declining the repeats keeps a crowd that misses one block from each getting it. */
+  grant(peer: Peer, index: number, nowMs: number): boolean {
+    const island = this.islands.get(peer)
+    const reachedIsland = this.sendsOf(index, nowMs).some(
+      (send) => send.peer !== peer && island !== undefined && this.islands.get(send.peer) === island,
+    )
+    if (reachedIsland) return false
+    this.seeder.markSent(index)
+    if (island && island.length > 1) this.noteSend(peer, index, nowMs)
+    return true
+  }
+
+  noteSend(peer: Peer, index: number, nowMs: number): void {
+    this.recentSends.set(index, [...this.sendsOf(index, nowMs), { peer, atMs: nowMs }])
+  }
+
+  private sendsOf(index: number, nowMs: number): { peer: Peer; atMs: number }[] {
+    return this.recentSends.get(index)?.filter((send) => nowMs - send.atMs < REPEAT_AFTER_MS) ?? []
+  }
+
+  private tell(peer: Peer, when: 'when-stalled' | 'at-once'): void {
+    if (this.told.get(peer) === when) return
+    this.told.set(peer, when)
+    peer.send({ type: 'pull', blob: this.blob.id, atOnce: when === 'at-once' })
+  }
+}

@@ -1,0 +1,117 @@
+import type { Blob } from '../../protocol/blobs/blob.js'
+import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import type { Downloads } from '../../protocol/blobs/downloads.js'
+import type { BlockRef, Outlet, Uplink } from '../../protocol/blobs/uplink.js'
+import { getOrCreate } from '../../protocol/collections.js'
+import { coalesce, type Environment } from '../../protocol/environment.js'
+import { violation } from '../../protocol/errors.js'
+import type { Peer } from '../members.js'
+import { Mesh } from './mesh.js'
+import type { BlobStore } from './store.js'
+import { Swarm } from './swarm.js'
+
+/** Settling walks all members, so a burst of events shares one walk. */
+const SETTLE_DELAY_MS = 25
+const MAX_HELD_BLOBS = 100_000
+
+/** Knows which peers need and hold each shared blob: broadcasts, and the code of stages. */
+export class Tracker {
+  readonly mesh: Mesh
+  readonly swarms = new Map<BlobId, Swarm>()
+  /** Those with a member that lacks blocks, in the order of their turns. */
+  private readonly spreading = new Set<Swarm>()
+  /** All that each peer holds whole, even where no job needs it now. */
+  private readonly holdings = new Map<Peer, Set<BlobId>>()
+  private readonly settleSoon: () => void
+  private readonly settleLater: () => void
+
+  constructor(
+    private readonly environment: Environment,
+    private readonly store: BlobStore,
+    private readonly uplink: Uplink,
+  ) {
+    this.settleSoon = coalesce(environment.clock, () => this.settle())
+    this.settleLater = coalesce(environment.clock, () => this.settle(), SETTLE_DELAY_MS)
+    this.mesh = new Mesh(environment.clock, this.settleLater)
+  }
+
+  share(id: BlobId, owner: object, source: Downloads): void {
+    const blob = this.store.hold(id, owner, source)
+    getOrCreate(this.swarms, id, () => new Swarm(blob, this.mesh, this.environment.random)).owners.add(owner)
+  }
+
+  /** With `keep`, peers may hold on to the blob in case a later program shares it again. */
+  release(id: BlobId, owner: object, keep: boolean): void {
+    const swarm = this.swarms.get(id)
+    if (swarm?.owners.delete(owner) && swarm.owners.size === 0) {
+      this.swarms.delete(id)
+      this.spreading.delete(swarm)
+      for (const peer of swarm.members) peer.send({ type: 'release', blob: id, keep })
+    }
+    this.store.release(id, owner)
+  }
+
+  /** Gets a shared blob to a peer. */
+  deliver(id: BlobId, peer: Peer): void {
+    const swarm = this.swarms.get(id) as Swarm
+    if (swarm.members.has(peer)) return
+    swarm.join(peer, this.holdingsOf(peer).has(id))
+    this.spreading.add(swarm)
+    this.settleSoon()
+  }
+
+  setHolder(id: BlobId, peer: Peer, holdsAll: boolean): void {
+    const holdings = this.holdingsOf(peer)
+    if (!holdsAll) holdings.delete(id)
+    else if (holdings.add(id).size > MAX_HELD_BLOBS) throw violation(`It claims over ${MAX_HELD_BLOBS} blobs.`)
+    const swarm = this.swarms.get(id)
+    if (!swarm) return
+    swarm.setHolder(peer, holdsAll)
+    this.spreading.add(swarm)
+    this.settleLater()
+  }
+
+  relayed(id: BlobId, peer: Peer, blocks: number[]): void {
+    this.swarms.get(id)?.seeder.relayed(peer, blocks)
+    this.uplink.pump()
+  }
+
+  removePeer(peer: Peer): void {
+    for (const swarm of this.swarms.values()) swarm.remove(peer)
+    this.holdings.delete(peer)
+    this.mesh.remove(peer)
+    this.settleLater()
+  }
+
+  /** The blob to serve a peer's request from. */
+  requested(id: BlobId, peer: Peer, index: number): Blob | undefined {
+    const swarm = this.swarms.get(id)
+    if (swarm?.members.has(peer) && !swarm.grant(peer, index, this.environment.clock.now())) return undefined
+    return this.store.want(id)
+  }
+
+  nextPush(): { outlet: Outlet; block: BlockRef } | undefined {
+    for (const swarm of this.spreading) {
+      const push = swarm.seeder.next()
+      if (!push) continue
+      this.spreading.delete(swarm)
+      this.spreading.add(swarm)
+      swarm.noteSend(push.peer, push.index, this.environment.clock.now())
+      if (swarm.seeder.finished) this.settleLater()
+      return { outlet: push.peer.blocks.outlet, block: { blob: swarm.blob, index: push.index } }
+    }
+    return undefined
+  }
+
+  private holdingsOf(peer: Peer): Set<BlobId> {
+    return getOrCreate(this.holdings, peer, () => new Set<BlobId>())
+  }
+
+  private settle(): void {
+    for (const swarm of [...this.spreading]) {
+      if (swarm.settle()) this.store.want(swarm.blob.id)
+      if (swarm.lacking.size === 0) this.spreading.delete(swarm)
+    }
+    this.uplink.pump()
+  }
+}

@@ -1,0 +1,73 @@
+import { violation } from '../protocol/errors.js'
+import { FROM_DRIVER, type StageSpec, type ToDriver } from '../protocol/messages/driver.js'
+import { parserOf } from '../protocol/messages/parser.js'
+import type { Driver, MemberHandler } from './members.js'
+import type { Stage } from './scheduling/model.js'
+import type { Services } from './services.js'
+
+const parse = parserOf(FROM_DRIVER)
+
+/** Acts on one driver's messages. A driver can name only its own stages and broadcasts. */
+export class DriverHandler implements MemberHandler {
+  readonly driver: Driver
+  private readonly stages = new Map<number, Stage>()
+
+  constructor(
+    private readonly services: Services,
+    identity: { id: string; name: string },
+    send: (message: ToDriver) => void,
+  ) {
+    this.driver = { ...identity, send, ...services.tradeBlocks(send, (id) => services.store.want(id)) }
+  }
+
+  receive(input: unknown): void {
+    const { driver } = this
+    const { jobs, broadcasts, barriers } = this.services
+    const message = parse(input)
+    switch (message.type) {
+      case 'open-stage':
+        this.openStage(message.stage, message.spec)
+        break
+      case 'add-task':
+        jobs.addTask(this.stageOf(message.stage), message.partition, message.input)
+        break
+      case 'result-taken':
+        jobs.resultTaken(this.stageOf(message.stage), message.partition)
+        break
+      case 'close-stage':
+        jobs.closeStage(this.stageOf(message.stage))
+        this.stages.delete(message.stage)
+        break
+      case 'release-broadcast':
+        broadcasts.release(driver, message.broadcast, message.final)
+        break
+      case 'ask-stats':
+        driver.send({ type: 'reply', request: message.request, spread: broadcasts.spreadOf(driver, message.broadcast) })
+        break
+      case 'sync':
+        barriers.after(jobs.hostsOf(driver), () => driver.send({ type: 'reply', request: message.request }))
+        break
+      default:
+        driver.blocks.receive(message)
+    }
+  }
+
+  /** Nothing of a driver stays. One that comes back submits again what it still needs. */
+  left(): void {
+    this.driver.blocks.close()
+    this.services.jobs.removeDriver(this.driver)
+    this.services.broadcasts.removeDriver(this.driver)
+  }
+
+  private openStage(number: number, spec: StageSpec): void {
+    if (this.stages.has(number)) throw violation('It opened one stage twice.')
+    for (const broadcast of spec.broadcasts) this.services.broadcasts.use(this.driver, broadcast)
+    this.stages.set(number, this.services.jobs.openStage(this.driver, number, spec))
+  }
+
+  private stageOf(number: number): Stage {
+    const stage = this.stages.get(number)
+    if (!stage) throw violation('It named a stage that is not open.')
+    return stage
+  }
+}

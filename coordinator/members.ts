@@ -1,0 +1,32 @@
+import type { BlockLink } from '../protocol/blobs/block-link.js'
+import type { Downloads } from '../protocol/blobs/downloads.js'
+import type { ToDriver } from '../protocol/messages/driver.js'
+import type { LinkKind } from '../protocol/messages/handshake.js'
+import type { ToPeer } from '../protocol/messages/peer.js'
+
+/** One connection. A party that reconnects is a new member with the same id. */
+export interface Member<Outgoing> {
+  readonly id: string
+  readonly name: string
+  send(message: Outgoing): void
+  readonly blocks: BlockLink
+  /** The blobs that the coordinator is pulling from it. */
+  readonly downloads: Downloads
+}
+
+export type Driver = Member<ToDriver>
+
+export interface Peer extends Member<ToPeer> {
+  readonly platform: 'node' | 'browser'
+  readonly slots: number
+  /** Best first. */
+  readonly linkKinds: LinkKind[]
+  /** As the coordinator sees it. */
+  readonly address: string
+}
+
+/** What takes over a connection once it is admitted. */
+export interface MemberHandler {
+  receive(input: unknown): void
+  left(reason: string): void
+}

@@ -1,0 +1,19 @@
+import type { Attempt, Tally, Task } from './model.js'
+
+/** Decides which attempt counts: the first success of each task, and no other. */
+export class Ledger {
+  readonly tally: Tally = { committed: 0, failed: 0, lost: 0, discarded: 0 }
+
+  /** Returns whether this success is the one that counts. */
+  commit(attempt: Attempt): boolean {
+    if (this.isCommitted(attempt.task)) return false
+    attempt.task.committedBy = attempt
+    attempt.task.stage.committed++
+    this.tally.committed++
+    return true
+  }
+
+  isCommitted(task: Task): boolean {
+    return task.committedBy !== undefined
+  }
+}

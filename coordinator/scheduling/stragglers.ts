@@ -1,0 +1,46 @@
+import type { Attempt, Pace, Task, Worker } from './model.js'
+
+const PACE_SAMPLES = 31
+const MAX_LIVE_ATTEMPTS = 3
+/** A copy takes only a slot that would idle, so it may start early. */
+const LATE_FACTOR = 1.1
+/** Below this, a delay is more likely noise than a slow peer. */
+const MIN_LATE_MS = 200
+const MIN_LATE_START_MS = 1000
+const SLOW_FACTOR = 2.5
+
+function runTimeMs(attempt: Attempt, nowMs: number): number {
+  return nowMs - (attempt.startedAtMs ?? nowMs)
+}
+
+/** Learns from a success how long tasks take, and from the race that it won which peers are slow. */
+export function recordPace(winner: Attempt, nowMs: number): void {
+  const { pace } = winner.task.stage
+  const durationMs = runTimeMs(winner, nowMs)
+  if (pace.medianMs !== undefined && durationMs <= SLOW_FACTOR * pace.medianMs) winner.worker.slow = false
+  if (pace.durationsMs.push(durationMs) > PACE_SAMPLES) pace.durationsMs.shift()
+  pace.medianMs = pace.durationsMs.toSorted((left, right) => left - right)[(pace.durationsMs.length - 1) >> 1]
+  pace.longestWaitMs = Math.max(pace.longestWaitMs, nowMs - durationMs - winner.sentAtMs)
+  for (const loser of winner.task.live) {
+    if (runTimeMs(loser, nowMs) > Math.max(MIN_LATE_MS, SLOW_FACTOR * durationMs)) loser.worker.slow = true
+  }
+}
+
+function isLate(attempt: Attempt, pace: Pace, nowMs: number): boolean {
+  if (attempt.worker.slow) return true
+  if (pace.medianMs === undefined) return false
+  if (attempt.startedAtMs === undefined) {
+    return nowMs - attempt.sentAtMs > Math.max(MIN_LATE_START_MS, 2 * pace.longestWaitMs)
+  }
+  return runTimeMs(attempt, nowMs) > Math.max(MIN_LATE_MS, LATE_FACTOR * pace.medianMs)
+}
+
+/** Whether an idle slot of `worker` should race the attempts that a task already has. */
+export function deservesCopy(task: Task, worker: Worker, nowMs: number): boolean {
+  // A copy of a task that has failed could take it past its number of attempts.
+  if (worker.slow || task.failures.length > 0 || task.live.size >= MAX_LIVE_ATTEMPTS) return false
+  for (const attempt of task.live) {
+    if (attempt.worker === worker || !isLate(attempt, task.stage.pace, nowMs)) return false
+  }
+  return true
+}
