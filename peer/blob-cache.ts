@@ -1,0 +1,52 @@
+import { type Allocate, Blob } from '../protocol/blobs/blob.js'
+import type { BlobId } from '../protocol/blobs/blob-id.js'
+import type { Sha256 } from '../protocol/environment.js'
+
+/** Even tiny blobs take some memory and one announcement each. */
+const MAX_SPARE_BLOBS = 1000
+
+/** A peer's blobs, whole or in part. They outlive connections, so a peer that rejoins keeps its blocks. */
+export class BlobCache {
+  /** Called when a spare blob makes room. */
+  evicted: (id: BlobId) => void = () => {}
+  /** Those that no job needs now, the longest unused first. */
+  readonly spare = new Map<BlobId, Blob>()
+  private totalBytes = 0
+
+  /** Only spare blobs are evicted, so the ones in use can exceed the budget. */
+  constructor(
+    private readonly budgetBytes: number,
+    private readonly sha256: Sha256,
+    private readonly allocate?: Allocate,
+  ) {}
+
+  /** The caller has the blob to itself until it gives it back. */
+  take(id: BlobId): Blob {
+    const kept = this.spare.get(id)
+    if (kept && this.spare.delete(id)) return kept
+    const blob = Blob.empty(id, this.sha256, this.allocate)
+    this.totalBytes += blob.manifest.bytes
+    this.trim()
+    return blob
+  }
+
+  giveBack(blob: Blob, keep: boolean): void {
+    if (keep) this.spare.set(blob.id, blob)
+    else this.free(blob)
+    this.trim()
+  }
+
+  private trim(): void {
+    for (const blob of this.spare.values()) {
+      if (this.totalBytes <= this.budgetBytes && this.spare.size <= MAX_SPARE_BLOBS) return
+      this.spare.delete(blob.id)
+      this.free(blob)
+      this.evicted(blob.id)
+    }
+  }
+
+  private free(blob: Blob): void {
+    this.totalBytes -= blob.manifest.bytes
+    blob.free()
+  }
+}

@@ -1,0 +1,107 @@
+import { Channel } from '../protocol/channel.js'
+import type { CancelTimer, Clock } from '../protocol/environment.js'
+import { LINK_MESSAGES, type LinkMessage } from '../protocol/messages/blocks.js'
+import type { IceServer, LinkKind } from '../protocol/messages/handshake.js'
+import { parserOf } from '../protocol/messages/parser.js'
+import { type FromPeer, type Introduction, MAX_REASON_LENGTH } from '../protocol/messages/peer.js'
+import type { Socket, SocketEvents } from '../protocol/socket.js'
+import { clip } from '../protocol/text.js'
+import type { Neighbour } from './swarm/neighbour.js'
+import type { Swarm } from './swarm/swarm.js'
+
+export interface LinkSetup extends Omit<Introduction, 'type' | 'kind' | 'link'> {
+  iceServers: IceServer[]
+  events: SocketEvents
+  /** To the other end, through the coordinator. */
+  signal(data: string): void
+}
+
+export interface LinkSocket extends Socket {
+  /** From the other end, and not to be trusted. */
+  signal(data: string): void
+}
+
+/** One kind of link. Once one is open, nothing else in a peer knows its kind. */
+export interface LinkMaker {
+  kind: LinkKind
+  /** After this long, the next kind is tried. */
+  openLimitMs: number
+  open(setup: LinkSetup): LinkSocket
+}
+
+interface Link {
+  channel: Channel<LinkMessage>
+  socket: LinkSocket
+  cancelDeadline: CancelTimer
+  neighbour?: Neighbour
+}
+
+export interface LinksOptions {
+  clock: Clock
+  makers: LinkMaker[]
+  iceServers: IceServer[]
+  swarm: Swarm
+  /** To the coordinator. */
+  send(message: FromPeer): void
+}
+
+const parse = parserOf(LINK_MESSAGES)
+
+/** Opens the links that the coordinator asks for, and hands them to the swarm. */
+export class Links {
+  private readonly links = new Map<number, Link>()
+
+  constructor(private readonly options: LinksOptions) {}
+
+  open({ link: id, kind, leads, address }: Introduction): void {
+    const { clock, makers, iceServers, swarm, send } = this.options
+    const maker = makers.find((candidate) => candidate.kind === kind)
+    if (!maker || this.links.has(id)) return
+    let socket!: LinkSocket
+    const connect = (events: SocketEvents): Socket => {
+      socket = maker.open({
+        leads,
+        address,
+        iceServers,
+        events,
+        signal: (data) => send({ type: 'signal', link: id, data }),
+      })
+      return socket
+    }
+    const opened = (): Neighbour => {
+      if (link.neighbour) return link.neighbour
+      link.cancelDeadline()
+      send({ type: 'link-opened', link: id })
+      link.neighbour = swarm.addNeighbour(channel.send, (reason) => channel.fail(reason))
+      return link.neighbour
+    }
+    const channel: Channel<LinkMessage> = new Channel(connect, clock, {
+      opened,
+      message: (input) => swarm.receive(opened(), parse(input)),
+      closed: (reason) => {
+        this.close(id)
+        send({ type: 'link-closed', link: id, reason: clip(reason, MAX_REASON_LENGTH) })
+      },
+    })
+    const giveUp = (): void => channel.fail(`It did not open within ${maker.openLimitMs / 1000} s.`)
+    const link: Link = { channel, socket, cancelDeadline: clock.after(maker.openLimitMs, giveUp) }
+    this.links.set(id, link)
+  }
+
+  signal(id: number, data: string): void {
+    this.links.get(id)?.socket.signal(data)
+  }
+
+  close(id: number): void {
+    const link = this.links.get(id)
+    if (!link) return
+    this.links.delete(id)
+    link.cancelDeadline()
+    link.channel.close()
+    if (link.neighbour) this.options.swarm.removeNeighbour(link.neighbour)
+  }
+
+  closeAll(): void {
+    for (const id of this.links.keys()) this.close(id)
+  }
+}

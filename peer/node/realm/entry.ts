@@ -1,0 +1,12 @@
+/** The entry of the bundle that each realm evaluates. */
+// biome-ignore-all assist/source/organizeImports: the globals must exist before the runtime loads
+import { realmHost } from './globals.js'
+import { Runtime } from '../../runtime/runtime.js'
+
+export const runtime = new Runtime(realmHost.startTimer)
+
+/** Makes a buffer one of this realm's, so that typed arrays over it lead nowhere else. */
+export function adopt(buffer: ArrayBufferLike): void {
+  const isShared = Object.prototype.toString.call(buffer) === '[object SharedArrayBuffer]'
+  Object.setPrototypeOf(buffer, (isShared ? SharedArrayBuffer : ArrayBuffer).prototype)
+}

@@ -1,0 +1,54 @@
+/** A bare `vm` context has only the language. This adds the rest of what a task may expect, as it loads. */
+import type { DecoderOptions, RealmHost } from './host.js'
+
+/** The bundle is wrapped in a function that takes this. */
+declare const host: RealmHost
+export const realmHost = host
+
+function guarded<T>(call: () => T): T {
+  try {
+    return call()
+  } catch (error) {
+    const { name, message } = error as Error
+    throw name === 'RangeError' ? new RangeError(message) : new TypeError(message)
+  }
+}
+
+class TextEncoder {
+  readonly encoding = 'utf-8'
+
+  encode(text = ''): Uint8Array {
+    return new Uint8Array(guarded(() => host.encodeText(String(text))))
+  }
+
+  encodeInto(text: string, target: Uint8Array): { read: number; written: number } {
+    return { ...guarded(() => host.encodeTextInto(String(text), target)) }
+  }
+}
+
+class TextDecoder {
+  readonly encoding: string
+  readonly fatal: boolean
+  readonly ignoreBOM: boolean
+  readonly #decoder: ReturnType<RealmHost['createDecoder']>
+
+  constructor(label = 'utf-8', options: Partial<DecoderOptions> = {}) {
+    this.fatal = Boolean(options.fatal)
+    this.ignoreBOM = Boolean(options.ignoreBOM)
+    this.#decoder = guarded(() => host.createDecoder(String(label), { fatal: this.fatal, ignoreBOM: this.ignoreBOM }))
+    this.encoding = this.#decoder.encoding
+  }
+
+  decode(bytes?: unknown, options?: { stream?: boolean }): string {
+    return guarded(() => this.#decoder.decode(bytes, Boolean(options?.stream)))
+  }
+}
+
+Object.assign(globalThis, {
+  TextEncoder,
+  TextDecoder,
+  performance: { now: (): number => guarded(() => host.now()) },
+  atob: (text: string): string => guarded(() => host.atob(String(text))),
+  btoa: (text: string): string => guarded(() => host.btoa(String(text))),
+  gc: undefined,
+})

@@ -1,0 +1,20 @@
+import type { StartTimer } from '../../runtime/timers.js'
+
+export interface DecoderOptions {
+  fatal: boolean
+  ignoreBOM: boolean
+}
+
+/** What a slot thread lends to a realm. The realm wraps each, so that no task gets an object of the thread's. */
+export interface RealmHost {
+  startTimer: StartTimer
+  now(): number
+  encodeText(text: string): Uint8Array
+  encodeTextInto(text: string, target: Uint8Array): { read: number; written: number }
+  createDecoder(
+    label: string,
+    options: DecoderOptions,
+  ): { encoding: string; decode(bytes: unknown, stream: boolean): string }
+  atob(text: string): string
+  btoa(text: string): string
+}

@@ -1,0 +1,3 @@
+/** The bundles that a sandbox runs, which lie side by side. It can read nothing else. */
+export const SANDBOX_FILE = 'sandbox.cjs'
+export const RUNTIME_FILE = 'runtime.js'

@@ -1,0 +1,49 @@
+import { nanoid } from 'nanoid'
+import type { CoordinatorAddress } from '../../protocol/address.js'
+import type { EmberswarmError } from '../../protocol/errors.js'
+import type { LinkKind } from '../../protocol/messages/handshake.js'
+import { nodeEnvironment } from '../../protocol/node/environment.js'
+import { dialWebSocket } from '../../protocol/node/websocket.js'
+import { Peer, type PeerOptions } from '../peer.js'
+import { ProcessSandbox } from './sandbox/process-sandbox.js'
+import { nodeWebRtcLinks } from './webrtc.js'
+
+export interface NodePeerOptions
+  extends Pick<PeerOptions, 'cacheBytes' | 'maxUploadBytesPerSecond' | 'joined' | 'lost'> {
+  address: CoordinatorAddress
+  token: string
+  name: string
+  slots: number
+  /** Best first. */
+  links: LinkKind[]
+  /** Offer and try no other address, as an embedded cluster must. */
+  loopbackOnly: boolean
+  /** Where the sandbox's bundles are. */
+  bundleFolder: string
+  warn(line: string): void
+  failed(error: EmberswarmError): void
+}
+
+/** Joins a cluster from Node. Returns a function that leaves it. */
+export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
+  const { address, token, name, slots } = options
+  const makers = { ws: undefined, webrtc: nodeWebRtcLinks(options.loopbackOnly) }
+  if (!makers.webrtc && options.links.includes('webrtc')) {
+    options.warn('The optional package @roamhq/wrtc is not installed, so this peer has no WebRTC links.')
+  }
+  const sandbox = new ProcessSandbox(options.bundleFolder, slots)
+  const stop = (): Promise<void> => {
+    peer.stop()
+    return sandbox.stop()
+  }
+  const peer = new Peer({
+    ...options,
+    environment: nodeEnvironment,
+    connect: dialWebSocket(address.socketUrl),
+    identity: { token, secret: nanoid(), name, platform: 'node', slots },
+    sandbox,
+    linkMakers: options.links.flatMap((kind) => makers[kind] ?? []),
+    failed: (error) => void stop().then(() => options.failed(error)),
+  })
+  return stop
+}

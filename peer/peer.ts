@@ -1,0 +1,169 @@
+import { bracketed, type CoordinatorAddress } from '../protocol/address.js'
+import type { Allocate } from '../protocol/blobs/blob.js'
+import { Client } from '../protocol/client.js'
+import type { Environment } from '../protocol/environment.js'
+import type { EmberswarmError } from '../protocol/errors.js'
+import { PROTOCOL_VERSION } from '../protocol/limits.js'
+import type { IceServer, PeerHello, Welcome } from '../protocol/messages/handshake.js'
+import { parserOf } from '../protocol/messages/parser.js'
+import { type FromPeer, TO_PEER, type ToPeer } from '../protocol/messages/peer.js'
+import type { Connect } from '../protocol/socket.js'
+import { Attempts } from './attempts.js'
+import { BlobCache } from './blob-cache.js'
+import { type LinkMaker, Links } from './links.js'
+import type { Sandbox } from './sandbox.js'
+import { Swarm } from './swarm/swarm.js'
+
+export interface PeerOptions {
+  environment: Environment
+  connect: Connect
+  address: Pick<CoordinatorAddress, 'base' | 'host'>
+  identity: Pick<PeerHello, 'token' | 'secret' | 'name' | 'platform' | 'slots'>
+  sandbox: Sandbox
+  /** Best first. */
+  linkMakers: LinkMaker[]
+  cacheBytes: number
+  maxUploadBytesPerSecond?: number
+  allocate?: Allocate
+  joined(id: string): void
+  /** It is trying to rejoin. */
+  lost(reason: string): void
+  /** It has stopped. */
+  failed(error: EmberswarmError): void
+}
+
+/** What lasts as long as one connection to the coordinator. */
+interface Membership {
+  swarm: Swarm
+  links: Links
+  attempts: Attempts
+  send(message: FromPeer): void
+}
+
+/** A volunteer should not have to watch over a peer while its coordinator is down for a night. */
+const RECONNECT_LIMIT_MS = 24 * 3_600_000
+
+const parse = parserOf(TO_PEER)
+
+/** The core of a peer. It runs unchanged on every platform, and in the simulator. */
+export class Peer {
+  private readonly cache: BlobCache
+  private readonly client: Client<FromPeer>
+  private membership: Membership | undefined
+
+  constructor(private readonly options: PeerOptions) {
+    const { environment, connect, address, identity, linkMakers } = options
+    this.cache = new BlobCache(options.cacheBytes, environment.sha256, options.allocate)
+    this.client = new Client({
+      environment,
+      connect,
+      address: address.base,
+      hello: {
+        type: 'hello',
+        role: 'peer',
+        version: PROTOCOL_VERSION,
+        ...identity,
+        links: linkMakers.map(({ kind }) => kind),
+      },
+      reconnectLimitMs: RECONNECT_LIMIT_MS,
+      joined: (welcome, send) => {
+        const membership = this.join(welcome, send)
+        this.membership = membership
+        options.joined(welcome.id)
+        return (input) => this.receive(membership, parse(input))
+      },
+      lost: (reason) => {
+        this.endMembership()
+        options.lost(reason)
+      },
+      failed: options.failed,
+    })
+    this.client.start()
+  }
+
+  /** Closing the connection is the goodbye: the coordinator gives this peer's tasks to others at once. */
+  stop(): void {
+    this.client.stop()
+    this.endMembership()
+  }
+
+  private join(welcome: Welcome, send: (message: FromPeer) => void): Membership {
+    const { environment, sandbox, linkMakers, maxUploadBytesPerSecond } = this.options
+    const swarm: Swarm = new Swarm({
+      environment,
+      cache: this.cache,
+      send,
+      maxUploadBytesPerSecond,
+      resultBlob: (id) => attempts.resultBlob(id),
+      completed: () => attempts.startReady(),
+      released: (id) => sandbox.dropBlob(id),
+    })
+    const attempts = new Attempts({ environment, peerId: welcome.id, sandbox, swarm, send })
+    const links = new Links({
+      clock: environment.clock,
+      makers: linkMakers,
+      iceServers: this.iceServersOf(welcome),
+      swarm,
+      send,
+    })
+    return { swarm, links, attempts, send }
+  }
+
+  private iceServersOf({ stunPort, iceServers = [] }: Welcome): IceServer[] {
+    const own = stunPort === undefined ? [] : [{ urls: `stun:${bracketed(this.options.address.host)}:${stunPort}` }]
+    return [...own, ...iceServers]
+  }
+
+  private endMembership(): void {
+    this.membership?.attempts.close()
+    this.membership?.links.closeAll()
+    this.membership?.swarm.close()
+    this.membership = undefined
+  }
+
+  private receive({ swarm, links, attempts, send }: Membership, message: ToPeer): void {
+    switch (message.type) {
+      case 'open-stage':
+        attempts.openStage(message)
+        break
+      case 'close-stage':
+        attempts.closeStage(message.stage)
+        break
+      case 'forget-driver':
+        attempts.forgetDriver(message.driver)
+        break
+      case 'run':
+        attempts.run(message)
+        break
+      case 'cancel':
+        attempts.cancel(message.attempt)
+        break
+      case 'drop-result':
+        attempts.dropResult(message.attempt)
+        break
+      case 'fetch':
+        swarm.fetch(message.blob)
+        break
+      case 'pull':
+        swarm.pull(message.blob, message.atOnce)
+        break
+      case 'release':
+        swarm.release(message.blob, message.keep)
+        break
+      case 'open-link':
+        links.open(message)
+        break
+      case 'signal':
+        links.signal(message.link, message.data)
+        break
+      case 'close-link':
+        links.close(message.link)
+        break
+      case 'sync':
+        this.options.sandbox.sync(() => send({ type: 'synced' }))
+        break
+      default:
+        swarm.coordinator.receive(message)
+    }
+  }
+}

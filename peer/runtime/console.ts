@@ -1,0 +1,58 @@
+import { MAX_CONSOLE_LENGTH, MAX_TEXT_LENGTH } from '../../protocol/limits.js'
+import type { ConsoleLine } from '../../protocol/messages/fields.js'
+import { CODE_URL_PREFIX } from '../../protocol/plan.js'
+import { clip } from '../../protocol/text.js'
+import { formatArguments } from './inspect.js'
+
+const SITE = new RegExp(`${CODE_URL_PREFIX}\\d+:\\d+:\\d+`)
+/** What a line costs beyond its text, so that a flood of empty lines is bounded too. */
+const LINE_OVERHEAD = 64
+
+/** Sends what tasks write to `console` on to their driver, up to a limit for each attempt. */
+export class TaskConsole {
+  private emit: ((line: ConsoleLine) => void) | undefined
+  private lengthLeft = 0
+  private readonly counts = new Map<string, number>()
+  private readonly startsMs = new Map<string, number>()
+
+  install(): void {
+    const write = (...args: unknown[]): void => this.write(args)
+    const timeLog = (label = 'default'): void =>
+      write(`${label}: ${(performance.now() - (this.startsMs.get(label) ?? Number.NaN)).toFixed(3)}ms`)
+    const methods = {
+      ...Object.fromEntries(
+        'log info debug warn error trace dir table group'.split(' ').map((name) => [name, write.bind(null)]),
+      ),
+      groupEnd: (): void => {},
+      assert: (holds: unknown, ...args: unknown[]): unknown => holds || write('Assertion failed', ...args),
+      count: (label = 'default'): void => {
+        this.counts.set(label, (this.counts.get(label) ?? 0) + 1)
+        write(`${label}: ${this.counts.get(label)}`)
+      },
+      time: (label = 'default'): unknown => this.startsMs.set(label, performance.now()),
+      timeLog,
+      timeEnd: timeLog,
+    }
+    Object.assign(globalThis, { console: methods })
+  }
+
+  /** Begins an attempt, or with no argument ends it. */
+  direct(emit?: (line: ConsoleLine) => void): void {
+    this.emit = emit
+    this.lengthLeft = MAX_CONSOLE_LENGTH
+    this.counts.clear()
+    this.startsMs.clear()
+  }
+
+  private write(args: unknown[]): void {
+    if (!this.emit || this.lengthLeft <= 0) return
+    const text = clip(formatArguments(args), MAX_TEXT_LENGTH)
+    this.emit({ text, site: SITE.exec(new Error().stack ?? '')?.[0] ?? '' })
+    this.lengthLeft -= text.length + LINE_OVERHEAD
+    if (this.lengthLeft > 0) return
+    this.emit({
+      text: 'This task has written too much, so the rest is left out. Return data from it instead.',
+      site: '',
+    })
+  }
+}

@@ -1,0 +1,134 @@
+import { getOrCreate } from '../../protocol/collections.js'
+import { CODE_URL_PREFIX, type FunctionDefinition, PARENT_CLASS_NAME } from '../../protocol/plan.js'
+import { TASK_GLOBALS } from '../../protocol/task-globals.js'
+import type { RowReader } from '../../protocol/values/codec.js'
+import type { AnyFunction } from '../../protocol/values/known-classes.js'
+import { WeakTable } from '../../protocol/weak-table.js'
+
+/** A function with the variables that it captured, which can be given new values. */
+interface Shell {
+  signature: string
+  /** Holds accessors for the variables that it shares with other functions. */
+  sharedScope: object
+  assign(values: unknown[]): void
+  hasPrivateMembers: boolean
+  /** What its text alone gives it and its prototype. */
+  ownKeys: Set<PropertyKey>[]
+}
+
+type Factory = (sharedScope: object, parent: unknown) => [create: () => object, assign: Shell['assign']]
+
+/** The cells of an attempt's shared variables, by shared id. */
+export type SharedCells = Map<number, { value: unknown }>
+
+// Indirect, so that a function sees nothing but globals and what it captured.
+// biome-ignore lint/security/noGlobalEval: running a driver's code is what a slot is for
+const evaluate: (source: string) => unknown = globalThis.eval
+
+/**
+ * Rebuilds a driver's functions. Each is made once and refilled for every attempt: so instances in a decoded
+ * broadcast stay of the class that the task sees, and the engine keeps its optimised code.
+ */
+export class Functions {
+  private readonly factories = new Map<string, Factory>()
+  private readonly functions = new WeakTable<AnyFunction>()
+  private readonly shells = new WeakMap<object, Shell>()
+
+  /** `replaced` is called when a function has to be made anew, which outdates whatever refers to it. */
+  constructor(private readonly replaced: () => void) {}
+
+  hasPrivateMembers(owner: object): boolean {
+    return this.shells.get(owner)?.hasPrivateMembers === true
+  }
+
+  create(id: number, definition: FunctionDefinition, reader: RowReader): AnyFunction {
+    const { codeId, variables, hasPrivateMembers } = definition
+    const signature = [
+      codeId,
+      ...variables.map(({ name, sharedId }) => (sharedId === undefined ? name : `*${name}`)),
+    ].join()
+    const existing = this.functions.get(id)
+    if (existing && this.shells.get(existing)?.signature === signature) return existing
+    if (existing) this.replaced()
+    const factory = getOrCreate(this.factories, signature, () =>
+      compile(definition, reader.value(definition.text) as string),
+    )
+    const sharedScope: object = Object.create(null)
+    const [create, assign] = factory(sharedScope, reader.value(definition.parent))
+    // A class evaluates its computed keys now, so it needs its primitives already.
+    const isObject = (cell: unknown): boolean => Array.isArray(cell) && cell.length === 1
+    assign(ownVariables(definition).map(({ value }) => (isObject(value) ? undefined : reader.value(value))))
+    const fn = definition.isMethod ? onlyMember(create()) : (create() as AnyFunction)
+    const ownKeys = ownersOf(fn).map((owner) => new Set(Reflect.ownKeys(owner)))
+    this.functions.set(id, fn)
+    this.shells.set(fn, { signature, sharedScope, assign, hasPrivateMembers, ownKeys })
+    return fn
+  }
+
+  fill(fn: AnyFunction, definition: FunctionDefinition, reader: RowReader, cells: SharedCells): void {
+    const shell = this.shells.get(fn) as Shell
+    shell.assign(ownVariables(definition).map(({ value }) => reader.value(value)))
+    for (const { name, value, sharedId, members } of definition.variables) {
+      if (members) reader.define(reader.value(value) as object, members)
+      if (sharedId === undefined) continue
+      const cell = getOrCreate(cells, sharedId, () => ({ value: reader.value(value) }))
+      const set = (assigned: unknown): void => {
+        cell.value = assigned
+      }
+      Object.defineProperty(shell.sharedScope, name, { get: () => cell.value, set, configurable: true })
+    }
+    reader.define(fn, definition.properties)
+    const parent = reader.value(definition.parent)
+    if (parent) Object.setPrototypeOf(fn, parent)
+    if (definition.assignedPrototype) fn.prototype = reader.value(definition.assignedPrototype) as object
+    if (definition.prototype && fn.prototype) {
+      Object.setPrototypeOf(fn.prototype, reader.value(definition.prototype.parent) as object | null)
+      reader.define(fn.prototype, definition.prototype.properties)
+    }
+  }
+
+  /** Leaves nothing of an attempt in a function, for the next attempt to see or for memory to keep. */
+  empty(fn: AnyFunction): void {
+    const shell = this.shells.get(fn)
+    if (!shell) return
+    shell.assign([])
+    for (const key of Reflect.ownKeys(shell.sharedScope)) Reflect.deleteProperty(shell.sharedScope, key)
+    for (const [index, owner] of ownersOf(fn).entries()) {
+      for (const key of Reflect.ownKeys(owner)) {
+        if (!shell.ownKeys[index]?.has(key)) Reflect.deleteProperty(owner, key)
+      }
+    }
+  }
+}
+
+function ownersOf(fn: AnyFunction): object[] {
+  return fn.prototype ? [fn, fn.prototype] : [fn]
+}
+
+function ownVariables({ variables }: FunctionDefinition): FunctionDefinition['variables'] {
+  return variables.filter(({ sharedId }) => sharedId === undefined)
+}
+
+function onlyMember(holder: object): AnyFunction {
+  const descriptor = Object.getOwnPropertyDescriptor(holder, Reflect.ownKeys(holder)[0] as PropertyKey)
+  return descriptor?.value ?? descriptor?.get ?? descriptor?.set
+}
+
+function compile(definition: FunctionDefinition, text: string): Factory {
+  const names = ownVariables(definition).map(({ name }) => name)
+  const [open, close] = definition.isMethod ? ['({', '})'] : ['(', ')']
+  const values = `${PARENT_CLASS_NAME}values`
+  const declarations = names.length > 0 ? `let ${names};` : ''
+  let body = `${declarations} return [() => ${open}\n${text}\n${close}, (${values}) => { [${names}] = ${values} }]`
+  body = `return (() => { 'use strict'; ${body} })()`
+  if (names.length < definition.variables.length) {
+    // `with` makes every name beyond it slow to find, so the globals are declared again on this side of it.
+    const captured = new Set(definition.variables.map(({ name }) => name))
+    const globals = [...TASK_GLOBALS].filter(
+      (name) => name in globalThis && !captured.has(name) && name !== 'globalThis',
+    )
+    body = `with (${PARENT_CLASS_NAME}shared) { const {${globals}} = globalThis; ${body} }`
+  }
+  const source = `(function (${PARENT_CLASS_NAME}shared, ${PARENT_CLASS_NAME}) { ${body} })`
+  return evaluate(`${source}\n//# sourceURL=${CODE_URL_PREFIX}${definition.codeId}`) as Factory
+}

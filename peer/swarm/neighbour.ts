@@ -1,0 +1,12 @@
+import type { BlockLink } from '../../protocol/blobs/block-link.js'
+import type { LinkMessage } from '../../protocol/messages/blocks.js'
+
+/** The other end of an open link. */
+export interface Neighbour {
+  readonly blocks: BlockLink
+  send(message: LinkMessage): void
+  /** Closes the link, and tells the coordinator why. */
+  drop(reason: string): void
+  /** How long requests to it have been open since it last sent a block. */
+  owedMs: number
+}

@@ -1,0 +1,240 @@
+import type { Blob } from '../../protocol/blobs/blob.js'
+import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import { BlockLink } from '../../protocol/blobs/block-link.js'
+import { Uplink } from '../../protocol/blobs/uplink.js'
+import { getOrCreate } from '../../protocol/collections.js'
+import { coalesce, type Environment } from '../../protocol/environment.js'
+import { violation } from '../../protocol/errors.js'
+import { KIB } from '../../protocol/limits.js'
+import type { BlockData, LinkMessage } from '../../protocol/messages/blocks.js'
+import type { FromPeer } from '../../protocol/messages/peer.js'
+import type { BlobCache } from '../blob-cache.js'
+import type { Neighbour } from './neighbour.js'
+import { Transfer } from './transfer.js'
+
+export interface SwarmOptions {
+  environment: Environment
+  cache: BlobCache
+  /** To the coordinator. */
+  send(message: FromPeer): void
+  maxUploadBytesPerSecond?: number
+  /** A result of this peer that the coordinator is pulling. */
+  resultBlob(id: BlobId): Blob | undefined
+  completed(id: BlobId): void
+  /** No job needs the blob any more. */
+  released(id: BlobId): void
+}
+
+/** Announcements are batched over one tick. */
+const TICK_MS = 25
+const STALL_LIMIT_MS = 10_000
+/** A neighbour gets this much longer for a large block. */
+const STALL_MS_PER_BYTE = 1000 / (32 * KIB)
+
+/** Gets and relays blobs, for as long as one connection to the coordinator lasts. */
+export class Swarm {
+  readonly coordinator: BlockLink
+  private readonly uplink: Uplink
+  private readonly transfers = new Map<BlobId, Transfer>()
+  /** Those that lack blocks or have something to report. */
+  private readonly active = new Set<Transfer>()
+  private readonly neighbours = new Set<Neighbour>()
+  private readonly tickLater: () => void
+  private tickedAtMs = 0
+
+  constructor(private readonly options: SwarmOptions) {
+    const { environment, cache, send } = options
+    this.tickLater = coalesce(environment.clock, () => this.tick(), TICK_MS)
+    this.uplink = new Uplink(environment.clock, {
+      maxBytesPerSecond: options.maxUploadBytesPerSecond,
+      isUrgent: ({ blob, index }) => this.transfers.get(blob.id)?.unrelayed.has(index) === true,
+    })
+    this.coordinator = new BlockLink(send, this.uplink, environment.clock, {
+      requested: options.resultBlob,
+      arrived: (block, wasAsked) => this.arrived(block, wasAsked, undefined),
+      declined: (id, index) => this.transfers.get(id)?.declined(undefined, index),
+    })
+    cache.evicted = (blob) => send({ type: 'dropped', blob })
+    for (const blob of cache.spare.values()) {
+      if (blob.complete) send({ type: 'held', blob: blob.id, bytesFromCoordinator: 0, bytesFromPeers: 0 })
+    }
+  }
+
+  /** The blob's bytes, once they are all here. */
+  bytesOf(id: BlobId): Uint8Array | undefined {
+    const blob = this.transfers.get(id)?.blob
+    return blob?.complete ? blob.bytes() : undefined
+  }
+
+  fetch(id: BlobId): void {
+    const transfer = this.transferOf(id)
+    transfer.shared = true
+    for (const neighbour of this.neighbours) this.offer(transfer, neighbour, false)
+    if (transfer.blob.complete) this.reportHeld(transfer)
+  }
+
+  pull(id: BlobId, atOnce: boolean): void {
+    const transfer = this.transfers.get(id)
+    if (!transfer) return
+    transfer.seeding = false
+    transfer.pulling ||= atOnce
+    transfer.askCoordinator()
+  }
+
+  release(id: BlobId, keep: boolean): void {
+    const transfer = this.transfers.get(id)
+    if (!transfer?.shared) return
+    transfer.shared = false
+    for (const neighbour of this.neighbours) {
+      transfer.part(neighbour)
+      neighbour.send({ type: 'part', blob: id })
+    }
+    if (!keep || transfer.inputUsers > 0) this.options.send({ type: 'dropped', blob: id })
+    if (transfer.inputUsers === 0) this.end(transfer, keep)
+  }
+
+  fetchInput(id: BlobId): void {
+    this.transferOf(id).inputUsers++
+    this.pull(id, true)
+  }
+
+  releaseInput(id: BlobId): void {
+    const transfer = this.transfers.get(id)
+    if (transfer && --transfer.inputUsers === 0 && !transfer.shared) this.end(transfer, false)
+  }
+
+  dropResult(blob: Blob): void {
+    this.uplink.forget(blob)
+  }
+
+  addNeighbour(send: (message: LinkMessage) => void, drop: (reason: string) => void): Neighbour {
+    const blocks = new BlockLink(send, this.uplink, this.options.environment.clock, {
+      requested: (id, index) => {
+        const transfer = this.transfers.get(id)
+        return transfer?.shared && transfer.blob.has(index) ? transfer.blob : undefined
+      },
+      arrived: (block, wasAsked) => this.arrived(block, wasAsked, neighbour),
+      declined: (id, index) => this.transfers.get(id)?.declined(neighbour, index),
+      delivered: ({ blob, index }) => this.touch(blob.id)?.learn(neighbour, [index]),
+    })
+    const neighbour: Neighbour = { blocks, send, drop, owedMs: 0 }
+    this.neighbours.add(neighbour)
+    for (const transfer of this.transfers.values()) {
+      if (transfer.shared) this.offer(transfer, neighbour, false)
+    }
+    return neighbour
+  }
+
+  removeNeighbour(neighbour: Neighbour): void {
+    this.neighbours.delete(neighbour)
+    neighbour.blocks.close()
+    for (const transfer of this.transfers.values()) transfer.part(neighbour)
+  }
+
+  receive(neighbour: Neighbour, message: LinkMessage): void {
+    if (message.type === 'have') this.touch(message.blob)?.learn(neighbour, message.blocks)
+    else if (message.type === 'part') this.transfers.get(message.blob)?.part(neighbour)
+    else if (message.type !== 'join') neighbour.blocks.receive(message)
+    else {
+      const transfer = this.touch(message.blob)
+      if (!transfer?.shared) return
+      // Blocks that came since this peer's own offer were announced to nobody at that end.
+      if (!message.isReply || !transfer.neighbours.has(neighbour)) this.offer(transfer, neighbour, true)
+      transfer.join(neighbour, message.held)
+    }
+  }
+
+  /** Whatever was shared stays in the cache, in case the job goes on. */
+  close(): void {
+    this.coordinator.close()
+    for (const transfer of this.transfers.values()) this.end(transfer, transfer.shared)
+  }
+
+  private transferOf(id: BlobId): Transfer {
+    const { cache, environment } = this.options
+    getOrCreate(this.transfers, id, () => new Transfer(cache.take(id), this.coordinator.requests, environment))
+    return this.touch(id) as Transfer
+  }
+
+  /** Returns a transfer, and has the next tick look at it. */
+  private touch(id: BlobId): Transfer | undefined {
+    const transfer = this.transfers.get(id)
+    if (transfer) this.active.add(transfer)
+    this.tickLater()
+    return transfer
+  }
+
+  private end(transfer: Transfer, keep: boolean): void {
+    const { blob } = transfer
+    transfer.close()
+    this.transfers.delete(blob.id)
+    this.active.delete(transfer)
+    this.uplink.forget(blob)
+    this.options.cache.giveBack(blob, keep)
+    this.options.released(blob.id)
+  }
+
+  private offer(transfer: Transfer, neighbour: Neighbour, isReply: boolean): void {
+    neighbour.send({ type: 'join', blob: transfer.blob.id, held: transfer.heldBits(), isReply })
+  }
+
+  /** `sender` is absent for the coordinator. */
+  private arrived({ blob: id, index, data, proof }: BlockData, wasAsked: boolean, sender: Neighbour | undefined): void {
+    const transfer = this.touch(id)
+    if (!transfer) return
+    if (wasAsked) transfer.closed(index)
+    const outcome = transfer.blob.put(index, data, proof)
+    if (outcome === 'corrupt') throw violation('It sent a corrupt block.')
+    if (sender) {
+      sender.owedMs = 0
+      transfer.bytesFromPeers += data.length
+    } else transfer.bytesFromCoordinator += data.length
+    if (outcome === 'stored') transfer.stored(index, sender)
+    else if (!sender) transfer.relayed.push(index)
+    if (outcome === 'stored' && transfer.blob.complete) {
+      if (transfer.shared) this.reportHeld(transfer)
+      this.options.completed(id)
+    }
+    // Nobody else can get a block from the coordinator before this peer announces it.
+    if (!sender) transfer.announce()
+    for (const other of this.active) {
+      if (sender) other.ask(sender)
+      else other.askCoordinator()
+    }
+    // A hidden tab's timers are slow, but its messages are not.
+    if (this.options.environment.clock.now() - this.tickedAtMs > 2 * TICK_MS) this.tick()
+  }
+
+  private reportHeld(transfer: Transfer): void {
+    const { blob, bytesFromCoordinator, bytesFromPeers } = transfer
+    this.options.send({ type: 'held', blob: blob.id, bytesFromCoordinator, bytesFromPeers })
+    transfer.bytesFromCoordinator = 0
+    transfer.bytesFromPeers = 0
+  }
+
+  private tick(): void {
+    const nowMs = this.options.environment.clock.now()
+    const stepMs = Math.min(nowMs - this.tickedAtMs, 4 * TICK_MS)
+    this.tickedAtMs = nowMs
+    let largestBlockBytes = 0
+    for (const transfer of this.active) {
+      const { blob, relayed } = transfer
+      largestBlockBytes = Math.max(largestBlockBytes, blob.manifest.blockBytes)
+      transfer.announce()
+      if (relayed.length > 0) this.options.send({ type: 'relayed', blob: blob.id, blocks: relayed.splice(0) })
+      for (const neighbour of transfer.neighbours.keys()) transfer.ask(neighbour)
+      transfer.askCoordinator()
+      if (blob.complete) this.active.delete(transfer)
+    }
+    for (const neighbour of this.neighbours) {
+      if (neighbour.blocks.requests.count > 0) neighbour.owedMs += stepMs
+      if (
+        neighbour.blocks.requests.count === 0 ||
+        neighbour.owedMs < STALL_LIMIT_MS + largestBlockBytes * STALL_MS_PER_BYTE
+      )
+        continue
+      neighbour.drop('It announced blocks and did not send them.')
+    }
+    if (this.active.size > 0) this.tickLater()
+  }
+}
