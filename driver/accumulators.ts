@@ -1,0 +1,84 @@
+import { channel } from 'node:diagnostics_channel'
+import {
+  Accumulator,
+  type AnyAccumulator,
+  describeAccumulator,
+  registrations,
+} from '../protocol/accumulators/accumulator.js'
+import { type AccumulatorParam, ClassicAccumulator } from '../protocol/accumulators/classic.js'
+import { getOrCreate } from '../protocol/collections.js'
+import { EmberswarmError, violation } from '../protocol/errors.js'
+import type { TaskResult } from '../protocol/plan.js'
+import { REGISTRATION_CHANNEL, type RegistrationEvent } from './diagnostics.js'
+import { referenceIdOf } from './references.js'
+
+const METHODS = ['isZero', 'copy', 'reset', 'add', 'merge'] as const
+
+function misuse(message: string): EmberswarmError {
+  return new EmberswarmError('bad-argument', message)
+}
+
+export function registerAccumulator(accumulator: AnyAccumulator, id: number, name: string | undefined): void {
+  if (!(accumulator instanceof Accumulator))
+    throw misuse('register() takes an instance of a class that extends Accumulator.')
+  if (name !== undefined && typeof name !== 'string') throw misuse("An accumulator's name must be a string.")
+  if (registrations.has(accumulator))
+    throw misuse(`${describeAccumulator(accumulator)} is already registered. Register each once.`)
+  const missing = METHODS.find((method) => typeof accumulator[method] !== 'function')
+  if (missing)
+    throw misuse(`${describeAccumulator(accumulator)} has no ${missing}() method. Every accumulator needs one.`)
+  zeroCopyOf(accumulator)
+  registrations.set(accumulator, { id, name })
+  channel(REGISTRATION_CHANNEL).publish({ accumulator, name } satisfies RegistrationEvent)
+}
+
+export function zeroCopyOf(accumulator: AnyAccumulator): AnyAccumulator {
+  const copy = accumulator.copy()
+  if (copy === accumulator || !(copy instanceof accumulator.constructor)) {
+    throw misuse(`The copy() of ${describeAccumulator(accumulator)} must return a new instance of its class.`)
+  }
+  const wasZero = accumulator.isZero()
+  copy.reset()
+  if (!copy.isZero()) throw misuse(`The isZero() of ${describeAccumulator(accumulator)} must be true after reset().`)
+  if (accumulator.isZero() !== wasZero)
+    throw misuse(`The copy() of ${describeAccumulator(accumulator)} must share no state with it.`)
+  return copy
+}
+
+export function createClassic<T>(initial: T, param: AccumulatorParam<T> | undefined): ClassicAccumulator<T> {
+  if (param === undefined) {
+    if (typeof initial === 'number') return new ClassicAccumulator<T>(initial, 0 as T)
+    if (typeof initial === 'bigint') return new ClassicAccumulator<T>(initial, 0n as T)
+    throw misuse('accumulator(initial) sums numbers or bigints. For anything else, pass { zero, addInPlace } too.')
+  }
+  if (typeof param?.addInPlace !== 'function' || !('zero' in param)) {
+    throw misuse('The second argument of accumulator() must be a name, or { zero, addInPlace }.')
+  }
+  const zero = typeof param.zero === 'function' ? (param.zero as (initial: T) => T)(initial) : param.zero
+  // `zero` may be the very object that the user goes on changing.
+  return new ClassicAccumulator(initial, new ClassicAccumulator(zero, zero).value, param)
+}
+
+/** What the tasks of one action have added so far. No accumulator changes until all of them have succeeded. */
+export class Contributions {
+  private readonly targets: Map<number, AnyAccumulator>
+  private readonly totals = new Map<AnyAccumulator, AnyAccumulator>()
+
+  constructor(accumulators: AnyAccumulator[]) {
+    this.targets = new Map(accumulators.map((accumulator) => [referenceIdOf(accumulator), accumulator]))
+  }
+
+  /** Call it in partition order. */
+  add(contributions: TaskResult[1]): void {
+    for (const [id, contribution] of contributions) {
+      const target = this.targets.get(id)
+      if (!target || !(contribution instanceof target.constructor))
+        throw violation('A peer sent a contribution that fits no accumulator.')
+      getOrCreate(this.totals, target, () => zeroCopyOf(target)).merge(contribution as AnyAccumulator)
+    }
+  }
+
+  apply(): void {
+    for (const [target, total] of this.totals) target.merge(total)
+  }
+}

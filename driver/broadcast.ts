@@ -1,0 +1,171 @@
+import { inspect } from 'node:util'
+import { registrations } from '../protocol/accumulators/accumulator.js'
+import { Blob } from '../protocol/blobs/blob.js'
+import { EmberswarmError } from '../protocol/errors.js'
+import { MAX_BLOCKS, MIB } from '../protocol/limits.js'
+import type { BroadcastRef } from '../protocol/messages/fields.js'
+import { nodeEnvironment } from '../protocol/node/environment.js'
+import { formatBytes } from '../protocol/text.js'
+import { compress, unpacked } from './compression.js'
+import type { Engine } from './engine.js'
+import { broadcastHandles, decoderFor, type EncodedData, encodeData } from './references.js'
+import { Lease } from './wire/lease.js'
+
+export interface BroadcastStats {
+  /** The size as sent, after any compression. */
+  bytes: number
+  blocks: number
+  /** Peers that hold all of it. */
+  holders: number
+  /** Block bytes that peers received, by source. A peer's are counted when it has the whole value. */
+  bytesFromCoordinator: number
+  bytesFromPeers: number
+}
+
+/** A read-only value that each peer downloads once. Capture the handle in a task, and read `value` there. */
+export interface Broadcast<T> {
+  readonly id: number
+  /**
+   * The value as it was when it was broadcast. Writing to it throws, except to a typed array.
+   * @throws EmberswarmError after `destroy`.
+   */
+  readonly value: T
+  /** Drops the peers' copies. The next action that needs it sends it again. With `blocking`, waits for the peers. */
+  unpersist(blocking?: boolean): Promise<void>
+  /** Drops every copy for good. An action that is running keeps its own to the end. */
+  destroy(blocking?: boolean): Promise<void>
+  stats(): Promise<BroadcastStats>
+  toString(): string
+}
+
+/** On one machine, compressing more than this takes longer than sending it. */
+const MAX_LOCAL_COMPRESSION_BYTES = 64 * MIB
+
+/** @internal What is behind a handle. */
+export class BroadcastState {
+  private data: EncodedData | undefined
+  private decoded: { value: unknown } | undefined
+  private prepared: Promise<{ blob: Blob; ref: BroadcastRef }> | undefined
+  private destroyedAt = ''
+  readonly lease: Lease
+
+  constructor(
+    readonly engine: Engine,
+    readonly id: number,
+    value: unknown,
+  ) {
+    this.lease = new Lease(engine.connection, id)
+    this.data = encodeData(value, 'the broadcast value')
+    if (this.data.needs.some((need) => registrations.has(need as never))) {
+      throw new EmberswarmError(
+        'cannot-travel',
+        'A broadcast is read-only, so it cannot hold an accumulator. Use the accumulator in the task itself.',
+      )
+    }
+    const { blockBytes } = engine.settings
+    if (blockBytes !== undefined && this.data.bytes.length > blockBytes * MAX_BLOCKS) {
+      const sizes = `${formatBytes(this.data.bytes.length)} in blocks of ${formatBytes(blockBytes)}`
+      throw new EmberswarmError(
+        'too-large',
+        `Cannot broadcast ${sizes}: the limit is ${MAX_BLOCKS} blocks. Raise broadcast.blockSize, or leave it out.`,
+      )
+    }
+  }
+
+  get isDestroyed(): boolean {
+    return this.data === undefined
+  }
+
+  snapshot(): EncodedData {
+    if (this.data) return this.data
+    throw new EmberswarmError(
+      'destroyed',
+      `Broadcast(${this.id}) cannot be used: it was destroyed at ${this.destroyedAt}. Use unpersist() to free the peers' memory and keep the value.`,
+    )
+  }
+
+  value(): unknown {
+    const { bytes, needs } = this.snapshot()
+    this.decoded ??= { value: decoderFor(needs, { readOnly: true })(bytes) }
+    return this.decoded.value
+  }
+
+  prepare(): Promise<{ blob: Blob; ref: BroadcastRef }> {
+    const { bytes } = this.snapshot()
+    const { settings, isLocal } = this.engine
+    const compresses = settings.compress ?? (!isLocal || bytes.length <= MAX_LOCAL_COMPRESSION_BYTES)
+    this.prepared ??= Promise.resolve(compresses ? compress(bytes) : unpacked(bytes)).then((packed) => {
+      const blob = Blob.of(packed.bytes, nodeEnvironment.sha256, settings.blockBytes)
+      return { blob, ref: { id: this.id, content: blob.id, inflatedBytes: packed.inflatedBytes } }
+    })
+    return this.prepared
+  }
+
+  destroy(site: string): void {
+    this.destroyedAt = site
+    this.data = undefined
+    this.decoded = undefined
+    this.prepared = undefined
+  }
+}
+
+const states = new WeakMap<object, BroadcastState>()
+const unreachable = new FinalizationRegistry<Lease>((lease) => lease.release(true))
+
+/** @internal */
+export function broadcastStateOf(handle: object): BroadcastState | undefined {
+  return states.get(handle)
+}
+
+/** @internal */
+export class BroadcastHandle<T> implements Broadcast<T> {
+  readonly id: number
+  readonly #state: BroadcastState
+
+  constructor(state: BroadcastState) {
+    this.id = state.id
+    this.#state = state
+    states.set(this, state)
+    broadcastHandles.add(this)
+    unreachable.register(this, state.lease)
+  }
+
+  get value(): T {
+    return this.#state.value() as T
+  }
+
+  unpersist(blocking = false): Promise<void> {
+    this.#state.snapshot()
+    return this.#release(blocking)
+  }
+
+  destroy(blocking = false): Promise<void> {
+    this.#state.snapshot()
+    this.#state.destroy(callerOf(this.destroy))
+    return this.#release(blocking)
+  }
+
+  async stats(): Promise<BroadcastStats> {
+    const { bytes, blocks } = (await this.#state.prepare()).blob.manifest
+    return { bytes, blocks, ...(await this.#state.engine.spreadOf(this.id)) }
+  }
+
+  toString(): string {
+    return `Broadcast(${this.id})`
+  }
+
+  [inspect.custom](): string {
+    return this.toString()
+  }
+
+  async #release(blocking: boolean): Promise<void> {
+    this.#state.lease.release(this.#state.isDestroyed)
+    if (blocking) await this.#state.engine.syncPeers()
+  }
+}
+
+function callerOf(callee: (...args: never[]) => unknown): string {
+  const holder = { stack: '' }
+  Error.captureStackTrace(holder, callee)
+  return /\(?([^(\n]*:\d+:\d+)\)?$/m.exec(holder.stack)?.[1]?.replace(/^\s*at (async )?/, '') ?? 'an unknown place'
+}

@@ -1,0 +1,125 @@
+import type { AnyNode, ClassExpression, Expression } from 'acorn'
+import { fullAncestor } from 'acorn-walk'
+import { analyze } from 'eslint-scope'
+import { getOrCreate } from '../../protocol/collections.js'
+import { PARENT_CLASS_NAME } from '../../protocol/plan.js'
+import { Refusal } from '../../protocol/values/refusal.js'
+import { syntaxOf } from './syntax.js'
+
+/** How a function uses a name that it does not declare. */
+export interface Use {
+  assigned: boolean
+  /** It appears only after `typeof`, where a missing name is no error. */
+  onlyProbed: boolean
+  /** The members that it reads by name. Absent if it uses the value in any other way. */
+  members: Set<string> | undefined
+  assignedMembers: Set<string>
+  /** It is needed while the class is being defined. */
+  inComputedKey: boolean
+}
+
+export interface Analysis {
+  text: string
+  isMethod: boolean
+  isClass: boolean
+  isGenerator: boolean
+  hasPrivateMembers: boolean
+  freeNames: Map<string, Use>
+}
+
+/** @throws Refusal if the function depends on something that no variable holds. */
+export function analyse(original: string): Analysis {
+  const { text, program, root, isMethod } = syntaxOf(original)
+  const scopes = analyze(program as Parameters<typeof analyze>[0], {
+    ecmaVersion: 2024,
+    sourceType: 'module',
+    ignoreEval: true,
+  })
+  const references = new Map(
+    scopes.globalScope?.through.map((reference) => [reference.identifier as object, reference]),
+  )
+  const freeNames = new Map<string, Use>()
+  const definition = root.type === 'ClassExpression' ? root : undefined
+  fullAncestor(program, (visited, _state, visitedAncestors) => {
+    const [node, ancestors] = [visited as AnyNode, visitedAncestors as AnyNode[]]
+    refuseHiddenDependency(node, ancestors, root)
+    const reference = references.get(node)
+    if (node.type !== 'Identifier' || !reference || node.name === PARENT_CLASS_NAME) return
+    const use = getOrCreate(freeNames, node.name, newUse)
+    use.assigned ||= reference.isWrite()
+    use.inComputedKey ||= definition !== undefined && isInComputedKey(node, definition)
+    noteContext(use, node, ancestors)
+  })
+  if (freeNames.has('arguments')) throw outerContext('arguments')
+  return {
+    text,
+    isMethod,
+    isClass: definition !== undefined,
+    isGenerator: 'generator' in root && root.generator,
+    hasPrivateMembers:
+      definition?.body.body.some(
+        (member) => 'key' in member && !member.static && member.key.type === 'PrivateIdentifier',
+      ) ?? false,
+    freeNames,
+  }
+}
+
+function newUse(): Use {
+  return { assigned: false, onlyProbed: true, members: new Set(), assignedMembers: new Set(), inComputedKey: false }
+}
+
+function isInComputedKey(node: AnyNode, definition: ClassExpression): boolean {
+  return definition.body.body.some(
+    (member) => 'key' in member && member.key.start <= node.start && node.end <= member.key.end,
+  )
+}
+
+function noteContext(use: Use, node: AnyNode, ancestors: AnyNode[]): void {
+  const [grandparent, parent] = [ancestors.at(-3), ancestors.at(-2)]
+  use.onlyProbed &&= parent?.type === 'UnaryExpression' && parent.operator === 'typeof'
+  if (
+    parent?.type !== 'MemberExpression' ||
+    parent.object !== node ||
+    parent.computed ||
+    parent.property.type !== 'Identifier'
+  ) {
+    use.members = undefined
+    return
+  }
+  use.members?.add(parent.property.name)
+  const isAssigned =
+    grandparent?.type === 'UpdateExpression' ||
+    (grandparent?.type === 'AssignmentExpression' && grandparent.left === parent)
+  if (isAssigned) use.assignedMembers.add(parent.property.name)
+}
+
+function outerContext(keyword: string): Refusal {
+  return new Refusal(
+    `uses \`${keyword}\` of the code around it, which cannot be captured`,
+    'Copy what it needs into a variable first, as in `const { factor } = this`.',
+  )
+}
+
+function refuseHiddenDependency(node: AnyNode, ancestors: AnyNode[], root: Expression): void {
+  const isInside = (...types: string[]): boolean => ancestors.some((ancestor) => types.includes(ancestor.type))
+  if (node.type === 'ThisExpression' && !isInside('FunctionExpression', 'FunctionDeclaration', 'ClassBody')) {
+    throw outerContext('this')
+  }
+  if (
+    node.type === 'Super' &&
+    !isInside('ClassBody') &&
+    !ancestors.some((a) => a.type === 'ObjectExpression' && a.start > root.start)
+  ) {
+    throw new Refusal('uses `super` apart from its class', 'Send the instance, and call the method on it.')
+  }
+  if (node.type === 'MemberExpression' && node.property.type === 'PrivateIdentifier' && !isInside('ClassBody')) {
+    throw new Refusal(`uses #${node.property.name} apart from its class`, 'Copy what it needs into a variable first.')
+  }
+  if (node.type === 'MetaProperty' && node.meta.name === 'import') throw outerContext('import.meta')
+  if (node.type === 'ImportExpression') {
+    throw new Refusal(
+      'calls import(), and a task can load no modules',
+      'Import at the top of the file: what the task uses then travels with it.',
+    )
+  }
+}

@@ -1,0 +1,37 @@
+import { PACKAGE_EXPORTS, PACKAGE_ROOT, resolveBuiltIn, TASK_GLOBALS } from '../../protocol/task-globals.js'
+
+/** Node's own versions have more to them than those of a task. */
+const WITHOUT_MEMBERS = /^(globalThis|performance|set|clear|queue|Text)/
+const paths = new Map<unknown, string[]>()
+
+function isObject(value: unknown): value is object {
+  return typeof value === 'function' || (typeof value === 'object' && value !== null)
+}
+
+function record(value: unknown, path: string[]): void {
+  if (isObject(value) && !paths.has(value)) paths.set(value, path)
+}
+
+function recordMembers(owner: unknown, path: string[]): void {
+  if (!isObject(owner)) return
+  for (const [key, { value }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
+    // The codec has its own way with prototypes.
+    if (key === 'prototype') recordMembers(value, [...path, key])
+    else if (typeof value === 'function') record(value, [...path, key])
+  }
+}
+
+/** How a slot finds its own version of a built-in such as `Math.sqrt`, if `value` is one. */
+export function builtInPathOf(value: object): string[] | undefined {
+  if (paths.size === 0) {
+    const roots = [
+      ...[...TASK_GLOBALS].map((name) => [name]),
+      ...Object.keys(PACKAGE_EXPORTS).map((name) => [PACKAGE_ROOT, name]),
+    ]
+    for (const path of roots) record(resolveBuiltIn(path), path)
+    for (const path of roots) {
+      if (!WITHOUT_MEMBERS.test(path[0] as string)) recordMembers(resolveBuiltIn(path), path)
+    }
+  }
+  return paths.get(value)
+}

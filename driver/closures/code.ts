@@ -1,0 +1,54 @@
+import type { Debugger } from 'node:inspector'
+import { getOrCreate } from '../../protocol/collections.js'
+import type { AnyFunction } from '../../protocol/values/known-classes.js'
+import { Refusal } from '../../protocol/values/refusal.js'
+import { type Analysis, analyse } from './analysis.js'
+import { internalsOf, scriptUrlOf } from './inspector.js'
+
+/** One function in the program's text. Each time that text is evaluated gives another function object. */
+export interface Code extends Analysis {
+  id: number
+  /** As `toString` gives it. */
+  original: string
+  location: Debugger.Location | undefined
+}
+
+const codesByKey = new Map<string, Code>()
+const codes: Code[] = []
+const locations = new WeakMap<AnyFunction, { location: Debugger.Location | undefined }>()
+
+export function codeFor(original: string, location: Debugger.Location | undefined): Code {
+  const key = `${location?.scriptId}:${location?.lineNumber}:${location?.columnNumber}:${original.length}`
+  return getOrCreate(codesByKey, key, () => {
+    const code = { ...analyse(original), id: codes.length, original, location }
+    codes.push(code)
+    return code
+  })
+}
+
+export function codeById(id: number): Code | undefined {
+  return codes[id]
+}
+
+/** A function's place never changes, so the inspector is asked once. */
+export function locationOf(fn: AnyFunction): Debugger.Location | undefined {
+  return getOrCreate(locations, fn, () => ({ location: internalsOf(fn).location })).location
+}
+
+export function textOf(fn: AnyFunction): string {
+  return Function.prototype.toString.call(fn)
+}
+
+/** Such as `node:fs`, if the function is one of Node's own. */
+export function nodeModuleOf(fn: AnyFunction): string | undefined {
+  const location = locationOf(fn)
+  const url = location ? scriptUrlOf(location.scriptId) : ''
+  return url.startsWith('node:') ? url.replace('internal/', '').split('/')[0] : undefined
+}
+
+export function refuseNodeApi(problem: string): Refusal {
+  return new Refusal(
+    `${problem}, and tasks have no Node APIs`,
+    'Use it on the driver, and pass the task plain data or a broadcast.',
+  )
+}

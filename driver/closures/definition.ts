@@ -1,0 +1,156 @@
+import { getOrCreate } from '../../protocol/collections.js'
+import type { CapturedVariable, FunctionDefinition } from '../../protocol/plan.js'
+import { TASK_GLOBALS } from '../../protocol/task-globals.js'
+import type { RowWriter } from '../../protocol/values/codec.js'
+import type { Property } from '../../protocol/values/format.js'
+import { type AnyFunction, isNative, ownerOf } from '../../protocol/values/known-classes.js'
+import { Refusal } from '../../protocol/values/refusal.js'
+import type { Use } from './analysis.js'
+import { type Code, codeFor, refuseNodeApi, textOf } from './code.js'
+import { ENVIRONMENT_WAY_OUT } from './guards.js'
+import { type Internals, internalsOf, scriptUrlOf } from './inspector.js'
+import { isPrunableModule } from './modules.js'
+import { type Binding, linkSharedVariables } from './shared-variables.js'
+
+const BOUND_TEXT = '(...rest) => target.call(receiver, ...leadingArguments, ...rest)'
+const INTRINSIC_KEYS = new Set<PropertyKey>(['length', 'prototype', 'arguments', 'caller'])
+const NO_STEP = { text: '' }
+
+/** Describes the functions of one plan, each with the variables that it names. */
+export class FunctionWriter {
+  private readonly bindings: Binding[] = []
+  /** One empty object for each module, which the slot fills with the members that are used. */
+  private readonly standIns = new Map<object, object>()
+
+  constructor(private readonly assigned: (name: string, code: Code) => void) {}
+
+  define(fn: AnyFunction, writer: RowWriter): FunctionDefinition {
+    const internals = internalsOf(fn)
+    const code = codeOf(fn, internals)
+    const parent: unknown = Object.getPrototypeOf(fn)
+    const hasParent = typeof parent === 'function' && parent !== Function.prototype
+    return {
+      codeId: code.id,
+      text: writer.cell(code.text, NO_STEP),
+      isMethod: code.isMethod,
+      hasPrivateMembers: code.hasPrivateMembers,
+      parent: hasParent ? writer.cell(parent, { text: ` → extends ${parent.name}` }) : null,
+      variables: [...code.freeNames].flatMap(([name, use]) => this.capture(name, use, code, internals, writer) ?? []),
+      properties: addedProperties(fn, code, writer, (key) => INTRINSIC_KEYS.has(key)),
+      ...prototypeOf(fn, code, writer),
+    }
+  }
+
+  finish(): void {
+    linkSharedVariables(this.bindings)
+  }
+
+  private capture(
+    name: string,
+    use: Use,
+    code: Code,
+    internals: Internals,
+    writer: RowWriter,
+  ): CapturedVariable | undefined {
+    const scopes = internals.bound
+      ? [{ description: 'Bound', object: internals.bound as Record<string, unknown> }]
+      : internals.scopes
+    const position = scopes.findIndex(({ object }) => Object.hasOwn(object, name))
+    const scope = scopes[position]
+    if (!scope) return checkGlobal(name, use)
+    const value = scope.object[name]
+    if (use.assigned) this.assigned(name, code)
+    if (use.inComputedKey && Object(value) === value) {
+      throw new Refusal(`is a class with a member whose name is computed from \`${name}\``, 'Write the name out.')
+    }
+    const step = { text: ` → ${name}` }
+    const variable: CapturedVariable =
+      use.members && isPrunableModule(value, use.members)
+        ? { name, ...this.captureMembers(name, value, use, code, writer) }
+        : { name, value: writer.cell(value, step) }
+    this.bindings.push({ variable, code, scope, depth: scopes.length - 1 - position })
+    return variable
+  }
+
+  private captureMembers(
+    name: string,
+    module: Record<string, unknown>,
+    use: Use,
+    code: Code,
+    writer: RowWriter,
+  ): Omit<CapturedVariable, 'name'> {
+    for (const member of use.assignedMembers) this.assigned(member, code)
+    // A name that a compiler made up would mean nothing to the user.
+    const prefix = /^(import_|exports$)|_\d+$/.test(name) ? '' : `${name}.`
+    const members = [...(use.members ?? [])].map(
+      (member): Property => [
+        member,
+        true,
+        writer.cell(module[member], { text: ` → ${member === 'default' ? `${name}.` : prefix}${member}` }),
+      ],
+    )
+    return {
+      value: writer.cell(
+        getOrCreate(this.standIns, module, () => ({})),
+        NO_STEP,
+      ),
+      members,
+    }
+  }
+}
+
+function codeOf(fn: AnyFunction, { bound, location }: Internals): Code {
+  if (bound) return codeFor(BOUND_TEXT, undefined)
+  if (isNative(fn)) throw refuseNodeApi('is a native function')
+  const url = location ? scriptUrlOf(location.scriptId) : ''
+  if (url.startsWith('node:')) throw refuseNodeApi(`is part of ${url}`)
+  return codeFor(textOf(fn), location)
+}
+
+/** A name that is nowhere on the driver either is left to fail as it would there. */
+function checkGlobal(name: string, use: Use): undefined {
+  if (TASK_GLOBALS.has(name) || use.onlyProbed || !(name in globalThis)) return undefined
+  if (name === 'process') {
+    throw new Refusal(
+      `uses ${['process', ...(use.members ?? [])].slice(0, 2).join('.')}, which stays on the driver`,
+      ENVIRONMENT_WAY_OUT,
+    )
+  }
+  const wayOut =
+    name === 'Buffer'
+      ? 'Use Uint8Array, TextEncoder and TextDecoder.'
+      : 'Use it on the driver, and pass the task plain data.'
+  throw new Refusal(`uses the global ${name}, which tasks do not have`, wayOut)
+}
+
+/** The properties of a function or its prototype that its text does not create. */
+function addedProperties(
+  owner: object,
+  code: Code,
+  writer: RowWriter,
+  skip: (key: PropertyKey) => boolean,
+): Property[] {
+  const isInText = (key: PropertyKey): boolean => {
+    const { enumerable, value, get, set } = Object.getOwnPropertyDescriptor(owner, key) as PropertyDescriptor
+    const member: unknown = value ?? get ?? set
+    return (
+      code.isClass && !enumerable && typeof member === 'function' && code.text.includes(textOf(member as AnyFunction))
+    )
+  }
+  return writer.properties(
+    owner,
+    Reflect.ownKeys(owner).filter((key) => !skip(key) && !isInText(key)),
+  )
+}
+
+function prototypeOf(
+  fn: AnyFunction,
+  code: Code,
+  writer: RowWriter,
+): Pick<FunctionDefinition, 'prototype' | 'assignedPrototype'> {
+  const { prototype } = fn
+  if (!Object.hasOwn(fn, 'prototype') || !prototype || code.isGenerator) return {}
+  if (ownerOf(prototype) !== fn) return { assignedPrototype: writer.cell(prototype, 'prototype') }
+  const parent = writer.cell(Object.getPrototypeOf(prototype), 'prototype')
+  return { prototype: { parent, properties: addedProperties(prototype, code, writer, (key) => key === 'constructor') } }
+}

@@ -1,0 +1,43 @@
+/** What must not travel, wherever in a value it turns up. */
+import { inspect, types } from 'node:util'
+import { TASK_GLOBALS } from '../../protocol/task-globals.js'
+import type { AnyFunction } from '../../protocol/values/known-classes.js'
+import { refuseAddedProperties } from '../../protocol/values/object-rows.js'
+import { Refusal, refuseClass, refusePrivateState, withArticle } from '../../protocol/values/refusal.js'
+import { codeFor, locationOf, nodeModuleOf, refuseNodeApi, textOf } from './code.js'
+
+/** Objects of this package that belong to the driver, each with what a message calls it. */
+export const driverOnly = new WeakMap<object, 'the context' | 'a dataset'>()
+
+export const ENVIRONMENT_WAY_OUT = 'Read it into a variable outside the task, and use that.'
+
+export function checkObject(value: object): void {
+  if (types.isProxy(value)) throw new Refusal('is a Proxy', 'Send the plain data behind it.')
+  if (value === process.env || value === process) {
+    throw new Refusal(
+      `is ${value === process ? 'process' : 'process.env'}, which stays on the driver`,
+      ENVIRONMENT_WAY_OUT,
+    )
+  }
+  const kind = driverOnly.get(value)
+  if (kind) {
+    const wayOut = 'A task cannot start jobs. Collect or broadcast what it needs first, and use that.'
+    throw new Refusal(`is ${kind}, which stays on the driver`, wayOut)
+  }
+  if (types.isTypedArray(value) && hasAddedProperties(value)) throw refuseAddedProperties(value.constructor.name)
+}
+
+/** Only `inspect` can list a long array's properties without listing its elements. */
+function hasAddedProperties(array: NodeJS.TypedArray): boolean {
+  if (array.length < 512) return false
+  return inspect(array, { maxArrayLength: 0, depth: 0, customInspect: false }).includes(':')
+}
+
+/** For each class that has instances in a value. */
+export function admitClass(owner: AnyFunction): void {
+  if (TASK_GLOBALS.has(owner.name) && Reflect.get(globalThis, owner.name) === owner) throw refuseClass(owner.name)
+  const nodeModule = nodeModuleOf(owner)
+  if (nodeModule) throw refuseNodeApi(`is ${withArticle(owner.name)} from ${nodeModule}`)
+  const text = textOf(owner)
+  if (text.includes('#') && codeFor(text, locationOf(owner)).hasPrivateMembers) throw refusePrivateState(owner.name)
+}

@@ -1,0 +1,117 @@
+/** Reads what JavaScript hides of a function: where it was written, and the variables around it. */
+import { type Debugger, type Runtime, Session } from 'node:inspector'
+import type { AnyFunction } from '../../protocol/values/known-classes.js'
+
+export interface LexicalScope {
+  /** Such as `Module`, `Block` or `Closure (makeCounter)`. */
+  description: string
+  /** A copy of its variables. */
+  object: Record<string, unknown>
+}
+
+export interface Internals {
+  /** Absent for a native function. */
+  location?: Debugger.Location
+  /** Innermost first, without the global one. */
+  scopes: LexicalScope[]
+  bound?: { target: unknown; receiver: unknown; leadingArguments: unknown }
+}
+
+export interface Script {
+  url: string
+  source: string
+  sourceMapUrl: string | undefined
+}
+
+const OBJECT_GROUP = 'emberswarm'
+const MAILBOX_KEY = 'emberswarm.mailbox'
+const MAILBOX = `globalThis[Symbol.for('${MAILBOX_KEY}')]`
+
+let inspector: Session | undefined
+const scriptUrls = new Map<string, string>()
+
+/** An inspector in its own process answers before `post` returns. */
+function post<Result>(method: string, parameters: object = {}): Result {
+  if (!inspector) {
+    inspector = new Session()
+    inspector.connect()
+  }
+  let answer: { error: Error | null; result: unknown } | undefined
+  inspector.post(method, parameters, (error, result) => {
+    answer = { error, result }
+  })
+  if (!answer || answer.error) throw answer?.error ?? new Error(`The inspector did not answer ${method}.`)
+  return answer.result as Result
+}
+
+export function internalsOf(fn: AnyFunction): Internals {
+  const mailbox = { value: fn as unknown }
+  Object.defineProperty(globalThis, Symbol.for(MAILBOX_KEY), { value: mailbox, configurable: true })
+  try {
+    const expression = `${MAILBOX}.value`
+    const { objectId } = post<Runtime.EvaluateReturnType>('Runtime.evaluate', {
+      expression,
+      objectGroup: OBJECT_GROUP,
+    }).result
+    const { internalProperties = [] } = post<Runtime.GetPropertiesReturnType>('Runtime.getProperties', {
+      objectId,
+      ownProperties: true,
+      accessorPropertiesOnly: false,
+    })
+    const remote = new Map(internalProperties.map(({ name, value }) => [name, value]))
+    const fetch = (name: string): unknown => {
+      const { objectId: id, value, unserializableValue } = remote.get(name) ?? {}
+      const functionDeclaration = `function (value) { ${MAILBOX}.value = value }`
+      post('Runtime.callFunctionOn', {
+        objectId,
+        functionDeclaration,
+        arguments: [{ objectId: id, value, unserializableValue }],
+      })
+      return mailbox.value
+    }
+    if (remote.has('[[TargetFunction]]')) {
+      const [target, receiver, leadingArguments] = ['[[TargetFunction]]', '[[BoundThis]]', '[[BoundArgs]]'].map(fetch)
+      return { scopes: [], bound: { target, receiver, leadingArguments: Array.from(leadingArguments as unknown[]) } }
+    }
+    const scopes = remote.has('[[Scopes]]') ? Array.from(fetch('[[Scopes]]') as ArrayLike<LexicalScope>) : []
+    return {
+      location: remote.get('[[FunctionLocation]]')?.value,
+      scopes: scopes.filter((scope) => scope.description !== 'Global'),
+    }
+  } finally {
+    Reflect.deleteProperty(globalThis, Symbol.for(MAILBOX_KEY))
+    post('Runtime.releaseObjectGroup', { objectGroup: OBJECT_GROUP })
+  }
+}
+
+export function scriptUrlOf(scriptId: string): string {
+  if (!scriptUrls.has(scriptId)) {
+    scriptUrls.set(scriptId, '')
+    withDebugger(() => {})
+  }
+  return scriptUrls.get(scriptId) as string
+}
+
+export function scriptOf(scriptId: string): Script {
+  return withDebugger((sourceMapUrls) => ({
+    url: scriptUrls.get(scriptId) ?? '',
+    source: post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', { scriptId }).scriptSource,
+    sourceMapUrl: sourceMapUrls.get(scriptId) || undefined,
+  }))
+}
+
+/** Enabling the debugger lists every script. It is on only for that moment, as it slows the program. */
+function withDebugger<T>(use: (sourceMapUrls: Map<string, string | undefined>) => T): T {
+  const sourceMapUrls = new Map<string, string | undefined>()
+  inspector?.on('Debugger.scriptParsed', ({ params }) => {
+    if (params.url) scriptUrls.set(params.scriptId, params.url)
+    sourceMapUrls.set(params.scriptId, params.sourceMapURL)
+  })
+  post('Debugger.enable')
+  try {
+    return use(sourceMapUrls)
+  } finally {
+    post('Debugger.disable')
+    inspector?.removeAllListeners('Debugger.scriptParsed')
+  }
+}

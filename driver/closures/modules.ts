@@ -1,0 +1,23 @@
+import { createRequire } from 'node:module'
+import { types } from 'node:util'
+import type { AnyFunction } from '../../protocol/values/known-classes.js'
+import { nodeModuleOf, textOf } from './code.js'
+
+const loadedModules = createRequire(process.execPath).cache
+
+/**
+ * Whether only `members` of a value should travel. Compilers turn an import into a member of a module
+ * object, and the rest of that module may well need Node.
+ */
+export function isPrunableModule(value: unknown, members: ReadonlySet<string>): value is Record<string, unknown> {
+  if (typeof value !== 'object' || value === null || types.isProxy(value)) return false
+  if (types.isModuleNamespaceObject(value) || Object.hasOwn(value, '__esModule')) return true
+  if (Object.getPrototypeOf(value) !== Object.prototype) return false
+  const functions = [...members]
+    .map((member): unknown => Object.getOwnPropertyDescriptor(value, member)?.value)
+    .filter((member): member is AnyFunction => typeof member === 'function')
+  if (functions.some(nodeModuleOf)) return true
+  // A method may reach other members through `this`.
+  if (functions.some((fn) => /\bthis\b/.test(textOf(fn)))) return false
+  return Object.values(loadedModules).some((module) => module?.exports === value)
+}

@@ -1,0 +1,76 @@
+/** Turns a function's text into what a slot can evaluate by itself. No character moves, so stack traces hold. */
+import { type AnyNode, type ClassExpression, type Expression, type Program, parse } from 'acorn'
+import { PARENT_CLASS_NAME } from '../../protocol/plan.js'
+import { Refusal } from '../../protocol/values/refusal.js'
+
+export interface Syntax {
+  text: string
+  program: Program
+  /** The function, arrow function or class. */
+  root: Expression
+  isMethod: boolean
+}
+
+function parseAs(text: string, isMethod: boolean): Syntax {
+  const program = parse(isMethod ? `({${text}\n})` : `( ${text}\n)`, {
+    ecmaVersion: 'latest',
+    sourceType: 'module',
+    ranges: true,
+    // These parse, so that each can be refused by name.
+    allowSuperOutsideMethod: true,
+    checkPrivateFields: !isMethod,
+  })
+  const { expression } = program.body[0] as { expression: Expression }
+  const member = expression.type === 'ObjectExpression' ? expression.properties[0] : undefined
+  return { text, program, isMethod, root: member?.type === 'Property' ? member.value : expression }
+}
+
+/** Both wrappers put this many characters in front of the text. */
+const WRAPPER_LENGTH = 2
+
+function parseFunction(text: string): Syntax {
+  try {
+    return parseAs(text, false)
+  } catch (error) {
+    try {
+      return parseAs(text, true)
+    } catch {
+      const problem = (error as Error).message.replace(/ \(\d+:\d+\)$/, '')
+      throw new Refusal(
+        `cannot stand by itself in strict mode (${problem})`,
+        'Copy what it needs into variables outside it.',
+      )
+    }
+  }
+}
+
+export function syntaxOf(original: string): Syntax {
+  const syntax = parseFunction(original)
+  let text = original
+  const blank = (node: AnyNode, replacement: string): void => {
+    const [start, end] = [node.start - WRAPPER_LENGTH, node.end - WRAPPER_LENGTH]
+    text = text.slice(0, start) + replacement + text.slice(start + 1, end).replace(/[^\n]/g, ' ') + text.slice(end)
+  }
+  if (syntax.root.type === 'ClassExpression') blankClassSetup(syntax.root, blank)
+  const { expression } = syntax.program.body[0] as { expression: Expression }
+  const member = expression.type === 'ObjectExpression' ? expression.properties[0] : undefined
+  if (member?.type === 'Property' && member.computed) blank(member.key, '0')
+  return text === original ? syntax : parseFunction(text)
+}
+
+/** What a class's definition did has been done: its parent and its static state travel as values. */
+function blankClassSetup(definition: ClassExpression, blank: (node: AnyNode, replacement: string) => void): void {
+  if (definition.superClass) blank(definition.superClass, PARENT_CLASS_NAME)
+  for (const member of definition.body.body) {
+    if (member.type === 'StaticBlock') blank(member, ';')
+    else if (member.type === 'PropertyDefinition' && member.static) {
+      if (member.key.type === 'PrivateIdentifier') {
+        throw new Refusal(
+          `is a class with the static #private field #${member.key.name}, which nothing outside the class can copy`,
+          "Use TypeScript's `private static` instead.",
+        )
+      }
+      blank(member, ';')
+    }
+  }
+}

@@ -1,0 +1,170 @@
+import { nanoid } from 'nanoid'
+import { type CoordinatorAddress, isLoopback, joinLinkOf } from '../protocol/address.js'
+import { EmberswarmError } from '../protocol/errors.js'
+import { MAX_TIMER_MS } from '../protocol/limits.js'
+import type { Spread } from '../protocol/messages/driver.js'
+import { nodeEnvironment } from '../protocol/node/environment.js'
+import { dialWebSocket } from '../protocol/node/websocket.js'
+import { plural } from '../protocol/text.js'
+import type { Settings } from './options.js'
+import { Terminal } from './terminal.js'
+import { Connection } from './wire/connection.js'
+
+interface Wait {
+  /** Looked at whenever the cluster changes. */
+  check(): void
+  reject(error: unknown): void
+}
+
+/** Peers that are being replaced, or rejoining, are not worth a message. */
+const SHORTAGE_NOTICE_MS = 500
+
+/** What a context's datasets and broadcasts share: the connection, the settings and the terminal. */
+export class Engine {
+  readonly connection: Connection
+  readonly terminal: Terminal
+  readonly isLocal: boolean
+  private readonly waits = new Set<Wait>()
+  /** How many peers each unfinished action or `waitForPeers` needs. */
+  private readonly demands = new Set<{ peers: number }>()
+  private readonly warnings = new Set<string>()
+  private stopped: EmberswarmError | undefined
+  private shortageTimer: NodeJS.Timeout | undefined
+  private announced: 'shortage' | 'loss' | undefined
+
+  constructor(
+    private readonly address: CoordinatorAddress,
+    token: string,
+    readonly settings: Settings,
+  ) {
+    this.terminal = new Terminal(settings.showsProgress)
+    this.isLocal = isLoopback(address.host)
+    this.connection = new Connection({
+      environment: nodeEnvironment,
+      // Only unfinished work keeps the process alive.
+      connect: dialWebSocket(address.socketUrl, (tcp) => tcp.unref()),
+      address: address.base,
+      identity: { token, secret: nanoid(), name: settings.appName },
+      reconnectLimitMs: settings.reconnectLimitMs,
+      changed: () => this.changed(),
+      lost: (reason) => {
+        if (this.demands.size === 0) return
+        this.announced = 'loss'
+        this.terminal.notice(`Lost the coordinator at ${address.base}. ${reason} Trying to get back to it.`)
+      },
+      failed: (error) => {
+        for (const wait of this.waits) wait.reject(error)
+      },
+    })
+  }
+
+  checkRunning(): void {
+    if (this.stopped)
+      throw new EmberswarmError('stopped', 'This context has been stopped. Create another with createContext().')
+  }
+
+  /** Keeps the process alive while `work` lasts, and says so if the cluster has fewer than `peers` for it. */
+  async during<T>(peers: number, work: () => Promise<T>): Promise<T> {
+    this.checkRunning()
+    const keepAlive = setInterval(() => {}, MAX_TIMER_MS)
+    const demand = { peers }
+    this.demands.add(demand)
+    this.connection.open()
+    this.watchShortage()
+    try {
+      return await work()
+    } finally {
+      clearInterval(keepAlive)
+      this.demands.delete(demand)
+    }
+  }
+
+  waitForPeers(peers: number, signal?: AbortSignal): Promise<void> {
+    return this.wait(peers, signal, (resolve) => () => (this.connection.capacity?.peers ?? -1) >= peers && resolve())
+  }
+
+  spreadOf(broadcast: number): Promise<Spread> {
+    return this.wait(0, undefined, (resolve) => {
+      this.connection.ask({ type: 'ask-stats', broadcast }, (spread) => resolve(spread as Spread))
+      return undefined
+    })
+  }
+
+  /** Resolves once the peers have acted on all that was sent so far. A stopped context has none. */
+  async syncPeers(): Promise<void> {
+    if (this.stopped) return
+    await this.wait<void>(0, undefined, (resolve) => void this.connection.ask({ type: 'sync' }, () => resolve()))
+  }
+
+  warnOnce(key: string, message: () => string): void {
+    if (this.warnings.has(key)) return
+    this.warnings.add(key)
+    this.terminal.notice(`warning: ${message()}`)
+  }
+
+  stop(
+    error = new EmberswarmError(
+      'stopped',
+      'The context was stopped while this was unfinished. Await it before stop().',
+    ),
+  ): void {
+    this.stopped ??= error
+    this.connection.close(error)
+  }
+
+  /** `start` may return a check. */
+  private wait<T>(
+    peers: number,
+    signal: AbortSignal | undefined,
+    start: (resolve: (value: T) => void) => (() => void) | undefined,
+  ): Promise<T> {
+    let wait: Wait
+    const abort = (): void => wait.reject(signal?.reason)
+    const work = (): Promise<T> =>
+      new Promise<T>((resolve, reject) => {
+        signal?.throwIfAborted()
+        wait = { check: start(resolve) ?? (() => {}), reject }
+        this.waits.add(wait)
+        signal?.addEventListener('abort', abort)
+        wait.check()
+      })
+    return this.during(peers, work).finally(() => {
+      this.waits.delete(wait)
+      signal?.removeEventListener('abort', abort)
+    })
+  }
+
+  private changed(): void {
+    const { capacity } = this.connection
+    if (capacity && (this.announced === 'loss' || (this.announced && this.missingPeers() === 0))) {
+      this.terminal.notice(
+        this.announced === 'loss' ? 'The coordinator is back.' : `Going on with ${plural(capacity.peers, 'peer')}.`,
+      )
+      this.announced = undefined
+    }
+    for (const wait of this.waits) wait.check()
+    this.watchShortage()
+  }
+
+  private missingPeers(): number {
+    const peers = this.connection.capacity?.peers ?? Number.POSITIVE_INFINITY
+    return [...this.demands].reduce((most, demand) => Math.max(most, demand.peers - peers), 0)
+  }
+
+  private watchShortage(): void {
+    if (this.announced || this.shortageTimer || this.missingPeers() === 0) return
+    this.shortageTimer = setTimeout(() => {
+      this.shortageTimer = undefined
+      const missing = this.missingPeers()
+      if (missing === 0) return
+      this.announced = 'shortage'
+      const link = joinLinkOf(this.address.base, this.connection.joinToken)
+      const what = this.connection.capacity?.peers
+        ? plural(missing, 'more peer')
+        : missing === 1
+          ? 'a peer'
+          : plural(missing, 'peer')
+      this.terminal.notice(`Waiting for ${what}. To join, run: emberswarm peer '${link}'`)
+    }, SHORTAGE_NOTICE_MS).unref()
+  }
+}

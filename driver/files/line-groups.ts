@@ -1,0 +1,63 @@
+import { isUtf8 } from 'node:buffer'
+import { MIB } from '../../protocol/limits.js'
+import type { Chunks } from './byte-stream.js'
+import { INVALID_TEXT_ADVICE } from './encodings.js'
+
+const LF = 0x0a
+const CR = 0x0d
+const MAX_LINE_BYTES = 256 * MIB
+
+/** The offset after the first line end at or past `from`, or -1. A last CR may be half of a CRLF, so it is none yet. */
+function endOfLine(bytes: Buffer, from: number): number {
+  for (let at = from; at < bytes.length; at++) {
+    if (bytes[at] === LF || (bytes[at] === CR && at + 1 < bytes.length && bytes[at + 1] !== LF)) return at + 1
+  }
+  return -1
+}
+
+/**
+ * Cuts text into groups of whole lines, each at the first line end that gives it `targetBytes`.
+ * So the groups depend on the text alone, and not on how it arrived.
+ */
+export async function* groupLines(chunks: Chunks, targetBytes: number): Chunks {
+  let held: Buffer[] = []
+  let heldBytes = 0
+  let rest: Buffer = Buffer.alloc(0)
+  for await (const chunk of chunks) {
+    rest = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk
+    for (;;) {
+      const end = endOfLine(rest, Math.max(0, targetBytes - 1 - heldBytes))
+      if (end < 0) break
+      yield Buffer.concat([...held, rest.subarray(0, end)])
+      ;[held, heldBytes, rest] = [[], 0, rest.subarray(end)]
+    }
+    const settledBytes = rest.length - (rest.at(-1) === CR ? 1 : 0)
+    held.push(rest.subarray(0, settledBytes))
+    heldBytes += settledBytes
+    rest = rest.subarray(settledBytes)
+    if (heldBytes > MAX_LINE_BYTES)
+      throw new Error(`it has a line of over ${MAX_LINE_BYTES / MIB} MiB. Is it a text file?`)
+  }
+  if (heldBytes + rest.length > 0) yield Buffer.concat([...held, rest])
+}
+
+function countLineEnds(bytes: Buffer): number {
+  let count = 0
+  for (let at = bytes.indexOf(LF); at >= 0; at = bytes.indexOf(LF, at + 1)) count++
+  for (let at = bytes.indexOf(CR); at >= 0; at = bytes.indexOf(CR, at + 1)) count += bytes[at + 1] === LF ? 0 : 1
+  return count
+}
+
+/** Passes groups of lines on, and fails at the first line that is not UTF-8. */
+export async function* checkUtf8(groups: Chunks): Chunks {
+  let line = 1
+  for await (const group of groups) {
+    if (!isUtf8(group)) {
+      const lines = group.toString('latin1').split(/\r\n?|\n/)
+      line += lines.findIndex((text) => !isUtf8(Buffer.from(text, 'latin1')))
+      throw new Error(`line ${line} is not valid UTF-8. ${INVALID_TEXT_ADVICE}`)
+    }
+    line += countLineEnds(group)
+    yield group
+  }
+}

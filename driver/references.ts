@@ -1,0 +1,45 @@
+import { registrations } from '../protocol/accumulators/accumulator.js'
+import { getOrCreate } from '../protocol/collections.js'
+import { type DecodeOptions, decodeValue, encodeValue } from '../protocol/values/codec.js'
+import { Kind, type Row } from '../protocol/values/format.js'
+import { builtInPathOf } from './closures/built-ins.js'
+import { admitClass, checkObject } from './closures/guards.js'
+
+/** A value's bytes, and the references that they name. Those travel in the plan of each stage that uses it. */
+export interface EncodedData {
+  bytes: Uint8Array
+  needs: object[]
+}
+
+const ids = new WeakMap<object, number>()
+let lastId = 0
+
+/** Besides functions, built-ins and registered accumulators, what travels by reference. */
+export const broadcastHandles = new WeakSet<object>()
+
+export function referenceIdOf(reference: object): number {
+  return getOrCreate(ids, reference, () => ++lastId)
+}
+
+export function encodeData(value: unknown, label: string): EncodedData {
+  const needs: object[] = []
+  const row = (object: object): Row | undefined => {
+    checkObject(object)
+    const isReference =
+      typeof object === 'function' ||
+      broadcastHandles.has(object) ||
+      registrations.has(object as never) ||
+      builtInPathOf(object)
+    if (!isReference) return undefined
+    needs.push(object)
+    return [Kind.Reference, referenceIdOf(object)]
+  }
+  return { bytes: encodeValue(value, label, { row, admitClass }), needs }
+}
+
+/** Returns a decoder for data that may name these references, and no others. */
+export function decoderFor(references: Iterable<object>, options: DecodeOptions = {}): (bytes: Uint8Array) => unknown {
+  const byId = new Map([...references].map((reference) => [referenceIdOf(reference), reference]))
+  const create = (row: Row): object | undefined => (row[0] === Kind.Reference ? byId.get(row[1] as number) : undefined)
+  return (bytes) => decodeValue(bytes, { ...options, create })
+}

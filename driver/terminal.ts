@@ -1,0 +1,65 @@
+import { plural, printable } from '../protocol/text.js'
+
+export interface Progress {
+  name: string
+  done: number
+  /** An estimate while a file is being read. */
+  total: number
+  peers: number
+}
+
+const REDRAW_MS = 100
+/** A quicker job would only make the line flicker. */
+const QUIET_MS = 300
+const BAR_WIDTH = 24
+const CLEAR_LINE = '\r\x1b[K'
+
+/** All that a driver writes for people. It goes to standard error, so standard output is the job's. */
+export class Terminal {
+  private readonly jobs = new Map<() => Progress, number>()
+  private timer: NodeJS.Timeout | undefined
+  private isBarShown = false
+
+  constructor(private readonly showsProgress: boolean) {}
+
+  /** The text may be a stranger's. */
+  print(text: string): void {
+    this.clearBar()
+    process.stderr.write(`${printable(text)}\n`)
+  }
+
+  notice(text: string): void {
+    this.print(`emberswarm: ${text}`)
+  }
+
+  /** Shows a job until the returned function is called. */
+  track(progress: () => Progress): () => void {
+    if (!this.showsProgress) return () => {}
+    this.jobs.set(progress, performance.now())
+    this.timer ??= setInterval(() => this.draw(), REDRAW_MS).unref()
+    return () => {
+      this.jobs.delete(progress)
+      this.clearBar()
+      if (this.jobs.size > 0) return
+      clearInterval(this.timer)
+      this.timer = undefined
+    }
+  }
+
+  private draw(): void {
+    const [[progress, startedAtMs] = []] = this.jobs
+    if (!progress || performance.now() - (startedAtMs as number) < QUIET_MS) return
+    const { name, done, total, peers } = progress()
+    const filled = Math.floor((BAR_WIDTH * done) / Math.max(1, total))
+    const others = this.jobs.size > 1 ? `, and ${plural(this.jobs.size - 1, 'more job')}` : ''
+    const line = `${name} [${'█'.repeat(filled).padEnd(BAR_WIDTH, '·')}] ${done}/${total} tasks, ${plural(peers, 'peer')}${others}`
+    // The cursor returns to the start, so that the program's own output overwrites the bar.
+    process.stderr.write(`${CLEAR_LINE}${line.slice(0, (process.stderr.columns || 80) - 1)}\r`)
+    this.isBarShown = true
+  }
+
+  private clearBar(): void {
+    if (this.isBarShown) process.stderr.write(CLEAR_LINE)
+    this.isBarShown = false
+  }
+}

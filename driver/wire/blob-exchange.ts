@@ -1,0 +1,81 @@
+import { Blob } from '../../protocol/blobs/blob.js'
+import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import { BlockLink } from '../../protocol/blobs/block-link.js'
+import { Downloads, refuseDecline } from '../../protocol/blobs/downloads.js'
+import { Uplink } from '../../protocol/blobs/uplink.js'
+import { getOrCreate } from '../../protocol/collections.js'
+import type { Environment } from '../../protocol/environment.js'
+import type { BlockMessage } from '../../protocol/messages/blocks.js'
+
+type Receiver = (bytes: Uint8Array) => void
+
+interface Pull {
+  blob: Blob
+  /** Equal results are one blob. */
+  receivers: Set<Receiver>
+}
+
+/** The blobs that a driver serves to the coordinator, and the results that it pulls from there. */
+export class BlobExchange {
+  private readonly uplink: Uplink
+  private readonly served = new Map<BlobId, { blob: Blob; owners: Set<object> }>()
+  private readonly pulls = new Map<BlobId, Pull>()
+  private link: { blocks: BlockLink; downloads: Downloads } | undefined
+
+  constructor(private readonly environment: Environment) {
+    this.uplink = new Uplink(environment.clock)
+  }
+
+  connect(send: (message: BlockMessage) => void): BlockLink {
+    const blocks = new BlockLink(send, this.uplink, this.environment.clock, {
+      requested: (id) => this.served.get(id)?.blob,
+      declined: refuseDecline,
+      arrived: (block) => {
+        const blob = downloads.accept(block)
+        if (!blob?.complete) return
+        const { receivers } = this.pulls.get(blob.id) as Pull
+        for (const receive of receivers) receive(blob.bytes())
+        this.pulls.delete(blob.id)
+      },
+    })
+    const downloads = new Downloads(blocks.requests)
+    this.link = { blocks, downloads }
+    return blocks
+  }
+
+  /** Results on their way are lost with the connection. */
+  disconnect(): void {
+    this.link?.blocks.close()
+    this.link = undefined
+    this.pulls.clear()
+  }
+
+  serve(blob: Blob, owner: object): void {
+    getOrCreate(this.served, blob.id, () => ({ blob, owners: new Set<object>() })).owners.add(owner)
+  }
+
+  /** Only after the coordinator was told to let go of it, or it would take a decline for a broken promise. */
+  stopServing(id: BlobId, owner: object): void {
+    const entry = this.served.get(id)
+    if (!entry?.owners.delete(owner) || entry.owners.size > 0) return
+    this.served.delete(id)
+    this.uplink.forget(entry.blob)
+  }
+
+  /** Returns a function that gives up. */
+  pull(id: BlobId, receive: Receiver): () => void {
+    const pull = getOrCreate(
+      this.pulls,
+      id,
+      (): Pull => ({ blob: Blob.empty(id, this.environment.sha256), receivers: new Set() }),
+    )
+    pull.receivers.add(receive)
+    this.link?.downloads.add(pull.blob)
+    return () => {
+      pull.receivers.delete(receive)
+      if (pull.receivers.size > 0 || this.pulls.get(id) !== pull) return
+      this.pulls.delete(id)
+      this.link?.downloads.remove(id)
+    }
+  }
+}

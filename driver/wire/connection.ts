@@ -1,0 +1,151 @@
+import type { Blob } from '../../protocol/blobs/blob.js'
+import type { BlockLink } from '../../protocol/blobs/block-link.js'
+import { Client } from '../../protocol/client.js'
+import type { Environment } from '../../protocol/environment.js'
+import type { EmberswarmError } from '../../protocol/errors.js'
+import { PROTOCOL_VERSION } from '../../protocol/limits.js'
+import {
+  type FromDriver,
+  type Spread,
+  type StageSpec,
+  TO_DRIVER,
+  type ToDriver,
+} from '../../protocol/messages/driver.js'
+import { parserOf } from '../../protocol/messages/parser.js'
+import type { Connect } from '../../protocol/socket.js'
+import { BlobExchange } from './blob-exchange.js'
+import { type StageEvents, StageRun } from './stage-run.js'
+
+export interface ConnectionOptions {
+  environment: Environment
+  connect: Connect
+  address: string
+  identity: { token: string; secret: string; name: string }
+  reconnectLimitMs: number
+  /** It has joined or lost the coordinator, or the number of peers has changed. */
+  changed(): void
+  lost(reason: string): void
+  failed(error: EmberswarmError): void
+}
+
+type Question = { type: 'sync' } | { type: 'ask-stats'; broadcast: number }
+
+interface OpenQuestion {
+  question: Question
+  answer(spread: Spread | undefined): void
+}
+
+const parse = parserOf(TO_DRIVER)
+
+/** A driver's side of the protocol. It does no I/O of its own, and outlives the coordinator's restarts. */
+export class Connection {
+  readonly blobs: BlobExchange
+  /** Absent while there is no connection. */
+  capacity: { peers: number; slots: number } | undefined
+  joinToken = ''
+  private readonly client: Client<FromDriver>
+  private readonly stages = new Map<number, StageRun>()
+  private readonly questions = new Map<number, OpenQuestion>()
+  private transmit: ((message: FromDriver) => void) | undefined
+  private lastNumber = 0
+  private hasGivenUp = true
+
+  constructor(private readonly options: ConnectionOptions) {
+    this.blobs = new BlobExchange(options.environment)
+    this.client = new Client({
+      ...options,
+      hello: { type: 'hello', role: 'driver', version: PROTOCOL_VERSION, ...options.identity },
+      joined: (welcome, send) => {
+        this.joinToken = welcome.joinToken ?? ''
+        this.transmit = send
+        const blocks = this.blobs.connect(send)
+        for (const stage of this.stages.values()) stage.submit()
+        for (const [request, { question }] of this.questions) send({ ...question, request })
+        return (input) => this.receive(parse(input), blocks)
+      },
+      lost: (reason) => {
+        this.disconnect()
+        options.lost(reason)
+        this.notify()
+      },
+      failed: (error) => this.giveUp(error),
+    })
+  }
+
+  /** Connects, unless it is connected or trying to be. */
+  open(): void {
+    if (!this.hasGivenUp) return
+    this.hasGivenUp = false
+    this.client.start()
+  }
+
+  /** Fails whatever is unfinished with `error`. */
+  close(error: EmberswarmError): void {
+    this.client.stop()
+    this.disconnect()
+    this.giveUp(error)
+  }
+
+  send(message: FromDriver): void {
+    this.transmit?.(message)
+  }
+
+  openStage(spec: StageSpec, sharedBlobs: Blob[], events: StageEvents): StageRun {
+    const host = {
+      blobs: this.blobs,
+      send: (message: FromDriver): void => this.send(message),
+      closed: (number: number): void => void this.stages.delete(number),
+    }
+    const stage = new StageRun(++this.lastNumber, spec, sharedBlobs, host, events)
+    this.stages.set(this.lastNumber, stage)
+    stage.submit()
+    return stage
+  }
+
+  ask(question: Question, answer: OpenQuestion['answer']): void {
+    this.questions.set(++this.lastNumber, { question, answer })
+    this.send({ ...question, request: this.lastNumber })
+  }
+
+  private disconnect(): void {
+    this.transmit = undefined
+    this.capacity = undefined
+    this.blobs.disconnect()
+  }
+
+  private giveUp(error: EmberswarmError): void {
+    this.hasGivenUp = true
+    this.questions.clear()
+    for (const stage of this.stages.values()) stage.events.failed(error)
+    this.options.failed(error)
+  }
+
+  private notify(): void {
+    for (const stage of this.stages.values()) stage.events.progressed()
+    this.options.changed()
+  }
+
+  private receive(message: ToDriver, blocks: BlockLink): void {
+    switch (message.type) {
+      case 'capacity':
+        this.capacity = message
+        this.notify()
+        break
+      case 'committed':
+        this.stages.get(message.stage)?.committed(message.partition, message.result)
+        break
+      case 'stage-failed':
+        this.stages.get(message.stage)?.events.failed(message)
+        break
+      case 'console':
+        this.stages.get(message.stage)?.events.console(message)
+        break
+      case 'reply':
+        this.questions.get(message.request)?.answer(message.spread)
+        this.questions.delete(message.request)
+        break
+      default:
+        blocks.receive(message)
+    }
+  }
+}
