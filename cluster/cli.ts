@@ -1,0 +1,62 @@
+/** The command line. Each command loads only what it needs, so that all start quickly. */
+import { Command, Option } from 'commander'
+import { DEFAULT_PORT } from '../protocol/address.js'
+import { MAX_LOCAL_PEERS, MAX_SLOTS } from '../protocol/limits.js'
+import { integerBetween, linkKinds } from './commands/arguments.js'
+import { exitWith } from './commands/output.js'
+
+const program = new Command('emberswarm')
+  .description('A peer-to-peer cluster with the API of Spark.')
+  .version((require('../package.json') as { version: string }).version)
+  .enablePositionalOptions()
+  .showHelpAfterError('Add --help for the options and an example.')
+  .addHelpText('after', '\nExample:\n  emberswarm run job.ts')
+
+function command(name: string, description: string, example: string): Command {
+  return program.command(name).description(description).addHelpText('after', `\nExample:\n  ${example}`)
+}
+
+command('coordinator', 'serve drivers and peers, and print the join link', 'emberswarm coordinator --host 0.0.0.0')
+  .option('--host <host>', 'address to listen on; 0.0.0.0 for all', '127.0.0.1')
+  .option('--port <port>', 'port to listen on; 0 for any free one', integerBetween(0, 65_535), DEFAULT_PORT)
+  .option('--join-token <token>', 'what peers must show (default: generated, and kept)')
+  .option('--driver-token <token>', 'what drivers must show (default: generated, and kept)')
+  .action(async (flags) => (await import('./commands/coordinator.js')).runCoordinator(flags))
+
+command('peer', "volunteer this machine's cores", "emberswarm peer 'http://127.0.0.1:7077/join#TOKEN' --slots 2")
+  .argument('<link>', 'the join link')
+  .option('--slots <count>', 'tasks to run at a time (default: one for each core)', integerBetween(1, MAX_SLOTS))
+  .addOption(
+    new Option('--links <kinds>', 'kinds of link to other peers, best first, or "none"')
+      .argParser(linkKinds)
+      .default(linkKinds('ws,webrtc'), 'ws,webrtc'),
+  )
+  .option('--name <name>', 'what the cluster calls this peer (default: host name and process id)')
+  .action(async (link, flags) => (await import('./commands/peer.js')).runPeer(link, flags))
+
+command('run', 'run a driver program, with no build step', 'emberswarm run examples/access-log.ts access.log')
+  .argument('<job>', 'a TypeScript or JavaScript file')
+  .argument('[args...]', "the job's own arguments")
+  .passThroughOptions()
+  .action(async (job, args) => (await import('./commands/run.js')).runJob(job, args))
+
+command('churn', 'run a job calm, then under faults, and compare', 'emberswarm churn job.ts --seed 7 -- input.txt')
+  .argument('<job>', 'a TypeScript or JavaScript file')
+  .argument('[args...]', "the job's own arguments, after --")
+  .option('--peers <count>', 'peer processes', integerBetween(1, MAX_LOCAL_PEERS), 8)
+  .option('--slots <count>', 'slots of each peer', integerBetween(1, MAX_SLOTS), 1)
+  .option('--seed <number>', 'picks the faults (default: a random one)', integerBetween(0, 2 ** 32 - 1))
+  .option('--interval <ms>', "mean pause between faults (default: from the calm run's time)", integerBetween(1, 600_000))
+  .action(async (job, args, flags) => (await import('./commands/churn.js')).runChurn(job, args, flags))
+
+command('status', 'show what a coordinator is doing', 'emberswarm status --json')
+  .addOption(
+    new Option('--url <url>', `the coordinator (default: this machine, port ${DEFAULT_PORT})`).env('EMBERSWARM_URL'),
+  )
+  .addOption(
+    new Option('--token <token>', 'its driver token (default: the one kept on this machine)').env('EMBERSWARM_TOKEN'),
+  )
+  .option('--json', 'print JSON')
+  .action(async (flags) => (await import('./commands/status.js')).runStatus(flags))
+
+program.parseAsync().catch(exitWith)

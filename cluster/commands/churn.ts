@@ -1,0 +1,102 @@
+import { randomInt } from 'node:crypto'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { EmberswarmError } from '../../protocol/errors.js'
+import { plural } from '../../protocol/text.js'
+import { type Fault, startChurn } from '../harness/churn.js'
+import { startCluster, type TestCluster } from '../harness/cluster.js'
+import { compareRuns } from '../harness/comparison.js'
+import { type JobRun, type Program, runProgram } from '../harness/job-run.js'
+import { findJob } from '../run/load-job.js'
+import { onInterrupt, table } from './output.js'
+
+export interface ChurnFlags {
+  peers: number
+  slots: number
+  seed?: number
+  interval?: number
+}
+
+const MIN_INTERVAL_MS = 100
+const MAX_INTERVAL_MS = 2000
+/** Faults that a run as long as the calm one should meet. */
+const FAULTS_PER_RUN = 16
+const INTERRUPTED_EXIT_CODE = 130
+
+const VERBS = { kill: 'killed', freeze: 'frozen', disconnect: 'disconnected', replace: 'replaced' }
+
+const seconds = (ms: number): string => `${(ms / 1000).toFixed(1)} s`
+
+export async function runChurn(path: string, args: string[], flags: ChurnFlags): Promise<void> {
+  const interruption = new AbortController()
+  const program: Program = { file: findJob(path), args, signal: interruption.signal }
+  const folder = mkdtempSync(join(tmpdir(), 'emberswarm-churn-'))
+  onInterrupt(() => interruption.abort())
+  try {
+    process.exitCode = (await compareUnderChurn(program, flags, folder)) ? 0 : 1
+  } catch (error) {
+    if (!interruption.signal.aborted) throw error
+    process.exitCode = INTERRUPTED_EXIT_CODE
+  } finally {
+    rmSync(folder, { recursive: true, force: true })
+  }
+}
+
+/** Each run gets a new cluster, so that the second finds no blob in place. */
+async function onNewCluster<T>({ peers, slots }: ChurnFlags, use: (cluster: TestCluster) => Promise<T>): Promise<T> {
+  const cluster = await startCluster({ peers, slots })
+  try {
+    return await use(cluster)
+  } finally {
+    await cluster.stop()
+  }
+}
+
+async function compareUnderChurn(program: Program, flags: ChurnFlags, folder: string): Promise<boolean> {
+  const seed = flags.seed ?? randomInt(1_000_000)
+  console.error(`Calm run on ${plural(flags.peers, 'peer')}…`)
+  const calm = await onNewCluster(flags, (cluster) => runProgram(program, cluster, join(folder, 'calm')))
+  if (calm.exit !== 0) {
+    throw new EmberswarmError('task-failed', `The job fails with no churn at all (exit ${calm.exit}). Make it pass under \`emberswarm run\` first.`)
+  }
+  const intervalMs = flags.interval ?? Math.round(Math.min(MAX_INTERVAL_MS, Math.max(MIN_INTERVAL_MS, calm.durationMs / FAULTS_PER_RUN)))
+  const replay = `--seed ${seed} --interval ${intervalMs}`
+  console.error(`Run under churn (${replay})…`)
+  let faults: Fault[] = []
+  const churned = await onNewCluster(flags, (cluster) => {
+    const churn = startChurn(cluster, { seed, intervalMs, onFault: (fault) => console.error(describeFault(fault)) })
+    return runProgram(program, cluster, join(folder, 'churned')).finally(async () => {
+      faults = await churn.stop()
+    })
+  })
+  const rows = await compareRuns(calm, churned)
+  const same = rows.every((row) => row.same)
+  const compared = rows.map((row) => [row.what, row.calm, row.churned, row.same ? 'same' : 'DIFFERENT'])
+  console.log(`\n${table([['', 'calm', 'under churn', ''], ...effortRows(calm, churned, faults), [], ...compared])}\n`)
+  console.log(verdict(same, faults, churned, replay))
+  return same
+}
+
+function describeFault({ atMs, peer, kind, durationMs, attempts }: Fault): string {
+  const duration = durationMs === undefined ? '' : ` for ${seconds(durationMs)}`
+  return `${seconds(atMs).padStart(9)}  ${peer} ${VERBS[kind]}${duration}, with ${plural(attempts, 'task')} in hand`
+}
+
+function effortRows(calm: JobRun, churned: JobRun, faults: Fault[]): string[][] {
+  const fates = ['committed', 'lost', 'discarded', 'failed'] as const
+  return [
+    ['faults', '0', String(faults.length)],
+    ...fates.map((fate) => [`attempts ${fate}`, String(calm.attempts[fate]), String(churned.attempts[fate])]),
+    ['time', seconds(calm.durationMs), seconds(churned.durationMs), `slowdown ${(churned.durationMs / calm.durationMs).toFixed(2)}×`],
+  ]
+}
+
+function verdict(same: boolean, faults: Fault[], churned: JobRun, replay: string): string {
+  if (!same) {
+    return `The runs differ. Look for what makes the job vary: Math.random(), the clock, taskContext().attempt or .peer.\nThe same faults again: ${replay}`
+  }
+  if (faults.length > 0) return `The runs agree, through ${plural(faults.length, 'fault')}.`
+  const advice = churned.attempts.committed > 0 ? 'Give it more work.' : 'It ran no task here: does it pass a url of its own to createContext()?'
+  return `The job ended before any fault landed, so this shows nothing about churn. ${advice}`
+}

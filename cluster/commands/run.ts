@@ -1,0 +1,14 @@
+import { EmberswarmError } from '../../protocol/errors.js'
+import { reportAccumulatorsIfAsked } from '../harness/accumulator-report.js'
+import { findJob, loadJob } from '../run/load-job.js'
+import { exitWith } from './output.js'
+
+export async function runJob(path: string, args: string[]): Promise<void> {
+  const file = findJob(path)
+  reportAccumulatorsIfAsked()
+  process.on('uncaughtException', (error) => process.listenerCount('uncaughtException') === 1 && exitWith(error))
+  const stuck = (): never => exitWith(new EmberswarmError('stopped', `${path} awaits something that can never happen.`))
+  process.once('beforeExit', stuck)
+  await loadJob(file, args)
+  process.off('beforeExit', stuck)
+}

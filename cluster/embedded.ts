@@ -1,0 +1,102 @@
+import { availableParallelism } from 'node:os'
+import { nanoid } from 'nanoid'
+import type { ContextOptions } from '../driver/options.js'
+import { indicesBelow } from '../protocol/collections.js'
+import { checkInteger, EmberswarmError } from '../protocol/errors.js'
+import { MAX_LOCAL_PEERS, MAX_SLOTS } from '../protocol/limits.js'
+import { LINK_KINDS } from '../protocol/messages/handshake.js'
+import { Member } from './members/member.js'
+import type { Order, Ready } from './members/orders.js'
+
+const MAX_RESTARTS = 20
+const RESTART_WINDOW_MS = 60_000
+
+/**
+ * A coordinator and peers on loopback, in processes of their own, so that a busy driver stalls none of them.
+ * One that dies is replaced.
+ */
+export class EmbeddedCluster {
+  /** Called if its processes keep dying. */
+  broke: (error: EmberswarmError) => void = () => {}
+  private readonly peers: number
+  private readonly slots: number
+  private readonly members = new Set<Member>()
+  private restartsAtMs: number[] = []
+  private isRunning = false
+
+  constructor({ peers, slots }: Pick<ContextOptions, 'peers' | 'slots'>) {
+    const fillWith = (each: number): number => Math.max(1, Math.ceil(availableParallelism() / each) || 1)
+    if (slots !== undefined) checkInteger('slots', slots, 1, MAX_SLOTS)
+    this.peers = checkInteger(
+      'peers',
+      peers ?? (slots ? Math.min(MAX_LOCAL_PEERS, fillWith(slots)) : 1),
+      1,
+      MAX_LOCAL_PEERS,
+    )
+    this.slots = slots ?? Math.min(MAX_SLOTS, fillWith(this.peers))
+  }
+
+  /** Resolves once every peer has joined. */
+  async start(): Promise<{ url: string; token: string }> {
+    const tokens = { join: nanoid(), driver: nanoid() }
+    // All start together, since starting Node is most of the wait.
+    const [coordinator, ...peers] = indicesBelow(1 + this.peers).map(() => this.spawn()) as [Member, ...Member[]]
+    try {
+      const { port } = await coordinator.start({ role: 'coordinator', port: 0, tokens })
+      this.supervise(coordinator, { role: 'coordinator', port, tokens })
+      const url = `http://127.0.0.1:${port}`
+      const starts = peers.map((peer, index): Promise<Ready> => {
+        const order: Order = {
+          role: 'peer',
+          url,
+          token: tokens.join,
+          name: `local-${index + 1}`,
+          slots: this.slots,
+          links: [...LINK_KINDS],
+        }
+        this.supervise(peer, order)
+        return peer.start(order)
+      })
+      await Promise.all(starts)
+      this.isRunning = true
+      return { url, token: tokens.driver }
+    } catch (error) {
+      await this.stop()
+      throw error
+    }
+  }
+
+  async stop(): Promise<void> {
+    this.isRunning = false
+    await Promise.all([...this.members].map((member) => member.stop()))
+  }
+
+  private spawn(): Member {
+    const member = new Member()
+    this.members.add(member)
+    void member.ended.then(() => this.members.delete(member))
+    return member
+  }
+
+  private supervise(member: Member, order: Order): void {
+    void member.ended.then((how) => {
+      if (!this.isRunning) return
+      const nowMs = performance.now()
+      this.restartsAtMs = [...this.restartsAtMs.filter((atMs) => nowMs - atMs < RESTART_WINDOW_MS), nowMs]
+      if (this.restartsAtMs.length > MAX_RESTARTS + this.peers) {
+        this.broke(
+          new EmberswarmError(
+            'unreachable',
+            `The embedded cluster's ${order.role} keeps dying. ${how} Is the machine out of memory?`,
+          ),
+        )
+        void this.stop()
+        return
+      }
+      const successor = this.spawn()
+      this.supervise(successor, order)
+      // If it fails to start, it ends, and that is handled here.
+      successor.start(order).catch(() => {})
+    })
+  }
+}

@@ -1,0 +1,171 @@
+/// <reference lib="esnext.disposable" preserve="true" />
+import { setTimeout as sleep } from 'node:timers/promises'
+import { nanoid } from 'nanoid'
+import type { Context } from '../../driver/context.js'
+import type { ContextOptions } from '../../driver/options.js'
+import { joinLinkOf } from '../../protocol/address.js'
+import { indicesBelow } from '../../protocol/collections.js'
+import { checkInteger, EmberswarmError } from '../../protocol/errors.js'
+import { MAX_LOCAL_PEERS, MAX_SLOTS } from '../../protocol/limits.js'
+import { LINK_KINDS } from '../../protocol/messages/handshake.js'
+import type { Status } from '../../protocol/status.js'
+import { createContext } from '../index.js'
+import { Member } from '../members/member.js'
+import { fetchStatus } from '../status-client.js'
+import { NetworkRelay } from './network-relay.js'
+import { controlsFor, type TestPeer } from './peer.js'
+
+export interface TestPeerOptions {
+  /** Default: 1. */
+  slots?: number
+  /** The kinds of link to other peers, best first. Default: both. */
+  links?: ('ws' | 'webrtc')[]
+}
+
+export interface TestClusterOptions extends TestPeerOptions {
+  /** Default: 2. */
+  peers?: number
+}
+
+const POLL_MS = 10
+
+/** A coordinator and peers on loopback, each a real process, with controls for making them fail. */
+export class TestCluster {
+  private readonly tokens = { join: nanoid(), driver: nanoid() }
+  private readonly members = new Set<Member>()
+  private readonly living = new Set<TestPeer>()
+  private readonly contexts: Context[] = []
+  private readonly defaults: TestPeerOptions
+  private coordinator: Member | undefined
+  private driverRelay: NetworkRelay | undefined
+  private port = 0
+  private peersStarted = 0
+  private isStopped = false
+  /** A frozen process would not notice that its parent is gone. */
+  private readonly thawAll = (): void => {
+    for (const member of this.members) member.signal('SIGCONT')
+  }
+
+  private constructor(defaults: TestPeerOptions) {
+    this.defaults = defaults
+    process.on('exit', this.thawAll)
+  }
+
+  /** @internal */
+  static async start({ peers = 2, ...defaults }: TestClusterOptions): Promise<TestCluster> {
+    checkInteger('peers', peers, 0, MAX_LOCAL_PEERS)
+    const cluster = new TestCluster(defaults)
+    try {
+      await cluster.startCoordinator()
+      cluster.driverRelay = await NetworkRelay.to(cluster.port)
+      await Promise.all(indicesBelow(peers).map(() => cluster.addPeer()))
+    } catch (error) {
+      await cluster.stop()
+      throw error
+    }
+    return cluster
+  }
+
+  /** The peers that have not been killed and have not left. */
+  get peers(): TestPeer[] {
+    return [...this.living]
+  }
+
+  /** The coordinator's address. It stays the same across restarts. */
+  get url(): string {
+    return `http://127.0.0.1:${this.port}`
+  }
+
+  get joinLink(): string {
+    return joinLinkOf(this.url, this.tokens.join)
+  }
+
+  /** The environment variables that lead a program's `createContext()` here. */
+  get env(): { EMBERSWARM_URL: string; EMBERSWARM_TOKEN: string } {
+    return { EMBERSWARM_URL: this.driverRelay?.url ?? this.url, EMBERSWARM_TOKEN: this.tokens.driver }
+  }
+
+  /** A context on this cluster. It stops when the cluster does. */
+  async createContext(options: ContextOptions = {}): Promise<Context> {
+    const context = await createContext({ ...options, url: this.env.EMBERSWARM_URL, token: this.tokens.driver })
+    this.contexts.push(context)
+    return context
+  }
+
+  /** Resolves once the new peer has joined. */
+  async addPeer(options: TestPeerOptions = {}): Promise<TestPeer> {
+    const { slots = 1, links = [...LINK_KINDS] } = { ...this.defaults, ...options }
+    checkInteger('slots', slots, 1, MAX_SLOTS)
+    const name = `peer-${++this.peersStarted}`
+    const member = this.spawn()
+    const relay = await NetworkRelay.to(this.port)
+    void member.ended.then(() => relay.close())
+    const { id } = await member.start({ role: 'peer', url: relay.url, token: this.tokens.join, name, slots, links })
+    const peer = controlsFor(id, name, member, relay)
+    this.living.add(peer)
+    void member.ended.then(() => this.living.delete(peer))
+    return peer
+  }
+
+  /** SIGKILL. */
+  async killCoordinator(): Promise<void> {
+    await this.coordinator?.kill()
+  }
+
+  /** Starts a coordinator on the same port, and first kills the present one if it runs. */
+  async startCoordinator(): Promise<void> {
+    await this.killCoordinator()
+    this.coordinator = this.spawn()
+    this.port = (await this.coordinator.start({ role: 'coordinator', port: this.port, tokens: this.tokens })).port
+  }
+
+  /** Resets every driver's connection. They come back by themselves. */
+  disconnectDrivers(): void {
+    this.driverRelay?.reset()
+  }
+
+  status(): Promise<Status> {
+    return fetchStatus(this.url, this.tokens.driver)
+  }
+
+  /** Resolves to the first truthy answer of `condition`, which it asks about the status again and again. */
+  async until<T>(condition: (status: Status) => T, timeoutMs = 60_000): Promise<NonNullable<Exclude<T, false>>> {
+    const deadlineMs = performance.now() + timeoutMs
+    for (;;) {
+      const status = await this.status()
+      const answer = condition(status)
+      if (answer) return answer as NonNullable<Exclude<T, false>>
+      if (performance.now() > deadlineMs) {
+        throw new Error(`${condition} did not hold within ${timeoutMs} ms. The last status: ${JSON.stringify(status)}`)
+      }
+      await sleep(POLL_MS)
+    }
+  }
+
+  /** Resolves once all its processes are gone. */
+  async stop(): Promise<void> {
+    this.isStopped = true
+    await Promise.all(this.contexts.map((context) => context.stop()))
+    this.thawAll()
+    process.off('exit', this.thawAll)
+    this.driverRelay?.close()
+    await Promise.all([...this.members].map((member) => member.stop()))
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.stop()
+  }
+
+  private spawn(): Member {
+    if (this.isStopped) throw new EmberswarmError('stopped', 'This test cluster has been stopped.')
+    const member = new Member()
+    this.members.add(member)
+    void member.ended.then(() => this.members.delete(member))
+    return member
+  }
+}
+
+/** Resolves once every peer has joined. */
+export function startCluster(options: TestClusterOptions = {}): Promise<TestCluster> {
+  return TestCluster.start(options)
+}

@@ -1,0 +1,45 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { closeSync, existsSync, openSync, readFileSync } from 'node:fs'
+import type { Status } from '../../protocol/status.js'
+import { bundlePath } from '../bundles.js'
+import { type AccumulatorReading, REPORT_FILE_VARIABLE } from './accumulator-report.js'
+import type { TestCluster } from './cluster.js'
+
+/** One run of a user's program. */
+export interface JobRun {
+  /** The exit code, or the signal. */
+  exit: number | string
+  durationMs: number
+  /** Holds its standard output. */
+  outputFile: string
+  accumulators: AccumulatorReading[]
+  attempts: Status['attempts']
+}
+
+export interface Program {
+  file: string
+  args: string[]
+  /** Ends the program. */
+  signal: AbortSignal
+}
+
+/** Runs a program unchanged on a cluster. Its files start with `filePrefix`, and its standard error is this process's. */
+export async function runProgram({ file, args, signal }: Program, cluster: TestCluster, filePrefix: string): Promise<JobRun> {
+  const [outputFile, reportFile] = [`${filePrefix}.out`, `${filePrefix}.json`]
+  const output = openSync(outputFile, 'w')
+  const startMs = performance.now()
+  const child = spawn(process.execPath, [bundlePath('cli.cjs'), 'run', file, ...args], {
+    env: { ...process.env, ...cluster.env, [REPORT_FILE_VARIABLE]: reportFile },
+    // A pipe, so that no progress bar is drawn over the faults.
+    stdio: ['ignore', output, 'pipe'],
+    signal,
+    killSignal: 'SIGKILL',
+  })
+  closeSync(output)
+  child.stderr?.pipe(process.stderr)
+  const [code, exitSignal] = await once(child, 'close')
+  const durationMs = performance.now() - startMs
+  const accumulators = existsSync(reportFile) ? JSON.parse(readFileSync(reportFile, 'utf8')) : []
+  return { exit: code ?? exitSignal, durationMs, outputFile, accumulators, attempts: (await cluster.status()).attempts }
+}

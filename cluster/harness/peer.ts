@@ -1,0 +1,43 @@
+import type { Member } from '../members/member.js'
+import type { NetworkRelay } from './network-relay.js'
+
+/** A real peer process, and the faults that it can suffer. */
+export interface TestPeer {
+  /** What `taskContext().peer` gives on it. */
+  readonly id: string
+  readonly name: string
+  readonly pid: number
+  /** SIGKILL. */
+  kill(): Promise<void>
+  /** Leaves in order, as on Ctrl-C. */
+  leave(): Promise<void>
+  /** Stops the process, as a closed lid does. Its sockets stay open. */
+  freeze(): void
+  thaw(): void
+  /** Resets its connection to the coordinator. It rejoins by itself. */
+  disconnect(): void
+  /** Drops all bytes between it and the coordinator, and tells neither. */
+  cutOff(): void
+  /** Ends `cutOff`. */
+  restore(): void
+}
+
+/** @internal */
+export function controlsFor(id: string, name: string, member: Member, relay: NetworkRelay): TestPeer {
+  const thaw = (): void => member.signal('SIGCONT')
+  return {
+    id,
+    name,
+    pid: member.pid,
+    kill: () => member.kill(),
+    leave() {
+      thaw()
+      return member.stop()
+    },
+    freeze: () => member.signal('SIGSTOP'),
+    thaw,
+    disconnect: () => relay.reset(),
+    cutOff: () => relay.cutOff(),
+    restore: () => relay.restore(),
+  }
+}

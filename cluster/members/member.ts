@@ -1,0 +1,74 @@
+import { type ChildProcess, fork } from 'node:child_process'
+import type { Socket } from 'node:net'
+import { EmberswarmError } from '../../protocol/errors.js'
+import { bundlePath } from '../bundles.js'
+import type { Order, Ready, Report } from './orders.js'
+
+const START_LIMIT_MS = 60_000
+const STOP_LIMIT_MS = 3000
+const KEPT_STDERR_LENGTH = 2000
+
+/** A coordinator or peer in a child process. It never keeps this process alive, and never outlives it. */
+export class Member {
+  /** Resolves to how it ended. */
+  readonly ended: Promise<string>
+  private readonly child: ChildProcess
+
+  constructor() {
+    // The parent's loaders and debugger are not for its members.
+    const env = { ...process.env, NODE_OPTIONS: '' }
+    this.child = fork(bundlePath('member.cjs'), { execArgv: [], env, stdio: ['ignore', 'ignore', 'pipe', 'ipc'] })
+    let said = ''
+    this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {
+      said = (said + text).slice(-KEPT_STDERR_LENGTH)
+    })
+    this.child.on('message', (report: Report) => {
+      if (!('failure' in report)) return
+      said = report.failure
+      this.signal('SIGKILL')
+    })
+    this.ended = new Promise((resolve) => {
+      this.child.on('error', (error) => resolve(error.message))
+      this.child.on('exit', (code, signal) => resolve(said.trim() || `It ended with ${signal ?? `code ${code}`}.`))
+    })
+    this.child.unref()
+    this.child.channel?.unref()
+    ;(this.child.stderr as Socket | null)?.unref()
+  }
+
+  get pid(): number {
+    return this.child.pid as number
+  }
+
+  /** Resolves once it is serving or has joined. */
+  start(order: Order): Promise<Ready> {
+    const ready = new Promise<Ready>((resolve, reject) => {
+      this.child.on('message', (report: Report) => 'ready' in report && resolve(report.ready))
+      void this.ended.then((how) =>
+        reject(new EmberswarmError('unreachable', `A local ${order.role} did not start. ${how}`)),
+      )
+    })
+    this.child.send(order, () => {})
+    return this.killUnless(ready, START_LIMIT_MS)
+  }
+
+  signal(signal: NodeJS.Signals): void {
+    this.child.kill(signal)
+  }
+
+  /** Resolves once it and its sandbox are gone. */
+  async stop(): Promise<void> {
+    if (this.child.connected) this.child.disconnect()
+    await this.killUnless(this.ended, STOP_LIMIT_MS)
+  }
+
+  async kill(): Promise<void> {
+    this.signal('SIGKILL')
+    await this.stop()
+  }
+
+  private killUnless<T>(settled: Promise<T>, limitMs: number): Promise<T> {
+    const timer = setInterval(() => this.signal('SIGKILL'), limitMs)
+    return settled.finally(() => clearInterval(timer))
+  }
+}

@@ -1,0 +1,29 @@
+// Installs what is missing and builds what is stale. Plain JavaScript, since it runs before anything is installed.
+import { spawnSync } from 'node:child_process'
+import { readdirSync, statSync } from 'node:fs'
+import { join } from 'node:path'
+
+const SOURCE_FOLDERS = ['protocol', 'coordinator', 'peer', 'driver', 'cluster', 'scripts']
+
+const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0
+
+function npm(...args) {
+  // Standard output is the job's.
+  const { status } = spawnSync('npm', args, { stdio: ['ignore', 2, 2], shell: process.platform === 'win32' })
+  if (status !== 0) process.exit(status ?? 1)
+}
+
+if (
+  changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json') ||
+  !changedAt('node_modules/typescript')
+) {
+  console.error('Installing dependencies…')
+  npm('ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error')
+}
+
+const sources = SOURCE_FOLDERS.flatMap((folder) =>
+  readdirSync(folder, { recursive: true }).map((name) => join(folder, name)),
+)
+// The build writes this file last.
+const builtAt = changedAt('dist/index.mjs')
+if (['package.json', ...sources].some((path) => changedAt(path) > builtAt)) npm('run', '--silent', 'build')
