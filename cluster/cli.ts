@@ -2,7 +2,7 @@
 import { Command, Option } from 'commander'
 import { DEFAULT_PORT } from '../protocol/address.js'
 import { MAX_LOCAL_PEERS, MAX_SLOTS } from '../protocol/limits.js'
-import { integerBetween, linkKinds } from './commands/arguments.js'
+import { byteSize, iceServers, integerBetween, linkKinds, uploadRate } from './commands/arguments.js'
 import { exitWith } from './commands/output.js'
 
 const program = new Command('emberswarm')
@@ -21,6 +21,12 @@ command('coordinator', 'serve drivers and peers, and print the join link', 'embe
   .option('--port <port>', 'port to listen on; 0 for any free one', integerBetween(0, 65_535), DEFAULT_PORT)
   .option('--join-token <token>', 'what peers must show (default: generated, and kept)')
   .option('--driver-token <token>', 'what drivers must show (default: generated, and kept)')
+  .option(
+    '--ice-server <url>',
+    'another STUN or TURN server, as in turn:USER:PASSWORD@HOST:3478; may be repeated',
+    iceServers,
+  )
+  .option('--memory <size>', 'blob data to keep in memory before it spills to disk (default: 128MiB)', byteSize)
   .action(async (flags) => (await import('./commands/coordinator.js')).runCoordinator(flags))
 
 command('peer', "volunteer this machine's cores", "emberswarm peer 'http://127.0.0.1:7077/join#TOKEN' --slots 2")
@@ -32,6 +38,13 @@ command('peer', "volunteer this machine's cores", "emberswarm peer 'http://127.0
       .default(linkKinds('ws,webrtc'), 'ws,webrtc'),
   )
   .option('--name <name>', 'what the cluster calls this peer (default: host name and process id)')
+  .option('--max-upload <rate>', 'the most to upload each second, as in 500KiB or 5Mbit (default: no cap)', uploadRate)
+  .option('--cache <size>', 'keep blobs of finished jobs while all blobs take less than this (default: 1GiB)', byteSize)
+  .option(
+    '--link-port <port>',
+    'TCP port for direct links from other peers (default: any free one)',
+    integerBetween(1, 65_535),
+  )
   .action(async (link, flags) => (await import('./commands/peer.js')).runPeer(link, flags))
 
 command('run', 'run a driver program, with no build step', 'emberswarm run examples/access-log.ts access.log')
@@ -46,7 +59,11 @@ command('churn', 'run a job calm, then under faults, and compare', 'emberswarm c
   .option('--peers <count>', 'peer processes', integerBetween(1, MAX_LOCAL_PEERS), 8)
   .option('--slots <count>', 'slots of each peer', integerBetween(1, MAX_SLOTS), 1)
   .option('--seed <number>', 'picks the faults (default: a random one)', integerBetween(0, 2 ** 32 - 1))
-  .option('--interval <ms>', "mean pause between faults (default: from the calm run's time)", integerBetween(1, 600_000))
+  .option(
+    '--interval <ms>',
+    "mean pause between faults (default: from the calm run's time)",
+    integerBetween(1, 600_000),
+  )
   .action(async (job, args, flags) => (await import('./commands/churn.js')).runChurn(job, args, flags))
 
 command('status', 'show what a coordinator is doing', 'emberswarm status --json')

@@ -19,8 +19,8 @@ export interface CoordinatorOptions {
   /** Gets text that is safe for a terminal. */
   log(line: string): void
   allocate?: Allocate
-  /** How peers find their public addresses. */
-  ice?: Pick<Welcome, 'stunPort' | 'iceServers'>
+  /** What peers need to know to reach each other. */
+  network?: Pick<Welcome, 'stunPort' | 'iceServers' | 'isLocal'>
 }
 
 type MemberChannel = Channel<HandshakeReply | ToDriver | ToPeer>
@@ -80,7 +80,7 @@ export class Coordinator {
   }
 
   private enrol(channel: MemberChannel, hello: Hello, id: string, address: string): MemberHandler {
-    const { tokens, ice, log } = this.options
+    const { tokens, network, log } = this.options
     const name = printableLine(hello.name).slice(0, 100) || id
     if (hello.role === 'driver') {
       channel.keepAlive(DRIVER_SILENCE_LIMIT_MS)
@@ -95,7 +95,7 @@ export class Coordinator {
       })
     }
     channel.keepAlive(SILENCE_LIMIT_MS)
-    channel.send({ type: 'welcome', id, ...ice })
+    channel.send({ type: 'welcome', id, ...network })
     const handler = new PeerHandler(this.services, { id, name, address }, hello, channel.send)
     this.changeCapacity(1, hello.slots)
     log(`Peer ${name} joined from ${address} with ${plural(hello.slots, 'slot')}.`)

@@ -1,7 +1,7 @@
 import type { BlobId } from '../protocol/blobs/blob-id.js'
 import { blobIdOf } from '../protocol/blobs/payload.js'
 import { getOrCreate } from '../protocol/collections.js'
-import { type Clock, coalesce } from '../protocol/environment.js'
+import { type Clock, coalesce, type Environment } from '../protocol/environment.js'
 import { violation } from '../protocol/errors.js'
 import { MAX_OPEN_TASKS } from '../protocol/limits.js'
 import type { StageSpec } from '../protocol/messages/driver.js'
@@ -12,7 +12,7 @@ import type { BlobStore } from './blobs/store.js'
 import type { Tracker } from './blobs/tracker.js'
 import type { Driver, Peer } from './members.js'
 import type { Attempt, Stage, Task, Worker } from './scheduling/model.js'
-import { Scheduler } from './scheduling/scheduler.js'
+import { Scheduler, type SchedulerOutput } from './scheduling/scheduler.js'
 import { SET_ASIDE_MS } from './scheduling/workers.js'
 
 /** How often the scheduler looks for stragglers while nothing else happens. */
@@ -30,19 +30,21 @@ export class Jobs {
   private readonly outgoingResults = new Map<Stage, Map<number, { id: BlobId }>>()
   /** Peers that keep a driver's globals and decoded broadcasts. */
   private readonly hosts = new Map<Driver, Set<Peer>>()
+  private readonly clock: Clock
   private readonly dispatchSoon: () => void
   private readonly dispatchLater: () => void
 
   constructor(
-    private readonly clock: Clock,
+    { clock, random }: Environment,
     private readonly store: BlobStore,
     private readonly tracker: Tracker,
     log: (line: string) => void,
   ) {
+    this.clock = clock
     this.incomingResults = new IncomingResults(store)
     this.dispatchSoon = coalesce(clock, () => this.dispatch())
     this.dispatchLater = coalesce(clock, () => this.dispatch(), TICK_MS)
-    this.scheduler = new Scheduler({
+    const output: SchedulerOutput = {
       introduce: (stage, worker) => this.introduce(stage, worker),
       run: ({ id, number, task, worker }) => {
         const { stage, partition, input } = task
@@ -57,7 +59,8 @@ export class Jobs {
       fail: (attempt, failure) => this.failStage(attempt, failure),
       setAside: ({ peer }) =>
         log(`Peer ${peer.name} fails tasks that others finish. It gets none for ${SET_ASIDE_MS / 1000} s.`),
-    })
+    }
+    this.scheduler = new Scheduler(output, Math.floor(random() * 2 ** 31))
   }
 
   addPeer(peer: Peer): void {

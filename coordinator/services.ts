@@ -29,7 +29,7 @@ export class Services {
     this.store = new BlobStore(this.uplink, environment.sha256, allocate)
     this.tracker = new Tracker(environment, this.store, this.uplink)
     this.broadcasts = new Broadcasts(this.tracker)
-    this.jobs = new Jobs(environment.clock, this.store, this.tracker, log)
+    this.jobs = new Jobs(environment, this.store, this.tracker, log)
   }
 
   /** Sets up the trade of blocks with one member. */

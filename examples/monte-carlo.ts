@@ -7,7 +7,7 @@
 import { createContext } from 'emberswarm'
 import { seededRandom } from './support/random.js'
 
-const DARTS_PER_TASK = 4_000_000
+const DARTS_PER_TASK = 1_000_000
 const [tasks = 400, seed = 1] = process.argv.slice(2).map(Number)
 
 const sc = await createContext({ appName: 'monte-carlo' })

@@ -9,8 +9,14 @@ import { clip } from '../protocol/text.js'
 import type { Neighbour } from './swarm/neighbour.js'
 import type { Swarm } from './swarm/swarm.js'
 
-export interface LinkSetup extends Omit<Introduction, 'type' | 'kind' | 'link'> {
+/** How this peer may look for others. */
+export interface Reach {
   iceServers: IceServer[]
+  /** The whole cluster is on this machine, so no other address is offered or tried. */
+  loopbackOnly: boolean
+}
+
+export interface LinkSetup extends Reach, Pick<Introduction, 'leads' | 'address'> {
   events: SocketEvents
   /** To the other end, through the coordinator. */
   signal(data: string): void
@@ -39,7 +45,7 @@ interface Link {
 export interface LinksOptions {
   clock: Clock
   makers: LinkMaker[]
-  iceServers: IceServer[]
+  reach: Reach
   swarm: Swarm
   /** To the coordinator. */
   send(message: FromPeer): void
@@ -54,7 +60,7 @@ export class Links {
   constructor(private readonly options: LinksOptions) {}
 
   open({ link: id, kind, leads, address }: Introduction): void {
-    const { clock, makers, iceServers, swarm, send } = this.options
+    const { clock, makers, reach, swarm, send } = this.options
     const maker = makers.find((candidate) => candidate.kind === kind)
     if (!maker || this.links.has(id)) return
     let socket!: LinkSocket
@@ -62,7 +68,7 @@ export class Links {
       socket = maker.open({
         leads,
         address,
-        iceServers,
+        ...reach,
         events,
         signal: (data) => send({ type: 'signal', link: id, data }),
       })

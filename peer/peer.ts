@@ -1,16 +1,16 @@
-import { bracketed, type CoordinatorAddress } from '../protocol/address.js'
+import { bracketed, type CoordinatorAddress, isLoopback } from '../protocol/address.js'
 import type { Allocate } from '../protocol/blobs/blob.js'
 import { Client } from '../protocol/client.js'
 import type { Environment } from '../protocol/environment.js'
 import type { EmberswarmError } from '../protocol/errors.js'
 import { PROTOCOL_VERSION } from '../protocol/limits.js'
-import type { IceServer, PeerHello, Welcome } from '../protocol/messages/handshake.js'
+import type { PeerHello, Welcome } from '../protocol/messages/handshake.js'
 import { parserOf } from '../protocol/messages/parser.js'
 import { type FromPeer, TO_PEER, type ToPeer } from '../protocol/messages/peer.js'
 import type { Connect } from '../protocol/socket.js'
 import { Attempts } from './attempts.js'
 import { BlobCache } from './blob-cache.js'
-import { type LinkMaker, Links } from './links.js'
+import { type LinkMaker, Links, type Reach } from './links.js'
 import type { Sandbox } from './sandbox.js'
 import { Swarm } from './swarm/swarm.js'
 
@@ -102,16 +102,18 @@ export class Peer {
     const links = new Links({
       clock: environment.clock,
       makers: linkMakers,
-      iceServers: this.iceServersOf(welcome),
+      reach: this.reachOf(welcome),
       swarm,
       send,
     })
     return { swarm, links, attempts, send }
   }
 
-  private iceServersOf({ stunPort, iceServers = [] }: Welcome): IceServer[] {
-    const own = stunPort === undefined ? [] : [{ urls: `stun:${bracketed(this.options.address.host)}:${stunPort}` }]
-    return [...own, ...iceServers]
+  private reachOf({ stunPort, iceServers = [], isLocal = false }: Welcome): Reach {
+    const { host } = this.options.address
+    const own = stunPort === undefined ? [] : [{ urls: `stun:${bracketed(host)}:${stunPort}` }]
+    // A coordinator on loopback may still have a proxy in front, through which this peer came.
+    return { iceServers: [...own, ...iceServers], loopbackOnly: isLocal && isLoopback(host) }
   }
 
   private endMembership(): void {

@@ -1,14 +1,11 @@
 import type SimplePeer from 'simple-peer'
+import { isLoopback } from '../protocol/address.js'
 import { concatBytes } from '../protocol/bytes.js'
 import { messageOf } from '../protocol/errors.js'
 import { KIB, MAX_MESSAGE_BYTES } from '../protocol/limits.js'
 import type { LinkMaker, LinkSetup, LinkSocket } from './links.js'
 
-export interface WebRtcPlatform {
-  createPeer(options: SimplePeer.Options): SimplePeer.Instance
-  /** Whether a candidate with this address may be offered or tried. */
-  allowsAddress?(address: string): boolean
-}
+export type CreatePeer = (options: SimplePeer.Options) => SimplePeer.Instance
 
 /** With its flag byte, a chunk stays within the 64 KiB that every implementation takes. */
 const CHUNK_BYTES = 64 * KIB - 1
@@ -16,11 +13,11 @@ const MORE_FOLLOWS = Uint8Array.of(0)
 const LAST = Uint8Array.of(1)
 const OPEN_LIMIT_MS = 15_000
 
-export function webRtcLinks(platform: WebRtcPlatform): LinkMaker {
-  return { kind: 'webrtc', openLimitMs: OPEN_LIMIT_MS, open: (setup) => openLink(platform, setup) }
+export function webRtcLinks(createPeer: CreatePeer): LinkMaker {
+  return { kind: 'webrtc', openLimitMs: OPEN_LIMIT_MS, open: (setup) => openLink(createPeer, setup) }
 }
 
-function openLink(platform: WebRtcPlatform, { leads, iceServers, events, signal }: LinkSetup): LinkSocket {
+function openLink(createPeer: CreatePeer, { leads, iceServers, loopbackOnly, events, signal }: LinkSetup): LinkSocket {
   let peer: SimplePeer.Instance | undefined
   const fail = (error: unknown): void => queueMicrotask(() => events.closed(`WebRTC: ${messageOf(error)}`))
   const attempt = (action: () => void): void => {
@@ -32,9 +29,9 @@ function openLink(platform: WebRtcPlatform, { leads, iceServers, events, signal 
   }
   attempt(() => {
     // Without `iceServers`, simple-peer would call on third parties. A negotiated channel saves a round trip.
-    peer = platform.createPeer({ initiator: leads, config: { iceServers }, channelConfig: { negotiated: true, id: 0 } })
+    peer = createPeer({ initiator: leads, config: { iceServers }, channelConfig: { negotiated: true, id: 0 } })
     peer.on('signal', (data) => {
-      const allowed = withAllowedCandidates(data, platform)
+      const allowed = withAllowedCandidates(data, loopbackOnly)
       if (allowed) signal(JSON.stringify(allowed))
     })
     peer.on('connect', events.opened)
@@ -45,7 +42,7 @@ function openLink(platform: WebRtcPlatform, { leads, iceServers, events, signal 
   return {
     signal: (text) =>
       attempt(() => {
-        const allowed = withAllowedCandidates(JSON.parse(text), platform)
+        const allowed = withAllowedCandidates(JSON.parse(text), loopbackOnly)
         if (allowed) peer?.signal(allowed)
       }),
     // The uplink's credits bound what can be buffered here.
@@ -82,9 +79,9 @@ function reassembler(deliver: (frame: Uint8Array) => void, fail: (reason: string
 /** Candidates come one by one, and inside a description too. Other kinds of signal are not needed. */
 export function withAllowedCandidates(
   data: SimplePeer.SignalData,
-  { allowsAddress }: Pick<WebRtcPlatform, 'allowsAddress'>,
+  loopbackOnly: boolean,
 ): SimplePeer.SignalData | undefined {
-  const allows = (candidate: string): boolean => allowsAddress?.(candidate.split(' ')[4] ?? '') ?? true
+  const allows = (candidate: string): boolean => !loopbackOnly || isLoopback(candidate.split(' ')[4] ?? '')
   if (data.type === 'candidate') return allows(data.candidate.candidate) ? data : undefined
   if (data.type !== 'offer' && data.type !== 'answer') return undefined
   const lines = String(data.sdp)

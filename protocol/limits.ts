@@ -24,6 +24,8 @@ export const MAX_LINKS = 12
 
 /** Blobs that no job needs are evicted while a peer holds more than this in all. */
 export const DEFAULT_CACHE_BYTES = 1024 * MIB
+/** Blobs that a coordinator keeps in memory. The rest go to disk. */
+export const DEFAULT_MEMORY_BYTES = 128 * MIB
 
 /** In an embedded cluster or the churn harness. */
 export const MAX_LOCAL_PEERS = 256

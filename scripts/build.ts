@@ -12,7 +12,14 @@ const ONE_PACKAGE_ENTRY: Plugin = {
   setup: ({ onResolve }) => onResolve({ filter: /^\.\.\/index\.js$/ }, () => ({ path: './index.cjs', external: true })),
 }
 
-const FOR_NODE: BuildOptions = { plugins: [ONE_PACKAGE_ENTRY], bundle: true, platform: 'node', target: 'node20', format: 'cjs', packages: 'external' }
+const FOR_NODE: BuildOptions = {
+  plugins: [ONE_PACKAGE_ENTRY],
+  bundle: true,
+  platform: 'node',
+  target: 'node20',
+  format: 'cjs',
+  packages: 'external',
+}
 
 /** What a sandbox loads can require nothing, so its one dependency is inside, with the notice that it asks for. */
 const CBOR_NOTICE = `/*! Contains cbor-x.\n${readFileSync('node_modules/cbor-x/LICENSE', 'utf8')}*/\n`

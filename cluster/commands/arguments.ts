@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from 'commander'
-import { LINK_KINDS, type LinkKind } from '../../protocol/messages/handshake.js'
+import { KIB } from '../../protocol/limits.js'
+import { type IceServer, LINK_KINDS, type LinkKind, MAX_ICE_SERVERS } from '../../protocol/messages/handshake.js'
 
 export function integerBetween(min: number, max: number): (text: string) => number {
   return (text) => {
@@ -13,4 +14,31 @@ export function linkKinds(text: string): LinkKind[] {
   const kinds = [...new Set(text.split(',').map((kind) => kind.trim()))]
   if (kinds.every((kind): kind is LinkKind => LINK_KINDS.includes(kind as LinkKind))) return kinds
   throw new InvalidArgumentError(`It must be "none", or a list of ${LINK_KINDS.join(' and ')} with commas.`)
+}
+
+export function byteSize(text: string): number {
+  const [, amount, prefix = '', unit = ''] = /^(\d+(?:\.\d+)?) ?([kmg]?)(ib|bit|b|)$/i.exec(text.toLowerCase()) ?? []
+  if (amount === undefined) throw new InvalidArgumentError('It must be a size, such as 512MiB or 2GB.')
+  const factor = (unit === 'b' || unit === 'bit' ? 1000 : KIB) ** (prefix ? 'kmg'.indexOf(prefix) + 1 : 0)
+  return Math.floor((Number(amount) * factor) / (unit === 'bit' ? 8 : 1))
+}
+
+/** Any slower, and neighbours would take the peer for one that withholds its blocks. */
+const MIN_UPLOAD_BYTES_PER_SECOND = 32 * KIB
+
+export function uploadRate(text: string): number {
+  const rate = byteSize(text.replace(/\/s$/i, '').replace(/bps$/, 'bit'))
+  if (rate >= MIN_UPLOAD_BYTES_PER_SECOND) return rate
+  throw new InvalidArgumentError('It must be at least 32KiB. To relay nothing, use --links none.')
+}
+
+export function iceServers(text: string, earlier: IceServer[] = []): IceServer[] {
+  const pattern =
+    /^(stuns?|turns?):(?:\/\/)?(?:([^:@]{1,200}):(.{1,200})@)?([\w.:[\]-]{1,200}(?:\?transport=(?:udp|tcp))?)$/
+  const [, scheme, username, credential, place] = pattern.exec(text) ?? []
+  if (scheme === undefined || (scheme.startsWith('turn') && username === undefined)) {
+    throw new InvalidArgumentError('It must look like stun:HOST:PORT or turn:USER:PASSWORD@HOST:PORT.')
+  }
+  if (earlier.length === MAX_ICE_SERVERS) throw new InvalidArgumentError(`At most ${MAX_ICE_SERVERS} can be given.`)
+  return [...earlier, { urls: `${scheme}:${place}`, ...(username && { username, credential }) }]
 }

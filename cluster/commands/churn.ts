@@ -58,9 +58,13 @@ async function compareUnderChurn(program: Program, flags: ChurnFlags, folder: st
   console.error(`Calm run on ${plural(flags.peers, 'peer')}…`)
   const calm = await onNewCluster(flags, (cluster) => runProgram(program, cluster, join(folder, 'calm')))
   if (calm.exit !== 0) {
-    throw new EmberswarmError('task-failed', `The job fails with no churn at all (exit ${calm.exit}). Make it pass under \`emberswarm run\` first.`)
+    throw new EmberswarmError(
+      'task-failed',
+      `The job fails with no churn at all (exit ${calm.exit}). Make it pass under \`emberswarm run\` first.`,
+    )
   }
-  const intervalMs = flags.interval ?? Math.round(Math.min(MAX_INTERVAL_MS, Math.max(MIN_INTERVAL_MS, calm.durationMs / FAULTS_PER_RUN)))
+  const intervalMs =
+    flags.interval ?? Math.round(Math.min(MAX_INTERVAL_MS, Math.max(MIN_INTERVAL_MS, calm.durationMs / FAULTS_PER_RUN)))
   const replay = `--seed ${seed} --interval ${intervalMs}`
   console.error(`Run under churn (${replay})…`)
   let faults: Fault[] = []
@@ -88,7 +92,12 @@ function effortRows(calm: JobRun, churned: JobRun, faults: Fault[]): string[][] 
   return [
     ['faults', '0', String(faults.length)],
     ...fates.map((fate) => [`attempts ${fate}`, String(calm.attempts[fate]), String(churned.attempts[fate])]),
-    ['time', seconds(calm.durationMs), seconds(churned.durationMs), `slowdown ${(churned.durationMs / calm.durationMs).toFixed(2)}×`],
+    [
+      'time',
+      seconds(calm.durationMs),
+      seconds(churned.durationMs),
+      `slowdown ${(churned.durationMs / calm.durationMs).toFixed(2)}×`,
+    ],
   ]
 }
 
@@ -97,6 +106,9 @@ function verdict(same: boolean, faults: Fault[], churned: JobRun, replay: string
     return `The runs differ. Look for what makes the job vary: Math.random(), the clock, taskContext().attempt or .peer.\nThe same faults again: ${replay}`
   }
   if (faults.length > 0) return `The runs agree, through ${plural(faults.length, 'fault')}.`
-  const advice = churned.attempts.committed > 0 ? 'Give it more work.' : 'It ran no task here: does it pass a url of its own to createContext()?'
+  const advice =
+    churned.attempts.committed > 0
+      ? 'Give it more work.'
+      : 'It ran no task here: does it pass a url of its own to createContext()?'
   return `The job ended before any fault landed, so this shows nothing about churn. ${advice}`
 }

@@ -3,6 +3,7 @@ import { renderUnicodeCompact } from 'uqr'
 import { serve } from '../../coordinator/node/server.js'
 import { resolveTokens } from '../../coordinator/node/tokens.js'
 import { bracketed, isLoopback, joinLinkOf } from '../../protocol/address.js'
+import type { IceServer } from '../../protocol/messages/handshake.js'
 import { log, onInterrupt } from './output.js'
 
 export interface CoordinatorFlags {
@@ -10,6 +11,8 @@ export interface CoordinatorFlags {
   port: number
   joinToken?: string
   driverToken?: string
+  iceServer?: IceServer[]
+  memory?: number
 }
 
 /** A link needs one address, even where the server listens on all. */
@@ -23,7 +26,7 @@ function advertisedHost(host: string): string {
 
 export async function runCoordinator(flags: CoordinatorFlags): Promise<void> {
   const tokens = resolveTokens({ join: flags.joinToken, driver: flags.driverToken })
-  const server = await serve({ ...flags, tokens, log })
+  const server = await serve({ ...flags, iceServers: flags.iceServer, memoryBytes: flags.memory, tokens, log })
   const host = advertisedHost(flags.host)
   const base = `http://${bracketed(host)}:${server.port}`
   const joinLink = joinLinkOf(base, tokens.join)

@@ -12,6 +12,9 @@ export interface PeerFlags {
   slots?: number
   links: LinkKind[]
   name?: string
+  linkPort?: number
+  maxUpload?: number
+  cache?: number
 }
 
 export function runPeer(link: string, flags: PeerFlags): void {
@@ -30,9 +33,10 @@ export function runPeer(link: string, flags: PeerFlags): void {
     name,
     slots,
     links: flags.links,
-    loopbackOnly: false,
+    linkPort: flags.linkPort,
+    maxUploadBytesPerSecond: flags.maxUpload,
     bundleFolder: BUNDLE_FOLDER,
-    cacheBytes: DEFAULT_CACHE_BYTES,
+    cacheBytes: flags.cache ?? DEFAULT_CACHE_BYTES,
     warn: log,
     joined: (id) =>
       log(

@@ -42,7 +42,7 @@ const POLL_MS = 10
 export function startChurn(cluster: TestCluster, options: ChurnOptions): Churn {
   const { seed, intervalMs = 500, onFault } = options
   const random = seededRandom(checkInteger('The seed', seed, 0, 2 ** 32 - 1))
-  checkInteger('intervalMs', intervalMs, 1, MAX_TIMER_MS / 1000 | 0)
+  checkInteger('intervalMs', intervalMs, 1, (MAX_TIMER_MS / 1000) | 0)
   const stopping = new AbortController()
   const pause = (ms: number): Promise<void> => sleep(ms, undefined, { signal: stopping.signal, ref: false })
   // A successor takes its predecessor's place, so that one seed gives one sequence of victims.
@@ -75,7 +75,11 @@ export function startChurn(cluster: TestCluster, options: ChurnOptions): Churn {
   async function run(): Promise<void> {
     let meanMs = intervalMs
     for (const kind of places.length > 0 ? endlessKinds(random) : []) {
-      await strike(kind, Math.floor(random() * places.length), Math.ceil(meanMs * (1 + random() * (MAX_FREEZE_INTERVALS - 1))))
+      await strike(
+        kind,
+        Math.floor(random() * places.length),
+        Math.ceil(meanMs * (1 + random() * (MAX_FREEZE_INTERVALS - 1))),
+      )
       await pause(meanMs * (0.5 + random()))
       meanMs *= INTERVAL_GROWTH
     }

@@ -27,7 +27,12 @@ export async function compareRuns(calm: JobRun, churned: JobRun): Promise<Compar
       same: left?.digest === right?.digest,
     }
   })
-  const exit = { what: 'exit code', calm: String(calm.exit), churned: String(churned.exit), same: calm.exit === churned.exit }
+  const exit = {
+    what: 'exit code',
+    calm: String(calm.exit),
+    churned: String(churned.exit),
+    same: calm.exit === churned.exit,
+  }
   return [...accumulators, ...(await compareOutputs(calm.outputFile, churned.outputFile)), exit].map((row) => ({
     ...row,
     what: printableLine(row.what),
@@ -52,7 +57,9 @@ async function compareOutputs(calmFile: string, churnedFile: string): Promise<Co
   const readers = [linesOf(calmFile), linesOf(churnedFile)]
   const rows: Comparison[] = []
   for (let line = 1; line <= SHOWN_LINES || (!same && rows.every((row) => row.same)); line++) {
-    const [left, right] = await Promise.all(readers.map(async (reader) => (await reader.next()).value as string | undefined))
+    const [left, right] = await Promise.all(
+      readers.map(async (reader) => (await reader.next()).value as string | undefined),
+    )
     if (left === undefined && right === undefined) break
     if (line > SHOWN_LINES && left === right) continue
     const [calm, churned] = [excerpt(left, right), excerpt(right, left)]

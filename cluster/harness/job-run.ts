@@ -25,7 +25,11 @@ export interface Program {
 }
 
 /** Runs a program unchanged on a cluster. Its files start with `filePrefix`, and its standard error is this process's. */
-export async function runProgram({ file, args, signal }: Program, cluster: TestCluster, filePrefix: string): Promise<JobRun> {
+export async function runProgram(
+  { file, args, signal }: Program,
+  cluster: TestCluster,
+  filePrefix: string,
+): Promise<JobRun> {
   const [outputFile, reportFile] = [`${filePrefix}.out`, `${filePrefix}.json`]
   const output = openSync(outputFile, 'w')
   const startMs = performance.now()

@@ -44,7 +44,10 @@ export class NetworkRelay {
 
   private relay(near: Socket): void {
     const far = connect(this.targetPort, '127.0.0.1')
-    for (const [from, to] of [[near, far], [far, near]] as const) {
+    for (const [from, to] of [
+      [near, far],
+      [far, near],
+    ] as const) {
       this.sockets.add(from)
       from.setNoDelay().unref()
       from.on('data', (chunk) => this.isCutOff || to.write(chunk) || from.pause())

@@ -22,7 +22,6 @@ async function become(order: Order): Promise<void> {
   stop = startNodePeer({
     ...order,
     address: parseAddress(order.url),
-    loopbackOnly: true,
     bundleFolder: BUNDLE_FOLDER,
     cacheBytes: DEFAULT_CACHE_BYTES,
     warn: () => {},

@@ -2,19 +2,26 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { WebSocketServer } from 'ws'
-import { bracketed, SOCKET_PATH } from '../../protocol/address.js'
+import { bracketed, isLoopback, SOCKET_PATH } from '../../protocol/address.js'
 import { EmberswarmError } from '../../protocol/errors.js'
+import { DEFAULT_MEMORY_BYTES } from '../../protocol/limits.js'
+import type { IceServer } from '../../protocol/messages/handshake.js'
 import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { acceptedWebSocket, WEBSOCKET_OPTIONS } from '../../protocol/node/websocket.js'
 import type { Tokens } from '../admission.js'
 import { Coordinator } from '../coordinator.js'
 import { answer, pathOf } from './routes.js'
+import { spillingAllocator } from './spill.js'
+import { serveStun } from './stun.js'
 
 export interface ServerOptions {
   host: string
   /** 0 takes any free one. */
   port: number
   tokens: Tokens
+  iceServers?: IceServer[]
+  /** Blobs beyond it go to temporary files. */
+  memoryBytes?: number
   log(line: string): void
 }
 
@@ -31,7 +38,8 @@ const LISTEN_PROBLEMS: Record<string, string> = {
 }
 
 /** Serves a coordinator's sockets and pages on one port. */
-export async function serve({ host, port, tokens, log }: ServerOptions): Promise<Server> {
+export async function serve(options: ServerOptions): Promise<Server> {
+  const { host, port, tokens, iceServers = [], memoryBytes = DEFAULT_MEMORY_BYTES, log } = options
   const http = createServer()
   try {
     await once(http.listen(port, host), 'listening')
@@ -40,7 +48,20 @@ export async function serve({ host, port, tokens, log }: ServerOptions): Promise
     const problem = LISTEN_PROBLEMS[code] ?? message
     throw new EmberswarmError('listen-failed', `Cannot listen on ${bracketed(host)}:${port}: ${problem}.`)
   }
-  const coordinator = new Coordinator({ environment: nodeEnvironment, tokens, log })
+  const bound = http.address() as AddressInfo
+  const isLocal = isLoopback(bound.address)
+  const noStun = (error: Error): undefined =>
+    void log(
+      `Cannot answer STUN on UDP port ${bound.port} (${error.message}). Peers behind NATs may need --ice-server.`,
+    )
+  const stun = isLocal ? undefined : await serveStun(bound.address, bound.port).catch(noStun)
+  const coordinator = new Coordinator({
+    environment: nodeEnvironment,
+    tokens,
+    log,
+    allocate: spillingAllocator(memoryBytes, log),
+    network: { isLocal: isLocal && iceServers.length === 0, stunPort: stun && bound.port, iceServers },
+  })
   const webSockets = new WebSocketServer({ ...WEBSOCKET_OPTIONS, noServer: true, clientTracking: false })
   http.on('error', (error) => log(`Could not accept a connection: ${error.message}.`))
   http.on('request', (request, response) => answer(request, response, coordinator, tokens))
@@ -55,9 +76,10 @@ export async function serve({ host, port, tokens, log }: ServerOptions): Promise
     }
   })
   return {
-    port: (http.address() as AddressInfo).port,
+    port: bound.port,
     close() {
       coordinator.close()
+      stun?.close()
       http.close()
       http.closeAllConnections()
     },

@@ -32,9 +32,12 @@ export class Scheduler {
   /** Drivers with open stages, the one that was served last at the end. */
   readonly shares = new Map<Driver, Share>()
   private lastStageId = 0
-  private lastAttemptId = 0
 
-  constructor(private readonly output: SchedulerOutput) {}
+  /** Attempt ids go on from `lastAttemptId`. A random one keeps a report meant for an earlier coordinator from fitting. */
+  constructor(
+    private readonly output: SchedulerOutput,
+    private lastAttemptId: number,
+  ) {}
 
   removePeer(peer: Peer): void {
     const worker = this.workers.byPeer.get(peer) as Worker

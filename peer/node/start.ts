@@ -5,6 +5,8 @@ import type { LinkKind } from '../../protocol/messages/handshake.js'
 import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { dialWebSocket } from '../../protocol/node/websocket.js'
 import { Peer, type PeerOptions } from '../peer.js'
+import { directLinks } from './direct-link.js'
+import { LinkListener } from './link-listener.js'
 import { ProcessSandbox } from './sandbox/process-sandbox.js'
 import { nodeWebRtcLinks } from './webrtc.js'
 
@@ -16,8 +18,8 @@ export interface NodePeerOptions
   slots: number
   /** Best first. */
   links: LinkKind[]
-  /** Offer and try no other address, as an embedded cluster must. */
-  loopbackOnly: boolean
+  /** For direct links. Default: any free one. */
+  linkPort?: number
   /** Where the sandbox's bundles are. */
   bundleFolder: string
   warn(line: string): void
@@ -27,19 +29,21 @@ export interface NodePeerOptions
 /** Joins a cluster from Node. Returns a function that leaves it. */
 export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
   const { address, token, name, slots } = options
-  const makers = { ws: undefined, webrtc: nodeWebRtcLinks(options.loopbackOnly) }
+  const listener = new LinkListener(options.linkPort ?? 0)
+  const makers = { ws: directLinks(listener), webrtc: nodeWebRtcLinks() }
   if (!makers.webrtc && options.links.includes('webrtc')) {
     options.warn('The optional package @roamhq/wrtc is not installed, so this peer has no WebRTC links.')
   }
   const sandbox = new ProcessSandbox(options.bundleFolder, slots)
   const stop = (): Promise<void> => {
     peer.stop()
+    listener.close()
     return sandbox.stop()
   }
   const peer = new Peer({
     ...options,
     environment: nodeEnvironment,
-    connect: dialWebSocket(address.socketUrl),
+    connect: dialWebSocket(address.socketUrl, (tcp) => listener.moveTo(tcp.localAddress ?? '127.0.0.1')),
     identity: { token, secret: nanoid(), name, platform: 'node', slots },
     sandbox,
     linkMakers: options.links.flatMap((kind) => makers[kind] ?? []),

@@ -9,6 +9,7 @@ export const LinkKind = v.picklist(LINK_KINDS)
 export type LinkKind = v.InferOutput<typeof LinkKind>
 
 export const MAX_TOKEN_LENGTH = 256
+export const MAX_ICE_SERVERS = 8
 
 export const AnyHello = v.looseObject({ type: v.literal('hello'), version: Count })
 
@@ -42,7 +43,9 @@ const Welcome = message('welcome', {
   joinToken: v.optional(text(MAX_TOKEN_LENGTH)),
   /** For a peer: the UDP port on which the coordinator answers STUN, and other servers to use. */
   stunPort: v.optional(integer(1, 65_535)),
-  iceServers: v.optional(list(IceServer, 8)),
+  iceServers: v.optional(list(IceServer, MAX_ICE_SERVERS)),
+  /** For a peer: the coordinator listens on loopback only. */
+  isLocal: v.optional(v.boolean()),
 })
 export type Welcome = v.InferOutput<typeof Welcome>
 

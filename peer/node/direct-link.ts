@@ -1,0 +1,89 @@
+/**
+ * A WebSocket straight from one Node peer to another, over TLS with a key made for that one link.
+ * The key travels through the coordinator, so only a peer that was introduced can complete a handshake.
+ */
+import { randomBytes } from 'node:crypto'
+import { connect as connectTcp } from 'node:net'
+import { connect as connectTls } from 'node:tls'
+import * as v from 'valibot'
+import { bracketed } from '../../protocol/address.js'
+import { integer } from '../../protocol/messages/fields.js'
+import { acceptedWebSocket, dialWebSocket } from '../../protocol/node/websocket.js'
+import type { Connect, Socket } from '../../protocol/socket.js'
+import type { LinkMaker, LinkSetup, LinkSocket } from '../links.js'
+import type { LinkListener } from './link-listener.js'
+
+const OPEN_LIMIT_MS = 10_000
+/** A firewall or NAT that drops the first packet says nothing, and WebRTC is waiting for its turn. */
+const CONNECT_LIMIT_MS = 1200
+const KEY_BYTES = 32
+
+const Hex = v.pipe(v.string(), v.regex(/^[0-9a-f]{16,64}$/))
+const Invitation = v.pipe(v.string(), v.parseJson(), v.object({ port: integer(1, 65_535), identity: Hex, key: Hex }))
+type Invitation = v.InferOutput<typeof Invitation>
+
+export function directLinks(listener: LinkListener): LinkMaker {
+  return {
+    kind: 'ws',
+    openLimitMs: OPEN_LIMIT_MS,
+    open: (setup) => (setup.leads ? awaitCall(listener, setup) : call(setup)),
+  }
+}
+
+function awaitCall(listener: LinkListener, { events, signal }: LinkSetup): LinkSocket {
+  const [identity, key] = [randomBytes(8).toString('hex'), randomBytes(KEY_BYTES)]
+  let socket: Socket | undefined
+  listener
+    .expect(identity, key, (webSocket, tcp) => {
+      socket = acceptedWebSocket(webSocket, tcp)(events)
+      events.opened()
+    })
+    .then(
+      (port) => signal(JSON.stringify({ port, identity, key: key.toString('hex') } satisfies Invitation)),
+      (error: Error) => events.closed(`It cannot listen: ${error.message}.`),
+    )
+  return {
+    signal: () => {},
+    send: (frame) => socket?.send(frame),
+    close() {
+      listener.forget(identity)
+      socket?.close()
+    },
+  }
+}
+
+function call({ address, events }: LinkSetup): LinkSocket {
+  let socket: Socket | undefined
+  return {
+    signal(data) {
+      const invitation = v.safeParse(Invitation, data)
+      if (invitation.success) socket ??= dial(address, invitation.output)(events)
+      else events.closed('It sent a malformed invitation.')
+    },
+    send: (frame) => socket?.send(frame),
+    close: () => socket?.close(),
+  }
+}
+
+/** The other peer names only the port. The address is the one that the coordinator saw. */
+function dial(address: string, { port, identity, key }: Invitation): Connect {
+  const createConnection = (): ReturnType<typeof connectTls> => {
+    const tcp = connectTcp({ host: address, port, noDelay: true })
+    const tls = connectTls({
+      socket: tcp,
+      minVersion: 'TLSv1.3',
+      pskCallback: () => ({ identity, psk: Buffer.from(key, 'hex') }),
+      // A server that shows a certificate has not proved that it knows the key.
+      checkServerIdentity: (_, certificate) =>
+        certificate.raw ? new Error('It is not the peer that was introduced') : undefined,
+    })
+    // The check waits for one more turn of I/O, in case it is this process that was held up.
+    const giveUp = (): unknown =>
+      tcp.connecting && tls.destroy(new Error('No answer came, as from behind a NAT or firewall'))
+    setTimeout(() => setImmediate(giveUp), CONNECT_LIMIT_MS).unref()
+    return tls
+  }
+  // Masking protects proxies from chosen bytes. TLS does that already, and a zero mask costs nothing.
+  const generateMask = (mask: Buffer): unknown => mask.fill(0)
+  return dialWebSocket(`wss://${bracketed(address)}:${port}`, undefined, { createConnection, generateMask })
+}
