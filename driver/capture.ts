@@ -63,7 +63,7 @@ export function capturePlan(plan: Plan, { labels, owner, assigned }: CaptureOpti
   const row = (value: object, writer: RowWriter): Row | undefined => {
     checkObject(value)
     const defined = define(value, writer)
-    if (!defined) return undefined
+    if (!defined) return void functions.noteFields(value)
     captured.references.push(value)
     return [defined[0], referenceIdOf(value), defined[1]]
   }

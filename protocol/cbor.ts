@@ -1,9 +1,10 @@
 import { Decoder, Encoder } from 'cbor-x/index-no-eval'
 import { EmberswarmError } from './errors.js'
-import { MAX_CBOR_DEPTH } from './limits.js'
+import { KIB, MAX_CBOR_DEPTH, MIB } from './limits.js'
 
 const OPTIONS = { useRecords: false, mapsAsObjects: true, tagUint8Array: false, variableMapSize: true }
-const encoder = new Encoder(OPTIONS)
+const MAX_KEPT_BUFFER_BYTES = 4 * MIB
+const encoder = new Encoder(OPTIONS) as Encoder & { useBuffer(buffer: Uint8Array): void }
 const decoder = new Decoder(OPTIONS)
 
 const BYTE_STRING = 2
@@ -13,10 +14,17 @@ const MAP = 5
 const TAG = 6
 const SIMPLE = 7
 
-/** Encodes plain data. User values go through the value codec, which mends what this would change. */
+/**
+ * Encodes plain data. User values go through the value codec, which mends what this would change.
+ * The result is a view of a buffer that holds other messages too: copy it before it leaves for a slot.
+ */
 export function encodeCbor(data: unknown): Uint8Array {
-  // cbor-x returns a view of a buffer that holds other messages too.
-  return new Uint8Array(encoder.encode(data))
+  const bytes: Uint8Array = encoder.encode(data)
+  // cbor-x would keep the largest buffer that it ever needed. A new one must be of the class that it uses here.
+  if (bytes.buffer.byteLength > MAX_KEPT_BUFFER_BYTES) {
+    encoder.useBuffer(Object.setPrototypeOf(new Uint8Array(64 * KIB), Object.getPrototypeOf(bytes)))
+  }
+  return bytes
 }
 
 /** Decodes a stranger's bytes. Byte strings in the result are views of `bytes`. */

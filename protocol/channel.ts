@@ -1,4 +1,3 @@
-import { concatBytes } from './bytes.js'
 import { decodeCbor, encodeCbor } from './cbor.js'
 import { type CancelTimer, type Clock, coalesce, repeat } from './environment.js'
 import { EmberswarmError, violation } from './errors.js'
@@ -13,15 +12,14 @@ export interface ChannelHandler {
   closed(reason: string): void
 }
 
-const BATCH_BYTES = 48 * KIB
-const CBOR_ARRAY_16 = 0x99
+const BATCH_BYTES = 256 * KIB
 const WATCH_PERIOD_MS = 500
 
 /** Messages over a socket. A frame is a CBOR array of messages, and an empty one is a heartbeat. */
 export class Channel<Outgoing> {
   private readonly socket: Socket
   private readonly flushSoon: () => void
-  private batch: Uint8Array[] = []
+  private batch: Outgoing[] = []
   private batchBytes = 0
   private isOpen = true
   private silentMs = 0
@@ -45,12 +43,11 @@ export class Channel<Outgoing> {
     })
   }
 
-  /** Does nothing once closed. Messages that are sent during one event share a frame. */
+  /** Does nothing once closed. Messages of one event share a frame, so none may be changed after it is sent. */
   readonly send = (message: Outgoing): void => {
     if (!this.isOpen) return
-    const bytes = encodeCbor(message)
-    this.batch.push(bytes)
-    this.batchBytes += bytes.length
+    this.batch.push(message)
+    this.batchBytes += roughSize(message)
     if (this.batchBytes >= BATCH_BYTES) this.flush()
     else this.flushSoon()
   }
@@ -126,11 +123,18 @@ export class Channel<Outgoing> {
   }
 
   private sendFrame(): void {
-    const count = this.batch.length
-    const frame = concatBytes([Uint8Array.of(CBOR_ARRAY_16, count >> 8, count & 255), ...this.batch])
+    const frame = encodeCbor(this.batch)
     this.batch = []
     this.batchBytes = 0
     if (Number.isFinite(this.heartbeatDueMs)) this.heartbeatDueMs = this.clock.now() + HEARTBEAT_MS
     this.socket.send(frame)
   }
+}
+
+function roughSize(value: unknown): number {
+  if (typeof value === 'string' || value instanceof Uint8Array) return value.length
+  if (typeof value !== 'object' || value === null) return 0
+  let bytes = 0
+  for (const member of Object.values(value)) bytes += 16 + roughSize(member)
+  return bytes
 }

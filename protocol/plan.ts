@@ -65,6 +65,8 @@ export interface FunctionDefinition {
   hasPrivateMembers: boolean
   /** The class that it extends. */
   parent: Cell
+  /** The `this` of an arrow function that uses it. */
+  receiver: Cell
   variables: CapturedVariable[]
   properties: Property[]
   prototype?: { parent: Cell; properties: Property[] }

@@ -57,7 +57,8 @@ function writeDeclarations(): void {
 }
 
 rmSync('dist', { recursive: true, force: true })
-await Promise.all(BUNDLES.map((options) => build(options)))
+// Messages name classes, and the bundler would rename some.
+await Promise.all(BUNDLES.map((options) => build({ ...options, keepNames: true })))
 chmodSync('dist/cli.cjs', 0o755)
 writeDeclarations()
 writeModuleWrapper('harness', 'cluster/harness/index')

@@ -1,4 +1,4 @@
-import type { AnyNode, ClassExpression, Expression } from 'acorn'
+import type { AnyNode, Expression } from 'acorn'
 import { fullAncestor } from 'acorn-walk'
 import { analyze } from 'eslint-scope'
 import { getOrCreate } from '../../protocol/collections.js'
@@ -14,8 +14,6 @@ export interface Use {
   /** The members that it reads by name. Absent if it uses the value in any other way. */
   members: Set<string> | undefined
   assignedMembers: Set<string>
-  /** It is needed while the class is being defined. */
-  inComputedKey: boolean
 }
 
 export interface Analysis {
@@ -23,9 +21,13 @@ export interface Analysis {
   isMethod: boolean
   isClass: boolean
   isGenerator: boolean
+  /** It is an arrow function that uses the `this` around it. */
+  usesOuterThis: boolean
   hasPrivateMembers: boolean
   freeNames: Map<string, Use>
 }
+
+const BINDS_THIS = new Set(['FunctionExpression', 'FunctionDeclaration', 'ClassBody'])
 
 /** @throws Refusal if the function depends on something that no variable holds. */
 export function analyse(original: string): Analysis {
@@ -40,14 +42,15 @@ export function analyse(original: string): Analysis {
   )
   const freeNames = new Map<string, Use>()
   const definition = root.type === 'ClassExpression' ? root : undefined
+  let usesOuterThis = false
   fullAncestor(program, (visited, _state, visitedAncestors) => {
     const [node, ancestors] = [visited as AnyNode, visitedAncestors as AnyNode[]]
     refuseHiddenDependency(node, ancestors, root)
+    usesOuterThis ||= node.type === 'ThisExpression' && !ancestors.some(({ type }) => BINDS_THIS.has(type))
     const reference = references.get(node)
     if (node.type !== 'Identifier' || !reference || node.name === PARENT_CLASS_NAME) return
     const use = getOrCreate(freeNames, node.name, newUse)
     use.assigned ||= reference.isWrite()
-    use.inComputedKey ||= definition !== undefined && isInComputedKey(node, definition)
     noteContext(use, node, ancestors)
   })
   if (freeNames.has('arguments')) throw outerContext('arguments')
@@ -60,18 +63,13 @@ export function analyse(original: string): Analysis {
       definition?.body.body.some(
         (member) => 'key' in member && !member.static && member.key.type === 'PrivateIdentifier',
       ) ?? false,
+    usesOuterThis,
     freeNames,
   }
 }
 
 function newUse(): Use {
-  return { assigned: false, onlyProbed: true, members: new Set(), assignedMembers: new Set(), inComputedKey: false }
-}
-
-function isInComputedKey(node: AnyNode, definition: ClassExpression): boolean {
-  return definition.body.body.some(
-    (member) => 'key' in member && member.key.start <= node.start && node.end <= member.key.end,
-  )
+  return { assigned: false, onlyProbed: true, members: new Set(), assignedMembers: new Set() }
 }
 
 function noteContext(use: Use, node: AnyNode, ancestors: AnyNode[]): void {
@@ -93,18 +91,15 @@ function noteContext(use: Use, node: AnyNode, ancestors: AnyNode[]): void {
   if (isAssigned) use.assignedMembers.add(parent.property.name)
 }
 
-function outerContext(keyword: string): Refusal {
+export function outerContext(keyword: string): Refusal {
   return new Refusal(
     `uses \`${keyword}\` of the code around it, which cannot be captured`,
-    'Copy what it needs into a variable first, as in `const { factor } = this`.',
+    'Copy what it needs into a variable first, as in `const { factor } = this`, or make it a method.',
   )
 }
 
 function refuseHiddenDependency(node: AnyNode, ancestors: AnyNode[], root: Expression): void {
   const isInside = (...types: string[]): boolean => ancestors.some((ancestor) => types.includes(ancestor.type))
-  if (node.type === 'ThisExpression' && !isInside('FunctionExpression', 'FunctionDeclaration', 'ClassBody')) {
-    throw outerContext('this')
-  }
   if (
     node.type === 'Super' &&
     !isInside('ClassBody') &&

@@ -3,9 +3,9 @@ import type { CapturedVariable, FunctionDefinition } from '../../protocol/plan.j
 import { TASK_GLOBALS } from '../../protocol/task-globals.js'
 import type { RowWriter } from '../../protocol/values/codec.js'
 import type { Property } from '../../protocol/values/format.js'
-import { type AnyFunction, isNative, ownerOf } from '../../protocol/values/known-classes.js'
+import { type AnyFunction, classNameOf, isNative, ownerOf } from '../../protocol/values/known-classes.js'
 import { Refusal } from '../../protocol/values/refusal.js'
-import type { Use } from './analysis.js'
+import { outerContext, type Use } from './analysis.js'
 import { type Code, codeFor, refuseNodeApi, textOf } from './code.js'
 import { ENVIRONMENT_WAY_OUT } from './guards.js'
 import { type Internals, internalsOf, scriptUrlOf } from './inspector.js'
@@ -22,11 +22,24 @@ export class FunctionWriter {
   /** One empty object for each module, which the slot fills with the members that are used. */
   private readonly standIns = new Map<object, object>()
 
+  private readonly fieldOwners = new Map<unknown, object>()
+
   constructor(private readonly assigned: (name: string, code: Code) => void) {}
+
+  /** Nothing tells an arrow function's `this`. But one that a class wrote into its instance has that instance. */
+  noteFields(instance: object): void {
+    const prototype: object | null = Object.getPrototypeOf(instance)
+    if (prototype === null || classNameOf(prototype) !== undefined || ArrayBuffer.isView(instance)) return
+    for (const { value } of Object.values(Object.getOwnPropertyDescriptors(instance))) {
+      if (typeof value === 'function' && isWrittenInClass(value, prototype)) this.fieldOwners.set(value, instance)
+    }
+  }
 
   define(fn: AnyFunction, writer: RowWriter): FunctionDefinition {
     const internals = internalsOf(fn)
     const code = codeOf(fn, internals)
+    const receiver = code.usesOuterThis ? this.fieldOwners.get(fn) : undefined
+    if (code.usesOuterThis && !receiver) throw outerContext('this')
     const parent: unknown = Object.getPrototypeOf(fn)
     const hasParent = typeof parent === 'function' && parent !== Function.prototype
     return {
@@ -35,6 +48,7 @@ export class FunctionWriter {
       isMethod: code.isMethod,
       hasPrivateMembers: code.hasPrivateMembers,
       parent: hasParent ? writer.cell(parent, { text: ` → extends ${parent.name}` }) : null,
+      receiver: writer.cell(receiver, NO_STEP),
       variables: [...code.freeNames].flatMap(([name, use]) => this.capture(name, use, code, internals, writer) ?? []),
       properties: addedProperties(fn, code, writer, (key) => INTRINSIC_KEYS.has(key)),
       ...prototypeOf(fn, code, writer),
@@ -60,9 +74,6 @@ export class FunctionWriter {
     if (!scope) return checkGlobal(name, use)
     const value = scope.object[name]
     if (use.assigned) this.assigned(name, code)
-    if (use.inComputedKey && Object(value) === value) {
-      throw new Refusal(`is a class with a member whose name is computed from \`${name}\``, 'Write the name out.')
-    }
     const step = { text: ` → ${name}` }
     const variable: CapturedVariable =
       use.members && isPrunableModule(value, use.members)
@@ -97,6 +108,15 @@ export class FunctionWriter {
       members,
     }
   }
+}
+
+function isWrittenInClass(fn: AnyFunction, prototype: object | null): boolean {
+  if (prototype === null) return false
+  const owner = ownerOf(prototype)
+  return (
+    (owner !== undefined && textOf(owner).includes(textOf(fn))) ||
+    isWrittenInClass(fn, Object.getPrototypeOf(prototype))
+  )
 }
 
 function codeOf(fn: AnyFunction, { bound, location }: Internals): Code {

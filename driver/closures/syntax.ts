@@ -58,7 +58,7 @@ export function syntaxOf(original: string): Syntax {
   return text === original ? syntax : parseFunction(text)
 }
 
-/** What a class's definition did has been done: its parent and its static state travel as values. */
+/** What a class's definition did has been done: its parent, its static state and methods with computed names travel as values. */
 function blankClassSetup(definition: ClassExpression, blank: (node: AnyNode, replacement: string) => void): void {
   if (definition.superClass) blank(definition.superClass, PARENT_CLASS_NAME)
   for (const member of definition.body.body) {
@@ -71,6 +71,15 @@ function blankClassSetup(definition: ClassExpression, blank: (node: AnyNode, rep
         )
       }
       blank(member, ';')
+    } else if (member.computed && !isConstant(member.key)) {
+      if (member.type === 'PropertyDefinition')
+        throw new Refusal('is a class with a field whose name is computed', 'Write the name out.')
+      blank(member, ';')
     }
   }
+}
+
+function isConstant(key: AnyNode): boolean {
+  if (key.type !== 'MemberExpression') return key.type === 'Literal'
+  return !key.computed && key.object.type === 'Identifier' && key.object.name === 'Symbol'
 }

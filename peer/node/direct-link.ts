@@ -83,7 +83,5 @@ function dial(address: string, { port, identity, key }: Invitation): Connect {
     setTimeout(() => setImmediate(giveUp), CONNECT_LIMIT_MS).unref()
     return tls
   }
-  // Masking protects proxies from chosen bytes. TLS does that already, and a zero mask costs nothing.
-  const generateMask = (mask: Buffer): unknown => mask.fill(0)
-  return dialWebSocket(`wss://${bracketed(address)}:${port}`, undefined, { createConnection, generateMask })
+  return dialWebSocket(`wss://${bracketed(address)}:${port}`, undefined, { createConnection })
 }

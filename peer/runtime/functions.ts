@@ -54,13 +54,15 @@ export class Functions {
       compile(definition, reader.value(definition.text) as string),
     )
     const sharedScope: object = Object.create(null)
-    const [create, assign] = factory(sharedScope, reader.value(definition.parent))
-    // A class evaluates its computed keys now, so it needs its primitives already.
-    const isObject = (cell: unknown): boolean => Array.isArray(cell) && cell.length === 1
-    assign(ownVariables(definition).map(({ value }) => (isObject(value) ? undefined : reader.value(value))))
+    const [create, assign] = factory.call(
+      reader.value(definition.receiver),
+      sharedScope,
+      reader.value(definition.parent),
+    )
     const fn = definition.isMethod ? onlyMember(create()) : (create() as AnyFunction)
     const ownKeys = ownersOf(fn).map((owner) => new Set(Reflect.ownKeys(owner)))
-    this.functions.set(id, fn)
+    // A receiver is of this attempt alone, and cannot be replaced.
+    if (definition.receiver === undefined) this.functions.set(id, fn)
     this.shells.set(fn, { signature, sharedScope, assign, hasPrivateMembers, ownKeys })
     return fn
   }

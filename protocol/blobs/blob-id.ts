@@ -21,7 +21,16 @@ export function manifestOf(id: BlobId): Manifest {
   return { root, ...sizes, blocks: Math.ceil(sizes.bytes / sizes.blockBytes) }
 }
 
+/** Messages come in long runs about one blob. */
+let lastValidId: BlobId | undefined
+
 export function isBlobId(text: string): boolean {
+  if (text !== lastValidId && !isWellFormed(text)) return false
+  lastValidId = text
+  return true
+}
+
+function isWellFormed(text: string): boolean {
   if (!ID_PATTERN.test(text)) return false
   const { bytes, blockBytes, blocks } = manifestOf(text)
   return (

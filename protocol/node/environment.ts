@@ -8,7 +8,7 @@ export const nodeEnvironment: Environment = {
       const timer = setTimeout(callback, delayMs).unref()
       return () => clearTimeout(timer)
     },
-    soon: (callback) => process.nextTick(callback),
+    soon: (callback) => void setImmediate(callback),
   },
   random: Math.random,
   sha256(...parts) {

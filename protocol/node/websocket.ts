@@ -1,5 +1,6 @@
 import type { Socket as TcpSocket } from 'node:net'
 import { type ClientOptions, WebSocket } from 'ws'
+import { isLoopback, parseAddress } from '../address.js'
 import { MAX_BUFFERED_BYTES, MAX_MESSAGE_BYTES } from '../limits.js'
 import type { Connect, Socket, SocketEvents } from '../socket.js'
 
@@ -18,7 +19,10 @@ const PLAIN_REASONS: Record<string, string> = {
 /** `connected` gets the TCP socket of each connection, before it reports as open. */
 export function dialWebSocket(url: string, connected?: (tcp: TcpSocket) => void, options?: ClientOptions): Connect {
   return (events) => {
-    const webSocket = new WebSocket(url, { ...WEBSOCKET_OPTIONS, ...options })
+    // Masking guards proxies on the way against chosen bytes, at a high price. Where none can read, a zero mask is free.
+    const isPrivate = url.startsWith('wss:') || isLoopback(parseAddress(url).host)
+    const generateMask = isPrivate ? (mask: Buffer): unknown => mask.fill(0) : undefined
+    const webSocket = new WebSocket(url, { ...WEBSOCKET_OPTIONS, generateMask, ...options })
     webSocket.once('upgrade', ({ socket }) => {
       webSocket.once('open', () => {
         socket.on('data', events.activity)

@@ -1,0 +1,113 @@
+import assert from 'node:assert/strict'
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
+import { test } from 'node:test'
+import { gzipSync } from 'node:zlib'
+import fc from 'fast-check'
+import { groupLines } from '../../driver/files/line-groups.js'
+import { integers, sharedCluster } from '../support/clusters.js'
+import { fileWith, folderWith } from '../support/processes.js'
+
+const { sc } = await sharedCluster({ peers: 1, slots: 2 })
+
+const linesOf = (content, options = {}, name = 'input.txt') => sc.textFile(fileWith(name, content), options).collect()
+
+test('groups end at line ends, and do not depend on how the bytes arrive', async () => {
+  const groupsOf = async (chunks, targetBytes) => {
+    const groups = []
+    for await (const group of groupLines(
+      chunks.map((chunk) => Buffer.from(chunk)),
+      targetBytes,
+    ))
+      groups.push(String(group))
+    return groups
+  }
+  const chunkLists = fc.array(fc.string({ unit: fc.constantFrom('a', '\r', '\n') }))
+  await fc.assert(
+    fc.asyncProperty(chunkLists, fc.integer({ min: 1, max: 12 }), async (chunks, targetBytes) => {
+      const groups = await groupsOf(chunks, targetBytes)
+      assert.equal(groups.join(''), chunks.join(''))
+      assert.deepEqual(groups, await groupsOf([chunks.join('')], targetBytes))
+      for (const [index, group] of groups.slice(0, -1).entries()) {
+        assert.ok(group.endsWith('\n') || (group.endsWith('\r') && !groups[index + 1].startsWith('\n')))
+      }
+    }),
+    { seed: 1, numRuns: 500 },
+  )
+})
+
+test('each line comes once, with any line ends, cut at any byte', async () => {
+  for (const last of ['', '\n', '\r', '\r\n']) {
+    const text = `a\r\né€\n\r\nb\rc${last}`
+    for (const partitions of integers(1, Buffer.byteLength(text))) {
+      assert.deepEqual(await linesOf(text, { partitions }), ['a', 'é€', '', 'b', 'c'])
+    }
+  }
+})
+
+test('a byte-order mark is no part of the first line, but is of a later one', async () => {
+  assert.deepEqual(await linesOf('\ufeffa\n\ufeffb', { partitions: 9 }), ['a', '\ufeffb'])
+})
+
+test('empty files have no lines', async () => {
+  for (const content of ['', '\ufeff', gzipSync('')]) assert.deepEqual(await linesOf(content, {}, 'empty.gz'), [])
+})
+
+test('gzip is known by its bytes, and may have several members', async () => {
+  const lines = integers(1, 100_000).map(String)
+  const zipped = Buffer.concat([gzipSync(`${lines.join('\n')}\n`), gzipSync('last')])
+  assert.deepEqual(await linesOf(zipped), [...lines, 'last'])
+  await assert.rejects(linesOf(zipped.subarray(0, 5000)), /input\.txt: its gzip data is cut short/)
+})
+
+test('UTF-16 is recognised, and other encodings can be named', async () => {
+  const text = 'café costs\r\n5 €'
+  const littleEndian = (source) => Buffer.from(source, 'utf16le')
+  for (const content of [littleEndian(`\ufeff${text}`), littleEndian(`\ufeff${text}`).swap16(), littleEndian(text)]) {
+    assert.deepEqual(await linesOf(content), ['café costs', '5 €'])
+  }
+  assert.deepEqual(await linesOf(Buffer.from([0xe9, 0x80]), { encoding: 'windows-1252' }), ['é€'])
+})
+
+test('bytes that are not UTF-8 fail with the line and the options that settle it', async () => {
+  const content = Buffer.from('one\r\ntwo\ncaf\xe9\n', 'latin1')
+  await assert.rejects(
+    linesOf(content, { partitions: 3 }),
+    /input\.txt: line 3 is not valid UTF-8.*encoding.*invalidBytes/,
+  )
+  assert.deepEqual(await linesOf(content, { invalidBytes: 'replace' }), ['one', 'two', 'caf\ufffd'])
+  await assert.rejects(linesOf('PK\x03\x04abc', { invalidBytes: 'replace' }), /it is a zip archive/)
+})
+
+test('folders and globs are read in the order of their names', async () => {
+  const folder = folderWith({
+    'b.log': 'b',
+    'a.log': 'a',
+    'c/d.txt': 'd',
+    _SUCCESS: 'no',
+    '.hidden': 'no',
+    'e[1].txt': 'e',
+  })
+  assert.deepEqual(await sc.textFile(folder).collect(), ['a', 'b', 'd', 'e'])
+  assert.deepEqual(await sc.textFile(join(folder, '*.log')).collect(), ['a', 'b'])
+  assert.deepEqual(await sc.textFile(join(folder, 'e[1].txt')).collect(), ['e'])
+  await assert.rejects(sc.textFile(join(folder, '*.csv')).count(), /no file matches/)
+  await assert.rejects(sc.textFile(join(folder, 'absent')).count(), { code: 'bad-file', message: /no such file/ })
+})
+
+// Public data stays out of the project. This is the 2010 flight summary of "Spark: The Definitive Guide", as JSON Lines.
+const flights = process.env.FLIGHTS_JSONL ?? ''
+
+test('flights to and from China total 953', {
+  skip: !existsSync(flights) && 'set FLIGHTS_JSONL to that file',
+}, async () => {
+  const china = sc.longAccumulator('China')
+  await sc
+    .textFile(flights)
+    .map(JSON.parse)
+    .foreach((flight) => {
+      if (flight.DEST_COUNTRY_NAME === 'China') china.add(flight.count)
+      if (flight.ORIGIN_COUNTRY_NAME === 'China') china.add(flight.count)
+    })
+  assert.equal(china.value, 953)
+})

@@ -1,0 +1,85 @@
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import { taskContext } from 'emberswarm'
+import { captureStderr, pause, sharedCluster } from '../support/clusters.js'
+import { childrenOf, eventually } from '../support/processes.js'
+
+const { cluster, sc } = await sharedCluster({ peers: 1, slots: 2 })
+const [peer] = cluster.peers
+
+const spin = () => {
+  for (;;);
+}
+const running = (count) => cluster.until((status) => status.peers[0].running === count)
+
+test('cancelling stops endless loops, frees their slots and changes no accumulator', async () => {
+  const count = sc.longAccumulator()
+  const controller = new AbortController()
+  const action = sc.range(0, 3, 1, 3).foreach((x) => count.add(1) ?? (x > 0 && spin()), { signal: controller.signal })
+  await cluster.until((status) => status.stages[0]?.committed === 1 && status.peers[0].running === 2)
+  controller.abort(new Error('enough'))
+  await assert.rejects(action, /enough/)
+  await cluster.until((status) => status.peers[0].assigned === 0)
+  assert.equal(count.value, 0)
+  assert.equal(await sc.range(0, 4).count(), 4)
+  await assert.rejects(sc.range(0, 4).count({ signal: AbortSignal.abort() }), { name: 'AbortError' })
+})
+
+test('a task past its time limit is stopped and retried, and fails the job in the end', async () => {
+  const limited = await cluster.createContext({ taskTimeoutMs: 500, maxFailures: 2 })
+  assert.deepEqual(
+    await limited
+      .range(0, 1)
+      .map(() => taskContext().attempt || spin())
+      .collect(),
+    [1],
+  )
+  await assert.rejects(
+    limited.range(0, 1).foreach(spin),
+    /after 2 attempts.*time limit of 500 ms\. Raise taskTimeoutMs/,
+  )
+})
+
+test('when the sandbox dies under several tasks, none is blamed', async () => {
+  const strict = await cluster.createContext({ maxFailures: 1 })
+  const count = strict.longAccumulator()
+  const action = strict.range(0, 2, 1, 2).foreach(() => count.add(1) ?? pause(1500))
+  await running(2)
+  process.kill(childrenOf(peer.pid)[0], 'SIGKILL')
+  await action
+  assert.equal(count.value, 2)
+})
+
+test('a task that keeps crashing its slot fails the job with that diagnosis, and the peer lives on', async (t) => {
+  const stderr = captureStderr(t)
+  const rejected = assert.rejects(
+    sc.range(0, 1).foreach(() => console.log(`start ${taskContext().attempt}`) ?? spin()),
+    /after 4 attempts.*It crashed its slot: the sandbox process ended with SIGKILL/,
+  )
+  for (const attempt of [0, 1, 2, 3]) {
+    await eventually(() => stderr().includes(`start ${attempt}`))
+    process.kill(childrenOf(peer.pid)[0], 'SIGKILL')
+  }
+  await rejected
+  assert.deepEqual(
+    await sc
+      .range(0, 1)
+      .map(() => taskContext().peer)
+      .collect(),
+    [peer.id],
+  )
+})
+
+test('timers and rejections that a task leaves behind touch no later task', async () => {
+  await sc.range(0, 2).foreach(() => {
+    setInterval(() => JSON.parse('{'), 20)
+    Promise.reject(new Error('left behind'))
+  })
+  assert.deepEqual(
+    await sc
+      .range(0, 2)
+      .map(() => pause(80).then(() => taskContext().attempt))
+      .collect(),
+    [0, 0],
+  )
+})

@@ -1,0 +1,42 @@
+import assert from 'node:assert/strict'
+import type { Coordinator } from '../../coordinator/coordinator.js'
+import { statusOf } from '../../coordinator/status.js'
+import { MAX_LINKS } from '../../protocol/limits.js'
+
+/** What must hold in a coordinator between any two events. */
+export function checkCoordinator({ services }: Coordinator): void {
+  const { workers, shares } = services.jobs.scheduler
+  const { mesh, swarms } = services.tracker
+  assert.ok(workers.usable.size > 0 || workers.byPeer.size === 0, 'every peer is set aside')
+  for (const [peer, worker] of workers.byPeer) {
+    assert.ok(worker.attempts.size <= peer.slots, 'a peer has more attempts than slots')
+    assert.ok(mesh.linksOf(peer).size <= MAX_LINKS, 'a peer has too many links')
+    for (const [other, link] of mesh.linksOf(peer)) {
+      assert.ok(workers.byPeer.has(other) && mesh.linksOf(other).get(peer) === link, 'a link has only one end')
+    }
+  }
+  for (const share of shares.values()) {
+    let live = 0
+    for (const { tasks, fresh, retries, running } of share.stages) {
+      assert.ok(fresh.size + retries.size + running.size === tasks.size, 'a task is in two queues, or in none')
+      for (const task of running) {
+        assert.ok(task.live.size > 0 && !task.committedBy, 'a running task has no attempt, or is committed')
+        for (const { worker } of task.live)
+          assert.ok(workers.byPeer.has(worker.peer), 'a live attempt is on a peer that left')
+        live += task.live.size
+      }
+    }
+    assert.ok(share.running === live, "a driver's share is miscounted")
+  }
+  for (const swarm of swarms.values()) {
+    assert.ok(swarm.owners.size > 0, 'a swarm has outlived its owners')
+    for (const peer of swarm.members) assert.ok(workers.byPeer.has(peer), 'a swarm has a member that left')
+  }
+}
+
+/** Whether a coordinator whose drivers have gone holds nothing more of theirs. */
+export function isEmpty(coordinator: Coordinator): boolean {
+  const { drivers, stages, broadcasts, blobs, peers } = statusOf(coordinator)
+  const held = drivers.length + stages.length + broadcasts.length + blobs + coordinator.services.tracker.swarms.size
+  return held === 0 && peers.every((peer) => peer.assigned === 0)
+}

@@ -1,0 +1,98 @@
+import type { Socket, SocketEvents } from '../../protocol/socket.js'
+import type { Process, Timeline } from './timeline.js'
+
+// A frame costs its wire what TCP over Ethernet would, and its acknowledgements cost the receiver's.
+const SEGMENT_BYTES = 1448
+const SEGMENT_OVERHEAD_BYTES = 66
+const FRAME_OVERHEAD_BYTES = 30
+
+/** A machine. Only its uplink is limited, and all that it sends queues there in order. */
+export class Host {
+  sentBytes = 0
+  /** Whatever it sends or is sent vanishes. */
+  isPartitioned = false
+  readonly ends = new Set<End>()
+  private busyUntilMs = 0
+
+  constructor(
+    readonly address: string,
+    public bytesPerMs: number,
+    /** To the middle of the network. */
+    public delayMs: number,
+  ) {}
+
+  /** Returns when the last byte has left. */
+  transmit(bytes: number, nowMs: number): number {
+    this.sentBytes += bytes
+    this.busyUntilMs = Math.max(nowMs, this.busyUntilMs) + bytes / this.bytesPerMs
+    return this.busyUntilMs
+  }
+}
+
+/** One end of a connection. Like TCP, it delivers in order or not at all. */
+export class End implements Socket {
+  other!: End
+  events: SocketEvents | undefined
+  /** Sees, and may change, each frame that this end sends. */
+  tap: ((frame: Uint8Array) => Uint8Array) | undefined
+  private isClosed = false
+  /** After one frame is lost, no later one can arrive. */
+  private hasLostData = false
+  private lastArrivalMs = 0
+
+  constructor(
+    private readonly timeline: Timeline,
+    readonly host: Host,
+    readonly process: Process,
+  ) {
+    host.ends.add(this)
+  }
+
+  send(original: Uint8Array): void {
+    if (this.isClosed) return
+    const frame = this.tap?.(original) ?? original
+    const segments = Math.ceil((frame.length + FRAME_OVERHEAD_BYTES) / SEGMENT_BYTES)
+    this.carry(frame.length + FRAME_OVERHEAD_BYTES + segments * SEGMENT_OVERHEAD_BYTES, (events) => {
+      this.other.host.transmit(Math.ceil(segments / 2) * SEGMENT_OVERHEAD_BYTES, this.timeline.nowMs)
+      events.frame(frame)
+    })
+  }
+
+  close(): void {
+    if (this.isClosed) return
+    this.carry(SEGMENT_OVERHEAD_BYTES, () => this.other.break('The other end closed the connection.'))
+    this.isClosed = true
+    this.host.ends.delete(this)
+  }
+
+  /** This end learns that the connection is gone. What is on its way to it is lost. */
+  break(reason: string): void {
+    if (this.isClosed) return
+    this.close()
+    this.process.execute(() => this.events?.closed(reason))
+  }
+
+  /** Does something at the other end, after all that was sent before. */
+  carry(wireBytes: number, arrive: (events: SocketEvents) => void): void {
+    const { timeline, host, other } = this
+    this.hasLostData ||= host.isPartitioned || other.host.isPartitioned
+    if (this.hasLostData) return
+    const arrivalMs = host.transmit(wireBytes, timeline.nowMs) + host.delayMs + other.host.delayMs
+    this.lastArrivalMs = Math.max(this.lastArrivalMs, arrivalMs)
+    timeline.at(this.lastArrivalMs, () =>
+      other.process.execute(() => !other.isClosed && other.events && arrive(other.events)),
+    )
+  }
+}
+
+export interface Party {
+  host: Host
+  process: Process
+}
+
+export function connectEnds(timeline: Timeline, caller: Party, callee: Party): [End, End] {
+  const [near, far] = [caller, callee].map(({ host, process }) => new End(timeline, host, process)) as [End, End]
+  near.other = far
+  far.other = near
+  return [near, far]
+}

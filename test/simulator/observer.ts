@@ -1,0 +1,35 @@
+import assert from 'node:assert/strict'
+import { encodeCbor } from '../../protocol/cbor.js'
+import type { ToDriver } from '../../protocol/messages/driver.js'
+import type { FromPeer } from '../../protocol/messages/peer.js'
+import { messagesOf } from './faults.js'
+import type { End, Host } from './network.js'
+import type { World } from './world.js'
+
+const REPEATED_MESSAGES = 4
+
+/** Watches what the coordinator commits. With `repeats`, each new connection also gets the last one's results again. */
+export function observe(world: World, repeats: boolean, seen: Set<string>): void {
+  const lastResults = new Map<Host, (ToDriver | FromPeer)[]>()
+  world.connected = (client, role) => {
+    const sender: End = role === 'driver' ? client.other : client
+    const committed = new Set<string>()
+    let isGreeted = false
+    sender.tap = (frame) => {
+      const messages = messagesOf<ToDriver | FromPeer>(frame)
+      const results = messages.filter(({ type }) => type === 'committed' || type === 'ended')
+      for (const result of results) {
+        if (result.type !== 'committed') continue
+        assert.ok(!committed.has(`${result.stage}/${result.partition}`), 'the coordinator committed a task twice')
+        committed.add(`${result.stage}/${result.partition}`)
+      }
+      const earlier = lastResults.get(client.host) ?? []
+      lastResults.set(client.host, [...earlier, ...results].slice(-REPEATED_MESSAGES))
+      if (isGreeted || !repeats || earlier.length === 0 || !messages.some(({ type }) => type === 'probe')) return frame
+      isGreeted = true
+      lastResults.delete(client.host)
+      seen.add('repeat')
+      return encodeCbor([...messages, ...earlier])
+    }
+  }
+}

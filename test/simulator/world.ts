@@ -1,0 +1,202 @@
+import { Coordinator } from '../../coordinator/coordinator.js'
+import { Connection } from '../../driver/wire/connection.js'
+import type { LinkMaker, LinkSetup } from '../../peer/links.js'
+import { Peer } from '../../peer/peer.js'
+import type { Sandbox } from '../../peer/sandbox.js'
+import type { Allocate } from '../../protocol/blobs/blob.js'
+import { type Environment, type Random, type Sha256, seededRandom } from '../../protocol/environment.js'
+import { MIB } from '../../protocol/limits.js'
+import type { Connect } from '../../protocol/socket.js'
+import { connectEnds, type End, Host, type Party } from './network.js'
+import { Process, Timeline } from './timeline.js'
+
+export interface Wire {
+  bytesPerMs: number
+  delayMs: number
+}
+
+export interface SimulatedPeer extends Party {
+  name: string
+  core: Peer
+  /** No link to it ever opens. */
+  isUnreachable: boolean
+  /** Changes what it sends to other peers. */
+  tamper: ((frame: Uint8Array) => Uint8Array) | undefined
+}
+
+export interface PeerTraits extends Wire {
+  slots: number
+  hasLinks?: boolean
+  cacheBytes?: number
+  maxUploadBytesPerSecond?: number
+  sandbox(process: Process): Sandbox
+}
+
+const TOKENS = { join: 'join', driver: 'driver' }
+/** TCP, TLS and the WebSocket upgrade. */
+const HANDSHAKE = { roundTrips: 3, bytes: 900 }
+
+/** The production coordinator, peers and driver connections, on a simulated network in virtual time. */
+export class World {
+  readonly timeline = new Timeline()
+  readonly random: Random
+  readonly origin: Host
+  readonly peers = new Set<SimulatedPeer>()
+  /** What the coordinator logs, and why drivers and peers lost it. */
+  readonly log: string[] = []
+  coordinator: { core: Coordinator; process: Process } | undefined
+  /** Called with the client's end of each new connection to the coordinator. */
+  connected: (end: End, role: 'driver' | 'peer') => void = () => {}
+  private readonly listeners = new Map<string, { peer: SimulatedPeer; accept(end: End): void }>()
+  private lastNumber = 0
+
+  constructor(
+    seed: number,
+    originWire: Wire,
+    readonly sha256: Sha256,
+    private readonly allocate?: Allocate,
+  ) {
+    this.random = seededRandom(seed)
+    this.origin = new Host('origin', originWire.bytesPerMs, originWire.delayMs)
+    this.startCoordinator()
+  }
+
+  startCoordinator(): void {
+    if (this.coordinator) return
+    const process = this.newProcess()
+    const log = (line: string): void => void this.log.push(line)
+    const core = new Coordinator({
+      environment: this.environmentOf(process),
+      tokens: TOKENS,
+      log,
+      allocate: this.allocate,
+    })
+    this.coordinator = { core, process }
+  }
+
+  killCoordinator(): void {
+    if (this.coordinator) this.kill({ host: this.origin, process: this.coordinator.process })
+    this.coordinator = undefined
+  }
+
+  addPeer(traits: PeerTraits): SimulatedPeer {
+    const name = `peer-${++this.lastNumber}`
+    const party = { host: new Host(name, traits.bytesPerMs, traits.delayMs), process: this.newProcess() }
+    const links: LinkMaker = { kind: 'ws', openLimitMs: 5000, open: (setup) => this.openLink(peer, setup) }
+    const core = new Peer({
+      environment: this.environmentOf(party.process),
+      connect: this.dial(party, 'peer'),
+      address: { base: 'origin', host: 'origin' },
+      identity: { token: TOKENS.join, secret: name, name, platform: 'node', slots: traits.slots },
+      sandbox: traits.sandbox(party.process),
+      linkMakers: traits.hasLinks === false ? [] : [links],
+      cacheBytes: traits.cacheBytes ?? MIB,
+      maxUploadBytesPerSecond: traits.maxUploadBytesPerSecond,
+      allocate: this.allocate,
+      joined: () => {},
+      lost: (reason) => this.log.push(`${name} lost the coordinator. ${reason}`),
+      // As `emberswarm peer` does when its first connection fails.
+      failed: () => this.killPeer(peer),
+    })
+    const peer: SimulatedPeer = { ...party, name, core, isUnreachable: false, tamper: undefined }
+    this.peers.add(peer)
+    return peer
+  }
+
+  killPeer(peer: SimulatedPeer): void {
+    this.peers.delete(peer)
+    this.kill(peer)
+  }
+
+  addDriver(wire: Wire): Party & { connection: Connection } {
+    const name = `driver-${++this.lastNumber}`
+    const party = { host: new Host(name, wire.bytesPerMs, wire.delayMs), process: this.newProcess() }
+    const connection = new Connection({
+      environment: this.environmentOf(party.process),
+      connect: this.dial(party, 'driver'),
+      address: 'origin',
+      identity: { token: TOKENS.driver, secret: name, name },
+      reconnectLimitMs: Number.POSITIVE_INFINITY,
+      changed: () => {},
+      lost: (reason) => this.log.push(`${name} lost the coordinator. ${reason}`),
+      failed: () => {},
+    })
+    connection.open()
+    return { ...party, connection }
+  }
+
+  /** The system closes a dead process's sockets. */
+  kill({ host, process }: Party): void {
+    process.isDead = true
+    for (const end of host.ends) {
+      if (end.process === process) end.close()
+    }
+  }
+
+  private newProcess(): Process {
+    return new Process(this.timeline, Math.floor(this.random() * 1e6))
+  }
+
+  private environmentOf(clock: Process): Environment {
+    return { clock, random: seededRandom(this.random() * 2 ** 32), sha256: this.sha256 }
+  }
+
+  private dial(caller: Party, role: 'driver' | 'peer'): Connect {
+    return (events) => {
+      const { coordinator } = this
+      const [near, far] = connectEnds(this.timeline, caller, {
+        host: this.origin,
+        process: coordinator?.process ?? this.newProcess(),
+      })
+      near.events = events
+      this.connected(near, role)
+      this.shakeHands(near, () => {
+        if (!coordinator) return far.close()
+        coordinator.core.accept((accepted) => Object.assign(far, { events: accepted }), caller.host.address)
+        return far.carry(HANDSHAKE.bytes, (client) => client.opened())
+      })
+      return near
+    }
+  }
+
+  private shakeHands(near: End, arrive: () => void): void {
+    const far = near.other
+    const tripMs = near.host.delayMs + far.host.delayMs
+    far.events = { opened: () => {}, frame: () => {}, activity: () => {}, closed: () => {} }
+    this.timeline.after(2 * (HANDSHAKE.roundTrips - 1) * tripMs, () => near.carry(HANDSHAKE.bytes, arrive))
+  }
+
+  /** As a direct link: the leader signals where it listens, and the other calls. */
+  private openLink(peer: SimulatedPeer, { leads, events, signal }: LinkSetup): ReturnType<LinkMaker['open']> {
+    let own: End | undefined
+    const adopt = (end: End): void => {
+      own = Object.assign(end, { events, tap: (frame: Uint8Array) => peer.tamper?.(frame) ?? frame })
+    }
+    // As long as a real invitation.
+    const invitation = String(++this.lastNumber).padEnd(120)
+    if (leads) {
+      this.listeners.set(invitation, { peer, accept: adopt })
+      signal(invitation)
+    }
+    return {
+      send: (frame) => own?.send(frame),
+      close: () => {
+        this.listeners.delete(invitation)
+        own?.close()
+      },
+      signal: (data) => {
+        const leader = this.listeners.get(data)?.peer
+        if (!leader || leader.isUnreachable || peer.isUnreachable) return
+        const [near, far] = connectEnds(this.timeline, peer, leader)
+        adopt(near)
+        this.shakeHands(near, () => {
+          const listener = this.listeners.get(data)
+          if (!listener) return far.close()
+          listener.accept(far)
+          far.carry(HANDSHAKE.bytes, (caller) => caller.opened())
+          return far.events?.opened()
+        })
+      },
+    }
+  }
+}

@@ -1,0 +1,41 @@
+import { randomUUID } from 'node:crypto'
+import { parseAddress } from '../../protocol/address.js'
+import { Channel } from '../../protocol/channel.js'
+import { PROTOCOL_VERSION } from '../../protocol/limits.js'
+import { nodeEnvironment } from '../../protocol/node/environment.js'
+import { dialWebSocket } from '../../protocol/node/websocket.js'
+import { eventually } from './processes.js'
+
+/** Speaks the protocol by hand over a real socket. */
+export function rawClient(t, link, hello) {
+  const { socketUrl, token } = parseAddress(link)
+  const inbox = []
+  const client = {
+    isClosed: false,
+    send: (message) => channel.send(message),
+    close: () => channel.close(),
+    /** Takes the oldest message of a type. */
+    async next(type) {
+      const message = await eventually(
+        () => inbox.find((entry) => entry.type === type),
+        () => `no ${type} in ${JSON.stringify(inbox)}`,
+      )
+      inbox.splice(inbox.indexOf(message), 1)
+      return message
+    },
+    inbox,
+  }
+  const channel = new Channel(dialWebSocket(socketUrl), nodeEnvironment.clock, {
+    opened() {
+      const identity = { version: PROTOCOL_VERSION, token, secret: randomUUID(), name: 'raw' }
+      channel.send({ type: 'hello', role: 'peer', platform: 'node', slots: 1, links: [], ...identity, ...hello })
+      channel.keepAlive(60_000)
+    },
+    message: (message) => inbox.push(message),
+    closed() {
+      client.isClosed = true
+    },
+  })
+  t.after(client.close)
+  return client
+}
