@@ -12,7 +12,8 @@ export interface ChannelHandler {
   closed(reason: string): void
 }
 
-const BATCH_BYTES = 256 * KIB
+/** A frame is read only once it is whole, so a longer one would hold back its first block. */
+const BATCH_BYTES = 24 * KIB
 const WATCH_PERIOD_MS = 500
 
 /** Messages over a socket. A frame is a CBOR array of messages, and an empty one is a heartbeat. */

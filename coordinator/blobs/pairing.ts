@@ -4,7 +4,7 @@ import type { Peer } from '../members.js'
 import type { Link, Mesh } from './mesh.js'
 
 /** Few enough to set up quickly, and enough that a random graph stays connected when some leave. */
-const TARGET_NEIGHBOURS = 5
+const TARGET_NEIGHBOURS = 6
 const PARTNER_SAMPLES = 16
 
 /** The groups of `members` that links connect. */

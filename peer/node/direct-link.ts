@@ -11,7 +11,7 @@ import { integer } from '../../protocol/messages/fields.js'
 import { acceptedWebSocket, dialWebSocket } from '../../protocol/node/websocket.js'
 import type { Connect, Socket } from '../../protocol/socket.js'
 import type { LinkMaker, LinkSetup, LinkSocket } from '../links.js'
-import type { LinkListener } from './link-listener.js'
+import { type LinkListener, TLS_OPTIONS } from './link-listener.js'
 
 const OPEN_LIMIT_MS = 10_000
 /** A firewall or NAT that drops the first packet says nothing, and WebRTC is waiting for its turn. */
@@ -71,11 +71,10 @@ function dial(address: string, { port, identity, key }: Invitation): Connect {
     const tcp = connectTcp({ host: address, port, noDelay: true })
     const tls = connectTls({
       socket: tcp,
-      minVersion: 'TLSv1.3',
+      ...TLS_OPTIONS,
       pskCallback: () => ({ identity, psk: Buffer.from(key, 'hex') }),
-      // A server that shows a certificate has not proved that it knows the key.
-      checkServerIdentity: (_, certificate) =>
-        certificate.raw ? new Error('It is not the peer that was introduced') : undefined,
+      // The key is the proof. There is no certificate, and so no name to check.
+      checkServerIdentity: () => undefined,
     })
     // The check waits for one more turn of I/O, in case it is this process that was held up.
     const giveUp = (): unknown =>

@@ -1,9 +1,17 @@
 import { once } from 'node:events'
 import { createServer, type Server } from 'node:https'
 import type { AddressInfo, Socket } from 'node:net'
+import type { SecureContextOptions } from 'node:tls'
 import { type WebSocket, WebSocketServer } from 'ws'
 import { HANDSHAKE_LIMIT_MS, MAX_LINKS } from '../../protocol/limits.js'
 import { WEBSOCKET_OPTIONS } from '../../protocol/node/websocket.js'
+
+/** Processors have instructions for this cipher. No authority is trusted, so none has to be loaded. */
+export const TLS_OPTIONS = {
+  minVersion: 'TLSv1.3',
+  ciphers: 'TLS_AES_128_GCM_SHA256',
+  ca: [],
+} satisfies SecureContextOptions
 
 interface Expected {
   key: Buffer
@@ -45,7 +53,7 @@ export class LinkListener {
 
   private listen(): { server: Server; port: Promise<number> } {
     const server = createServer({
-      minVersion: 'TLSv1.3',
+      ...TLS_OPTIONS,
       handshakeTimeout: HANDSHAKE_LIMIT_MS,
       noDelay: true,
       pskCallback: (socket, identity) => {

@@ -6,6 +6,7 @@ import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { dialWebSocket } from '../../protocol/node/websocket.js'
 import { Peer, type PeerOptions } from '../peer.js'
 import { directLinks } from './direct-link.js'
+import { tuneEngineForRelaying } from './engine-tuning.js'
 import { LinkListener } from './link-listener.js'
 import { ProcessSandbox } from './sandbox/process-sandbox.js'
 import { nodeWebRtcLinks } from './webrtc.js'
@@ -29,6 +30,7 @@ export interface NodePeerOptions
 /** Joins a cluster from Node. Returns a function that leaves it. */
 export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
   const { address, token, name, slots } = options
+  tuneEngineForRelaying()
   const listener = new LinkListener(options.linkPort ?? 0)
   const makers = { ws: directLinks(listener), webrtc: nodeWebRtcLinks() }
   if (!makers.webrtc && options.links.includes('webrtc')) {

@@ -58,8 +58,8 @@ export class Picker {
     return this.asked[index] ?? 0
   }
 
-  isHeldNearby(index: number): boolean {
-    return this.holders[index] !== 0
+  holdersOf(index: number): number {
+    return this.holders[index] ?? 0
   }
 
   /** The block that the fewest neighbours have, among those that this one has and nobody was asked for. */

@@ -25,8 +25,10 @@ export interface SwarmOptions {
   released(id: BlobId): void
 }
 
-/** Announcements are batched over one tick. */
-const TICK_MS = 25
+// An announcement waits for a frame to ride in, but no longer than a tick, or than it takes to get so many blocks.
+const TICK_MS = 100
+const MAX_BATCHED_BLOCKS = 8
+const MAX_BATCHED_RELAYS = 3
 const STALL_LIMIT_MS = 10_000
 /** A neighbour gets this much longer for a large block. */
 const STALL_MS_PER_BYTE = 1000 / (32 * KIB)
@@ -115,7 +117,7 @@ export class Swarm {
       },
       arrived: (block, wasAsked) => this.arrived(block, wasAsked, neighbour),
       declined: (id, index) => this.transfers.get(id)?.declined(neighbour, index),
-      delivered: ({ blob, index }) => this.touch(blob.id)?.learn(neighbour, [index]),
+      delivered: ({ blob, index }) => this.learn(neighbour, blob.id, [index]),
     })
     const neighbour: Neighbour = { blocks, send, drop, owedMs: 0 }
     this.neighbours.add(neighbour)
@@ -132,7 +134,7 @@ export class Swarm {
   }
 
   receive(neighbour: Neighbour, message: LinkMessage): void {
-    if (message.type === 'have') this.touch(message.blob)?.learn(neighbour, message.blocks)
+    if (message.type === 'have') this.learn(neighbour, message.blob, message.blocks)
     else if (message.type === 'part') this.transfers.get(message.blob)?.part(neighbour)
     else if (message.type !== 'join') neighbour.blocks.receive(message)
     else {
@@ -196,13 +198,25 @@ export class Swarm {
       this.options.completed(id)
     }
     // Nobody else can get a block from the coordinator before this peer announces it.
-    if (!sender) transfer.announce()
+    transfer.announceToAll(sender && !transfer.blob.complete ? MAX_BATCHED_BLOCKS : 1)
+    if (sender) transfer.announce(sender)
+    else this.reportRelayed(transfer, 1)
     for (const other of this.active) {
       if (sender) other.ask(sender)
       else other.askCoordinator()
     }
     // A hidden tab's timers are slow, but its messages are not.
     if (this.options.environment.clock.now() - this.tickedAtMs > 2 * TICK_MS) this.tick()
+  }
+
+  private learn(neighbour: Neighbour, id: BlobId, blocks: number[]): void {
+    const transfer = this.touch(id)
+    transfer?.learn(neighbour, blocks)
+    if (transfer) this.reportRelayed(transfer, MAX_BATCHED_RELAYS)
+  }
+
+  private reportRelayed({ blob, relayed }: Transfer, minBlocks: number): void {
+    if (relayed.length >= minBlocks) this.options.send({ type: 'relayed', blob: blob.id, blocks: relayed.splice(0) })
   }
 
   private reportHeld(transfer: Transfer): void {
@@ -218,11 +232,11 @@ export class Swarm {
     this.tickedAtMs = nowMs
     let largestBlockBytes = 0
     for (const transfer of this.active) {
-      const { blob, relayed } = transfer
+      const { blob } = transfer
       largestBlockBytes = Math.max(largestBlockBytes, blob.manifest.blockBytes)
-      transfer.announce()
-      if (relayed.length > 0) this.options.send({ type: 'relayed', blob: blob.id, blocks: relayed.splice(0) })
-      for (const neighbour of transfer.neighbours.keys()) transfer.ask(neighbour)
+      transfer.announceToAll()
+      this.reportRelayed(transfer, 1)
+      for (const neighbour of transfer.neighbours.keys()) transfer.ask(neighbour, true)
       transfer.askCoordinator()
       if (blob.complete) this.active.delete(transfer)
     }

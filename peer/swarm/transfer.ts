@@ -14,6 +14,8 @@ const DECLINE_PAUSE_MS = 250
 
 const MIN_HEDGE_MS = 500
 const HEDGE_LATENCY_FACTOR = 3
+const MIN_SLUGGISH_MS = 400
+const SLUGGISH_FACTOR = 2.5
 
 /** One blob that a peer needs, and its trade with each neighbour that has joined for it. */
 export class Transfer {
@@ -100,7 +102,7 @@ export class Transfer {
   stored(index: number, sender: Neighbour | undefined): void {
     this.progressAtMs = this.environment.clock.now()
     if (!sender) {
-      if (this.picker.isHeldNearby(index)) this.relayed.push(index)
+      if (this.picker.holdersOf(index) > 0) this.relayed.push(index)
       else this.unrelayed.add(index)
     }
     this.withdraw(this.origin, index)
@@ -110,22 +112,28 @@ export class Transfer {
     }
   }
 
-  announce(): void {
-    for (const [neighbour, holdings] of this.neighbours) {
-      const blocks = holdings.unannounced.filter((index) => !holdings.has[index])
-      if (blocks.length > 0) neighbour.send({ type: 'have', blob: this.blob.id, blocks })
-      holdings.unannounced = []
-    }
+  /** Tells a neighbour of new blocks, if there are at least so many. */
+  announce(neighbour: Neighbour, minBlocks = 1): void {
+    const holdings = this.neighbours.get(neighbour)
+    if (!holdings || holdings.unannounced.length < minBlocks) return
+    const blocks = holdings.unannounced.filter((index) => !holdings.has[index])
+    if (blocks.length > 0) neighbour.send({ type: 'have', blob: this.blob.id, blocks })
+    holdings.unannounced = []
   }
 
-  /** Fills a neighbour's window with requests. */
-  ask(neighbour: Neighbour): void {
+  announceToAll(minBlocks = 1): void {
+    for (const neighbour of this.neighbours.keys()) this.announce(neighbour, minBlocks)
+  }
+
+  /** Fills a neighbour's window with requests. Announcements ride along, as the frame goes anyway. */
+  ask(neighbour: Neighbour, hedges = false): void {
     const holdings = this.neighbours.get(neighbour)
     const { requests } = neighbour.blocks
     while (holdings && !this.blob.complete && requests.hasRoomFor(this.blob.id)) {
-      const index = this.picker.rarest(holdings) ?? this.overdueElsewhere(neighbour, holdings)
-      if (index === undefined) return
+      const index = this.picker.rarest(holdings) ?? (hedges ? this.overdueElsewhere(neighbour, holdings) : undefined)
+      if (index === undefined || (this.picker.holdersOf(index) > 1 && this.isSluggish(neighbour))) return
       this.open(requests, index)
+      this.announce(neighbour)
     }
   }
 
@@ -147,6 +155,15 @@ export class Transfer {
   private get patienceMs(): number {
     if (this.neighbours.size === 0) return PATIENCE_WITHOUT_NEIGHBOURS_MS
     return this.seeding ? PATIENCE_WHILE_SEEDED_MS : PATIENCE_AFTER_SEEDING_MS
+  }
+
+  /** One that is far slower than the others is asked only for what they lack. Its thin uplink has its own requests to carry. */
+  private isSluggish({ blocks }: Neighbour): boolean {
+    const { latencyMs } = blocks.requests
+    if (latencyMs < MIN_SLUGGISH_MS) return false
+    return [...this.neighbours.keys()].some(
+      ({ blocks: { requests } }) => requests.latencyMs > 0 && SLUGGISH_FACTOR * requests.latencyMs < latencyMs,
+    )
   }
 
   /** The endgame: a neighbour with nothing else to offer is asked for a late block. No block is asked for thrice. */

@@ -39,9 +39,9 @@ function isWellFormed(text: string): boolean {
 }
 
 /** A block is relayed only once it is whole, so small ones spread sooner. Each one also costs messages. */
-const TARGET_BLOCKS = 512
+const TARGET_BLOCKS = 256
 
 export function blockBytesFor(blobBytes: number): number {
-  const ideal = 2 ** Math.ceil(Math.log2(blobBytes / TARGET_BLOCKS))
+  const ideal = 2 ** Math.round(Math.log2(blobBytes / TARGET_BLOCKS))
   return Math.min(256 * KIB, Math.max(16 * KIB, ideal))
 }

@@ -50,7 +50,7 @@ export class BlockLink {
         break
       case 'block':
         this.confirm()
-        this.handler.arrived(message, this.requests.answered(message.blob, message.index))
+        this.handler.arrived(message, this.requests.answered(message))
         break
       case 'credit': {
         const block = this.uplink.credit(this.outlet, message.atMs)
@@ -65,7 +65,8 @@ export class BlockLink {
 
   private serve(id: BlobId, index: number): void {
     const blob = this.handler.requested(id, index)
-    if (blob && index < blob.manifest.blocks) this.uplink.offer(this.outlet, { blob, index })
+    if (blob && index < blob.manifest.blocks)
+      this.uplink.offer(this.outlet, { blob, index, queuedAtMs: this.clock.now() })
     else this.send({ type: 'decline', blob: id, index })
   }
 

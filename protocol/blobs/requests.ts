@@ -1,7 +1,7 @@
 import { getOrCreate } from '../collections.js'
 import type { Clock } from '../environment.js'
 import { MAX_OPEN_REQUESTS } from '../limits.js'
-import type { BlockMessage } from '../messages/blocks.js'
+import type { BlockData, BlockMessage } from '../messages/blocks.js'
 import type { BlobId } from './blob-id.js'
 import { DelayFloor } from './send-window.js'
 
@@ -59,14 +59,16 @@ export class Requests {
   }
 
   /** Returns whether it was open. */
-  answered(blob: BlobId, index: number): boolean {
+  answered({ blob, index, queuedAtMs }: BlockData): boolean {
     const wasFull = this.open + 1 > this.window
     const askedAtMs = this.close(blob, index)
     if (askedAtMs === undefined) return false
     const nowMs = this.clock.now()
     const latencyMs = nowMs - askedAtMs
     this.latencyMs += (latencyMs - this.latencyMs) / (this.latencyMs === 0 ? 1 : 4)
-    if (this.floor.excessOf(latencyMs, nowMs) > TARGET_WAIT_MS) this.window = Math.max(MIN_WINDOW, this.window - 0.5)
+    // The request's own trip is left out: a queue on this side's uplink says nothing about the sender.
+    if (this.floor.excessOf(nowMs - queuedAtMs, nowMs) > TARGET_WAIT_MS)
+      this.window = Math.max(MIN_WINDOW, this.window - 0.5)
     else if (wasFull) this.window = Math.min(MAX_OPEN_REQUESTS / 2, this.window + 1)
     return true
   }

@@ -1,7 +1,7 @@
 import { KIB, MIB } from '../limits.js'
 
 /** How long a block may queue in the network. Every other message on that wire waits as long. */
-const TARGET_QUEUE_MS = 30
+const TARGET_QUEUE_MS = 60
 const INITIAL_BYTES = 96 * KIB
 const MIN_BYTES = 16 * KIB
 const MAX_BYTES = 32 * MIB
@@ -24,7 +24,7 @@ export class SendWindow {
     const queueMs = Math.max(0, Math.min(...this.recentDelaysMs) - this.deliveryGapMs)
     const offTarget = (TARGET_QUEUE_MS - queueMs) / Math.max(TARGET_QUEUE_MS, queueMs)
     if (offTarget > 0 && !wasFull) return
-    this.bytes = Math.min(MAX_BYTES, Math.max(MIN_BYTES, this.bytes + (offTarget * blockBytes) / 2))
+    this.bytes = Math.min(MAX_BYTES, Math.max(MIN_BYTES, this.bytes + (offTarget * blockBytes) / 3))
   }
 }
 

@@ -8,6 +8,8 @@ import { DelayFloor, SendWindow } from './send-window.js'
 export interface BlockRef {
   blob: Blob
   index: number
+  /** Absent for one that is pushed. */
+  queuedAtMs?: number
 }
 
 interface Flight {
@@ -57,13 +59,15 @@ export class Uplink {
   private roundTripMs = 0
   private nextAllowedMs = 0
   private pushesFirst = false
+  private readonly pumpSoon: () => void
   private readonly pumpLater: () => void
 
   constructor(
     private readonly clock: Clock,
     private readonly options: UplinkOptions = {},
   ) {
-    this.pumpLater = coalesce(clock, () => this.pump(), WAKE_MS)
+    this.pumpSoon = coalesce(clock, () => this.pump(), WAKE_MS)
+    this.pumpLater = coalesce(clock, () => this.pump(), MIN_OVERDUE_MS / 4)
   }
 
   offer(outlet: Outlet, block: BlockRef): void {
@@ -111,7 +115,7 @@ export class Uplink {
   close(outlet: Outlet): void {
     this.waiting.delete(outlet)
     for (const flight of outlet.flights) this.land(flight)
-    this.pumpLater()
+    this.pumpSoon()
   }
 
   /** Sends what it can. Call it when there may be more to send. */
@@ -128,7 +132,8 @@ export class Uplink {
       if (!next) return
       this.launch(next.outlet, next.block, nowMs)
     }
-    this.pumpLater()
+    if (nowMs < this.nextAllowedMs) this.pumpSoon()
+    else this.pumpLater()
   }
 
   private get overdueMs(): number {
@@ -163,7 +168,14 @@ export class Uplink {
     if (maxBytesPerSecond) {
       this.nextAllowedMs = Math.max(this.nextAllowedMs, nowMs - 2 * WAKE_MS) + (1000 * data.length) / maxBytesPerSecond
     }
-    outlet.send({ type: 'block', blob: block.blob.id, index: block.index, data, proof })
+    outlet.send({
+      type: 'block',
+      blob: block.blob.id,
+      index: block.index,
+      data,
+      proof,
+      queuedAtMs: block.queuedAtMs ?? nowMs,
+    })
   }
 
   private land(flight: Flight): void {

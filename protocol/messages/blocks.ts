@@ -4,7 +4,10 @@ import { KIB, MAX_BLOCK_BYTES, MAX_BLOCKS } from '../limits.js'
 import { BlobIdField, BlockIndex, bytes, list, message } from './fields.js'
 
 const address = { blob: BlobIdField, index: BlockIndex }
-const BlockData = message('block', { ...address, data: bytes(MAX_BLOCK_BYTES), proof: bytes(KIB) })
+/** On its sender's clock. Only differences between such times mean anything to the receiver. */
+const Time = v.pipe(v.number(), v.minValue(0), v.maxValue(Number.MAX_SAFE_INTEGER))
+/** `queuedAtMs` is when the request for it came. */
+const BlockData = message('block', { ...address, data: bytes(MAX_BLOCK_BYTES), proof: bytes(KIB), queuedAtMs: Time })
 export type BlockData = v.InferOutput<typeof BlockData>
 
 export const BLOCK_MESSAGES = [
@@ -13,8 +16,8 @@ export const BLOCK_MESSAGES = [
   message('decline', address),
   BlockData,
   message('probe', {}),
-  /** Answers each block and probe, with the time on the receiver's clock. */
-  message('credit', { atMs: v.pipe(v.number(), v.minValue(0), v.maxValue(Number.MAX_SAFE_INTEGER)) }),
+  /** Answers each block and probe, with the time that it arrived. */
+  message('credit', { atMs: Time }),
 ] as const
 export type BlockMessage = v.InferOutput<(typeof BLOCK_MESSAGES)[number]>
 

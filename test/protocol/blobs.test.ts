@@ -75,5 +75,5 @@ test('an id that would need too much memory is no id', () => {
 })
 
 test('the block size follows the size of the blob', () => {
-  assert.deepEqual([1e5, 16 * 2 ** 20, 2 ** 30].map(blockBytesFor), [16_384, 32_768, 262_144])
+  assert.deepEqual([1e5, 16 * 2 ** 20, 2 ** 30].map(blockBytesFor), [16_384, 65_536, 262_144])
 })

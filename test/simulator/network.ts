@@ -5,6 +5,7 @@ import type { Process, Timeline } from './timeline.js'
 const SEGMENT_BYTES = 1448
 const SEGMENT_OVERHEAD_BYTES = 66
 const FRAME_OVERHEAD_BYTES = 30
+const LOOPBACK_MS = 0.1
 
 /** A machine. Only its uplink is limited, and all that it sends queues there in order. */
 export class Host {
@@ -53,7 +54,8 @@ export class End implements Socket {
     const frame = this.tap?.(original) ?? original
     const segments = Math.ceil((frame.length + FRAME_OVERHEAD_BYTES) / SEGMENT_BYTES)
     this.carry(frame.length + FRAME_OVERHEAD_BYTES + segments * SEGMENT_OVERHEAD_BYTES, (events) => {
-      this.other.host.transmit(Math.ceil(segments / 2) * SEGMENT_OVERHEAD_BYTES, this.timeline.nowMs)
+      if (this.host !== this.other.host)
+        this.other.host.transmit(Math.ceil(segments / 2) * SEGMENT_OVERHEAD_BYTES, this.timeline.nowMs)
       events.frame(frame)
     })
   }
@@ -77,7 +79,10 @@ export class End implements Socket {
     const { timeline, host, other } = this
     this.hasLostData ||= host.isPartitioned || other.host.isPartitioned
     if (this.hasLostData) return
-    const arrivalMs = host.transmit(wireBytes, timeline.nowMs) + host.delayMs + other.host.delayMs
+    const arrivalMs =
+      host === other.host
+        ? timeline.nowMs + LOOPBACK_MS
+        : host.transmit(wireBytes, timeline.nowMs) + host.delayMs + other.host.delayMs
     this.lastArrivalMs = Math.max(this.lastArrivalMs, arrivalMs)
     timeline.at(this.lastArrivalMs, () =>
       other.process.execute(() => !other.isClosed && other.events && arrive(other.events)),

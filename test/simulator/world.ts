@@ -108,9 +108,13 @@ export class World {
     this.kill(peer)
   }
 
-  addDriver(wire: Wire): Party & { connection: Connection } {
+  /** Without a wire of its own, it is on the coordinator's machine. */
+  addDriver(wire?: Wire): Party & { connection: Connection } {
     const name = `driver-${++this.lastNumber}`
-    const party = { host: new Host(name, wire.bytesPerMs, wire.delayMs), process: this.newProcess() }
+    const party = {
+      host: wire ? new Host(name, wire.bytesPerMs, wire.delayMs) : this.origin,
+      process: this.newProcess(),
+    }
     const connection = new Connection({
       environment: this.environmentOf(party.process),
       connect: this.dial(party, 'driver'),

@@ -1,16 +1,17 @@
 import { type ChildProcess, fork } from 'node:child_process'
 import { realpathSync } from 'node:fs'
+import { constants, getPriority, setPriority } from 'node:os'
 import { join } from 'node:path'
+import type { Writable } from 'node:stream'
 import type { BlobId } from '../../../protocol/blobs/blob-id.js'
 import { getOrCreate } from '../../../protocol/collections.js'
 import { EmberswarmError } from '../../../protocol/errors.js'
-import { KIB } from '../../../protocol/limits.js'
 import { parserOf } from '../../../protocol/messages/parser.js'
 import { type Assignment, type Content, mapAssignment } from '../../sandbox.js'
-import { RUNTIME_FILE, SANDBOX_FILE } from './files.js'
+import { BLOB_PIPE, RUNTIME_FILE, SANDBOX_FILE } from './files.js'
 import { FROM_SANDBOX, type FromSandbox, type SentBytes, type ToSandbox } from './messages.js'
 
-const CHUNK_BYTES = 512 * KIB
+const NICENESS = 10
 const KEPT_STDERR_LENGTH = 4000
 const parse = parserOf(FROM_SANDBOX)
 
@@ -26,8 +27,7 @@ export class SandboxChild {
   private readonly child: ChildProcess
   /** The size that each blob takes in the sandbox, by the keys that it is loaded under. */
   private readonly loaded = new Map<BlobId, Map<string, number>>()
-  private readonly outbox: ToSandbox[] = []
-  private isSendingChunk = false
+  private readonly blobPipe: Writable | undefined
 
   constructor(bundleFolder: string, slots: number, events: ChildEvents) {
     const files = [SANDBOX_FILE, RUNTIME_FILE].map((name) => join(realpathSync(bundleFolder), name))
@@ -46,8 +46,10 @@ export class SandboxChild {
       // Dates must not depend on which peer runs a task. Windows cannot start Node without SystemRoot.
       env: { TZ: 'UTC', SystemRoot: process.env.SystemRoot },
       serialization: 'advanced',
-      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+      stdio: ['ignore', 'ignore', 'pipe', 'ipc', 'pipe'],
     })
+    lowerPriority(this.child.pid)
+    this.blobPipe = (this.child.stdio?.[BLOB_PIPE] as Writable | undefined)?.on('error', () => {})
     this.ended = new Promise((resolve) => this.child.once('close', () => resolve()))
     let stderr = ''
     this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {
@@ -80,8 +82,8 @@ export class SandboxChild {
   }
 
   send(message: ToSandbox): void {
-    this.outbox.push(message)
-    this.flush()
+    // If the process is gone, `exited` says so.
+    this.child.send(message, () => {})
   }
 
   kill(): void {
@@ -94,24 +96,17 @@ export class SandboxChild {
     const keys = getOrCreate(this.loaded, blob, () => new Map<string, number>())
     if (keys.has(key)) return { key }
     keys.set(key, inflatedBytes ?? bytes.length)
-    for (let offset = 0; offset < bytes.length; offset += CHUNK_BYTES) {
-      const chunk = bytes.subarray(offset, offset + CHUNK_BYTES)
-      this.send({ type: 'load', key, offset, chunk, totalBytes: bytes.length, inflatedBytes })
-    }
+    this.send({ type: 'load', key, totalBytes: bytes.length, inflatedBytes })
+    this.blobPipe?.write(bytes)
     return { key }
   }
+}
 
-  /** Sending copies a message, so chunks go one at a time. */
-  private flush(): void {
-    while (!this.isSendingChunk && this.outbox.length > 0) {
-      const message = this.outbox.shift() as ToSandbox
-      const isChunk = message.type === 'load'
-      this.isSendingChunk = isChunk
-      this.child.send(message, (error) => {
-        if (error || !isChunk) return
-        this.isSendingChunk = false
-        this.flush()
-      })
-    }
+/** So that tasks starve neither the peer's network loop nor the volunteer's own work. */
+function lowerPriority(pid: number | undefined): void {
+  try {
+    if (pid !== undefined) setPriority(pid, Math.min(constants.priority.PRIORITY_LOW, getPriority() + NICENESS))
+  } catch {
+    // Where that is not allowed, tasks run as they are.
   }
 }

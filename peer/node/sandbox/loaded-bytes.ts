@@ -1,34 +1,36 @@
-import { once } from 'node:events'
-import { createInflateRaw, type InflateRaw, inflateRawSync } from 'node:zlib'
+import { pipeline } from 'node:stream/promises'
+import { createInflateRaw, inflateRawSync } from 'node:zlib'
 import { KIB } from '../../../protocol/limits.js'
 import type { SlotBytes } from '../../runtime/scope.js'
 import type { SentBytes, ToSandbox } from './messages.js'
 
 type Load = Extract<ToSandbox, { type: 'load' }>
 
-interface Entry {
-  /** Shared, so that all slots see one copy. */
-  buffer: SharedArrayBuffer
-  inflater?: InflateRaw
-  problem?: unknown
-}
-
-/** The blobs that a sandbox process has been given, inflated. */
+/** The blobs that a sandbox process has been given, inflated, in memory that all its slots share. */
 export class LoadedBytes {
-  private readonly entries = new Map<string, Entry>()
+  private readonly entries = new Map<string, SharedArrayBuffer | { problem: unknown }>()
+  private readonly pipe: AsyncIterator<Buffer>
+  /** Read from the pipe, and not used yet. */
+  private rest: Buffer = Buffer.alloc(0)
 
-  async load({ key, offset, chunk, totalBytes, inflatedBytes }: Load): Promise<void> {
-    if (offset === 0) this.entries.set(key, createEntry(totalBytes, inflatedBytes))
-    const entry = this.entries.get(key) as Entry
-    const { inflater } = entry
-    if (entry.problem) return
+  constructor(pipe: AsyncIterable<Buffer>) {
+    this.pipe = pipe[Symbol.asyncIterator]()
+  }
+
+  /** One at a time. */
+  async load({ key, totalBytes, inflatedBytes }: Load): Promise<void> {
+    const chunks = this.read(totalBytes)
     try {
-      if (!inflater) new Uint8Array(entry.buffer).set(chunk, offset)
-      else if (offset + chunk.length === totalBytes) await once(inflater.end(chunk), 'end')
-      else if (!inflater.write(chunk)) await once(inflater, 'drain')
+      const buffer = new SharedArrayBuffer(inflatedBytes ?? totalBytes)
+      const store = (parts: AsyncIterable<Buffer>): Promise<void> => copyInto(new Uint8Array(buffer), parts)
+      // Without `return`, a reader that gives up leaves the rest to be skipped below.
+      const source = { [Symbol.asyncIterator]: () => ({ next: () => chunks.next() }) }
+      await (inflatedBytes ? pipeline(source, createInflateRaw({ chunkSize: 256 * KIB }), store) : store(source))
+      this.entries.set(key, buffer)
     } catch (problem) {
-      entry.problem = problem
+      this.entries.set(key, { problem })
     }
+    while (!(await chunks.next()).done);
   }
 
   drop(key: string): void {
@@ -38,9 +40,9 @@ export class LoadedBytes {
   /** @throws if the bytes could not be loaded. */
   resolve(sent: SentBytes): SlotBytes {
     if ('key' in sent) {
-      const { buffer, problem } = this.entries.get(sent.key) as Entry
-      if (problem) throw problem
-      return { key: sent.key, buffer }
+      const entry = this.entries.get(sent.key)
+      if (entry instanceof SharedArrayBuffer) return { key: sent.key, buffer: entry }
+      throw entry?.problem
     }
     const { bytes, inflatedBytes: maxOutputLength } = sent
     return {
@@ -48,21 +50,23 @@ export class LoadedBytes {
       buffer: new Uint8Array(maxOutputLength ? inflateRawSync(bytes, { maxOutputLength }) : bytes).buffer,
     }
   }
+
+  private async *read(totalBytes: number): AsyncGenerator<Buffer> {
+    for (let missingBytes = totalBytes; missingBytes > 0; ) {
+      if (this.rest.length === 0) this.rest = (await this.pipe.next()).value
+      const chunk = this.rest.subarray(0, missingBytes)
+      this.rest = this.rest.subarray(chunk.length)
+      missingBytes -= chunk.length
+      yield chunk
+    }
+  }
 }
 
-function createEntry(totalBytes: number, inflatedBytes: number | undefined): Entry {
-  const entry: Entry = { buffer: new SharedArrayBuffer(inflatedBytes ?? totalBytes) }
-  if (inflatedBytes === undefined) return entry
-  const inflater = createInflateRaw({ chunkSize: 256 * KIB })
-  let filledBytes = 0
-  inflater.on('data', (part: Buffer) => {
-    if (filledBytes + part.length > inflatedBytes) inflater.destroy(new Error('it inflates to more than it announced'))
-    else new Uint8Array(entry.buffer).set(part, filledBytes)
-    filledBytes += part.length
-  })
-  inflater.on('error', (problem) => {
-    entry.problem = problem
-  })
-  entry.inflater = inflater
-  return entry
+/** @throws RangeError if there are more bytes than fit. */
+async function copyInto(target: Uint8Array, chunks: AsyncIterable<Buffer>): Promise<void> {
+  let offset = 0
+  for await (const chunk of chunks) {
+    target.set(chunk, offset)
+    offset += chunk.length
+  }
 }

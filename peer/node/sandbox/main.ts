@@ -1,10 +1,11 @@
 /** The entry of the sandbox process, and of each of its threads. */
 import { readFileSync } from 'node:fs'
+import { Socket } from 'node:net'
 import { join } from 'node:path'
 import { parentPort } from 'node:worker_threads'
 import { messageOf } from '../../../protocol/errors.js'
 import { mapAssignment } from '../../sandbox.js'
-import { RUNTIME_FILE } from './files.js'
+import { BLOB_PIPE, RUNTIME_FILE } from './files.js'
 import { noteGarbage } from './garbage.js'
 import { LoadedBytes } from './loaded-bytes.js'
 import type { FromSandbox, ToSandbox } from './messages.js'
@@ -14,7 +15,7 @@ import { serveSlot } from './slot-thread.js'
 function serveSandbox(slots: number): void {
   const report = (message: FromSandbox): void => void process.send?.(message, undefined, undefined, () => {})
   const pool = new SlotPool(slots, __filename, report)
-  const loaded = new LoadedBytes()
+  const loaded = new LoadedBytes(new Socket({ fd: BLOB_PIPE, writable: false }))
 
   async function handle(message: ToSandbox): Promise<void> {
     if (message.type === 'load') await loaded.load(message)

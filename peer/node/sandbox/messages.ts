@@ -11,14 +11,8 @@ export type SentBytes = { key: string } | { bytes: Uint8Array; inflatedBytes: nu
 type Housekeeping = { type: 'drop'; key: string; bytes: number } | { type: 'forget-driver'; driver: string }
 
 export type ToSandbox =
-  | {
-      type: 'load'
-      key: string
-      offset: number
-      chunk: Uint8Array
-      totalBytes: number
-      inflatedBytes: number | undefined
-    }
+  /** So many bytes follow on the blob pipe. */
+  | { type: 'load'; key: string; totalBytes: number; inflatedBytes: number | undefined }
   | { type: 'run'; id: number; assignment: Assignment<SentBytes> }
   | { type: 'cancel'; id: number }
   | { type: 'sync' }

@@ -1,0 +1,95 @@
+import type { Allocate } from '../../protocol/blobs/blob.js'
+import { Blob } from '../../protocol/blobs/blob.js'
+import type { Sha256 } from '../../protocol/environment.js'
+import { MAX_BLOCK_BYTES } from '../../protocol/limits.js'
+import { nodeEnvironment } from '../../protocol/node/environment.js'
+import { SimulatedSandbox } from './sandbox.js'
+import { type SimulatedPeer, World } from './world.js'
+
+export interface Model {
+  bytes: number
+  /** Of the origin, and then of each peer. */
+  uplinksMbit: number[]
+  roundTripMs: number
+  seed?: number
+  /** Hashes and stores real bytes. Without it, a thousand peers fit in memory, and no block can be corrupt. */
+  verifies?: boolean
+  /** Called as the broadcast starts. Returns how many peers must get it, if not all. */
+  disturb?(world: World, peers: SimulatedPeer[]): number | undefined
+}
+
+export interface Modelled {
+  world: World
+  /** Over the time that one copy needs on the origin's uplink. */
+  wireTimes: number
+  /** All that the origin sent, with headers and control traffic. */
+  originCopies: number
+}
+
+const ZERO_HASH = new Uint8Array(32)
+const ZERO_BLOCK = new Uint8Array(MAX_BLOCK_BYTES)
+// Only ids and tokens are hashed in one part, and they must stay distinct.
+const hashNothing: Sha256 = (...parts) => (parts.length > 1 ? ZERO_HASH : nodeEnvironment.sha256(...parts))
+const storeNothing: Allocate = () => ({
+  read: (_, length) => ZERO_BLOCK.subarray(0, length),
+  write: () => {},
+  free: () => {},
+})
+
+const BYTES_PER_MS_PER_MBIT = 125
+const LIMIT_WIRE_TIMES = 100
+
+/** Spreads one broadcast with the production swarm, over modelled uplinks. The driver is on the origin's machine. */
+export function modelBroadcast({ bytes, uplinksMbit, roundTripMs, seed = 1, verifies, disturb }: Model): Modelled {
+  const [originWire, ...wires] = uplinksMbit.map((mbit) => ({
+    bytesPerMs: mbit * BYTES_PER_MS_PER_MBIT,
+    delayMs: roundTripMs / 4,
+  }))
+  if (!originWire) throw new RangeError('A model needs an origin.')
+  const world = new World(
+    seed,
+    originWire,
+    verifies ? nodeEnvironment.sha256 : hashNothing,
+    verifies ? undefined : storeNothing,
+  )
+  const { timeline, origin, random } = world
+  // Tasks never end, so each peer keeps the one that made it need the value.
+  const idle = () => ({ durationMs: Number.MAX_SAFE_INTEGER, outcome: { kind: 'cancelled' as const } })
+  const peers = wires.map((wire) =>
+    world.addPeer({ ...wire, slots: 1, sandbox: (process) => new SimulatedSandbox(process, idle) }),
+  )
+  const { connection } = world.addDriver()
+  timeline.runUntil(() => connection.capacity?.peers === peers.length, 60_000)
+
+  const [startMs, sentBefore] = [timeline.nowMs, origin.sentBytes]
+  const value = new Uint8Array(bytes)
+  const blob = Blob.of(verifies ? value.map(() => random() * 256) : value, world.sha256)
+  const spec = {
+    name: 'model',
+    code: { content: Uint8Array.of(0) },
+    broadcasts: [{ id: 0, content: blob.id }],
+    maxFailures: 1,
+    speculation: false,
+  }
+  const ignore = (): void => {}
+  const stage = connection.openStage(spec, [blob], {
+    result: ignore,
+    progressed: ignore,
+    console: ignore,
+    failed: ignore,
+  })
+  for (const _ of peers) stage.add(undefined)
+  const needed = disturb?.(world, peers) ?? peers.length
+  const isSpread = (): boolean => {
+    const swarm = world.coordinator?.core.services.tracker.swarms.get(blob.id)
+    return swarm !== undefined && swarm.members.size - swarm.lacking.size >= needed
+  }
+  const wireMs = bytes / originWire.bytesPerMs
+  if (!timeline.runUntil(isSpread, LIMIT_WIRE_TIMES * wireMs))
+    throw new Error('The broadcast does not reach every peer.', { cause: world.log.slice(-10) })
+  return {
+    world,
+    wireTimes: (timeline.nowMs - startMs) / wireMs,
+    originCopies: (origin.sentBytes - sentBefore) / bytes,
+  }
+}
