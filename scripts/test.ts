@@ -1,6 +1,7 @@
 /** Runs the test files whose paths contain one of the arguments, or all. Node 20 expands no globs itself. */
 import { spawnSync } from 'node:child_process'
 import { globSync } from 'tinyglobby'
+import { installSystemPackages } from './system-packages.js'
 
 const FILE_LIMIT_MS = 600_000
 
@@ -9,6 +10,8 @@ const files = globSync('test/**/*.test.ts').filter(
   (file) => filters.length === 0 || filters.some((part) => file.includes(part)),
 )
 if (files.length === 0) throw new Error(`No test file matches ${filters.join(' or ')}.`)
+
+installSystemPackages({ iproute2: 'command -v ip', nftables: 'command -v nft' })
 
 // A developer's own cluster must not receive the tests' jobs.
 const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('EMBERSWARM_')))

@@ -13,9 +13,9 @@ describe('emberswarm churn', { concurrency: 2 }, () => {
       cli(['churn', 'examples/monte-carlo.ts', '--peers', '2', '--seed', '3', '--', '40']),
     )
     assert.match(stderr, /\d s {2}peer-\d+ (killed|frozen|disconnected|replaced)/)
-    assert.match(stdout, /attempts lost +0 +\d+\nattempts discarded +\d+ +\d+[^]*slowdown \d/)
+    assert.match(stdout, /attempts lost +0 +\d+\nattempts discarded +\d+ +\d+[\s\S]*slowdown \d/)
     assert.match(stdout, /accumulator darts +40000000 +40000000 +same/)
-    assert.match(stdout, /output line 1 +(π ≈ 3\.14\d+) +\1 +same[^]*The runs agree/)
+    assert.match(stdout, /output line 1 +(π ≈ 3\.14\d+) +\1 +same[\s\S]*The runs agree/)
   })
 
   test('exits non-zero when an accumulator or the output differs', async () => {
@@ -26,7 +26,7 @@ describe('emberswarm churn', { concurrency: 2 }, () => {
     assert.equal(code, 1)
     assert.match(
       stdout,
-      /steady +2 +2 +same\naccumulator peers .* DIFFERENT[^]*output line 9 .* DIFFERENT[^]*The runs differ/,
+      /steady +2 +2 +same\naccumulator peers .* DIFFERENT[\s\S]*output line 9 .* DIFFERENT[\s\S]*The runs differ/,
     )
   })
 

@@ -107,7 +107,7 @@ test('on a fresh clone, npm start installs what is missing and runs the main job
     start('npm', ['start'], { cwd: checkout, env: { npm_config_prefer_offline: 'true' } }),
   )
   assert.match(stderr, /runs on a generated one/)
-  assert.match(stdout, /\d+ {2}2xx[^]*Most requested paths/)
+  assert.match(stdout, /\d+ {2}2xx[\s\S]*Most requested paths/)
 })
 
 test('the packed package is sound, and installs', async () => {

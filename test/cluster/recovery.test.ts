@@ -128,7 +128,7 @@ for (const [name, fault] of [
     const job = exactJob(sc, { tasks: 24 })
     await cluster.until((status) => status.attempts.committed >= 12)
     await fault(cluster)
-    await eventually(() => /Lost the coordinator[^]*is back/.test(stderr()))
+    await eventually(() => /Lost the coordinator[\s\S]*is back/.test(stderr()))
     const stage = await cluster.until((status) => status.stages[0])
     assert.ok(stage.waiting + stage.running + stage.committed <= 18, JSON.stringify(stage))
     await job

@@ -146,7 +146,7 @@ test('no task sees what another did to captured values', async () => {
   const memo = () => {}
   const seen = await sc
     .range(0, 4, 1, 4)
-    .map(() => [list.push(1), (memo.calls = (memo.calls ?? 0) + 1)])
+    .map(() => [list.push(1), Object.assign(memo, { calls: (memo.calls ?? 0) + 1 }).calls])
     .collect()
   assert.deepEqual(seen, new Array(4).fill([1, 1]))
 })
@@ -256,7 +256,7 @@ test("a task's error arrives with its class, message, cause and line", async () 
   assert.equal(error.code, 'task-failed')
   assert.match(
     error.message,
-    new RegExp(`bad row 3\\n +at parse \\(\\S+closures\\.test\\.ts:${line}:11\\)[^]*caused by RangeError: too long`),
+    new RegExp(`bad row 3\\n +at parse \\(\\S+closures\\.test\\.ts:${line}:11\\)[sS]*caused by RangeError: too long`),
   )
   assert.ok(error.cause instanceof ParseError && error.cause.cause instanceof RangeError)
   assert.equal(error.cause.column, 7)

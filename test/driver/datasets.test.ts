@@ -173,7 +173,7 @@ test('mistakes in a call are named', async () => {
   await assert.rejects(
     sc
       .range(0, 1)
-      .flatMap((x) => x)
+      .flatMap(() => 5)
       .count(),
     /flatMap must return an array or another iterable, not number/,
   )

@@ -4,7 +4,7 @@ import type { Sha256 } from '../../protocol/environment.js'
 import { MAX_BLOCK_BYTES } from '../../protocol/limits.js'
 import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { SimulatedSandbox } from './sandbox.js'
-import { type SimulatedPeer, World } from './world.js'
+import { type PeerTraits, type SimulatedPeer, type Wire, World } from './world.js'
 
 export interface Model {
   bytes: number
@@ -12,6 +12,9 @@ export interface Model {
   uplinksMbit: number[]
   roundTripMs: number
   seed?: number
+  /** Without it, the driver is on the origin's machine. */
+  driverMbit?: number
+  firstPeer?: Partial<PeerTraits>
   /** Hashes and stores real bytes. Without it, a thousand peers fit in memory, and no block can be corrupt. */
   verifies?: boolean
   /** Called as the broadcast starts. Returns how many peers must get it, if not all. */
@@ -39,12 +42,11 @@ const storeNothing: Allocate = () => ({
 const BYTES_PER_MS_PER_MBIT = 125
 const LIMIT_WIRE_TIMES = 100
 
-/** Spreads one broadcast with the production swarm, over modelled uplinks. The driver is on the origin's machine. */
-export function modelBroadcast({ bytes, uplinksMbit, roundTripMs, seed = 1, verifies, disturb }: Model): Modelled {
-  const [originWire, ...wires] = uplinksMbit.map((mbit) => ({
-    bytesPerMs: mbit * BYTES_PER_MS_PER_MBIT,
-    delayMs: roundTripMs / 4,
-  }))
+/** Spreads one broadcast with the production swarm, over modelled uplinks. */
+export function modelBroadcast(model: Model): Modelled {
+  const { bytes, uplinksMbit, roundTripMs, seed = 1, driverMbit, firstPeer, verifies, disturb } = model
+  const wireOf = (mbit: number): Wire => ({ bytesPerMs: mbit * BYTES_PER_MS_PER_MBIT, delayMs: roundTripMs / 4 })
+  const [originWire, ...wires] = uplinksMbit.map(wireOf)
   if (!originWire) throw new RangeError('A model needs an origin.')
   const world = new World(
     seed,
@@ -55,10 +57,15 @@ export function modelBroadcast({ bytes, uplinksMbit, roundTripMs, seed = 1, veri
   const { timeline, origin, random } = world
   // Tasks never end, so each peer keeps the one that made it need the value.
   const idle = () => ({ durationMs: Number.MAX_SAFE_INTEGER, outcome: { kind: 'cancelled' as const } })
-  const peers = wires.map((wire) =>
-    world.addPeer({ ...wire, slots: 1, sandbox: (process) => new SimulatedSandbox(process, idle) }),
+  const peers = wires.map((wire, index) =>
+    world.addPeer({
+      ...wire,
+      ...(index === 0 && firstPeer),
+      slots: 1,
+      sandbox: (process) => new SimulatedSandbox(process, idle),
+    }),
   )
-  const { connection } = world.addDriver()
+  const { connection } = world.addDriver(driverMbit ? wireOf(driverMbit) : undefined)
   timeline.runUntil(() => connection.capacity?.peers === peers.length, 60_000)
 
   const [startMs, sentBefore] = [timeline.nowMs, origin.sentBytes]
