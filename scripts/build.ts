@@ -57,8 +57,7 @@ function writeDeclarations(): void {
 }
 
 rmSync('dist', { recursive: true, force: true })
-// Messages name classes, and the bundler would rename some.
-await Promise.all(BUNDLES.map((options) => build({ ...options, keepNames: true })))
+await Promise.all(BUNDLES.map((options) => build(options)))
 chmodSync('dist/cli.cjs', 0o755)
 writeDeclarations()
 writeModuleWrapper('harness', 'cluster/harness/index')

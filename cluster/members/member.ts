@@ -15,8 +15,8 @@ export class Member {
   private readonly child: ChildProcess
 
   constructor() {
-    // The parent's loaders and debugger are not for its members.
-    const env = { ...process.env, NODE_OPTIONS: '' }
+    // The parent's loaders and debugger are not for its members, and on loopback its certificates only slow their start.
+    const env = { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined }
     this.child = fork(bundlePath('member.cjs'), { execArgv: [], env, stdio: ['ignore', 'ignore', 'pipe', 'ipc'] })
     let said = ''
     this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {

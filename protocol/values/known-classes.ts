@@ -15,6 +15,9 @@ export const PACKAGE_CLASSES = {
   EmberswarmError,
 }
 
+// Messages name these classes, and a bundler renames some.
+for (const [name, known] of Object.entries(PACKAGE_CLASSES)) Object.defineProperty(known, 'name', { value: name })
+
 const ERROR_CLASSES = { Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, AggregateError }
 
 /** The only classes that encoded data may name. A peer's result can reach no other built-in. */
