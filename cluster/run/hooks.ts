@@ -1,4 +1,5 @@
 /** Module hooks for `emberswarm run`. They run on a thread of their own. */
+import { readFileSync } from 'node:fs'
 import type { InitializeHook, ResolveHook } from 'node:module'
 
 export interface HookData {
@@ -17,9 +18,17 @@ export const initialize: InitializeHook<HookData> = (given) => {
 export const resolve: ResolveHook = async (specifier, context, next) => {
   if (specifier === data.moduleUrl) return { url: specifier, format: 'module', shortCircuit: true }
   try {
-    return await next(specifier, context)
+    const resolved = await next(specifier, context)
+    // tsx marks a file that it will compile to CommonJS with a query.
+    const url = resolved.url.replace(/(%3F|\?)tsx-.*/, '')
+    return hasDefaultExport(url) ? { url, format: 'module' } : resolved
   } catch (error) {
     if (specifier !== 'emberswarm') throw error
     return { url: data.packageUrl, format: 'module', shortCircuit: true }
   }
+}
+
+/** Compiled to CommonJS, such a file would give a module that imports it all its exports in place of the default one. */
+function hasDefaultExport(url: string): boolean {
+  return /^file:.*\.tsx?$/.test(url) && /^\s*export default\b/m.test(readFileSync(new URL(url), 'utf8'))
 }

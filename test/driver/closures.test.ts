@@ -256,7 +256,7 @@ test("a task's error arrives with its class, message, cause and line", async () 
   assert.equal(error.code, 'task-failed')
   assert.match(
     error.message,
-    new RegExp(`bad row 3\\n +at parse \\(\\S+closures\\.test\\.ts:${line}:11\\)[sS]*caused by RangeError: too long`),
+    new RegExp(`bad row 3\\n +at parse \\(\\S+closures\\.test\\.ts:${line}:11\\)[^]*caused by RangeError: too long`),
   )
   assert.ok(error.cause instanceof ParseError && error.cause.cause instanceof RangeError)
   assert.equal(error.cause.column, 7)

@@ -21,7 +21,13 @@ test('a seed replays identically', () => {
 
 const SABOTAGE = [
   ["the coordinator's duplicate check", CoordinatorLedger, 'isCommitted', false, /committed a task twice/],
-  ["the driver's duplicate check", DriverLedger, 'isCommitted', false, /applied a result twice|accumulator is not exact/],
+  [
+    "the driver's duplicate check",
+    DriverLedger,
+    'isCommitted',
+    false,
+    /applied a result twice|accumulator is not exact/,
+  ],
   ['the check of blocks', MerkleTree, 'verify', true, /from wrong data|malformed/],
 ]
 
