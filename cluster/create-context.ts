@@ -1,9 +1,13 @@
+import { nanoid } from 'nanoid'
 import { Context } from '../driver/context.js'
 import { Engine } from '../driver/engine.js'
 import { type ContextOptions, type Settings, settingsOf } from '../driver/options.js'
-import { parseAddress } from '../protocol/address.js'
+import { Terminal } from '../driver/terminal.js'
+import { type CoordinatorAddress, parseAddress } from '../protocol/address.js'
 import { EmberswarmError } from '../protocol/errors.js'
 import { MAX_TOKEN_LENGTH } from '../protocol/messages/handshake.js'
+import { nodeEnvironment } from '../protocol/node/environment.js'
+import { dialWebSocket } from '../protocol/node/websocket.js'
 import { EmbeddedCluster } from './embedded.js'
 
 /**
@@ -22,13 +26,26 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
       `The coordinator at ${address.base} needs its driver token. Set EMBERSWARM_TOKEN, or the token option, to the one that it prints.`,
     )
   }
-  return open(new Engine(address, token, settings), async () => {})
+  return open(engineFor(address, token, settings), async () => {})
+}
+
+function engineFor(address: CoordinatorAddress, token: string, settings: Settings): Engine {
+  return new Engine(address, token, settings, {
+    environment: nodeEnvironment,
+    // Only unfinished work keeps the process alive.
+    connect: dialWebSocket(address.socketUrl, (tcp) => tcp.unref()),
+    terminal: new Terminal(settings.showsProgress),
+    secret: nanoid(),
+  })
 }
 
 async function embed(options: ContextOptions, settings: Settings): Promise<Context> {
-  const cluster = new EmbeddedCluster(options)
+  const cluster = new EmbeddedCluster(
+    options,
+    settings.verify === 1 ? 1 : 1 + (settings.verify === 'adaptive' ? 2 : settings.verify),
+  )
   const { url, token } = await cluster.start()
-  const engine = new Engine(parseAddress(url), token, settings)
+  const engine = engineFor(parseAddress(url), token, settings)
   cluster.broke = (error) => engine.stop(error)
   return open(engine, () => cluster.stop())
 }

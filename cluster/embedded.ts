@@ -24,12 +24,12 @@ export class EmbeddedCluster {
   private restartsAtMs: number[] = []
   private isRunning = false
 
-  constructor({ peers, slots }: Pick<ContextOptions, 'peers' | 'slots'>) {
+  constructor({ peers, slots }: Pick<ContextOptions, 'peers' | 'slots'>, leastDefaultPeers: number) {
     const fillWith = (each: number): number => Math.max(1, Math.ceil(availableParallelism() / each) || 1)
     if (slots !== undefined) checkInteger('slots', slots, 1, MAX_SLOTS)
     this.peers = checkInteger(
       'peers',
-      peers ?? (slots ? Math.min(MAX_LOCAL_PEERS, fillWith(slots)) : 1),
+      peers ?? Math.max(leastDefaultPeers, slots ? Math.min(MAX_LOCAL_PEERS, fillWith(slots)) : 1),
       1,
       MAX_LOCAL_PEERS,
     )

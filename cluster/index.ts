@@ -1,7 +1,16 @@
 export type { Broadcast, BroadcastStats } from '../driver/broadcast.js'
 export type { Context } from '../driver/context.js'
-export type { ActionOptions, Dataset } from '../driver/dataset.js'
-export type { TextFileOptions } from '../driver/files/options.js'
+export type { ActionOptions, Pair, SortKey } from '../driver/datasets/arguments.js'
+export type { Dataset } from '../driver/datasets/dataset.js'
+export type {
+  CsvFileOptions,
+  CsvRow,
+  CsvSaveOptions,
+  JsonFileOptions,
+  ParquetFileOptions,
+  SaveOptions,
+  TextFileOptions,
+} from '../driver/files/options.js'
 export type { ContextOptions } from '../driver/options.js'
 export { Accumulator } from '../protocol/accumulators/accumulator.js'
 export { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../protocol/accumulators/built-in.js'

@@ -1,75 +1,130 @@
 import type { Allocate } from '../protocol/blobs/blob.js'
 import { Channel } from '../protocol/channel.js'
+import { trimOldest } from '../protocol/collections.js'
 import { coalesce, type Environment } from '../protocol/environment.js'
-import { DRIVER_SILENCE_LIMIT_MS, HANDSHAKE_LIMIT_MS, SILENCE_LIMIT_MS } from '../protocol/limits.js'
+import {
+  DEFAULT_MAX_CONNECTIONS,
+  DEFAULT_MAX_MESSAGE_RATE,
+  DRIVER_SILENCE_LIMIT_MS,
+  HANDSHAKE_LIMIT_MS,
+  MAX_NAME_LENGTH,
+  SILENCE_LIMIT_MS,
+} from '../protocol/limits.js'
 import type { ToDriver } from '../protocol/messages/driver.js'
-import type { HandshakeReply, Hello, Welcome } from '../protocol/messages/handshake.js'
+import type { Dismissal, HandshakeReply, PeerHello, Welcome } from '../protocol/messages/handshake.js'
 import type { ToPeer } from '../protocol/messages/peer.js'
 import type { Connect } from '../protocol/socket.js'
+import type { Status } from '../protocol/status.js'
 import { plural, printableLine } from '../protocol/text.js'
-import { admit, type Tokens } from './admission.js'
+import { type Admitted, admit } from './access/admission.js'
+import { Allowance } from './access/allowance.js'
+import { Gate, type InviteStore, type Tokens } from './access/gate.js'
 import { DriverHandler } from './driver-handler.js'
-import type { Driver, MemberHandler } from './members.js'
+import type { Driver, MemberHandler, Peer } from './members.js'
 import { PeerHandler } from './peer-handler.js'
 import { Services } from './services.js'
 
 export interface CoordinatorOptions {
   environment: Environment
   tokens: Tokens
+  /** What volunteers are told that they are joining. */
+  name?: string
+  /** Where others reach it. */
+  publicUrl?: string
   /** Gets text that is safe for a terminal. */
   log(line: string): void
   allocate?: Allocate
+  inviteStore?: InviteStore
+  maxConnections?: number
+  maxMessageRate?: number
   /** What peers need to know to reach each other. */
   network?: Pick<Welcome, 'stunPort' | 'iceServers' | 'isLocal'>
 }
 
 type MemberChannel = Channel<HandshakeReply | ToDriver | ToPeer>
 
+const MESSAGE_BURST_SECONDS = 4
+const MAX_BANS = 1000
+const CAPACITY_DELAY_MS = 10
+
 /** Admits drivers and peers, and knows who is connected. It does no I/O of its own. */
 export class Coordinator {
   readonly services: Services
+  readonly gate: Gate
   readonly drivers = new Set<Driver>()
+  readonly peers = new Set<Peer>()
+  readonly bans = new Map<string, Status['banned'][number]>()
   private readonly channels = new Set<MemberChannel>()
   private readonly channelsById = new Map<string, MemberChannel>()
-  private readonly capacity = { peers: 0, slots: 0 }
+  private slots = 0
   private readonly announceCapacity: () => void
 
-  constructor(private readonly options: CoordinatorOptions) {
-    this.services = new Services(options.environment, options.log, options.allocate)
-    this.announceCapacity = coalesce(options.environment.clock, () => {
-      for (const driver of this.drivers) driver.send({ type: 'capacity', ...this.capacity })
-    })
+  constructor(readonly options: CoordinatorOptions) {
+    const { environment, tokens, inviteStore, log, allocate } = options
+    this.gate = new Gate(tokens, environment, inviteStore)
+    this.services = new Services(environment, { log, ban: (peer, reason) => this.ban(peer, reason) }, allocate)
+    const announce = (): void => {
+      for (const driver of this.drivers) this.sendCapacity(driver)
+    }
+    this.announceCapacity = coalesce(environment.clock, announce, CAPACITY_DELAY_MS)
   }
 
-  /** Takes an open socket from `address`. */
-  accept(connect: Connect, address: string): void {
+  /** Takes an open socket from `address`. `admitted` is called once it has shown a token. */
+  accept(connect: Connect, address: string, admitted?: () => void): void {
     const channel: MemberChannel = new Channel(connect, this.options.environment.clock, {
-      message: (input) => this.greet(channel, input, address),
+      message: (input) => this.greet(channel, input, address) && admitted?.(),
       closed: () => this.channels.delete(channel),
     })
     channel.expectGreeting(HANDSHAKE_LIMIT_MS)
     this.channels.add(channel)
   }
 
+  /** Also sends away the peers that came with it. */
+  revokeInvite(name: string): void {
+    this.gate.revoke(name)
+    for (const peer of this.peers) {
+      if (peer.invite === name) this.sendAway(peer, 'Its invite was revoked. Ask for a new join link.')
+    }
+  }
+
   close(): void {
     for (const channel of this.channels) channel.fail('The coordinator is stopping.')
   }
 
-  private greet(channel: MemberChannel, input: unknown, address: string): void {
-    const { tokens, environment, log } = this.options
-    const admission = admit(input, tokens, environment.sha256)
-    if ('refusal' in admission) {
-      channel.send({ type: 'refused', reason: admission.refusal })
-      channel.fail(admission.refusal)
-      log(`Refused a connection from ${address}. ${admission.refusal}`)
-      return
+  /** It takes effect after the present event, which may still be walking the peer's attempts. */
+  private ban(peer: Peer, reason: string): boolean {
+    const { id, name, address, invite } = peer
+    if (this.bans.has(id)) return false
+    this.bans.set(id, { id, name, address, invite, reason })
+    trimOldest(this.bans, MAX_BANS)
+    this.options.environment.clock.soon(() => this.sendAway(peer, `It is banned. ${reason}`))
+    return true
+  }
+
+  private sendAway({ id }: Peer, reason: string): void {
+    const channel = this.channelsById.get(id)
+    if (channel) dismiss(channel, { type: 'refused', reason })
+  }
+
+  private greet(channel: MemberChannel, input: unknown, address: string): boolean {
+    const admission = this.judge(input, address)
+    if ('reason' in admission) {
+      dismiss(channel, admission)
+      // A flood of tries must not become a flood of lines.
+      if (admission.type === 'refused') this.options.log(`Refused a connection from ${address}. ${admission.reason}`)
+      return false
     }
-    const { hello, id } = admission
+    const { hello, id, invite } = admission
     // Its old connection may be dead without either end having been told.
     this.channelsById.get(id)?.fail('It connected again.')
     this.channelsById.set(id, channel)
-    const member = this.enrol(channel, hello, id, address)
+    const name = printableLine(hello.name).slice(0, MAX_NAME_LENGTH) || id
+    const member =
+      hello.role === 'driver'
+        ? this.enrolDriver(channel, id, name, address)
+        : this.enrolPeer(channel, hello, { id, name, address, invite })
     channel.handler = {
+      counted: hello.role === 'peer' ? this.rateLimiter(channel) : undefined,
       message: (message) => member.receive(message),
       closed: (reason) => {
         this.channels.delete(channel)
@@ -77,39 +132,79 @@ export class Coordinator {
         member.left(printableLine(reason))
       },
     }
+    return true
   }
 
-  private enrol(channel: MemberChannel, hello: Hello, id: string, address: string): MemberHandler {
-    const { tokens, network, log } = this.options
-    const name = printableLine(hello.name).slice(0, 100) || id
-    if (hello.role === 'driver') {
-      channel.keepAlive(DRIVER_SILENCE_LIMIT_MS)
-      channel.send({ type: 'welcome', id, joinToken: tokens.join })
-      channel.send({ type: 'capacity', ...this.capacity })
-      const handler = new DriverHandler(this.services, { id, name }, channel.send)
-      this.drivers.add(handler.driver)
-      log(`Driver ${name} connected from ${address}.`)
-      return followedBy(handler, (reason) => {
-        this.drivers.delete(handler.driver)
-        log(`Driver ${name} left. ${reason}`)
-      })
+  private judge(input: unknown, address: string): Admitted | Dismissal {
+    const { environment, maxConnections = DEFAULT_MAX_CONNECTIONS } = this.options
+    const admission = admit(input, address, this.gate, environment.sha256)
+    if ('reason' in admission) return admission
+    const ban = this.bans.get(admission.id)
+    if (ban) return { type: 'refused', reason: `It is banned. ${ban.reason}` }
+    // Each role has the limit to itself, so that volunteers cannot keep the drivers out.
+    const others = admission.hello.role === 'peer' ? this.peers : this.drivers
+    if (others.size < maxConnections || this.channelsById.has(admission.id)) return admission
+    return {
+      type: 'busy',
+      reason: `It has ${plural(maxConnections, admission.hello.role)}, which is its limit (--max-connections).`,
     }
+  }
+
+  private rateLimiter(channel: MemberChannel): (messages: number) => void {
+    const { environment, maxMessageRate = DEFAULT_MAX_MESSAGE_RATE } = this.options
+    const allowance = new Allowance(maxMessageRate, MESSAGE_BURST_SECONDS * maxMessageRate, environment.clock.now())
+    const reason = `It sent over ${maxMessageRate} messages a second, which is the coordinator's limit (--max-message-rate).`
+    return (messages) => {
+      if (!allowance.spend(Math.max(1, messages), environment.clock.now())) dismiss(channel, { type: 'busy', reason })
+    }
+  }
+
+  private enrolDriver(channel: MemberChannel, id: string, name: string, address: string): MemberHandler {
+    const { tokens, publicUrl, log } = this.options
+    channel.keepAlive(DRIVER_SILENCE_LIMIT_MS)
+    channel.send({ type: 'welcome', id, joinToken: tokens.join, publicUrl })
+    const handler = new DriverHandler(this.services, { id, name }, channel.send)
+    this.sendCapacity(handler.driver)
+    this.drivers.add(handler.driver)
+    log(`Driver ${name} connected from ${address}.`)
+    return followedBy(handler, (reason) => {
+      this.drivers.delete(handler.driver)
+      log(`Driver ${name} left. ${reason}`)
+    })
+  }
+
+  private enrolPeer(
+    channel: MemberChannel,
+    hello: PeerHello,
+    identity: Pick<Peer, 'id' | 'name' | 'address' | 'invite'>,
+  ): MemberHandler {
+    const { network, log } = this.options
+    const { id, name, address } = identity
     channel.keepAlive(SILENCE_LIMIT_MS)
     channel.send({ type: 'welcome', id, ...network })
-    const handler = new PeerHandler(this.services, { id, name, address }, hello, channel.send)
-    this.changeCapacity(1, hello.slots)
+    // A browser offers no candidate on loopback, so trying would only cost time.
+    const links = hello.platform === 'browser' && network?.isLocal ? [] : hello.links
+    const handler = new PeerHandler(this.services, identity, { ...hello, links }, channel)
+    this.peers.add(handler.peer)
+    this.slots += hello.slots
+    this.announceCapacity()
     log(`Peer ${name} joined from ${address} with ${plural(hello.slots, 'slot')}.`)
     return followedBy(handler, (reason) => {
-      this.changeCapacity(-1, -hello.slots)
+      this.peers.delete(handler.peer)
+      this.slots -= hello.slots
+      this.announceCapacity()
       log(`Peer ${name} left. ${reason}`)
     })
   }
 
-  private changeCapacity(peers: number, slots: number): void {
-    this.capacity.peers += peers
-    this.capacity.slots += slots
-    this.announceCapacity()
+  private sendCapacity(driver: Driver): void {
+    driver.send({ type: 'capacity', peers: this.peers.size, slots: this.slots })
   }
+}
+
+function dismiss(channel: MemberChannel, dismissal: Dismissal): void {
+  channel.send(dismissal)
+  channel.fail(dismissal.reason)
 }
 
 function followedBy(handler: MemberHandler, left: (reason: string) => void): MemberHandler {

@@ -1,3 +1,4 @@
+import { refuseDecline } from '../protocol/blobs/downloads.js'
 import { violation } from '../protocol/errors.js'
 import { FROM_DRIVER, type StageSpec, type ToDriver } from '../protocol/messages/driver.js'
 import { parserOf } from '../protocol/messages/parser.js'
@@ -7,7 +8,7 @@ import type { Services } from './services.js'
 
 const parse = parserOf(FROM_DRIVER)
 
-/** Acts on one driver's messages. A driver can name only its own stages and broadcasts. */
+/** Acts on one driver's messages. A driver can name only its own stages, broadcasts and outputs. */
 export class DriverHandler implements MemberHandler {
   readonly driver: Driver
   private readonly stages = new Map<number, Stage>()
@@ -17,19 +18,37 @@ export class DriverHandler implements MemberHandler {
     identity: { id: string; name: string },
     send: (message: ToDriver) => void,
   ) {
-    this.driver = { ...identity, send, ...services.tradeBlocks(send, (id) => services.store.want(id)) }
+    this.driver = {
+      ...identity,
+      send,
+      ...services.tradeBlocks(send, { requested: (id) => services.store.want(id), declined: refuseDecline }),
+    }
   }
 
   receive(input: unknown): void {
     const { driver } = this
-    const { jobs, broadcasts, barriers } = this.services
+    const { jobs, broadcasts, outputs, history, barriers } = this.services
     const message = parse(input)
     switch (message.type) {
       case 'open-stage':
-        this.openStage(message.stage, message.spec)
+        this.openStage(message.stage, message.spec, message.committed)
         break
-      case 'add-task':
-        jobs.addTask(this.stageOf(message.stage), message.partition, message.input)
+      case 'add-task': {
+        const { type, stage, partition, copyOutput = false, ...data } = message
+        jobs.addTask(this.stageOf(stage), partition, data, copyOutput)
+        break
+      }
+      case 'job-ended':
+        history.jobs.jobEnded(driver, message)
+        break
+      case 'accumulator':
+        history.accumulators.record(driver, message)
+        break
+      case 'keep-outputs':
+        outputs.reclaim(driver, message.group, message.blobs)
+        break
+      case 'release-outputs':
+        outputs.release(driver, message.group, false)
         break
       case 'result-taken':
         jobs.resultTaken(this.stageOf(message.stage), message.partition)
@@ -52,17 +71,17 @@ export class DriverHandler implements MemberHandler {
     }
   }
 
-  /** Nothing of a driver stays. One that comes back submits again what it still needs. */
+  /** Nothing of a driver stays but its history. One that comes back submits again what it still needs. */
   left(): void {
     this.driver.blocks.close()
-    this.services.jobs.removeDriver(this.driver)
-    this.services.broadcasts.removeDriver(this.driver)
+    const { jobs, broadcasts, outputs, history } = this.services
+    for (const part of [jobs, broadcasts, outputs, history.jobs, history.accumulators]) part.removeDriver(this.driver)
   }
 
-  private openStage(number: number, spec: StageSpec): void {
+  private openStage(number: number, spec: StageSpec, committed: number): void {
     if (this.stages.has(number)) throw violation('It opened one stage twice.')
     for (const broadcast of spec.broadcasts) this.services.broadcasts.use(this.driver, broadcast)
-    this.stages.set(number, this.services.jobs.openStage(this.driver, number, spec))
+    this.stages.set(number, this.services.jobs.openStage(this.driver, number, spec, committed))
   }
 
   private stageOf(number: number): Stage {

@@ -1,22 +1,26 @@
-import type { BlobId } from '../protocol/blobs/blob-id.js'
+import { type BlobId, manifestOf } from '../protocol/blobs/blob-id.js'
 import { blobIdOf } from '../protocol/blobs/payload.js'
 import { getOrCreate } from '../protocol/collections.js'
-import { type Clock, coalesce, type Environment } from '../protocol/environment.js'
+import { coalesce } from '../protocol/environment.js'
 import { violation } from '../protocol/errors.js'
 import { MAX_OPEN_TASKS } from '../protocol/limits.js'
 import type { StageSpec } from '../protocol/messages/driver.js'
-import type { Failure, Payload } from '../protocol/messages/fields.js'
-import type { Outcome } from '../protocol/messages/peer.js'
+import type { Failure, TaskData } from '../protocol/messages/fields.js'
+import type { Outcome, Success } from '../protocol/messages/peer.js'
+import { plural } from '../protocol/text.js'
 import { IncomingResults } from './blobs/results.js'
-import type { BlobStore } from './blobs/store.js'
-import type { Tracker } from './blobs/tracker.js'
 import type { Driver, Peer } from './members.js'
 import type { Attempt, Stage, Task, Worker } from './scheduling/model.js'
-import { Scheduler, type SchedulerOutput } from './scheduling/scheduler.js'
+import { Scheduler } from './scheduling/scheduler.js'
 import { SET_ASIDE_MS } from './scheduling/workers.js'
+import type { Services } from './services.js'
+import { digestOf, oversizeFailure } from './successes.js'
 
-/** How often the scheduler looks for stragglers while nothing else happens. */
+/** How often the scheduler looks for work that idle slots could take over. */
 const TICK_MS = 20
+const NOTICE_PAUSE_MS = 60_000
+
+type Surroundings = Pick<Services, 'environment' | 'store' | 'tracker' | 'outputs' | 'history' | 'authority'>
 
 function sharedBlobsOf({ code, broadcasts }: StageSpec): BlobId[] {
   return [code, ...broadcasts].flatMap((payload) => blobIdOf(payload) ?? [])
@@ -30,37 +34,49 @@ export class Jobs {
   private readonly outgoingResults = new Map<Stage, Map<number, { id: BlobId }>>()
   /** Peers that keep a driver's globals and decoded broadcasts. */
   private readonly hosts = new Map<Driver, Set<Peer>>()
-  private readonly clock: Clock
+  private readonly tasksToCopy = new WeakSet<Task>()
+  private readonly noticedAtMs = new WeakMap<Stage, number>()
   private readonly dispatchSoon: () => void
-  private readonly dispatchLater: () => void
+  private readonly tickLater: () => void
 
-  constructor(
-    { clock, random }: Environment,
-    private readonly store: BlobStore,
-    private readonly tracker: Tracker,
-    log: (line: string) => void,
-  ) {
-    this.clock = clock
+  constructor(private readonly services: Surroundings) {
+    const { environment, store, outputs, history, authority } = services
+    const { clock, random } = environment
     this.incomingResults = new IncomingResults(store)
-    this.dispatchSoon = coalesce(clock, () => this.dispatch())
-    this.dispatchLater = coalesce(clock, () => this.dispatch(), TICK_MS)
-    const output: SchedulerOutput = {
-      introduce: (stage, worker) => this.introduce(stage, worker),
-      run: ({ id, number, task, worker }) => {
-        const { stage, partition, input } = task
-        worker.peer.send({ type: 'run', attempt: id, stage: stage.id, partition, number, input })
+    this.dispatchSoon = coalesce(clock, () => this.scheduler.dispatch(clock.now()))
+    this.tickLater = coalesce(clock, () => this.tick(), TICK_MS)
+    this.scheduler = new Scheduler(
+      {
+        hasInputs: (task) => this.hasInputs(task),
+        introduce: (stage, worker) => this.introduce(stage, worker),
+        run: ({ id, number, task: { stage, partition, data }, worker: { peer } }) => {
+          const slices = data.slices && outputs.route(data.slices, peer)
+          peer.send({
+            type: 'run',
+            attempt: id,
+            stage: stage.id,
+            partition,
+            number,
+            ...data,
+            ...(slices && { slices }),
+          })
+        },
+        cancel: (attempt) => {
+          attempt.worker.peer.send({ type: 'cancel', attempt: attempt.id })
+          this.incomingResults.abandon(attempt)
+        },
+        recall: ({ id, worker }) => worker.peer.send({ type: 'recall', attempt: id }),
+        ended: (attempt, fate) => history.attemptEnded(attempt, fate),
+        commit: (attempt, success) => this.commit(attempt, success),
+        retire: (task) => this.releaseInput(task),
+        fail: (attempt, failure) => this.failStage(attempt, failure),
+        setAside: ({ peer }) =>
+          authority.log(`Peer ${peer.name} fails tasks that others finish. It gets none for ${SET_ASIDE_MS / 1000} s.`),
+        ban: (worker, task) => this.ban(worker, task),
+        lacksVoters: (task) => this.askForVoters(task),
       },
-      cancel: (attempt) => {
-        attempt.worker.peer.send({ type: 'cancel', attempt: attempt.id })
-        this.incomingResults.abandon(attempt)
-      },
-      commit: (attempt, result) => this.commit(attempt.task, result),
-      retire: (task) => this.releaseInput(task),
-      fail: (attempt, failure) => this.failStage(attempt, failure),
-      setAside: ({ peer }) =>
-        log(`Peer ${peer.name} fails tasks that others finish. It gets none for ${SET_ASIDE_MS / 1000} s.`),
-    }
-    this.scheduler = new Scheduler(output, Math.floor(random() * 2 ** 31))
+      random,
+    )
   }
 
   addPeer(peer: Peer): void {
@@ -88,24 +104,29 @@ export class Jobs {
     this.hosts.delete(driver)
   }
 
-  openStage(driver: Driver, number: number, spec: StageSpec): Stage {
-    const stage = this.scheduler.openStage(driver, number, spec)
+  openStage(driver: Driver, number: number, spec: StageSpec, committed: number): Stage {
+    const stage = Object.assign(this.scheduler.openStage(driver, number, spec), { committed })
     this.outgoingResults.set(stage, new Map())
-    for (const id of sharedBlobsOf(spec)) this.tracker.share(id, stage, driver.downloads)
+    for (const id of sharedBlobsOf(spec)) this.services.tracker.share(id, stage, driver.downloads)
+    this.services.history.jobs.stageOpened(stage)
+    this.tickLater()
     return stage
   }
 
   /** A stage that has failed ignores what its driver sent before it knew. */
-  addTask(stage: Stage, partition: number, input: Payload | undefined): void {
+  addTask(stage: Stage, partition: number, data: TaskData, copyOutput: boolean): void {
+    const { store, outputs, environment } = this.services
     const results = this.outgoingResults.get(stage)
     if (!results) return
     if (stage.tasks.has(partition) || results.has(partition)) throw violation('It added one task twice.')
     if (stage.tasks.size + results.size >= MAX_OPEN_TASKS) throw violation(`It opened over ${MAX_OPEN_TASKS} tasks.`)
-    const task = this.scheduler.addTask(stage, partition, input)
-    const id = blobIdOf(input)
+    const home = data.slices && outputs.homeOf(data.slices)
+    const task = this.scheduler.addTask(stage, partition, data, home && { ...home, nowMs: environment.clock.now() })
+    if (copyOutput) this.tasksToCopy.add(task)
+    const id = blobIdOf(data.input)
     if (id !== undefined) {
-      this.store.hold(id, task, stage.share.driver.downloads)
-      this.store.want(id)
+      store.hold(id, task, stage.share.driver.downloads)
+      store.want(id)
     }
     this.dispatchSoon()
   }
@@ -113,17 +134,19 @@ export class Jobs {
   resultTaken(stage: Stage, partition: number): void {
     const result = this.outgoingResults.get(stage)?.get(partition)
     this.outgoingResults.get(stage)?.delete(partition)
-    if (result) this.store.release(result.id, result)
+    if (result) this.services.store.release(result.id, result)
   }
 
   /** With `keepBlobs`, peers may keep what the stage shared, for a driver that comes back. */
   closeStage(stage: Stage, keepBlobs = false): void {
+    const { tracker, store, history } = this.services
     const results = this.outgoingResults.get(stage)
     if (!results) return
+    history.jobs.stageClosed(stage)
     this.scheduler.closeStage(stage)
     for (const { peer } of stage.workers) peer.send({ type: 'close-stage', stage: stage.id })
-    for (const id of sharedBlobsOf(stage.spec)) this.tracker.release(id, stage, keepBlobs)
-    for (const result of results.values()) this.store.release(result.id, result)
+    for (const id of sharedBlobsOf(stage.spec)) tracker.release(id, stage, keepBlobs)
+    for (const result of results.values()) store.release(result.id, result)
     this.outgoingResults.delete(stage)
   }
 
@@ -134,44 +157,91 @@ export class Jobs {
 
   ended(attempt: Attempt, outcome: Outcome): void {
     const { scheduler } = this
+    if (outcome.kind === 'success') this.checkOutput(attempt, outcome)
     scheduler.freeSlot(attempt)
     this.dispatchSoon()
     if (outcome.kind === 'cancelled') scheduler.lose(attempt)
-    else if (outcome.kind === 'failure') scheduler.fail(attempt, outcome.failure, this.clock.now())
-    else {
-      const succeed = (): void => scheduler.succeed(attempt, outcome.result, this.clock.now())
-      const id = blobIdOf(outcome.result)
-      if (id === undefined) succeed()
-      else if (attempt.task.live.has(attempt)) this.incomingResults.pull(attempt, id, succeed)
-      else attempt.worker.peer.send({ type: 'drop-result', attempt: attempt.id })
+    else if (outcome.kind === 'recalled') scheduler.takeBack(attempt)
+    else if (outcome.kind === 'failure') scheduler.fail(attempt, outcome.failure, this.nowMs)
+    else this.succeeded(attempt, outcome)
+  }
+
+  private get nowMs(): number {
+    return this.services.environment.clock.now()
+  }
+
+  private checkOutput({ task }: Attempt, { output }: Success): void {
+    const isExpected = task.stage.spec.outputGroup !== undefined
+    if (output ? !isExpected || !this.services.outputs.isGenuine(output) : isExpected) {
+      throw violation('It sent an output that does not fit its task.')
     }
   }
 
-  private dispatch(): void {
-    this.scheduler.dispatch(this.clock.now())
-    if (this.scheduler.shares.size > 0) this.dispatchLater()
+  private succeeded(attempt: Attempt, success: Success): void {
+    const { task, worker } = attempt
+    const resultBlob = blobIdOf(success.result)
+    const succeed = (): void => this.scheduler.succeed(attempt, success, this.nowMs)
+    const isAccepted = task.live.has(attempt) && this.accept(attempt, success)
+    if (resultBlob === undefined && !success.output) {
+      if (isAccepted || task.committedBy) succeed()
+    } else if (isAccepted) {
+      const output = success.output?.blob
+      const copied = output !== undefined && (this.tasksToCopy.has(task) || !this.hasRoomFor(worker.peer, output))
+      const ids = [resultBlob, copied ? output : undefined].filter((id) => id !== undefined)
+      this.incomingResults.pull(attempt, ids, succeed)
+    } else worker.peer.send({ type: 'drop-result', attempt: attempt.id })
+  }
+
+  private accept(attempt: Attempt, success: Success): boolean {
+    const { spec } = attempt.task.stage
+    const failure = oversizeFailure(success, spec)
+    if (failure) this.scheduler.fail(attempt, failure, this.nowMs)
+    if (failure || spec.verify === 1) return !failure
+    return this.scheduler.vote(attempt, digestOf(success, this.services.environment.sha256), this.nowMs)
+  }
+
+  private hasRoomFor(peer: Peer, output: BlobId): boolean {
+    return this.services.outputs.bytesKeptBy(peer) + manifestOf(output).bytes <= peer.cacheBytes
+  }
+
+  private tick(): void {
+    this.scheduler.rebalance(this.nowMs)
+    if (this.scheduler.shares.size > 0) this.tickLater()
+  }
+
+  private hasInputs({ stage, partition, data }: Task): boolean {
+    const blobs = data.slices && this.services.outputs.missing(data.slices)
+    if (!blobs?.length) return true
+    stage.share.driver.send({ type: 'input-lost', stage: stage.number, partition, blobs })
+    return false
   }
 
   private introduce({ id, share, spec }: Stage, { peer }: Worker): void {
     getOrCreate(this.hosts, share.driver, () => new Set<Peer>()).add(peer)
-    for (const blob of sharedBlobsOf(spec)) this.tracker.deliver(blob, peer)
+    for (const blob of sharedBlobsOf(spec)) this.services.tracker.deliver(blob, peer)
     const { code, broadcasts, timeLimitMs } = spec
     peer.send({ type: 'open-stage', stage: id, driver: share.driver.id, code, broadcasts, timeLimitMs })
   }
 
-  private commit({ stage, partition }: Task, result: Payload): void {
+  private commit({ task: { stage, partition }, worker: { peer } }: Attempt, { result, output }: Success): void {
+    const { store, outputs } = this.services
+    const { driver } = stage.share
     const id = blobIdOf(result)
     if (id !== undefined) {
       const owner = { id }
-      this.store.hold(id, owner)
+      store.hold(id, owner)
       this.outgoingResults.get(stage)?.set(partition, owner)
     }
-    stage.share.driver.send({ type: 'committed', stage: stage.number, partition, result })
+    if (output) {
+      const isKeptByPeer = this.hasRoomFor(peer, output.blob) || !store.isComplete(output.blob)
+      outputs.add(driver, stage.spec.outputGroup as number, output, isKeptByPeer ? peer : undefined)
+    }
+    driver.send({ type: 'committed', stage: stage.number, partition, peer: peer.name, result, output: output?.blob })
   }
 
   private releaseInput(task: Task): void {
-    const id = blobIdOf(task.input)
-    if (id !== undefined) this.store.release(id, task)
+    const id = blobIdOf(task.data.input)
+    if (id !== undefined) this.services.store.release(id, task)
   }
 
   private failStage({ task, worker }: Attempt, failure: Failure): void {
@@ -179,5 +249,24 @@ export class Jobs {
     const report = { partition, peer: worker.peer.name, attempts: task.failures.length, failure }
     stage.share.driver.send({ type: 'stage-failed', stage: stage.number, ...report })
     this.closeStage(stage)
+  }
+
+  private ban({ peer, committed }: Worker, { stage, partition }: Task): void {
+    const reason = `Other peers outvoted its result for partition ${partition}.`
+    const unchecked = stage.spec.verify === 'adaptive' && committed > 0
+    const warning = unchecked ? ' Some of its earlier results may have been committed unchecked.' : ''
+    if (!this.services.authority.ban(peer, reason)) return
+    stage.share.driver.send({ type: 'notice', text: `Peer ${peer.name} is banned. ${reason}${warning}` })
+  }
+
+  private askForVoters({ stage, partition, votes }: Task): void {
+    if (this.nowMs - (this.noticedAtMs.get(stage) ?? Number.NEGATIVE_INFINITY) < NOTICE_PAUSE_MS) return
+    this.noticedAtMs.set(stage, this.nowMs)
+    const disagree = new Set(votes.map(({ digest }) => digest)).size > 1
+    const why = disagree ? `${votes.length} peers disagree on it` : `only ${plural(votes.length, 'peer')} ran it`
+    stage.share.driver.send({
+      type: 'notice',
+      text: `Waiting for another peer to verify partition ${partition}: ${why}.`,
+    })
   }
 }

@@ -2,7 +2,7 @@ import type { BlockLink } from '../protocol/blobs/block-link.js'
 import type { Downloads } from '../protocol/blobs/downloads.js'
 import type { ToDriver } from '../protocol/messages/driver.js'
 import type { LinkKind } from '../protocol/messages/handshake.js'
-import type { ToPeer } from '../protocol/messages/peer.js'
+import type { ToPeer, TrafficReport } from '../protocol/messages/peer.js'
 
 /** One connection. A party that reconnects is a new member with the same id. */
 export interface Member<Outgoing> {
@@ -18,7 +18,13 @@ export type Driver = Member<ToDriver>
 
 export interface Peer extends Member<ToPeer> {
   readonly platform: 'node' | 'browser'
+  readonly engine: string
+  /** Absent for the coordinator's own join link. */
+  readonly invite: string | undefined
   readonly slots: number
+  readonly cacheBytes: number
+  /** Its own word, for people to look at. */
+  report: Pick<TrafficReport, 'total' | 'blobs'>
   /** Best first. */
   readonly linkKinds: LinkKind[]
   /** As the coordinator sees it. */

@@ -1,29 +1,52 @@
+import type { Blob } from '../protocol/blobs/blob.js'
+import type { BlobId } from '../protocol/blobs/blob-id.js'
+import { refuseDecline } from '../protocol/blobs/downloads.js'
+import { type CancelTimer, repeat } from '../protocol/environment.js'
+import { violation } from '../protocol/errors.js'
+import { CONSOLE_LINE_OVERHEAD, MAX_CONSOLE_LENGTH } from '../protocol/limits.js'
+import type { ConsoleLine } from '../protocol/messages/fields.js'
 import type { PeerHello } from '../protocol/messages/handshake.js'
 import { parserOf } from '../protocol/messages/parser.js'
 import { FROM_PEER, type FromPeer, type ToPeer } from '../protocol/messages/peer.js'
 import type { MemberHandler, Peer } from './members.js'
+import type { Attempt } from './scheduling/model.js'
 import type { Services } from './services.js'
 
 const parse = parserOf(FROM_PEER)
 
+/** A peer that owes blocks and sends none for a whole period would hold up a job for ever. */
+const OWED_BLOCKS_PERIOD_MS = 30_000
+
 /** Acts on one peer's messages. */
 export class PeerHandler implements MemberHandler {
   readonly peer: Peer
+  private readonly stopWatching: CancelTimer
 
   constructor(
     private readonly services: Services,
-    identity: { id: string; name: string; address: string },
-    { platform, slots, links }: PeerHello,
-    send: (message: ToPeer) => void,
+    identity: Pick<Peer, 'id' | 'name' | 'address' | 'invite'>,
+    { platform, engine, slots, links, cacheBytes }: PeerHello,
+    channel: { send(message: ToPeer): void; fail(reason: string): void },
   ) {
-    const trade = services.tradeBlocks(send, (id, index) => services.tracker.requested(id, this.peer, index))
-    this.peer = { ...identity, platform, slots, linkKinds: links, send, ...trade }
+    const { send } = channel
+    const trade = services.tradeBlocks(send, {
+      requested: (id, index) => this.requested(id, index),
+      declined: (id) => this.declined(id),
+    })
+    const report = { total: { bytesFromCoordinator: 0, bytesFromPeers: 0, bytesToPeers: 0 }, blobs: [] }
+    this.peer = { ...identity, platform, engine, slots, cacheBytes, linkKinds: links, report, send, ...trade }
+    let answersWhenOwing: number | undefined
+    this.stopWatching = repeat(services.environment.clock, OWED_BLOCKS_PERIOD_MS, () => {
+      const { count, answers } = trade.blocks.requests
+      if (count > 0 && answers === answersWhenOwing) channel.fail('It announced a blob and did not send it.')
+      answersWhenOwing = count > 0 ? answers : undefined
+    })
     services.jobs.addPeer(this.peer)
   }
 
   receive(input: unknown): void {
     const { peer } = this
-    const { tracker, broadcasts, barriers } = this.services
+    const { tracker, broadcasts, outputs, barriers } = this.services
     const message = parse(input)
     switch (message.type) {
       case 'started':
@@ -32,14 +55,19 @@ export class PeerHandler implements MemberHandler {
         this.report(message)
         break
       case 'held':
-        tracker.setHolder(message.blob, peer, true)
-        broadcasts.countTraffic(message.blob, message.bytesFromCoordinator, message.bytesFromPeers)
-        break
       case 'dropped':
-        tracker.setHolder(message.blob, peer, false)
+        tracker.setHolder(message.blob, peer, message.type === 'held')
+        outputs.setHolder(message.blob, peer, message.type === 'held')
+        if (message.type === 'held')
+          broadcasts.countTraffic(message.blob, message.bytesFromCoordinator, message.bytesFromPeers)
+        // What it said of that blob's progress is now counted, or void.
+        peer.report = { ...peer.report, blobs: peer.report.blobs.filter(({ blob }) => blob !== message.blob) }
         break
       case 'relayed':
         tracker.relayed(message.blob, peer, message.blocks)
+        break
+      case 'traffic':
+        peer.report = message
         break
       case 'signal':
         tracker.mesh.signal(peer, message.link, message.data)
@@ -59,23 +87,41 @@ export class PeerHandler implements MemberHandler {
   }
 
   left(): void {
-    const { jobs, tracker, barriers } = this.services
+    const { jobs, tracker, outputs, barriers } = this.services
+    this.stopWatching()
     this.peer.blocks.close()
     tracker.removePeer(this.peer)
+    outputs.removePeer(this.peer)
     jobs.removePeer(this.peer)
     barriers.removePeer(this.peer)
+  }
+
+  private requested(id: BlobId, index: number): Blob | undefined {
+    const { outputs, tracker } = this.services
+    return outputs.isLost(id) ? undefined : tracker.requested(id, this.peer, index)
+  }
+
+  /** A peer may have evicted an output just before it was asked to keep it. */
+  private declined(id: BlobId): void {
+    this.services.outputs.setHolder(id, this.peer, false)
+    if (this.peer.downloads.has(id)) refuseDecline()
   }
 
   private report(message: Extract<FromPeer, { attempt: number }>): void {
     const { jobs, environment } = this.services
     const attempt = jobs.attemptOf(this.peer, message.attempt)
     if (!attempt) return
-    const { stage, partition, live } = attempt.task
-    if (message.type === 'started') attempt.startedAtMs = environment.clock.now()
+    if (message.type === 'started') jobs.scheduler.start(attempt, environment.clock.now())
     else if (message.type === 'ended') jobs.ended(attempt, message.outcome)
-    else if (live.has(attempt)) {
-      const { line } = message
-      stage.share.driver.send({ type: 'console', stage: stage.number, partition, attempt: attempt.number, line })
-    }
+    else this.passOn(attempt, message.line)
+  }
+
+  private passOn(attempt: Attempt, line: ConsoleLine): void {
+    const { stage, partition, live } = attempt.task
+    attempt.consoleLength += line.text.length + CONSOLE_LINE_OVERHEAD
+    // An honest peer stops at the limit, but starts over if its sandbox does.
+    if (attempt.consoleLength > 8 * MAX_CONSOLE_LENGTH) throw violation('It sent console output far past the limit.')
+    if (!live.has(attempt)) return
+    stage.share.driver.send({ type: 'console', stage: stage.number, partition, attempt: attempt.number, line })
   }
 }

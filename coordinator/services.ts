@@ -1,15 +1,23 @@
-import type { Allocate, Blob } from '../protocol/blobs/blob.js'
-import type { BlobId } from '../protocol/blobs/blob-id.js'
-import { BlockLink } from '../protocol/blobs/block-link.js'
-import { Downloads, refuseDecline } from '../protocol/blobs/downloads.js'
+import type { Allocate } from '../protocol/blobs/blob.js'
+import { type BlockHandler, BlockLink } from '../protocol/blobs/block-link.js'
+import { Downloads } from '../protocol/blobs/downloads.js'
 import { Uplink } from '../protocol/blobs/uplink.js'
 import type { Environment } from '../protocol/environment.js'
 import type { BlockMessage } from '../protocol/messages/blocks.js'
 import { Barriers } from './barriers.js'
 import { Broadcasts } from './blobs/broadcasts.js'
+import { Outputs } from './blobs/outputs.js'
 import { BlobStore } from './blobs/store.js'
 import { Tracker } from './blobs/tracker.js'
+import { History } from './history/history.js'
 import { Jobs } from './jobs.js'
+import type { Peer } from './members.js'
+
+export interface Authority {
+  log(line: string): void
+  /** Returns whether that is news. */
+  ban(peer: Peer, reason: string): boolean
+}
 
 /** The parts of a coordinator that all its connections share. */
 export class Services {
@@ -17,29 +25,32 @@ export class Services {
   readonly store: BlobStore
   readonly tracker: Tracker
   readonly broadcasts: Broadcasts
+  readonly outputs: Outputs
+  readonly history: History
   readonly jobs: Jobs
   readonly barriers = new Barriers()
 
   constructor(
     readonly environment: Environment,
-    log: (line: string) => void,
+    readonly authority: Authority,
     allocate: Allocate | undefined,
   ) {
     this.uplink = new Uplink(environment.clock, { nextPush: () => this.tracker.nextPush() })
     this.store = new BlobStore(this.uplink, environment.sha256, allocate)
     this.tracker = new Tracker(environment, this.store, this.uplink)
     this.broadcasts = new Broadcasts(this.tracker)
-    this.jobs = new Jobs(environment, this.store, this.tracker, log)
+    this.outputs = new Outputs(this.store, this.tracker, environment.sha256)
+    this.history = new History(environment)
+    this.jobs = new Jobs(this)
   }
 
   /** Sets up the trade of blocks with one member. */
   tradeBlocks(
     send: (message: BlockMessage) => void,
-    requested: (id: BlobId, index: number) => Blob | undefined,
+    handler: Pick<BlockHandler, 'requested' | 'declined'>,
   ): { blocks: BlockLink; downloads: Downloads } {
     const blocks = new BlockLink(send, this.uplink, this.environment.clock, {
-      requested,
-      declined: refuseDecline,
+      ...handler,
       arrived: (block) => {
         const blob = downloads.accept(block)
         if (!blob) return

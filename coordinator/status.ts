@@ -1,14 +1,19 @@
 import { manifestOf } from '../protocol/blobs/blob-id.js'
-import type { Status } from '../protocol/status.js'
+import { MAX_BLOCK_CELLS } from '../protocol/limits.js'
+import type { Status, SwarmPicture } from '../protocol/status.js'
 import { printableLine } from '../protocol/text.js'
 import type { Coordinator } from './coordinator.js'
 import type { Worker } from './scheduling/model.js'
 import type { Services } from './services.js'
 
-export function statusOf({ services, drivers }: Coordinator): Status {
-  const { jobs, broadcasts, store, uplink } = services
+export function statusOf({ services, drivers, bans, options }: Coordinator): Status {
+  const { jobs, broadcasts, outputs, history, store, uplink } = services
   const { workers, shares, ledger } = jobs.scheduler
   return {
+    name: options.name ?? 'Emberswarm',
+    banned: [...bans.values()],
+    jobs: history.jobs.list(),
+    accumulators: history.accumulators.list(),
     peers: [...workers.byPeer.values()].map((worker) => peerStatus(worker, services)),
     drivers: [...drivers].map(({ id, name }) => ({ id, name })),
     stages: [...shares.values()].flatMap((share) =>
@@ -24,28 +29,37 @@ export function statusOf({ services, drivers }: Coordinator): Status {
       [...handles.values()].map(({ id, blob }) => ({
         driver: driver.name,
         id,
+        blob,
         bytes: manifestOf(blob).bytes,
         ...broadcasts.spreadOf(driver, id),
       })),
     ),
     attempts: { ...ledger.tally },
     blobs: store.size,
+    outputs: outputs.size,
     blockBytesSent: uplink.sentBytes,
   }
 }
 
-function peerStatus({ peer, attempts, slow, setAsideUntilMs }: Worker, { tracker }: Services): Status['peers'][number] {
+function peerStatus(
+  { peer, attempts, committed, slow, setAsideUntilMs }: Worker,
+  { tracker, outputs }: Services,
+): Status['peers'][number] {
   const links = tracker.mesh.linksOf(peer)
   const troubles = tracker.mesh.troublesOf(peer)
-  const { id, name, platform, address, slots } = peer
+  const { id, name, platform, address, invite, slots } = peer
   return {
     id,
     name,
     platform,
     address,
+    invite,
     slots,
     assigned: attempts.size,
     running: [...attempts.values()].filter((attempt) => attempt.startedAtMs !== undefined).length,
+    committed,
+    ...peer.report.total,
+    keptBytes: outputs.bytesKeptBy(peer),
     slow,
     setAside: setAsideUntilMs !== undefined,
     links: [...new Set([...links.keys(), ...troubles.keys()])].map((other) => ({
@@ -58,4 +72,24 @@ function peerStatus({ peer, attempts, slow, setAsideUntilMs }: Worker, { tracker
       })),
     })),
   }
+}
+
+/** Who has which parts of a broadcast. */
+export function pictureOf({ tracker, broadcasts }: Services, id: string): SwarmPicture | undefined {
+  const swarm = tracker.swarms.get(id)
+  if (!swarm) return undefined
+  const { blocks } = swarm.blob.manifest
+  const width = Math.min(blocks, MAX_BLOCK_CELLS)
+  const picture: SwarmPicture = { blocks, ...broadcasts.trafficOf(id), peers: [] }
+  for (const peer of swarm.members) {
+    const progress = swarm.lacking.has(peer) ? peer.report.blobs.find(({ blob }) => blob === id) : undefined
+    picture.bytesFromCoordinator += progress?.bytesFromCoordinator ?? 0
+    picture.bytesFromPeers += progress?.bytesFromPeers ?? 0
+    const digits = Array.from(progress?.cells ?? [], (cell) => (cell >> 4).toString(16)).join('')
+    picture.peers.push({
+      name: peer.name,
+      cells: digits.padEnd(width, swarm.lacking.has(peer) ? '0' : 'f').slice(0, width),
+    })
+  }
+  return picture
 }

@@ -6,11 +6,8 @@ import {
   registrations,
 } from '../protocol/accumulators/accumulator.js'
 import { type AccumulatorParam, ClassicAccumulator } from '../protocol/accumulators/classic.js'
-import { getOrCreate } from '../protocol/collections.js'
-import { EmberswarmError, violation } from '../protocol/errors.js'
-import type { TaskResult } from '../protocol/plan.js'
+import { EmberswarmError } from '../protocol/errors.js'
 import { REGISTRATION_CHANNEL, type RegistrationEvent } from './diagnostics.js'
-import { referenceIdOf } from './references.js'
 
 const METHODS = ['isZero', 'copy', 'reset', 'add', 'merge'] as const
 
@@ -57,28 +54,4 @@ export function createClassic<T>(initial: T, param: AccumulatorParam<T> | undefi
   const zero = typeof param.zero === 'function' ? (param.zero as (initial: T) => T)(initial) : param.zero
   // `zero` may be the very object that the user goes on changing.
   return new ClassicAccumulator(initial, new ClassicAccumulator(zero, zero).value, param)
-}
-
-/** What the tasks of one action have added so far. No accumulator changes until all of them have succeeded. */
-export class Contributions {
-  private readonly targets: Map<number, AnyAccumulator>
-  private readonly totals = new Map<AnyAccumulator, AnyAccumulator>()
-
-  constructor(accumulators: AnyAccumulator[]) {
-    this.targets = new Map(accumulators.map((accumulator) => [referenceIdOf(accumulator), accumulator]))
-  }
-
-  /** Call it in partition order. */
-  add(contributions: TaskResult[1]): void {
-    for (const [id, contribution] of contributions) {
-      const target = this.targets.get(id)
-      if (!target || !(contribution instanceof target.constructor))
-        throw violation('A peer sent a contribution that fits no accumulator.')
-      getOrCreate(this.totals, target, () => zeroCopyOf(target)).merge(contribution as AnyAccumulator)
-    }
-  }
-
-  apply(): void {
-    for (const [target, total] of this.totals) target.merge(total)
-  }
 }

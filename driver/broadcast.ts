@@ -2,12 +2,12 @@ import { inspect } from 'node:util'
 import { registrations } from '../protocol/accumulators/accumulator.js'
 import { Blob } from '../protocol/blobs/blob.js'
 import { EmberswarmError } from '../protocol/errors.js'
-import { MAX_BLOCKS, MIB } from '../protocol/limits.js'
+import { FIRST_INTERNAL_BROADCAST, MAX_BLOCKS, MIB } from '../protocol/limits.js'
 import type { BroadcastRef } from '../protocol/messages/fields.js'
-import { nodeEnvironment } from '../protocol/node/environment.js'
 import { formatBytes } from '../protocol/text.js'
 import { compress, unpacked } from './compression.js'
 import type { Engine } from './engine.js'
+import type { Attachment } from './jobs/stage.js'
 import { broadcastHandles, decoderFor, type EncodedData, encodeData } from './references.js'
 import { Lease } from './wire/lease.js'
 
@@ -41,11 +41,37 @@ export interface Broadcast<T> {
 /** On one machine, compressing more than this takes longer than sending it. */
 const MAX_LOCAL_COMPRESSION_BYTES = 64 * MIB
 
+let internalBroadcasts = 0
+
+/** @internal */
+export function newInternalBroadcastId(): number {
+  return FIRST_INTERNAL_BROADCAST + internalBroadcasts++
+}
+
+/** @internal */
+export interface PreparedBroadcast {
+  blob: Blob
+  ref: BroadcastRef
+}
+
+/** @internal */
+export async function prepareBroadcast(
+  engine: Engine,
+  id: number,
+  bytes: Uint8Array,
+  blockBytes?: number,
+): Promise<PreparedBroadcast> {
+  const compresses = engine.settings.compress ?? (!engine.isLocal || bytes.length <= MAX_LOCAL_COMPRESSION_BYTES)
+  const packed = await (compresses ? compress(bytes) : unpacked(bytes))
+  const blob = Blob.of(packed.bytes, engine.environment.sha256, blockBytes)
+  return { blob, ref: { id, content: blob.id, inflatedBytes: packed.inflatedBytes } }
+}
+
 /** @internal What is behind a handle. */
 export class BroadcastState {
   private data: EncodedData | undefined
   private decoded: { value: unknown } | undefined
-  private prepared: Promise<{ blob: Blob; ref: BroadcastRef }> | undefined
+  private prepared: Promise<PreparedBroadcast> | undefined
   private destroyedAt = ''
   readonly lease: Lease
 
@@ -90,15 +116,16 @@ export class BroadcastState {
     return this.decoded.value
   }
 
-  prepare(): Promise<{ blob: Blob; ref: BroadcastRef }> {
+  prepare(): Promise<PreparedBroadcast> {
     const { bytes } = this.snapshot()
-    const { settings, isLocal } = this.engine
-    const compresses = settings.compress ?? (!isLocal || bytes.length <= MAX_LOCAL_COMPRESSION_BYTES)
-    this.prepared ??= Promise.resolve(compresses ? compress(bytes) : unpacked(bytes)).then((packed) => {
-      const blob = Blob.of(packed.bytes, nodeEnvironment.sha256, settings.blockBytes)
-      return { blob, ref: { id: this.id, content: blob.id, inflatedBytes: packed.inflatedBytes } }
-    })
+    this.prepared ??= prepareBroadcast(this.engine, this.id, bytes, this.engine.settings.blockBytes)
     return this.prepared
+  }
+
+  /** It outlives `destroy`, for an action that is running and for cached data that may have to be made again. */
+  attach(): Attachment {
+    const prepared = this.prepare()
+    return { lease: this.lease, prepare: () => prepared, isSpent: () => this.isDestroyed }
   }
 
   destroy(site: string): void {

@@ -4,59 +4,73 @@ import {
   describeAccumulator,
   registrations,
 } from '../protocol/accumulators/accumulator.js'
-import type { AccumulatorDefinition, BroadcastDefinition, Plan } from '../protocol/plan.js'
+import type { AccumulatorDefinition, BroadcastDefinition } from '../protocol/definitions.js'
+import type { Plan, Sink } from '../protocol/plan.js'
 import { encodeValue, type RowWriter } from '../protocol/values/codec.js'
 import { Kind, type Row } from '../protocol/values/format.js'
 import type { AnyFunction } from '../protocol/values/known-classes.js'
 import { Refusal } from '../protocol/values/refusal.js'
 import { zeroCopyOf } from './accumulators.js'
-import { type BroadcastState, broadcastStateOf } from './broadcast.js'
+import { broadcastStateOf } from './broadcast.js'
 import { builtInPathOf } from './closures/built-ins.js'
 import type { Code } from './closures/code.js'
 import { FunctionWriter } from './closures/definition.js'
 import { admitClass, checkObject } from './closures/guards.js'
-import { type EncodedData, encodeData, referenceIdOf } from './references.js'
+import { positionIn } from './closures/source-positions.js'
+import type { Engine } from './engine.js'
+import type { Attachment } from './jobs/stage.js'
+import { ImportWriter } from './packages/imports.js'
+import { type Decode, decoderFor, type EncodedData, encodeData, referenceIdOf } from './references.js'
 
 export interface CapturedPlan {
   bytes: Uint8Array
-  /** All that its tasks' results may name. Holding them also keeps its broadcasts from being collected. */
-  references: object[]
-  broadcasts: BroadcastState[]
-  accumulators: AnyAccumulator[]
-}
-
-export interface CaptureOptions {
-  /** What messages call each function that the user passed. */
-  labels: Map<object, string>
-  /** The broadcasts of any other context cannot be used. */
-  owner: object
-  assigned(name: string, code: Code): void
+  sink: Sink
+  maxContributionBytes: number
+  /** For its tasks' results. It holds every reference, which also keeps its broadcasts from being collected. */
+  decode: Decode
+  /** The references that its tasks' outputs may name. */
+  storable: object[]
+  attachments: Attachment[]
+  /** By reference id. */
+  accumulators: Map<number, AnyAccumulator>
 }
 
 /**
  * Encodes a plan with all that its functions reach, as it is at this moment.
- * @throws EmberswarmError with the path to whatever cannot travel.
+ * @throws EmberswarmError with the path, from one of `labels`, to whatever cannot travel.
  */
-export function capturePlan(plan: Plan, { labels, owner, assigned }: CaptureOptions): CapturedPlan {
-  const captured: Omit<CapturedPlan, 'bytes'> = { references: [], broadcasts: [], accumulators: [] }
-  const functions = new FunctionWriter(assigned)
+export function capturePlan(plan: Plan, labels: Map<object, string>, engine: Engine): CapturedPlan {
+  const references: object[] = []
+  const storable = [...plan.needs]
+  const attachments: Attachment[] = []
+  const accumulators = new Map<number, AnyAccumulator>()
+  const functions = new FunctionWriter((name, code) => warnOfAssignment(engine, name, code))
+  const imports = new ImportWriter()
 
   const define = (value: object, writer: RowWriter): [kind: number, definition: unknown] | undefined => {
     const path = builtInPathOf(value)
-    if (path) return [Kind.BuiltIn, path]
-    if (typeof value === 'function') return [Kind.Function, functions.define(value as AnyFunction, writer)]
+    const imported = path ? undefined : imports.define(value)
+    if (path || imported) {
+      storable.push(value)
+      return path ? [Kind.BuiltIn, path] : [Kind.Import, imported]
+    }
+    if (typeof value === 'function') {
+      const definition = functions.define(value as AnyFunction, writer)
+      if (definition.isStorable) storable.push(value)
+      return [Kind.Function, definition]
+    }
     const broadcast = broadcastStateOf(value)
     if (broadcast) {
-      if (broadcast.engine !== owner)
+      if (broadcast.engine !== engine)
         throw new Refusal('is a broadcast of another context', 'Broadcast it again with this one.')
-      captured.broadcasts.push(broadcast)
+      attachments.push(broadcast.attach())
       return [
         Kind.Broadcast,
         { number: broadcast.id, needs: cellsFor(broadcast.snapshot(), '.value', writer) } satisfies BroadcastDefinition,
       ]
     }
     if (!(value instanceof Accumulator) || Object.hasOwn(value, 'constructor')) return undefined
-    captured.accumulators.push(value)
+    accumulators.set(referenceIdOf(value), value)
     return [Kind.Accumulator, defineAccumulator(value, writer)]
   }
 
@@ -64,20 +78,25 @@ export function capturePlan(plan: Plan, { labels, owner, assigned }: CaptureOpti
     checkObject(value)
     const defined = define(value, writer)
     if (!defined) return void functions.noteFields(value)
-    captured.references.push(value)
+    references.push(value)
     return [defined[0], referenceIdOf(value), defined[1]]
   }
+  const finish = (): void => {
+    functions.finish()
+    attachments.push(...imports.finish(engine))
+  }
 
-  const bytes = encodeValue(plan, 'the job', { labels, row, admitClass, finish: () => functions.finish() })
-  return { bytes, ...captured }
-}
-
-function cellsFor({ needs }: EncodedData, within: string, writer: RowWriter): BroadcastDefinition['needs'] {
-  return needs.map((need) => writer.cell(need, { text: `${within} → ${nameOf(need)}` }))
+  const bytes = encodeValue(plan, 'the job', { labels, row, admitClass, finish })
+  const { sink, maxContributionBytes } = plan
+  return { bytes, sink, maxContributionBytes, decode: decoderFor(references), storable, attachments, accumulators }
 }
 
 export function nameOf(reference: object): string {
   return typeof reference === 'function' ? reference.name || 'a function' : String(reference)
+}
+
+function cellsFor({ needs }: EncodedData, within: string, writer: RowWriter): BroadcastDefinition['needs'] {
+  return needs.map((need) => writer.cell(need, { text: `${within} → ${nameOf(need)}` }))
 }
 
 function defineAccumulator(accumulator: AnyAccumulator, writer: RowWriter): AccumulatorDefinition {
@@ -95,4 +114,13 @@ function defineAccumulator(accumulator: AnyAccumulator, writer: RowWriter): Accu
     zero: zero.bytes,
     needs: cellsFor(zero, '', writer),
   }
+}
+
+function warnOfAssignment(engine: Engine, name: string, code: Code): void {
+  engine.warnOnce(
+    `${code.location?.scriptId} ${name}`,
+    () =>
+      `The function at ${positionIn(code)} assigns to the captured variable \`${name}\`. ` +
+      'Each task changes only its own copy, and the driver sees none of it. To count or collect across tasks, use an accumulator.',
+  )
 }

@@ -6,11 +6,17 @@ import { checkInteger } from '../protocol/errors.js'
 import { createClassic, registerAccumulator } from './accumulators.js'
 import { type Broadcast, BroadcastHandle, BroadcastState } from './broadcast.js'
 import { driverOnly } from './closures/guards.js'
-import { type ActionOptions, Dataset } from './dataset.js'
+import type { ActionOptions } from './datasets/arguments.js'
+import { Dataset } from './datasets/dataset.js'
+import { Lineage, type Origin } from './datasets/lineage.js'
+import { rangeOrigin, valuesOrigin } from './datasets/sources.js'
 import type { Engine } from './engine.js'
-import type { TextFileOptions } from './files/options.js'
-import { textInput } from './files/text-input.js'
-import { type OpenInput, rangeInput, valuesInput } from './sources.js'
+import { csvOrigin } from './files/csv/origin.js'
+import { jsonOrigin } from './files/json.js'
+import type { CsvFileOptions, CsvRow, JsonFileOptions, ParquetFileOptions, TextFileOptions } from './files/options.js'
+import { parquetOrigin } from './files/parquet/origin.js'
+import { textOrigin } from './files/text.js'
+import { reportAccumulator } from './jobs/live-accumulators.js'
 
 /** A driver's handle on a cluster. `createContext` makes one. */
 export class Context {
@@ -26,19 +32,46 @@ export class Context {
     driverOnly.set(this, 'the context')
   }
 
+  /** Opens the dashboard, of an embedded cluster too. It holds the driver token. */
+  get dashboardLink(): string {
+    return this.engine.dashboardLink
+  }
+
+  /** Lets a browser or `emberswarm peer` join this context's cluster. */
+  get joinLink(): string {
+    return this.engine.joinLink
+  }
+
   /** A dataset of these items. Default: one partition for each item, up to 64. */
+  parallelize<K, V>(items: Iterable<[K, V]>, partitions?: number): Dataset<[K, V]>
+  parallelize<T>(items: Iterable<T>, partitions?: number): Dataset<T>
   parallelize<T>(items: Iterable<T>, partitions?: number): Dataset<T> {
-    return this.dataset(valuesInput(items, partitions))
+    return this.dataset(valuesOrigin(items, partitions))
   }
 
   /** The integers from `start` up to, but without, `end`. They are never held in memory. */
   range(start: number, end: number, step = 1, partitions?: number): Dataset<number> {
-    return this.dataset(rangeInput(start, end, step, partitions))
+    return this.dataset(rangeOrigin(start, end, step, partitions))
   }
 
   /** The lines of a file, of a folder's files, or of those that match a glob. Each action streams them anew. */
   textFile(path: string | URL, options: TextFileOptions = {}): Dataset<string> {
-    return this.dataset(textInput(path, options))
+    return this.dataset(textOrigin(this.engine, path, options))
+  }
+
+  /** Rows as objects, keyed by the header. Columns of numbers become numbers, and empty fields `null`. `Row` is not checked. */
+  csvFile<Row = CsvRow>(path: string | URL, options: CsvFileOptions = {}): Dataset<Row> {
+    return this.dataset(csvOrigin(this.engine, path, options))
+  }
+
+  /** The values of JSON Lines, or the items of a JSON array. `Row` is not checked. */
+  jsonFile<Row = Record<string, unknown>>(path: string | URL, options: JsonFileOptions = {}): Dataset<Row> {
+    return this.dataset(jsonOrigin(this.engine, path, options))
+  }
+
+  /** Rows as objects, one partition for each row group. `Row` is not checked. */
+  parquetFile<Row = Record<string, unknown>>(path: string | URL, options: ParquetFileOptions = {}): Dataset<Row> {
+    return this.dataset(parquetOrigin(path, options))
   }
 
   /**
@@ -82,6 +115,7 @@ export class Context {
   register<A extends Accumulator<never, unknown>>(accumulator: A, name?: string): A {
     registerAccumulator(accumulator, this.accumulators, name)
     this.accumulators++
+    reportAccumulator(this.engine, accumulator)
     return accumulator
   }
 
@@ -100,7 +134,7 @@ export class Context {
     return this.stop()
   }
 
-  private dataset<T>(openInput: OpenInput): Dataset<T> {
-    return new Dataset({ engine: this.engine, openInput, steps: [] })
+  private dataset<T>(origin: Origin): Dataset<T> {
+    return new Dataset(new Lineage(this.engine, origin))
   }
 }

@@ -1,19 +1,28 @@
-import { nanoid } from 'nanoid'
-import { type CoordinatorAddress, isLoopback, joinLinkOf } from '../protocol/address.js'
+import { type CoordinatorAddress, dashboardLinkOf, isLoopback, joinLinkOf } from '../protocol/address.js'
+import type { CancelTimer, Clock, Environment } from '../protocol/environment.js'
 import { EmberswarmError } from '../protocol/errors.js'
 import { MAX_TIMER_MS } from '../protocol/limits.js'
 import type { Spread } from '../protocol/messages/driver.js'
-import { nodeEnvironment } from '../protocol/node/environment.js'
-import { dialWebSocket } from '../protocol/node/websocket.js'
+import type { Connect } from '../protocol/socket.js'
 import { plural } from '../protocol/text.js'
+import type { Job } from './jobs/job.js'
 import type { Settings } from './options.js'
-import { Terminal } from './terminal.js'
+import type { Terminal } from './terminal.js'
 import { Connection } from './wire/connection.js'
 
 interface Wait {
   /** Looked at whenever the cluster changes. */
   check(): void
   reject(error: unknown): void
+}
+
+/** All that an engine takes from its process, so that a simulator can stand in for it. */
+export interface Platform {
+  environment: Environment
+  connect: Connect
+  terminal: Terminal
+  /** Random. The coordinator knows a driver that comes back by it. */
+  secret: string
 }
 
 /** Peers that are being replaced, or rejoining, are not worth a message. */
@@ -23,28 +32,35 @@ const SHORTAGE_NOTICE_MS = 500
 export class Engine {
   readonly connection: Connection
   readonly terminal: Terminal
+  readonly environment: Environment
+  readonly clock: Clock
   readonly isLocal: boolean
+  readonly jobs = new Map<number, Job>()
+  lostOutputAtMs = Number.NEGATIVE_INFINITY
+  private lastNumber = 0
   private readonly waits = new Set<Wait>()
   /** How many peers each unfinished action or `waitForPeers` needs. */
   private readonly demands = new Set<{ peers: number }>()
   private readonly warnings = new Set<string>()
   private stopped: EmberswarmError | undefined
-  private shortageTimer: NodeJS.Timeout | undefined
+  private shortageTimer: CancelTimer | undefined
   private announced: 'shortage' | 'loss' | undefined
 
   constructor(
     private readonly address: CoordinatorAddress,
-    token: string,
+    private readonly token: string,
     readonly settings: Settings,
+    { environment, connect, terminal, secret }: Platform,
   ) {
-    this.terminal = new Terminal(settings.showsProgress)
+    this.terminal = terminal
+    this.environment = environment
+    this.clock = environment.clock
     this.isLocal = isLoopback(address.host)
     this.connection = new Connection({
-      environment: nodeEnvironment,
-      // Only unfinished work keeps the process alive.
-      connect: dialWebSocket(address.socketUrl, (tcp) => tcp.unref()),
+      environment,
+      connect,
       address: address.base,
-      identity: { token, secret: nanoid(), name: settings.appName },
+      identity: { token, secret, name: settings.appName },
       reconnectLimitMs: settings.reconnectLimitMs,
       changed: () => this.changed(),
       lost: (reason) => {
@@ -54,8 +70,33 @@ export class Engine {
       },
       failed: (error) => {
         for (const wait of this.waits) wait.reject(error)
+        for (const job of this.jobs.values()) job.fail(error)
       },
+      noticed: (text) => terminal.notice(text),
+      cancelled: (id) =>
+        this.jobs
+          .get(id)
+          ?.fail(new EmberswarmError('cancelled', 'The job was cancelled from the dashboard.'), 'cancelled'),
     })
+  }
+
+  get joinLink(): string {
+    return joinLinkOf(this.connection.publicUrl ?? this.address.base, this.connection.joinToken)
+  }
+
+  get dashboardLink(): string {
+    return dashboardLinkOf(this.connection.publicUrl ?? this.address.base, this.token)
+  }
+
+  /** For jobs and stages. */
+  nextNumber(): number {
+    return ++this.lastNumber
+  }
+
+  addJob(job: Job): number {
+    const id = this.nextNumber()
+    this.jobs.set(id, job)
+    return id
   }
 
   checkRunning(): void {
@@ -109,6 +150,7 @@ export class Engine {
     ),
   ): void {
     this.stopped ??= error
+    for (const job of this.jobs.values()) job.fail(error, error.code === 'stopped' ? 'cancelled' : 'failed')
     this.connection.close(error)
   }
 
@@ -153,18 +195,19 @@ export class Engine {
 
   private watchShortage(): void {
     if (this.announced || this.shortageTimer || this.missingPeers() === 0) return
-    this.shortageTimer = setTimeout(() => {
+    this.shortageTimer = this.clock.after(SHORTAGE_NOTICE_MS, () => {
       this.shortageTimer = undefined
       const missing = this.missingPeers()
       if (missing === 0) return
       this.announced = 'shortage'
-      const link = joinLinkOf(this.address.base, this.connection.joinToken)
       const what = this.connection.capacity?.peers
         ? plural(missing, 'more peer')
         : missing === 1
           ? 'a peer'
           : plural(missing, 'peer')
-      this.terminal.notice(`Waiting for ${what}. To join, run: emberswarm peer '${link}'`)
-    }, SHORTAGE_NOTICE_MS).unref()
+      this.terminal.notice(
+        `Waiting for ${what}. To join, open this link in a browser, or run: emberswarm peer '${this.joinLink}'`,
+      )
+    })
   }
 }

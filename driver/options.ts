@@ -1,6 +1,16 @@
 import { basename } from 'node:path'
 import { checkInteger, EmberswarmError } from '../protocol/errors.js'
-import { MAX_BLOCK_BYTES, MAX_FAILURES, MAX_NAME_LENGTH, MAX_TIMER_MS, MIN_BLOCK_BYTES } from '../protocol/limits.js'
+import {
+  DEFAULT_MAX_CONTRIBUTION_BYTES,
+  DEFAULT_MAX_RESULT_BYTES,
+  MAX_BLOB_BYTES,
+  MAX_BLOCK_BYTES,
+  MAX_FAILURES,
+  MAX_NAME_LENGTH,
+  MAX_TIMER_MS,
+  MAX_VERIFY,
+  MIN_BLOCK_BYTES,
+} from '../protocol/limits.js'
 import { clip } from '../protocol/text.js'
 
 export interface ContextOptions {
@@ -8,7 +18,7 @@ export interface ContextOptions {
   url?: string
   /** The coordinator's driver token. Default: `EMBERSWARM_TOKEN`. */
   token?: string
-  /** Peers of the embedded cluster. Default: 1. */
+  /** Peers of the embedded cluster. Default: 1, or with `verify` enough to break a tie. */
   peers?: number
   /** Tasks that each embedded peer runs at a time. Default: enough to fill the machine. */
   slots?: number
@@ -20,6 +30,12 @@ export interface ContextOptions {
   taskTimeoutMs?: number
   /** Whether idle slots race tasks that are late. Default: true. */
   speculation?: boolean
+  /** How many peers must agree on each task, or `'adaptive'` to check new peers always and proven ones by sample. Default: 1. */
+  verify?: number | 'adaptive'
+  /** In bytes: the most that one task may return, and that one action may collect. Default: 1 GiB. */
+  maxResultSize?: number
+  /** In bytes: the most that one task may add to accumulators. Default: 64 MiB. */
+  maxContributionSize?: number
   /** How long actions wait for a lost coordinator to come back. Default: 5 minutes. */
   reconnectTimeoutMs?: number
   /** Whether to draw a progress bar on standard error. Default: if that is a terminal. */
@@ -38,6 +54,9 @@ export interface Settings {
   maxFailures: number
   timeLimitMs: number | undefined
   speculation: boolean
+  verify: number | 'adaptive'
+  maxResultBytes: number
+  maxContributionBytes: number
   reconnectLimitMs: number
   showsProgress: boolean
   blockBytes: number | undefined
@@ -53,6 +72,9 @@ const OPTION_TYPES = {
   maxFailures: 'number',
   taskTimeoutMs: 'number',
   speculation: 'boolean',
+  verify: 'number or string',
+  maxResultSize: 'number',
+  maxContributionSize: 'number',
   reconnectTimeoutMs: 'number',
   progress: 'boolean',
   broadcast: 'object',
@@ -67,18 +89,28 @@ export function checkOptions(owner: string, options: unknown, types: Record<stri
     )
   }
   for (const [name, value] of Object.entries(options)) {
-    if (value === undefined || typeof value === types[name]) continue
+    if (value === undefined || (value !== null && Object.hasOwn(types, name) && types[name]?.includes(typeof value)))
+      continue
     const problem = Object.hasOwn(types, name)
-      ? `The option ${name} of ${owner} must be of type ${types[name]}, not ${typeof value}.`
+      ? `The option ${name} of ${owner} must be of type ${types[name]}, not ${value === null ? 'null' : typeof value}.`
       : `${owner} has no option ${JSON.stringify(name)}. It has ${Object.keys(types).join(', ')}.`
     throw new EmberswarmError('bad-argument', problem)
   }
 }
 
 /** @internal */
+export function checkChoice(option: string, value: unknown, choices: string[]): void {
+  if (value === undefined || choices.includes(value as string)) return
+  throw new EmberswarmError(
+    'bad-argument',
+    `The option ${option} must be ${choices.map((choice) => `'${choice}'`).join(' or ')}.`,
+  )
+}
+
+/** @internal */
 export function settingsOf(options: ContextOptions): Settings {
   checkOptions('createContext()', options, OPTION_TYPES)
-  const { taskTimeoutMs, broadcast = {} } = options
+  const { taskTimeoutMs, verify = 1, broadcast = {} } = options
   checkOptions('broadcast', broadcast, { blockSize: 'number', compress: 'boolean' })
   const { blockSize, compress } = broadcast
   return {
@@ -87,6 +119,19 @@ export function settingsOf(options: ContextOptions): Settings {
     timeLimitMs:
       taskTimeoutMs === undefined ? undefined : checkInteger('taskTimeoutMs', taskTimeoutMs, 1, MAX_TIMER_MS),
     speculation: options.speculation ?? true,
+    verify: verify === 'adaptive' ? verify : checkInteger("verify, unless it is 'adaptive',", verify, 1, MAX_VERIFY),
+    maxResultBytes: checkInteger(
+      'maxResultSize',
+      options.maxResultSize ?? DEFAULT_MAX_RESULT_BYTES,
+      1,
+      Number.MAX_SAFE_INTEGER,
+    ),
+    maxContributionBytes: checkInteger(
+      'maxContributionSize',
+      options.maxContributionSize ?? DEFAULT_MAX_CONTRIBUTION_BYTES,
+      1,
+      MAX_BLOB_BYTES,
+    ),
     reconnectLimitMs: checkInteger('reconnectTimeoutMs', options.reconnectTimeoutMs ?? 300_000, 0, MAX_TIMER_MS),
     showsProgress: options.progress ?? process.stderr.isTTY === true,
     blockBytes:

@@ -11,6 +11,8 @@ export interface EncodedData {
   needs: object[]
 }
 
+export type Decode = (bytes: Uint8Array, maxMemoryBytes?: number) => unknown
+
 const ids = new WeakMap<object, number>()
 let lastId = 0
 
@@ -38,8 +40,8 @@ export function encodeData(value: unknown, label: string): EncodedData {
 }
 
 /** Returns a decoder for data that may name these references, and no others. */
-export function decoderFor(references: Iterable<object>, options: DecodeOptions = {}): (bytes: Uint8Array) => unknown {
+export function decoderFor(references: Iterable<object>, options: DecodeOptions = {}): Decode {
   const byId = new Map([...references].map((reference) => [referenceIdOf(reference), reference]))
   const create = (row: Row): object | undefined => (row[0] === Kind.Reference ? byId.get(row[1] as number) : undefined)
-  return (bytes) => decodeValue(bytes, { ...options, create })
+  return (bytes, maxMemoryBytes) => decodeValue(bytes, { ...options, create, maxMemoryBytes })
 }

@@ -20,12 +20,15 @@ export class Terminal {
   private timer: NodeJS.Timeout | undefined
   private isBarShown = false
 
-  constructor(private readonly showsProgress: boolean) {}
+  constructor(
+    private readonly showsProgress: boolean,
+    private readonly write: (text: string) => unknown = (text) => process.stderr.write(text),
+  ) {}
 
   /** The text may be a stranger's. */
   print(text: string): void {
     this.clearBar()
-    process.stderr.write(`${printable(text)}\n`)
+    this.write(`${printable(text)}\n`)
   }
 
   notice(text: string): void {
@@ -54,12 +57,12 @@ export class Terminal {
     const others = this.jobs.size > 1 ? `, and ${plural(this.jobs.size - 1, 'more job')}` : ''
     const line = `${name} [${'█'.repeat(filled).padEnd(BAR_WIDTH, '·')}] ${done}/${total} tasks, ${plural(peers, 'peer')}${others}`
     // The cursor returns to the start, so that the program's own output overwrites the bar.
-    process.stderr.write(`${CLEAR_LINE}${line.slice(0, (process.stderr.columns || 80) - 1)}\r`)
+    this.write(`${CLEAR_LINE}${line.slice(0, (process.stderr.columns || 80) - 1)}\r`)
     this.isBarShown = true
   }
 
   private clearBar(): void {
-    if (this.isBarShown) process.stderr.write(CLEAR_LINE)
+    if (this.isBarShown) this.write(CLEAR_LINE)
     this.isBarShown = false
   }
 }

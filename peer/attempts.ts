@@ -1,19 +1,22 @@
-import type { Blob } from '../protocol/blobs/blob.js'
-import type { BlobId } from '../protocol/blobs/blob-id.js'
-import { blobIdOf, parcelOf } from '../protocol/blobs/payload.js'
+import { blobIdOf } from '../protocol/blobs/payload.js'
 import type { CancelTimer, Environment } from '../protocol/environment.js'
 import { violation } from '../protocol/errors.js'
 import type { Payload } from '../protocol/messages/fields.js'
 import type { FromPeer, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'
-import { type Assignment, type Content, mapAssignment, type Sandbox, type SlotOutcome } from './sandbox.js'
+import type { Products } from './products.js'
+import { type Assignment, mapAssignment } from './sandbox/assignment.js'
+import type { Content, RunningAttempt, Sandbox, SlotOutcome } from './sandbox/sandbox.js'
+import type { SliceReader } from './swarm/slices.js'
 import type { Swarm } from './swarm/swarm.js'
 
 interface Attempt {
   readonly id: number
   readonly assignment: Assignment<Payload>
   readonly timeLimitMs: number | undefined
+  lacksSlices: boolean
+  stopReading?: () => void
   /** Set once the sandbox has it. Until then it waits for its blobs. */
-  stop?: () => void
+  running?: RunningAttempt
   cancelDeadline?: CancelTimer
   timedOut?: boolean
 }
@@ -23,6 +26,8 @@ export interface AttemptsOptions {
   peerId: string
   sandbox: Sandbox
   swarm: Swarm
+  slices: SliceReader
+  products: Products
   /** To the coordinator. */
   send(message: FromPeer): void
 }
@@ -31,8 +36,6 @@ export interface AttemptsOptions {
 export class Attempts {
   private readonly stages = new Map<number, OpenStage>()
   private readonly attempts = new Map<number, Attempt>()
-  /** Large results that the coordinator has yet to pull, by attempt. */
-  private readonly results = new Map<number, Blob>()
   private readonly drivers = new Set<string>()
 
   constructor(private readonly options: AttemptsOptions) {}
@@ -51,7 +54,7 @@ export class Attempts {
     this.options.sandbox.forgetDriver(driver)
   }
 
-  run({ attempt: id, stage: stageId, partition, number, input }: Run): void {
+  run({ attempt: id, stage: stageId, partition, number, input, place, slices }: Run): void {
     const stage = this.stages.get(stageId)
     if (!stage || this.attempts.has(id)) throw violation('It sent an attempt that does not fit its stages.')
     const assignment: Assignment<Payload> = {
@@ -60,12 +63,14 @@ export class Attempts {
       code: stage.code,
       broadcasts: stage.broadcasts.map((broadcast) => [broadcast.id, broadcast]),
       input,
+      place,
     }
-    const attempt: Attempt = { id, assignment, timeLimitMs: stage.timeLimitMs }
+    const attempt: Attempt = { id, assignment, timeLimitMs: stage.timeLimitMs, lacksSlices: slices !== undefined }
     this.attempts.set(id, attempt)
     const inputBlob = blobIdOf(input)
     if (inputBlob !== undefined) this.options.swarm.fetchInput(inputBlob)
-    this.startIfReady(attempt)
+    if (slices) attempt.stopReading = this.options.slices.read(slices, (bytes) => this.slicesRead(attempt, bytes))
+    else this.startIfReady(attempt)
   }
 
   /** Call it when a blob is complete. */
@@ -75,39 +80,52 @@ export class Attempts {
 
   cancel(id: number): void {
     const attempt = this.attempts.get(id)
-    if (attempt?.stop) attempt.stop()
+    if (attempt?.running) attempt.running.stop()
     else if (attempt) this.end(attempt, { kind: 'cancelled' })
   }
 
-  resultBlob(id: BlobId): Blob | undefined {
-    return [...this.results.values()].find((blob) => blob.id === id)
-  }
-
-  dropResult(attemptId: number): void {
-    const blob = this.results.get(attemptId)
-    this.results.delete(attemptId)
-    if (blob && ![...this.results.values()].includes(blob)) this.options.swarm.dropResult(blob)
+  recall(id: number): void {
+    const attempt = this.attempts.get(id)
+    if (attempt?.running) attempt.running.recall()
+    else if (attempt) this.end(attempt, { kind: 'recalled' })
   }
 
   /** The coordinator gives the work of a lost connection to others, so it stops here. */
   close(): void {
-    for (const id of this.attempts.keys()) this.cancel(id)
+    // Newest first, or stopping one would start the next.
+    for (const id of [...this.attempts.keys()].reverse()) this.cancel(id)
     this.attempts.clear()
     for (const driver of this.drivers) this.forgetDriver(driver)
   }
 
+  /** Where a slice is lost, the coordinator learns so too, and has it made again. */
+  private slicesRead(attempt: Attempt, bytes: Uint8Array | undefined): void {
+    if (!bytes) {
+      this.end(attempt, { kind: 'cancelled' })
+      return
+    }
+    attempt.lacksSlices = false
+    attempt.assignment.input = { content: bytes }
+    this.startIfReady(attempt)
+  }
+
   private startIfReady(attempt: Attempt): void {
-    if (attempt.stop) return
+    if (attempt.running || attempt.lacksSlices) return
     const { sandbox, swarm, send } = this.options
     let isReady = true
-    const assignment = mapAssignment(attempt.assignment, ({ content, inflatedBytes }): Content => {
+    const assignment = mapAssignment(attempt.assignment, (payload): Content => {
+      const { content, inflatedBytes } = payload
       if (typeof content !== 'string') return { blob: undefined, bytes: content, inflatedBytes }
       const bytes = swarm.bytesOf(content)
       isReady &&= bytes !== undefined
-      return { blob: content, bytes: bytes as Uint8Array, inflatedBytes }
+      return {
+        blob: payload === attempt.assignment.input ? undefined : content,
+        bytes: bytes as Uint8Array,
+        inflatedBytes,
+      }
     })
     if (!isReady) return
-    attempt.stop = sandbox.run(assignment, {
+    attempt.running = sandbox.run(assignment, {
       started: () => this.started(attempt),
       console: (line) => send({ type: 'console', attempt: attempt.id, line }),
       ended: (outcome) => this.end(attempt, outcome),
@@ -120,12 +138,13 @@ export class Attempts {
     attempt.cancelDeadline?.()
     attempt.cancelDeadline = this.options.environment.clock.after(attempt.timeLimitMs, () => {
       attempt.timedOut = true
-      attempt.stop?.()
+      attempt.running?.stop()
     })
   }
 
   private end(attempt: Attempt, outcome: SlotOutcome): void {
     attempt.cancelDeadline?.()
+    attempt.stopReading?.()
     if (!this.attempts.delete(attempt.id)) return
     const inputBlob = blobIdOf(attempt.assignment.input)
     if (inputBlob !== undefined) this.options.swarm.releaseInput(inputBlob)
@@ -137,10 +156,6 @@ export class Attempts {
       const summary = `It ran past its time limit of ${attempt.timeLimitMs} ms. Raise taskTimeoutMs, or use more partitions.`
       return { kind: 'failure', failure: { kind: 'timeout', summary } }
     }
-    if (outcome.kind !== 'success') return outcome
-    const { payload, blob } = parcelOf(outcome.result, this.options.environment.sha256)
-    // Equal results share one blob, since the coordinator pulls it only once.
-    if (blob) this.results.set(attempt.id, this.resultBlob(blob.id) ?? blob)
-    return { kind: 'success', result: payload }
+    return outcome.kind === 'success' ? this.options.products.add(attempt.id, outcome) : outcome
   }
 }

@@ -3,7 +3,7 @@ import type { BlobId } from '../protocol/blobs/blob-id.js'
 import type { Sha256 } from '../protocol/environment.js'
 
 /** Even tiny blobs take some memory and one announcement each. */
-const MAX_SPARE_BLOBS = 1000
+const MAX_SPARE_BLOBS = 20_000
 
 /** A peer's blobs, whole or in part. They outlive connections, so a peer that rejoins keeps its blocks. */
 export class BlobCache {
@@ -25,6 +25,14 @@ export class BlobCache {
     const kept = this.spare.get(id)
     if (kept && this.spare.delete(id)) return kept
     const blob = Blob.empty(id, this.sha256, this.allocate)
+    this.totalBytes += blob.manifest.bytes
+    this.trim()
+    return blob
+  }
+
+  /** Counts a blob that was made on this peer. The caller has it to itself until it gives it back. */
+  adopt(blob: Blob): Blob {
+    if (this.spare.has(blob.id)) return this.take(blob.id)
     this.totalBytes += blob.manifest.bytes
     this.trim()
     return blob

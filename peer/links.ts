@@ -49,6 +49,8 @@ export interface LinksOptions {
   swarm: Swarm
   /** To the coordinator. */
   send(message: FromPeer): void
+  /** A link has opened or closed. */
+  changed(): void
 }
 
 const parse = parserOf(LINK_MESSAGES)
@@ -60,7 +62,7 @@ export class Links {
   constructor(private readonly options: LinksOptions) {}
 
   open({ link: id, kind, leads, address }: Introduction): void {
-    const { clock, makers, reach, swarm, send } = this.options
+    const { clock, makers, reach, swarm, send, changed } = this.options
     const maker = makers.find((candidate) => candidate.kind === kind)
     if (!maker || this.links.has(id)) return
     let socket!: LinkSocket
@@ -79,6 +81,7 @@ export class Links {
       link.cancelDeadline()
       send({ type: 'link-opened', link: id })
       link.neighbour = swarm.addNeighbour(channel.send, (reason) => channel.fail(reason))
+      changed()
       return link.neighbour
     }
     const channel: Channel<LinkMessage> = new Channel(connect, clock, {
@@ -94,6 +97,11 @@ export class Links {
     this.links.set(id, link)
   }
 
+  neighbourOn(id: number): Neighbour | 'opening' | undefined {
+    const link = this.links.get(id)
+    return link && (link.neighbour ?? 'opening')
+  }
+
   signal(id: number, data: string): void {
     this.links.get(id)?.socket.signal(data)
   }
@@ -105,6 +113,7 @@ export class Links {
     link.cancelDeadline()
     link.channel.close()
     if (link.neighbour) this.options.swarm.removeNeighbour(link.neighbour)
+    this.options.changed()
   }
 
   closeAll(): void {

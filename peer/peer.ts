@@ -6,19 +6,22 @@ import type { EmberswarmError } from '../protocol/errors.js'
 import { PROTOCOL_VERSION } from '../protocol/limits.js'
 import type { PeerHello, Welcome } from '../protocol/messages/handshake.js'
 import { parserOf } from '../protocol/messages/parser.js'
-import { type FromPeer, TO_PEER, type ToPeer } from '../protocol/messages/peer.js'
+import { type FromPeer, TO_PEER, type ToPeer, type Traffic } from '../protocol/messages/peer.js'
 import type { Connect } from '../protocol/socket.js'
 import { Attempts } from './attempts.js'
 import { BlobCache } from './blob-cache.js'
 import { type LinkMaker, Links, type Reach } from './links.js'
-import type { Sandbox } from './sandbox.js'
+import { Products } from './products.js'
+import type { Sandbox } from './sandbox/sandbox.js'
+import { SliceReader } from './swarm/slices.js'
 import { Swarm } from './swarm/swarm.js'
+import { TrafficMeter } from './swarm/traffic.js'
 
 export interface PeerOptions {
   environment: Environment
   connect: Connect
   address: Pick<CoordinatorAddress, 'base' | 'host'>
-  identity: Pick<PeerHello, 'token' | 'secret' | 'name' | 'platform' | 'slots'>
+  identity: Pick<PeerHello, 'token' | 'secret' | 'name' | 'platform' | 'engine' | 'slots'>
   sandbox: Sandbox
   /** Best first. */
   linkMakers: LinkMaker[]
@@ -37,6 +40,7 @@ interface Membership {
   swarm: Swarm
   links: Links
   attempts: Attempts
+  products: Products
   send(message: FromPeer): void
 }
 
@@ -47,6 +51,8 @@ const parse = parserOf(TO_PEER)
 
 /** The core of a peer. It runs unchanged on every platform, and in the simulator. */
 export class Peer {
+  /** Over all its connections. */
+  readonly traffic: Traffic = { bytesFromCoordinator: 0, bytesFromPeers: 0, bytesToPeers: 0 }
   private readonly cache: BlobCache
   private readonly client: Client<FromPeer>
   private membership: Membership | undefined
@@ -63,6 +69,7 @@ export class Peer {
         role: 'peer',
         version: PROTOCOL_VERSION,
         ...identity,
+        cacheBytes: options.cacheBytes,
         links: linkMakers.map(({ kind }) => kind),
       },
       reconnectLimitMs: RECONNECT_LIMIT_MS,
@@ -76,7 +83,10 @@ export class Peer {
         this.endMembership()
         options.lost(reason)
       },
-      failed: options.failed,
+      failed: (error) => {
+        this.endMembership()
+        options.failed(error)
+      },
     })
     this.client.start()
   }
@@ -87,26 +97,41 @@ export class Peer {
     this.endMembership()
   }
 
+  /** Rejoins after `stop`, with the blobs that it had. */
+  resume(): void {
+    this.client.start()
+  }
+
   private join(welcome: Welcome, send: (message: FromPeer) => void): Membership {
     const { environment, sandbox, linkMakers, maxUploadBytesPerSecond } = this.options
+    const products = new Products(this.cache, environment.sha256, send, (blob) => swarm.stopServing(blob))
+    const slices: SliceReader = new SliceReader(environment, {
+      local: (id) => products.findOutput(id),
+      coordinator: () => swarm.coordinator.requests,
+      neighbourOn: (link) => links.neighbourOn(link),
+      asked: () => swarm.watch(),
+    })
     const swarm: Swarm = new Swarm({
       environment,
       cache: this.cache,
       send,
       maxUploadBytesPerSecond,
-      resultBlob: (id) => attempts.resultBlob(id),
+      products,
+      slices,
+      traffic: new TrafficMeter(environment.clock, this.traffic, () => swarm.unfinished, send),
       completed: () => attempts.startReady(),
       released: (id) => sandbox.dropBlob(id),
     })
-    const attempts = new Attempts({ environment, peerId: welcome.id, sandbox, swarm, send })
-    const links = new Links({
+    const attempts = new Attempts({ environment, peerId: welcome.id, sandbox, swarm, slices, products, send })
+    const links: Links = new Links({
       clock: environment.clock,
       makers: linkMakers,
       reach: this.reachOf(welcome),
       swarm,
       send,
+      changed: () => slices.pump(),
     })
-    return { swarm, links, attempts, send }
+    return { swarm, links, attempts, products, send }
   }
 
   private reachOf({ stunPort, iceServers = [], isLocal = false }: Welcome): Reach {
@@ -119,11 +144,12 @@ export class Peer {
   private endMembership(): void {
     this.membership?.attempts.close()
     this.membership?.links.closeAll()
+    this.membership?.products.close()
     this.membership?.swarm.close()
     this.membership = undefined
   }
 
-  private receive({ swarm, links, attempts, send }: Membership, message: ToPeer): void {
+  private receive({ swarm, links, attempts, products, send }: Membership, message: ToPeer): void {
     switch (message.type) {
       case 'open-stage':
         attempts.openStage(message)
@@ -140,8 +166,17 @@ export class Peer {
       case 'cancel':
         attempts.cancel(message.attempt)
         break
+      case 'recall':
+        attempts.recall(message.attempt)
+        break
+      case 'keep-output':
+        products.keepOutput(message.blob)
+        break
+      case 'release-output':
+        products.releaseOutput(message.blob, message.keep)
+        break
       case 'drop-result':
-        attempts.dropResult(message.attempt)
+        products.dropResult(message.attempt)
         break
       case 'fetch':
         swarm.fetch(message.blob)

@@ -41,6 +41,10 @@ export function joinLinkOf(base: string, joinToken: string): string {
   return `${base}/join#${encodeURIComponent(joinToken)}`
 }
 
+export function dashboardLinkOf(base: string, driverToken: string): string {
+  return `${base}/#${encodeURIComponent(driverToken)}`
+}
+
 export function bracketed(host: string): string {
   return host.includes(':') ? `[${host}]` : host
 }

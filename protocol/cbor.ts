@@ -1,6 +1,7 @@
 import { Decoder, Encoder } from 'cbor-x/index-no-eval'
 import { EmberswarmError } from './errors.js'
 import { KIB, MAX_CBOR_DEPTH, MIB } from './limits.js'
+import { formatBytes } from './text.js'
 
 const OPTIONS = { useRecords: false, mapsAsObjects: true, tagUint8Array: false, variableMapSize: true }
 const MAX_KEPT_BUFFER_BYTES = 4 * MIB
@@ -13,6 +14,7 @@ const ARRAY = 4
 const MAP = 5
 const TAG = 6
 const SIMPLE = 7
+const MEMORY_BYTES_BY_MAJOR_TYPE = [8, 8, 112, 32, 64, 64, 0, 24]
 
 /**
  * Encodes plain data. User values go through the value codec, which mends what this would change.
@@ -28,8 +30,10 @@ export function encodeCbor(data: unknown): Uint8Array {
 }
 
 /** Decodes a stranger's bytes. Byte strings in the result are views of `bytes`. */
-export function decodeCbor(bytes: Uint8Array): unknown {
-  checkBounds(bytes)
+export function decodeCbor(bytes: Uint8Array, maxMemoryBytes = Number.POSITIVE_INFINITY): unknown {
+  if (measure(bytes) > maxMemoryBytes) {
+    reject(`would take over ${formatBytes(maxMemoryBytes)} of memory, which is all that there is for it`)
+  }
   try {
     // cbor-x leaves a property on its input, so it gets a view of its own.
     return decoder.decode(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length))
@@ -44,9 +48,10 @@ function reject(problem: string): never {
 
 /**
  * cbor-x allocates what a header announces, so a few nested headers can exhaust the heap.
- * After this walk, every announced item is known to exist.
+ * After this walk, every announced item is known to exist. Returns about how much memory they will take.
  */
-function checkBounds(bytes: Uint8Array): void {
+function measure(bytes: Uint8Array): number {
+  let memoryBytes = 0
   const outerItemsLeft: number[] = []
   let itemsLeft = 1
   let offset = 0
@@ -64,6 +69,7 @@ function checkBounds(bytes: Uint8Array): void {
       const end = offset + (1 << (argument - 24))
       for (argument = 0; offset < end; offset++) argument = argument * 256 + (bytes[offset] ?? 0)
     }
+    memoryBytes += (MEMORY_BYTES_BY_MAJOR_TYPE[major] as number) + (major === TEXT_STRING ? argument : 0)
     if (major === BYTE_STRING || major === TEXT_STRING) offset += argument
     else if (major === ARRAY || major === MAP) {
       if (outerItemsLeft.push(itemsLeft) > MAX_CBOR_DEPTH) reject(`nests deeper than ${MAX_CBOR_DEPTH} levels`)
@@ -71,4 +77,5 @@ function checkBounds(bytes: Uint8Array): void {
     }
   }
   if (offset !== bytes.length) reject(offset > bytes.length ? 'is cut short' : 'has bytes after its end')
+  return memoryBytes
 }

@@ -1,11 +1,13 @@
 import { decodeCbor, encodeCbor } from './cbor.js'
 import { type CancelTimer, type Clock, coalesce, repeat } from './environment.js'
 import { EmberswarmError, violation } from './errors.js'
-import { HEARTBEAT_MS, KIB } from './limits.js'
+import { HEARTBEAT_MS, KIB, MIB } from './limits.js'
 import type { Connect, Socket } from './socket.js'
 
 export interface ChannelHandler {
   opened?(): void
+  /** A frame with so many messages has come. */
+  counted?(messages: number): void
   /** The message is not checked yet. A thrown violation closes the channel. */
   message(input: unknown): void
   /** Called once, unless this end calls `close` first. */
@@ -15,6 +17,8 @@ export interface ChannelHandler {
 /** A frame is read only once it is whole, so a longer one would hold back its first block. */
 const BATCH_BYTES = 24 * KIB
 const WATCH_PERIOD_MS = 500
+/** Twice what a task with the most slices takes once it is decoded. */
+const MAX_FRAME_MEMORY_BYTES = 48 * MIB
 
 /** Messages over a socket. A frame is a CBOR array of messages, and an empty one is a heartbeat. */
 export class Channel<Outgoing> {
@@ -102,8 +106,9 @@ export class Channel<Outgoing> {
     if (!this.isOpen) return
     this.silentMs = 0
     try {
-      const messages = decodeCbor(frame)
+      const messages = decodeCbor(frame, MAX_FRAME_MEMORY_BYTES)
       if (!Array.isArray(messages)) throw violation('It sent a frame that is not a list of messages.')
+      this.handler.counted?.(messages.length)
       for (const message of messages) {
         if (this.isOpen) this.handler.message(message)
       }
@@ -136,6 +141,6 @@ function roughSize(value: unknown): number {
   if (typeof value === 'string' || value instanceof Uint8Array) return value.length
   if (typeof value !== 'object' || value === null) return 0
   let bytes = 0
-  for (const member of Object.values(value)) bytes += 16 + roughSize(member)
+  for (const key in value) bytes += 16 + roughSize(value[key as keyof object])
   return bytes
 }

@@ -2,7 +2,7 @@ import { Channel } from './channel.js'
 import type { CancelTimer, Environment } from './environment.js'
 import { EmberswarmError } from './errors.js'
 import { HANDSHAKE_LIMIT_MS, SILENCE_LIMIT_MS } from './limits.js'
-import { HANDSHAKE_REPLIES, type Hello, type Welcome } from './messages/handshake.js'
+import { type Dismissal, HANDSHAKE_REPLIES, type Hello, type Welcome } from './messages/handshake.js'
 import { parserOf } from './messages/parser.js'
 import type { Connect } from './socket.js'
 import { printableLine } from './text.js'
@@ -57,25 +57,38 @@ export class Client<Outgoing> {
   }
 
   private greet(channel: Channel<Outgoing | Hello>, input: unknown): void {
-    const { address, environment } = this.options
+    const { environment } = this.options
     const reply = parseReply(input)
-    if (reply.type === 'refused') {
-      channel.close()
-      const message = `The coordinator at ${address} refused the connection. ${printableLine(reply.reason)}`
-      this.options.failed(new EmberswarmError('refused', message))
+    if (reply.type !== 'welcome') {
+      this.dismissed(channel, reply)
       return
     }
     const joinedAtMs = environment.clock.now()
     this.waitedMs = 0
     channel.keepAlive(SILENCE_LIMIT_MS)
+    const receive = this.options.joined(reply, channel.send)
     channel.handler = {
-      message: this.options.joined(reply, channel.send),
+      message: (message) => {
+        const type = (message as Partial<Dismissal> | null | undefined)?.type
+        if (type === 'refused' || type === 'busy') this.dismissed(channel, parseReply(message) as Dismissal)
+        else receive(message)
+      },
       closed: (reason) => {
         if (environment.clock.now() - joinedAtMs >= STABLE_MS) this.backoffMs = FIRST_BACKOFF_MS
         this.options.lost(reason)
         this.retry(reason)
       },
     }
+  }
+
+  private dismissed(channel: Channel<Outgoing | Hello>, { type, reason }: Dismissal): void {
+    if (type === 'busy' && this.waitedMs !== undefined) {
+      channel.fail(reason)
+      return
+    }
+    channel.close()
+    const message = `The coordinator at ${this.options.address} refused the connection. ${printableLine(reason)}`
+    this.options.failed(new EmberswarmError('refused', message))
   }
 
   private retry(reason: string): void {

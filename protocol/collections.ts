@@ -33,3 +33,24 @@ export function minBy<T>(items: Iterable<T>, score: (item: T) => number): T | un
 export function indicesBelow(count: number): number[] {
   return Array.from({ length: count }, (_, index) => index)
 }
+
+/** Bounds a table whose keys are in the order of their arrival. */
+export function trimOldest<K>(table: Map<K, unknown> | Set<K>, maxSize: number): void {
+  while (table.size > maxSize) table.delete(firstOf(table.keys()) as K)
+}
+
+/** Whether a decoded value is an array that walks as one. */
+export function isPlainArray(value: unknown): value is unknown[] {
+  return Array.isArray(value) && value[Symbol.iterator] === Array.prototype[Symbol.iterator]
+}
+
+/** The index of the first item for which `isPast` holds, where it holds for all that follow too. */
+export function firstIndexWhere<T>(sorted: T[], isPast: (item: T) => boolean): number {
+  let low = 0
+  for (let high = sorted.length; low < high; ) {
+    const middle = (low + high) >>> 1
+    if (isPast(sorted[middle] as T)) high = middle
+    else low = middle + 1
+  }
+  return low
+}

@@ -3,6 +3,7 @@ export type ErrorCode =
   | 'bad-argument'
   | 'bad-file'
   | 'bad-message'
+  | 'cancelled'
   | 'cannot-travel'
   | 'destroyed'
   | 'empty-dataset'

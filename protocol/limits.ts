@@ -6,6 +6,11 @@ export const PROTOCOL_VERSION = 1
 
 export const MAX_MESSAGE_BYTES = 8 * MIB
 export const MAX_CBOR_DEPTH = 16
+/** All that a connection may send before it is admitted. */
+export const MAX_GREETING_BYTES = 16 * KIB
+export const DEFAULT_MAX_CONNECTIONS = 10_000
+/** Messages a second from one peer, on average. It may send a few seconds' worth at once. */
+export const DEFAULT_MAX_MESSAGE_RATE = 50_000
 
 /** A payload up to this size rides inside its message. */
 export const MAX_INLINE_BYTES = 16 * KIB
@@ -18,9 +23,9 @@ export const MAX_BLOCKS = 65_536
 export const MAX_OPEN_REQUESTS = 128
 
 /** Bytes waiting to be written to one socket. Past this its reader counts as gone. */
-export const MAX_BUFFERED_BYTES = 512 * MIB
+export const MAX_BUFFERED_BYTES = 128 * MIB
 /** Links that one peer has to others. */
-export const MAX_LINKS = 12
+export const MAX_LINKS = 32
 
 /** Blobs that no job needs are evicted while a peer holds more than this in all. */
 export const DEFAULT_CACHE_BYTES = 1024 * MIB
@@ -32,8 +37,18 @@ export const MAX_LOCAL_PEERS = 256
 export const MAX_SLOTS = 256
 export const MAX_PARTITIONS = 10_000_000
 export const MAX_BROADCASTS_PER_STAGE = 10_000
+/** Broadcasts from this number on are the driver's own: bundles of packages, and tables of joins. */
+export const FIRST_INTERNAL_BROADCAST = 2 ** 30
 /** Tasks of one stage that the coordinator holds at a time. The driver feeds in the rest as they finish. */
 export const MAX_OPEN_TASKS = 16_384
+/** Attempts that a peer holds for each slot, running or sent ahead. */
+export const MAX_ATTEMPTS_PER_SLOT = 128
+/** Parts of other tasks' outputs that one task reads. */
+export const MAX_SLICES = 50_000
+export const MAX_PLACE_BYTES = MIB
+export const DEFAULT_MAX_RESULT_BYTES = 1024 * MIB
+export const DEFAULT_MAX_CONTRIBUTION_BYTES = 64 * MIB
+export const MAX_VERIFY = 5
 export const MAX_FAILURES = 100
 export const MAX_TIMER_MS = 2 ** 31 - 1
 
@@ -42,6 +57,14 @@ export const MAX_TEXT_LENGTH = 16 * KIB
 export const MAX_ERROR_BYTES = 64 * KIB
 /** Characters of console output that one attempt may send to its driver. */
 export const MAX_CONSOLE_LENGTH = MIB
+/** What a line costs beyond its text, so that a flood of empty lines is bounded too. */
+export const CONSOLE_LINE_OVERHEAD = 64
+/** Of a value that is shown to people. */
+export const MAX_SHOWN_LENGTH = 200
+/** Of one accumulator, the latest that the dashboard lists. */
+export const MAX_SHOWN_CONTRIBUTIONS = 1000
+/** A peer's progress with a blob is shown in at most so many cells. */
+export const MAX_BLOCK_CELLS = 128
 
 export const HEARTBEAT_MS = 2000
 export const SILENCE_LIMIT_MS = 8000

@@ -1,92 +1,119 @@
 /** What a driver tells a slot to compute. It travels as an encoded value, which the coordinator never opens. */
-import type { Cell, Property } from './values/format.js'
+import type { CsvPlace, CsvRules, ParquetPlace, SavedColumn, SaveFormat, TextPlace } from './formats.js'
+
+export type Callback = (...args: unknown[]) => unknown
+
+/** Sources whose input is bytes of a file. */
+export type FileSource =
+  | { kind: 'lines' }
+  /** The survey gives one item for each partition: a `ColumnSurvey` for each column. */
+  | { kind: 'csv' | 'csv-survey'; rules: CsvRules }
+  | { kind: 'json'; skipsMalformed: boolean }
+  | { kind: 'parquet'; read: Callback }
+
+/** Sources whose input is pieces of earlier tasks' outputs. */
+export type Gather =
+  | { kind: 'stored' | 'distinct' | 'grouped' }
+  | { kind: 'combined'; merge: Callback }
+  | { kind: 'joined'; keepsLeft: boolean; keepsRight: boolean }
+  | { kind: 'sorted'; ascending: boolean }
 
 export type Source =
   | { kind: 'range'; start: number; step: number; count: number; partitions: number }
   /** Each task's input is an encoded array. */
   | { kind: 'values' }
-  /** Each task's input is whole lines of UTF-8. */
-  | { kind: 'lines' }
+  | { kind: 'union'; parts: Pipeline[] }
+  | FileSource
+  | Gather
 
-export type Callback = (...args: unknown[]) => unknown
+/** Steps that look at one item at a time. */
+export type ItemStep =
+  | { kind: 'map' | 'filter' | 'flatMap' | 'keyBy' | 'mapValues' | 'flatMapValues'; fn: Callback }
+  /** `pairs` only checks that the items are pairs. */
+  | { kind: 'keys' | 'values' | 'pairs' }
+  | { kind: 'sample'; withReplacement: boolean; fraction: number; seed: number }
+  /** `offset` is the index into the place's `offsets`. */
+  | { kind: 'zipWithIndex'; offset: number }
+  /** `table` is the number of a broadcast that holds pieces of pairs. */
+  | { kind: 'broadcastJoin'; table: number; keepsLeft: boolean }
 
-export type Step = { kind: 'map' | 'filter' | 'flatMap' | 'mapPartitions'; fn: Callback } | { kind: 'glom' }
+export type PartitionStep =
+  { kind: 'mapPartitions' | 'mapPartitionsWithIndex' | 'foreachPartition'; fn: Callback } | { kind: 'glom' }
 
-/** What a task makes of its partition's items. */
-export type Sink =
+export type Step = ItemStep | PartitionStep
+
+export interface Pipeline {
+  source: Source
+  steps: Step[]
+}
+
+/** Sinks whose result goes to the driver. */
+export type ResultSink =
   /** An array of at most `limit` items. */
   | { kind: 'collect'; limit: number }
   | { kind: 'count' }
   /** An array of one item, or of none for an empty partition. */
   | { kind: 'reduce'; fn: Callback }
+  | { kind: 'aggregate'; zero: unknown; fn: Callback }
+  /** `[sum, count]` */
+  | { kind: 'sum' }
+  /** The first `limit` items in order, each as `[key, item]`. */
+  | { kind: 'top'; limit: number; key: Callback | undefined; ascending: boolean }
+  /** `[key, count]` for each key. */
+  | { kind: 'tally'; by: 'key' | 'item' }
+  /** The bytes of one piece of pairs. */
+  | { kind: 'table' }
+  /** A `SavedPart`. */
+  | { kind: 'save'; format: SaveFormat }
 
-export interface Plan {
-  source: Source
-  steps: Step[]
-  sink: Sink
-  /** The references in the input partitions. */
-  inputNeeds: object[]
+/** Sinks that leave an output on the peer. Their result is a `Layout`. */
+export type OutputSink =
+  | { kind: 'store' }
+  | { kind: 'deal' | 'dedupe'; partitions: number }
+  | { kind: 'scatter'; partitions: number; side: 0 | 1 }
+  /** Without `zero`, a key's first value starts its total. */
+  | { kind: 'combine'; partitions: number; fn: Callback; zero: [unknown] | undefined }
+  | { kind: 'sort'; pieces: number; key: Callback; ascending: boolean }
+
+export type Sink = ResultSink | OutputSink
+
+export interface Layout {
+  /** The offset at which each piece of the output ends. */
+  ends: number[]
+  /** Of a sorted output: the first key of each piece, and how many items it has. */
+  firstKeys?: unknown[]
+  counts?: number[]
 }
 
-/** What an attempt returns, as one encoded value. */
-export type TaskResult = [output: unknown, contributions: [referenceId: number, contribution: unknown][]]
+export interface Plan {
+  pipeline: Pipeline
+  sink: Sink
+  /** The references that its input may name. */
+  needs: object[]
+  maxContributionBytes: number
+}
+
+/** What a pipeline must know of one partition beyond its input. */
+export interface Place {
+  index: number
+  /** In a union: which part, and the place in that. */
+  part?: number
+  inner?: Place
+  /** For each `zipWithIndex`, the index of the partition's first item. */
+  offsets?: number[]
+  file?: TextPlace | CsvPlace | ParquetPlace
+  /** After a sort: the first key of this partition and of the next, where there is one. */
+  bounds?: [from: [unknown] | undefined, to: [unknown] | undefined]
+  /** For saving: the columns that every part must have. */
+  columns?: SavedColumn[]
+}
+
+/** What tasks add, by the reference id of each accumulator. */
+export type Contributions = [referenceId: number, contribution: unknown][]
 
 /** Partition `index` of `partitions` starts at this item. */
 export function partitionStart(index: number, partitions: number, itemCount: number): number {
+  const product = index * itemCount
+  if (Number.isSafeInteger(product)) return (product - (product % partitions)) / partitions
   return Number((BigInt(index) * BigInt(itemCount)) / BigInt(partitions))
-}
-
-/** A name of one character, so that it fits the place of any `extends` clause without moving a column. */
-export const PARENT_CLASS_NAME = 'ᐃ'
-/** In a slot's stack traces a function's text is the file `<prefix><codeId>`, and starts on the second line. */
-export const CODE_URL_PREFIX = 'emberswarm-code-'
-
-export interface CapturedVariable {
-  name: string
-  value: Cell
-  /** Set where several functions share a variable that one of them assigns to. */
-  sharedId?: number
-  /** Set where the value stands in for a module: the members that this function uses. */
-  members?: Property[]
-}
-
-/**
- * A function, broadcast or accumulator is a reference: it has one id for as long as its driver lives.
- * A plan defines it in a row `[kind, id, definition]`, and data names it in a row `[Kind.Reference, id]`.
- */
-export type ReferenceRow<Definition> = [kind: number, id: number, definition: Definition]
-
-export interface FunctionDefinition {
-  /** Names its text and place, which many function objects may share. */
-  codeId: number
-  text: Cell
-  isMethod: boolean
-  /** Whether it is a class whose instances have #private members. */
-  hasPrivateMembers: boolean
-  /** The class that it extends. */
-  parent: Cell
-  /** The `this` of an arrow function that uses it. */
-  receiver: Cell
-  variables: CapturedVariable[]
-  properties: Property[]
-  prototype?: { parent: Cell; properties: Property[] }
-  /** Set instead where another object was assigned to `prototype`. */
-  assignedPrototype?: Cell
-}
-
-export interface BroadcastDefinition {
-  /** The handle's `id`. */
-  number: number
-  /** What its value refers to. */
-  needs: Cell[]
-}
-
-export interface AccumulatorDefinition {
-  /** What messages call it. */
-  number: number
-  name: Cell
-  /** An encoded, zeroed copy. */
-  zero: Uint8Array
-  /** What `zero` refers to. */
-  needs: Cell[]
 }

@@ -1,4 +1,4 @@
-/** What `GET /status` answers, as JSON. */
+/** What the coordinator answers over HTTP, as JSON. */
 import * as v from 'valibot'
 
 const PeerStatus = v.object({
@@ -6,10 +6,19 @@ const PeerStatus = v.object({
   name: v.string(),
   platform: v.string(),
   address: v.string(),
+  /** Absent for the coordinator's own join link. */
+  invite: v.optional(v.string()),
   slots: v.number(),
   /** Attempts that it has, and those of them that have started. */
   assigned: v.number(),
   running: v.number(),
+  committed: v.number(),
+  /** Block bytes since it joined. */
+  bytesFromCoordinator: v.number(),
+  bytesFromPeers: v.number(),
+  bytesToPeers: v.number(),
+  /** Of cached partitions and shuffle outputs. */
+  keptBytes: v.number(),
   slow: v.boolean(),
   setAside: v.boolean(),
   links: v.array(
@@ -23,9 +32,61 @@ const PeerStatus = v.object({
   ),
 })
 
+export type PeerStatus = v.InferOutput<typeof PeerStatus>
+
+const StageStatus = v.object({
+  name: v.string(),
+  /** An estimate while a file is being read. */
+  tasks: v.number(),
+  committed: v.number(),
+  running: v.number(),
+  /** Attempts that failed or were lost. */
+  retries: v.number(),
+  lastError: v.optional(v.string()),
+})
+export type StageStatus = v.InferOutput<typeof StageStatus>
+
+const JobStatus = v.object({
+  id: v.number(),
+  driver: v.string(),
+  name: v.string(),
+  /** `abandoned` while its driver is gone. */
+  state: v.picklist(['running', 'succeeded', 'failed', 'cancelled', 'abandoned']),
+  durationMs: v.number(),
+  error: v.optional(v.string()),
+  stages: v.array(StageStatus),
+})
+export type JobStatus = v.InferOutput<typeof JobStatus>
+
+const AccumulatorStatus = v.object({
+  id: v.number(),
+  driver: v.string(),
+  name: v.string(),
+  shown: v.string(),
+  /** Set if it is numeric and finite. */
+  number: v.optional(v.number()),
+  /** Its value includes the committed tasks of an action that may yet fail. */
+  isRunning: v.boolean(),
+})
+export type AccumulatorStatus = v.InferOutput<typeof AccumulatorStatus>
+
 export const Status = v.object({
+  name: v.string(),
   peers: v.array(PeerStatus),
+  banned: v.array(
+    v.object({
+      id: v.string(),
+      name: v.string(),
+      address: v.string(),
+      invite: v.optional(v.string()),
+      reason: v.string(),
+    }),
+  ),
+  /** The latest ones, newest first. */
+  jobs: v.array(JobStatus),
+  accumulators: v.array(AccumulatorStatus),
   drivers: v.array(v.object({ id: v.string(), name: v.string() })),
+  /** Those that are open now. */
   stages: v.array(
     v.object({ driver: v.string(), name: v.string(), waiting: v.number(), running: v.number(), committed: v.number() }),
   ),
@@ -33,6 +94,7 @@ export const Status = v.object({
     v.object({
       driver: v.string(),
       id: v.number(),
+      blob: v.string(),
       bytes: v.number(),
       holders: v.number(),
       bytesFromCoordinator: v.number(),
@@ -40,9 +102,63 @@ export const Status = v.object({
     }),
   ),
   /** Since the coordinator started. */
-  attempts: v.object({ committed: v.number(), failed: v.number(), lost: v.number(), discarded: v.number() }),
+  attempts: v.object({
+    committed: v.number(),
+    failed: v.number(),
+    lost: v.number(),
+    discarded: v.number(),
+    checked: v.number(),
+  }),
   /** Blobs that the coordinator holds. */
   blobs: v.number(),
+  /** Cached partitions and shuffle outputs, wherever they are. */
+  outputs: v.number(),
   blockBytesSent: v.number(),
 })
 export type Status = v.InferOutput<typeof Status>
+
+/** What became of an attempt. One that is `checked` gave a result for `verify` to compare, and another was committed. */
+export type Fate = keyof Status['attempts']
+
+export type Span = [
+  peer: string,
+  job: number,
+  partition: number,
+  startMs: number,
+  endMs: number,
+  fate: Fate | 'running',
+]
+
+/** `GET /timeline?after=N`, where N is the `next` of the answer before. */
+export interface Timeline {
+  /** Changes when the coordinator restarts. */
+  epoch: number
+  nowMs: number
+  next: number
+  ended: Span[]
+  running: Span[]
+  /** By peer id. */
+  names: [id: string, name: string][]
+}
+
+/** `GET /contributions?accumulator=ID`, oldest first. */
+export type ShownContributions = { job: number | undefined; stage: string; partition: number; shown: string }[]
+
+/** `GET /swarm?blob=ID`. Each cell is a hexadecimal digit: how much the peer has of that stretch. */
+export interface SwarmPicture {
+  blocks: number
+  bytesFromCoordinator: number
+  bytesFromPeers: number
+  peers: { name: string; cells: string }[]
+}
+
+/** `GET /invitation`, with a join token. */
+export const Invitation = v.object({ cluster: v.string(), invite: v.optional(v.string()) })
+export type Invitation = v.InferOutput<typeof Invitation>
+
+/** `GET /invites`. The first is the coordinator's own join link, and has no name. */
+export const Invites = v.object({
+  publicUrl: v.string(),
+  invites: v.array(v.object({ name: v.optional(v.string()), token: v.string(), peers: v.number() })),
+})
+export type Invites = v.InferOutput<typeof Invites>

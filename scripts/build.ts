@@ -1,8 +1,9 @@
-/** Builds dist/: a bundle for each kind of process, and the type declarations. */
+/** Builds dist/: a bundle for each kind of process, the pages, and the type declarations. */
 import { execFileSync } from 'node:child_process'
-import { chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { chmodSync, copyFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { type BuildOptions, build, type Plugin } from 'esbuild'
+import { type BuildOptions, build, type Metafile, type Plugin } from 'esbuild'
+import { noticesFor } from './notices.js'
 
 const require = createRequire(import.meta.url)
 
@@ -12,42 +13,52 @@ const ONE_PACKAGE_ENTRY: Plugin = {
   setup: ({ onResolve }) => onResolve({ filter: /^\.\.\/index\.js$/ }, () => ({ path: './index.cjs', external: true })),
 }
 
+const { dependencies, optionalDependencies } = require('../package.json') as Record<string, object>
+
+/** The packages that every start needs are not among the dependencies, and so inside: one file loads faster than many. */
 const FOR_NODE: BuildOptions = {
   plugins: [ONE_PACKAGE_ENTRY],
-  bundle: true,
   platform: 'node',
   target: 'node20',
   format: 'cjs',
-  packages: 'external',
+  external: [...Object.keys({ ...dependencies, ...optionalDependencies }), '../package.json'],
+}
+const PORTABLE: BuildOptions = { platform: 'browser', target: 'es2023' }
+const FOR_PAGE: BuildOptions = { ...PORTABLE, target: 'es2022', minify: true, tsconfig: 'tsconfig.browser.json' }
+
+const metafiles: Metafile[] = []
+
+/** Writes the bundle to dist/ if it is given a name, and otherwise returns its text. */
+async function bundle(entry: string, name: string | undefined, options: BuildOptions): Promise<string> {
+  const output = name ? { outfile: `dist/${name}` } : { write: false }
+  const { metafile, outputFiles } = await build({
+    entryPoints: [entry],
+    bundle: true,
+    metafile: true,
+    ...output,
+    ...options,
+  })
+  metafiles.push(metafile as Metafile)
+  return outputFiles?.[0]?.text ?? ''
 }
 
-/** What a sandbox loads can require nothing, so its one dependency is inside, with the notice that it asks for. */
-const CBOR_NOTICE = `/*! Contains cbor-x.\n${readFileSync('node_modules/cbor-x/LICENSE', 'utf8')}*/\n`
-
-const BUNDLES: BuildOptions[] = [
-  { ...FOR_NODE, entryPoints: ['cluster/index.ts'], outfile: 'dist/index.cjs' },
-  { ...FOR_NODE, entryPoints: ['cluster/harness/index.ts'], outfile: 'dist/harness.cjs' },
-  { ...FOR_NODE, entryPoints: ['cluster/cli.ts'], outfile: 'dist/cli.cjs', banner: { js: '#!/usr/bin/env node' } },
-  { ...FOR_NODE, entryPoints: ['cluster/members/main.ts'], outfile: 'dist/member.cjs' },
-  { ...FOR_NODE, entryPoints: ['cluster/run/hooks.ts'], outfile: 'dist/run-hooks.mjs', format: 'esm' },
-  { ...FOR_NODE, entryPoints: ['peer/node/sandbox/main.ts'], outfile: 'dist/sandbox.cjs' },
-  {
-    entryPoints: ['peer/node/realm/entry.ts'],
-    outfile: 'dist/runtime.js',
-    bundle: true,
-    platform: 'browser',
-    target: 'es2023',
-    globalName: 'realm',
-    banner: { js: `${CBOR_NOTICE}(function (host) {` },
-    footer: { js: 'return realm })' },
-  },
-]
+/** The frame may load nothing, so its script is inside it, and the worker's is inside that. */
+async function sandboxPage(): Promise<string> {
+  const worker = await bundle('peer/browser/sandbox/worker.ts', undefined, FOR_PAGE)
+  const frame = await bundle('peer/browser/sandbox/frame.ts', undefined, {
+    ...FOR_PAGE,
+    define: { WORKER_SOURCE: JSON.stringify(worker) },
+  })
+  return `<!doctype html><meta charset="utf-8"><title>Task sandbox</title><script>${frame}</script>`
+}
 
 /** `import` and `require` must give the same classes, so the module only passes on what the bundle exports. */
 function writeModuleWrapper(name: string, declarations: string): void {
   const names = Object.keys(require(`../dist/${name}.cjs`)).join(', ')
-  writeFileSync(`dist/${name}.mjs`, `import bundle from './${name}.cjs'\nexport const { ${names} } = bundle\n`)
+  // Importing the bundle would have Node scan all of its text for exports first.
+  const load = `import { createRequire } from 'node:module'\nexport const { ${names} } = createRequire(import.meta.url)('./${name}.cjs')\n`
   writeFileSync(`dist/${name}.d.mts`, `export * from './types/${declarations}.js'\n`)
+  writeFileSync(`dist/${name}.mjs`, load)
 }
 
 function writeDeclarations(): void {
@@ -57,7 +68,30 @@ function writeDeclarations(): void {
 }
 
 rmSync('dist', { recursive: true, force: true })
-await Promise.all(BUNDLES.map((options) => build(options)))
+const [sandbox] = await Promise.all([
+  sandboxPage(),
+  bundle('cluster/index.ts', 'index.cjs', FOR_NODE),
+  bundle('cluster/harness/index.ts', 'harness.cjs', FOR_NODE),
+  bundle('cluster/cli.ts', 'cli.cjs', { ...FOR_NODE, banner: { js: '#!/usr/bin/env node' } }),
+  bundle('cluster/members/main.ts', 'member.cjs', FOR_NODE),
+  bundle('cluster/run/hooks.ts', 'run-hooks.mjs', { ...FOR_NODE, format: 'esm' }),
+  bundle('peer/node/sandbox/main.ts', 'sandbox.cjs', FOR_NODE),
+  bundle('peer/node/realm/entry.ts', 'runtime.js', {
+    ...PORTABLE,
+    globalName: 'realm',
+    banner: { js: '(function (host) {' },
+    footer: { js: 'return realm })' },
+  }),
+  bundle('driver/files/parquet/library.ts', 'parquet.cjs', { ...PORTABLE, format: 'cjs', minify: true }),
+  bundle('peer/browser/page/main.tsx', 'pages/join.js', FOR_PAGE),
+  bundle('peer/browser/timer.ts', 'pages/timer.js', FOR_PAGE),
+  bundle('coordinator/pages/dashboard/main.tsx', 'pages/dashboard.js', FOR_PAGE),
+  bundle('coordinator/pages/style.css', 'pages/style.css', { minify: true }),
+])
+writeFileSync('dist/pages/sandbox.html', sandbox)
+for (const name of ['join.html', 'dashboard.html', 'icon.svg'])
+  copyFileSync(`coordinator/pages/${name}`, `dist/pages/${name}`)
+writeFileSync('dist/NOTICES.txt', noticesFor(metafiles))
 chmodSync('dist/cli.cjs', 0o755)
 writeDeclarations()
 writeModuleWrapper('harness', 'cluster/harness/index')

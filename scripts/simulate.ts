@@ -1,4 +1,4 @@
-/** `npm run simulate -- FIRST_SEED COUNT` runs the simulator, and lists the seeds that fail. */
+/** `npm run simulate -- FIRST_SEED COUNT [liars]` runs the simulator, and lists the seeds that fail. */
 import { inspect } from 'node:util'
 import { checkInteger } from '../protocol/errors.js'
 import { runScenario } from '../test/simulator/scenario.js'
@@ -8,7 +8,7 @@ const count = checkInteger('The number of seeds', Number(process.argv[3] ?? 1000
 let failed = 0
 for (let seed = first; seed < first + count; seed++) {
   try {
-    runScenario(seed)
+    await runScenario(seed, process.argv[4] === 'liars' ? { verify: 2, hasLiars: true } : {})
   } catch (error) {
     failed++
     console.error(count === 1 ? inspect(error, { depth: 5 }) : (error as Error).message)

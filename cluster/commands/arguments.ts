@@ -1,5 +1,6 @@
 import { InvalidArgumentError } from 'commander'
-import { KIB } from '../../protocol/limits.js'
+import { parseAddress } from '../../protocol/address.js'
+import { KIB, MIB } from '../../protocol/limits.js'
 import { type IceServer, LINK_KINDS, type LinkKind, MAX_ICE_SERVERS } from '../../protocol/messages/handshake.js'
 
 export function integerBetween(min: number, max: number): (text: string) => number {
@@ -21,6 +22,19 @@ export function byteSize(text: string): number {
   if (amount === undefined) throw new InvalidArgumentError('It must be a size, such as 512MiB or 2GB.')
   const factor = (unit === 'b' || unit === 'bit' ? 1000 : KIB) ** (prefix ? 'kmg'.indexOf(prefix) + 1 : 0)
   return Math.floor((Number(amount) * factor) / (unit === 'bit' ? 8 : 1))
+}
+
+export function publicUrl(text: string): string {
+  if (/^https?:\/\/[^#?@]+$/i.test(text) && URL.canParse(text) && text.length < 400) return parseAddress(text).base
+  throw new InvalidArgumentError('It must look like https://cluster.example.org.')
+}
+
+/** A sandbox takes about this much before it has run anything. */
+const MIN_SANDBOX_BYTES = 128 * MIB
+
+export function memoryLimit(text: string): number {
+  if (byteSize(text) >= MIN_SANDBOX_BYTES) return byteSize(text)
+  throw new InvalidArgumentError('It must be at least 128MiB.')
 }
 
 /** Any slower, and neighbours would take the peer for one that withholds its blocks. */

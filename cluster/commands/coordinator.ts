@@ -1,53 +1,73 @@
-import { networkInterfaces } from 'node:os'
+import { hostname } from 'node:os'
 import { renderUnicodeCompact } from 'uqr'
 import { serve } from '../../coordinator/node/server.js'
-import { resolveTokens } from '../../coordinator/node/tokens.js'
-import { bracketed, isLoopback, joinLinkOf } from '../../protocol/address.js'
+import { openInviteFile, resolveTokens } from '../../coordinator/node/tokens.js'
+import { dashboardLinkOf, isLoopback, joinLinkOf, parseAddress } from '../../protocol/address.js'
+import { EmberswarmError } from '../../protocol/errors.js'
+import { MAX_NAME_LENGTH } from '../../protocol/limits.js'
 import type { IceServer } from '../../protocol/messages/handshake.js'
+import { clip, printableLine } from '../../protocol/text.js'
+import { PAGES_FOLDER } from '../bundles.js'
 import { log, onInterrupt } from './output.js'
 
 export interface CoordinatorFlags {
   host: string
   port: number
+  name?: string
   joinToken?: string
   driverToken?: string
+  publicUrl?: string
+  tlsCert?: string
+  tlsKey?: string
   iceServer?: IceServer[]
   memory?: number
-}
-
-/** A link needs one address, even where the server listens on all. */
-function advertisedHost(host: string): string {
-  if (host !== '0.0.0.0' && host !== '::') return host
-  const outward = Object.values(networkInterfaces())
-    .flat()
-    .find((entry) => entry?.family === 'IPv4' && !entry.internal)
-  return outward?.address ?? '127.0.0.1'
+  maxConnections?: number
+  maxMessageRate?: number
+  hideLinks?: boolean
 }
 
 export async function runCoordinator(flags: CoordinatorFlags): Promise<void> {
+  const { tlsCert: cert, tlsKey: key } = flags
+  if (!cert !== !key) throw new EmberswarmError('bad-argument', 'Give both --tls-cert and --tls-key, or neither.')
   const tokens = resolveTokens({ join: flags.joinToken, driver: flags.driverToken })
-  const server = await serve({ ...flags, iceServers: flags.iceServer, memoryBytes: flags.memory, tokens, log })
-  const host = advertisedHost(flags.host)
-  const base = `http://${bracketed(host)}:${server.port}`
+  const { base, close } = await serve({
+    ...flags,
+    name: clip(printableLine(flags.name ?? hostname()), MAX_NAME_LENGTH),
+    tls: cert && key ? { cert, key } : undefined,
+    iceServers: flags.iceServer,
+    memoryBytes: flags.memory,
+    pagesFolder: PAGES_FOLDER,
+    inviteStore: openInviteFile(),
+    tokens,
+    log,
+  })
+  onInterrupt(close)
   const joinLink = joinLinkOf(base, tokens.join)
-  onInterrupt(() => server.close())
+  const links = [
+    renderUnicodeCompact(joinLink, { border: 2 }),
+    '',
+    `Join link:  ${joinLink}`,
+    `Dashboard:  ${dashboardLinkOf(base, tokens.driver)}`,
+    '',
+    'Volunteers open the join link in a browser, or run `emberswarm peer LINK`. To run a job:',
+    `  EMBERSWARM_URL=${base} EMBERSWARM_TOKEN=${shellWord(tokens.driver)} emberswarm run JOB.ts`,
+  ]
+  const isPublic = !isLoopback(parseAddress(base).host)
   console.log(
     [
       `Emberswarm coordinator at ${base}`,
       '',
-      renderUnicodeCompact(joinLink, { border: 2 }),
-      '',
-      `Join link:  ${joinLink}`,
-      `Dashboard:  ${base}/#${encodeURIComponent(tokens.driver)}`,
-      '',
-      'Volunteers run `emberswarm peer LINK` with the join link. To run a job:',
-      `  EMBERSWARM_URL=${base} EMBERSWARM_TOKEN=${shellWord(tokens.driver)} emberswarm run JOB.ts`,
-      '',
-      isLoopback(host)
-        ? 'Only this machine can connect. To let others in, add --host 0.0.0.0.'
-        : 'Traffic is not encrypted. Beyond a network that you trust, put a TLS proxy in front.',
+      ...(flags.hideLinks ? ['`emberswarm invite list` shows the join links.'] : links),
+      ...(isPublic || !isLoopback(flags.host)
+        ? []
+        : ['', 'Only this machine can connect. To let others in, add --host 0.0.0.0.']),
     ].join('\n'),
   )
+  if ((!isLoopback(flags.host) && !cert) || (isPublic && base.startsWith('http:'))) {
+    log(
+      'warning: Tokens, code and data travel in the clear. Beyond a network that you trust, use --tls-cert and --tls-key, or a TLS proxy.',
+    )
+  }
 }
 
 function shellWord(text: string): string {

@@ -14,6 +14,7 @@ export interface PeerFlags {
   name?: string
   linkPort?: number
   maxUpload?: number
+  maxMemory?: number
   cache?: number
 }
 
@@ -35,6 +36,7 @@ export function runPeer(link: string, flags: PeerFlags): void {
     links: flags.links,
     linkPort: flags.linkPort,
     maxUploadBytesPerSecond: flags.maxUpload,
+    maxMemoryBytes: flags.maxMemory,
     bundleFolder: BUNDLE_FOLDER,
     cacheBytes: flags.cache ?? DEFAULT_CACHE_BYTES,
     warn: log,

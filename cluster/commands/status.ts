@@ -1,20 +1,13 @@
-import { readTokenFile } from '../../coordinator/node/tokens.js'
-import { DEFAULT_PORT, isLoopback, parseAddress } from '../../protocol/address.js'
-import type { Status } from '../../protocol/status.js'
-import { formatBytes, printable } from '../../protocol/text.js'
-import { fetchStatus } from '../status-client.js'
+import { Status } from '../../protocol/status.js'
+import { clip, formatBytes, formatDuration, printable, printableLine } from '../../protocol/text.js'
+import { askCoordinator } from '../api-client.js'
 import { table } from './output.js'
+import { type TargetFlags, targetOf } from './target.js'
 
-export interface StatusFlags {
-  url?: string
-  token?: string
-  json?: boolean
-}
+const SHOWN_JOBS = 10
 
-export async function runStatus(flags: StatusFlags): Promise<void> {
-  const address = parseAddress(flags.url || `127.0.0.1:${DEFAULT_PORT}`)
-  const token = flags.token || address.token || (isLoopback(address.host) ? readTokenFile()?.driver : undefined)
-  const status = await fetchStatus(address.base, token ?? '')
+export async function runStatus(flags: TargetFlags & { json?: boolean }): Promise<void> {
+  const status = await askCoordinator(targetOf(flags), 'GET /status', Status)
   console.log(printable(flags.json ? JSON.stringify(status, null, 2) : describe(status)))
 }
 
@@ -24,17 +17,21 @@ function section(title: string, header: string[], rows: (string | number)[][]): 
     : `${title}\n${table([header, ...rows.map((row) => row.map(String))]).replace(/^/gm, '  ')}`
 }
 
-function describe({ peers, stages, broadcasts, attempts }: Status): string {
+function describe({ peers, banned, jobs, accumulators, broadcasts, attempts }: Status): string {
   return [
     section(
       'Peers',
-      ['name', 'id', 'kind', 'address', 'busy slots', 'note'],
+      ['name', 'id', 'kind', 'address', 'invite', 'busy slots', 'tasks', 'received', 'relayed', 'note'],
       peers.map((peer) => [
         peer.name,
         peer.id,
         peer.platform,
         peer.address,
-        `${peer.assigned}/${peer.slots}`,
+        peer.invite ?? '',
+        `${peer.running}/${peer.slots}`,
+        peer.committed,
+        formatBytes(peer.bytesFromCoordinator + peer.bytesFromPeers),
+        formatBytes(peer.bytesToPeers),
         peer.setAside ? 'set aside' : peer.slow ? 'slow' : '',
       ]),
     ),
@@ -54,9 +51,34 @@ function describe({ peers, stages, broadcasts, attempts }: Status): string {
     ),
     section(
       'Jobs',
-      ['driver', 'action', 'done', 'running', 'waiting'],
-      stages.map((stage) => [stage.driver, stage.name, stage.committed, stage.running, stage.waiting]),
+      ['job', 'driver', 'state', 'time', 'stage', 'done', 'running', 'retries', 'error'],
+      jobs
+        .filter((job, index) => job.state === 'running' || index < SHOWN_JOBS)
+        .flatMap((job) =>
+          job.stages.map((stage, index) => [
+            ...(index === 0 ? [job.id, job.driver, job.state, formatDuration(job.durationMs)] : ['', '', '', '']),
+            stage.name,
+            `${stage.committed}/${stage.tasks}`,
+            stage.running,
+            stage.retries,
+            clip(printableLine(stage.lastError ?? (index === 0 ? job.error : undefined) ?? ''), 80),
+          ]),
+        ),
     ),
+    section(
+      'Accumulators',
+      ['driver', 'name', 'value'],
+      accumulators.map(({ driver, name, shown, isRunning }) => [driver, name, isRunning ? `${shown} (so far)` : shown]),
+    ),
+    ...(banned.length === 0
+      ? []
+      : [
+          section(
+            'Banned',
+            ['name', 'address', 'invite', 'why'],
+            banned.map(({ name, address, invite, reason }) => [name, address, invite ?? '', reason]),
+          ),
+        ]),
     section(
       'Broadcasts',
       ['driver', 'id', 'size', 'holders', 'from coordinator', 'from peers'],

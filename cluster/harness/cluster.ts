@@ -3,15 +3,15 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { nanoid } from 'nanoid'
 import type { Context } from '../../driver/context.js'
 import type { ContextOptions } from '../../driver/options.js'
-import { joinLinkOf } from '../../protocol/address.js'
+import { dashboardLinkOf, joinLinkOf } from '../../protocol/address.js'
 import { indicesBelow } from '../../protocol/collections.js'
 import { checkInteger, EmberswarmError } from '../../protocol/errors.js'
 import { MAX_LOCAL_PEERS, MAX_SLOTS } from '../../protocol/limits.js'
 import { LINK_KINDS } from '../../protocol/messages/handshake.js'
-import type { Status } from '../../protocol/status.js'
+import { Status } from '../../protocol/status.js'
+import { askCoordinator } from '../api-client.js'
 import { createContext } from '../index.js'
 import { Member } from '../members/member.js'
-import { fetchStatus } from '../status-client.js'
 import { NetworkRelay } from './network-relay.js'
 import { controlsFor, type TestPeer } from './peer.js'
 
@@ -80,6 +80,10 @@ export class TestCluster {
     return joinLinkOf(this.url, this.tokens.join)
   }
 
+  get dashboardLink(): string {
+    return dashboardLinkOf(this.url, this.tokens.driver)
+  }
+
   /** The environment variables that lead a program's `createContext()` here. */
   get env(): { EMBERSWARM_URL: string; EMBERSWARM_TOKEN: string } {
     return { EMBERSWARM_URL: this.driverRelay?.url ?? this.url, EMBERSWARM_TOKEN: this.tokens.driver }
@@ -125,7 +129,7 @@ export class TestCluster {
   }
 
   status(): Promise<Status> {
-    return fetchStatus(this.url, this.tokens.driver)
+    return askCoordinator({ base: this.url, driverToken: this.tokens.driver }, 'GET /status', Status)
   }
 
   /** Resolves to the first truthy answer of `condition`, which it asks about the status again and again. */

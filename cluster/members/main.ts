@@ -2,7 +2,7 @@
 import { parseAddress } from '../../protocol/address.js'
 import { messageOf } from '../../protocol/errors.js'
 import { DEFAULT_CACHE_BYTES } from '../../protocol/limits.js'
-import { BUNDLE_FOLDER } from '../bundles.js'
+import { BUNDLE_FOLDER, PAGES_FOLDER } from '../bundles.js'
 import type { Order, Report } from './orders.js'
 
 let stop = async (): Promise<void> => {}
@@ -14,7 +14,13 @@ function report(message: Report): void {
 async function become(order: Order): Promise<void> {
   if (order.role === 'coordinator') {
     const { serve } = await import('../../coordinator/node/server.js')
-    const { port } = await serve({ ...order, host: '127.0.0.1', log: () => {} })
+    const { port } = await serve({
+      ...order,
+      host: '127.0.0.1',
+      name: 'Local cluster',
+      pagesFolder: PAGES_FOLDER,
+      log: () => {},
+    })
     report({ ready: { port, id: '' } })
     return
   }

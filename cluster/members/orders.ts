@@ -1,4 +1,4 @@
-import type { Tokens } from '../../coordinator/admission.js'
+import type { Tokens } from '../../coordinator/access/gate.js'
 import type { LinkKind } from '../../protocol/messages/handshake.js'
 
 /** What a member process is to become. It comes over IPC, so that no token shows in a process list. */

@@ -1,5 +1,5 @@
 import type { BlobId } from '../../protocol/blobs/blob-id.js'
-import { getOrCreate } from '../../protocol/collections.js'
+import { firstOf, getOrCreate } from '../../protocol/collections.js'
 import { violation } from '../../protocol/errors.js'
 import type { Spread } from '../../protocol/messages/driver.js'
 import type { BroadcastRef } from '../../protocol/messages/fields.js'
@@ -45,6 +45,11 @@ export class Broadcasts {
       handle.bytesFromCoordinator += bytesFromCoordinator
       handle.bytesFromPeers += bytesFromPeers
     }
+  }
+
+  trafficOf(blob: BlobId): Pick<Spread, 'bytesFromCoordinator' | 'bytesFromPeers'> {
+    const { bytesFromCoordinator = 0, bytesFromPeers = 0 } = firstOf(this.byBlob.get(blob) ?? []) ?? {}
+    return { bytesFromCoordinator, bytesFromPeers }
   }
 
   spreadOf(driver: Driver, id: number): Spread {

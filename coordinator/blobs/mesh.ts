@@ -63,8 +63,15 @@ export class Mesh {
     return peer.linkKinds.length > 0 && unreached < MAX_TROUBLES
   }
 
-  hasRoom(peer: Peer): boolean {
-    return this.linksOf(peer).size < MAX_LINKS
+  hasRoom(peer: Peer, maxLinks = MAX_LINKS): boolean {
+    return this.linksOf(peer).size < maxLinks
+  }
+
+  /** Opens one if there is none, and if that is possible. */
+  linkBetween(peer: Peer, other: Peer): Link | undefined {
+    const isNeeded = !this.linksOf(peer).has(other)
+    if (isNeeded && [peer, other].every((end) => this.hasRoom(end) && this.isLinkable(end))) this.connect(peer, other)
+    return this.linksOf(peer).get(other)
   }
 
   /** The best kind of link that two peers have in common and have not failed with. */

@@ -5,6 +5,8 @@ import type { Link, Mesh } from './mesh.js'
 
 /** Few enough to set up quickly, and enough that a random graph stays connected when some leave. */
 const TARGET_NEIGHBOURS = 6
+/** More would only multiply the announcements. */
+const MAX_NEIGHBOURS = 12
 const PARTNER_SAMPLES = 16
 
 /** The groups of `members` that links connect. */
@@ -31,14 +33,14 @@ export function pairMembers(members: ReadonlySet<Peer>, lacking: ReadonlySet<Pee
     [...mesh.linksOf(peer).keys()].filter((other) => members.has(other)).length
   const spareLinkOf = (peer: Peer): Link | undefined =>
     [...mesh.linksOf(peer)].find(([other]) => !members.has(other))?.[1]
-  const canTake = (peer: Peer): boolean => mesh.hasRoom(peer) || spareLinkOf(peer) !== undefined
+  const canTake = (peer: Peer): boolean => mesh.hasRoom(peer, MAX_NEIGHBOURS) || spareLinkOf(peer) !== undefined
 
   const linkTo = (peer: Peer, candidates: Peer[]): boolean => {
     const suitable = sample(candidates, random).filter((other) => mesh.kindFor(peer, other) && canTake(other))
     const partner = canTake(peer) && minBy(suitable, (other) => neighboursOf(other) + random())
     if (!partner) return false
     for (const end of [peer, partner]) {
-      if (!mesh.hasRoom(end)) mesh.disconnect(spareLinkOf(end) as Link)
+      if (!mesh.hasRoom(end, MAX_NEIGHBOURS)) mesh.disconnect(spareLinkOf(end) as Link)
     }
     mesh.connect(peer, partner)
     return true

@@ -5,41 +5,44 @@ import type { Attempt } from '../scheduling/model.js'
 import type { BlobStore } from './store.js'
 
 interface Incoming {
-  id: BlobId
+  blobs: Blob[]
   arrived(): void
 }
 
-/** Large results on their way from peers. One counts only when it is all here, as its peer may leave. */
+/** Blobs that must be here before their attempt counts, as its peer may leave: a large result, or an output to copy. */
 export class IncomingResults {
   private readonly incoming = new Map<Attempt, Incoming>()
 
   constructor(private readonly store: BlobStore) {}
 
-  /** `arrived` must hold the blob if it wants it kept. */
-  pull(attempt: Attempt, id: BlobId, arrived: () => void): void {
-    this.incoming.set(attempt, { id, arrived })
-    this.store.hold(id, attempt, attempt.worker.peer.downloads)
-    this.progressed(this.store.want(id) as Blob)
+  /** `arrived` must hold the blobs that it wants kept. */
+  pull(attempt: Attempt, ids: BlobId[], arrived: () => void): void {
+    const blobs = ids.map((id) => this.store.hold(id, attempt, attempt.worker.peer.downloads))
+    this.incoming.set(attempt, { blobs, arrived })
+    for (const id of ids) this.store.want(id)
+    this.finishIfComplete(attempt)
   }
 
   progressed(blob: Blob): void {
-    if (!blob.complete) return
-    for (const [attempt, { id, arrived }] of this.incoming) {
-      if (id !== blob.id) continue
-      arrived()
-      this.abandon(attempt)
-    }
+    for (const attempt of blob.complete ? this.incoming.keys() : []) this.finishIfComplete(attempt)
   }
 
   abandon(attempt: Attempt): void {
-    const id = this.incoming.get(attempt)?.id
-    if (id === undefined) return
+    const blobs = this.incoming.get(attempt)?.blobs
+    if (!blobs) return
     this.incoming.delete(attempt)
-    this.store.release(id, attempt)
+    for (const { id } of blobs) this.store.release(id, attempt)
     attempt.worker.peer.send({ type: 'drop-result', attempt: attempt.id })
   }
 
   from(peer: Peer): Attempt[] {
     return [...this.incoming.keys()].filter((attempt) => attempt.worker.peer === peer)
+  }
+
+  private finishIfComplete(attempt: Attempt): void {
+    const entry = this.incoming.get(attempt)
+    if (!entry?.blobs.every((blob) => blob.complete)) return
+    entry.arrived()
+    this.abandon(attempt)
   }
 }

@@ -30,7 +30,9 @@ export class BlobStore {
   hold(id: BlobId, owner: object, source?: Downloads): Blob {
     const create = (): Entry => ({ blob: Blob.empty(id, this.sha256, this.allocate), owners: new Map(), wanted: false })
     const entry = getOrCreate(this.entries, id, create)
+    const replaced = entry.owners.get(owner)
     entry.owners.set(owner, source)
+    this.stopPulling(entry, replaced)
     if (entry.wanted) source?.add(entry.blob)
     return entry.blob
   }
@@ -45,14 +47,38 @@ export class BlobStore {
     return entry?.blob
   }
 
+  isComplete(id: BlobId): boolean {
+    return this.entries.get(id)?.blob.complete === true
+  }
+
+  /** Completes a blob that is held, from one that came whole. */
+  fill(whole: Blob): void {
+    const entry = this.entries.get(whole.id) as Entry
+    for (let index = 0; index < whole.manifest.blocks; index++) {
+      const { data, proof } = whole.block(index)
+      entry.blob.put(index, data, proof)
+    }
+    for (const source of entry.owners.values()) source?.remove(whole.id)
+    this.uplink.pump()
+  }
+
+  /** Tells those who wait for its blocks that they will not come. */
+  decline(blob: Blob): void {
+    this.uplink.forget(blob)
+  }
+
   release(id: BlobId, owner: object): void {
     const entry = this.entries.get(id)
     const source = entry?.owners.get(owner)
     if (!entry?.owners.delete(owner)) return
-    if (![...entry.owners.values()].includes(source)) source?.remove(id)
+    this.stopPulling(entry, source)
     if (entry.owners.size > 0) return
     this.entries.delete(id)
     this.uplink.forget(entry.blob)
     entry.blob.free()
+  }
+
+  private stopPulling({ blob, owners }: Entry, source: Downloads | undefined): void {
+    if (source && ![...owners.values()].includes(source)) source.remove(blob.id)
   }
 }

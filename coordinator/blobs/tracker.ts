@@ -71,6 +71,10 @@ export class Tracker {
     this.settleLater()
   }
 
+  holdersOf(id: BlobId): Peer[] {
+    return [...this.holdings].filter(([, held]) => held.has(id)).map(([peer]) => peer)
+  }
+
   relayed(id: BlobId, peer: Peer, blocks: number[]): void {
     this.swarms.get(id)?.seeder.relayed(peer, blocks)
     this.uplink.pump()

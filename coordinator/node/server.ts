@@ -1,87 +1,106 @@
-import { once } from 'node:events'
-import { createServer } from 'node:http'
+import type { IncomingMessage } from 'node:http'
 import type { AddressInfo } from 'node:net'
+import { networkInterfaces } from 'node:os'
+import type { Duplex } from 'node:stream'
 import { WebSocketServer } from 'ws'
 import { bracketed, isLoopback, SOCKET_PATH } from '../../protocol/address.js'
-import { EmberswarmError } from '../../protocol/errors.js'
-import { DEFAULT_MEMORY_BYTES } from '../../protocol/limits.js'
+import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MEMORY_BYTES, MAX_GREETING_BYTES } from '../../protocol/limits.js'
 import type { IceServer } from '../../protocol/messages/handshake.js'
 import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { acceptedWebSocket, WEBSOCKET_OPTIONS } from '../../protocol/node/websocket.js'
-import type { Tokens } from '../admission.js'
-import { Coordinator } from '../coordinator.js'
-import { answer, pathOf } from './routes.js'
+import { Coordinator, type CoordinatorOptions } from '../coordinator.js'
+import { listen, type TlsFiles } from './http/listen.js'
+import { Pages } from './http/pages.js'
+import { addressOf, isFromOtherSite, targetOf } from './http/requests.js'
+import { answer } from './http/routes.js'
 import { spillingAllocator } from './spill.js'
 import { serveStun } from './stun.js'
 
-export interface ServerOptions {
+export interface ServerOptions extends Omit<CoordinatorOptions, 'environment' | 'allocate' | 'network'> {
   host: string
   /** 0 takes any free one. */
   port: number
-  tokens: Tokens
+  pagesFolder: string
+  tls?: TlsFiles
   iceServers?: IceServer[]
   /** Blobs beyond it go to temporary files. */
   memoryBytes?: number
-  log(line: string): void
 }
 
 export interface Server {
   port: number
+  /** What links to it start with. */
+  base: string
   close(): void
 }
 
-const LISTEN_PROBLEMS: Record<string, string> = {
-  EADDRINUSE: 'the port is in use. Stop what uses it, or choose another with --port',
-  EACCES: 'this user may not use that port. Choose one above 1023 with --port',
-  EADDRNOTAVAIL: 'that is no address of this machine. Use --host 0.0.0.0 for all of them',
-  ENOTFOUND: 'that host name is unknown. Use --host 0.0.0.0 for all addresses of this machine',
-}
+/** Sockets that are not admitted yet, or serve pages. */
+const SPARE_SOCKETS = 4096
 
 /** Serves a coordinator's sockets and pages on one port. */
 export async function serve(options: ServerOptions): Promise<Server> {
-  const { host, port, tokens, iceServers = [], memoryBytes = DEFAULT_MEMORY_BYTES, log } = options
-  const http = createServer()
-  try {
-    await once(http.listen(port, host), 'listening')
-  } catch (cause) {
-    const { code = '', message } = cause as NodeJS.ErrnoException
-    const problem = LISTEN_PROBLEMS[code] ?? message
-    throw new EmberswarmError('listen-failed', `Cannot listen on ${bracketed(host)}:${port}: ${problem}.`)
-  }
+  const { host, tls, publicUrl, iceServers = [], memoryBytes = DEFAULT_MEMORY_BYTES, log } = options
+  const http = await listen(host, options.port, tls)
   const bound = http.address() as AddressInfo
-  const isLocal = isLoopback(bound.address)
   const noStun = (error: Error): undefined =>
     void log(
       `Cannot answer STUN on UDP port ${bound.port} (${error.message}). Peers behind NATs may need --ice-server.`,
     )
-  const stun = isLocal ? undefined : await serveStun(bound.address, bound.port).catch(noStun)
+  const stun = isLoopback(bound.address) ? undefined : await serveStun(bound.address, bound.port).catch(noStun)
+  const isLocal = isLoopback(bound.address) && iceServers.length === 0 && !publicUrl
   const coordinator = new Coordinator({
+    ...options,
     environment: nodeEnvironment,
-    tokens,
-    log,
     allocate: spillingAllocator(memoryBytes, log),
-    network: { isLocal: isLocal && iceServers.length === 0, stunPort: stun && bound.port, iceServers },
+    network: { isLocal, stunPort: stun && bound.port, iceServers },
   })
-  const webSockets = new WebSocketServer({ ...WEBSOCKET_OPTIONS, noServer: true, clientTracking: false })
+  const base = publicUrl ?? `${tls ? 'https' : 'http'}://${bracketed(advertisedHost(host))}:${bound.port}`
+  const site = { coordinator, pages: new Pages(options.pagesFolder), base }
+  http.maxConnections = 2 * (options.maxConnections ?? DEFAULT_MAX_CONNECTIONS) + SPARE_SOCKETS
   http.on('error', (error) => log(`Could not accept a connection: ${error.message}.`))
-  http.on('request', (request, response) => answer(request, response, coordinator, tokens))
-  http.on('upgrade', (request, socket, head) => {
-    if (pathOf(request) !== SOCKET_PATH)
-      socket.on('error', () => {}).end('HTTP/1.1 404 Not Found\r\n\r\n', () => socket.destroy())
-    else {
-      webSockets.handleUpgrade(request, socket, head, (webSocket) => {
-        const address = (request.socket.remoteAddress ?? '').replace(/^::ffff:/, '')
-        coordinator.accept(acceptedWebSocket(webSocket, request.socket), address)
-      })
-    }
-  })
+  http.on('request', (request, response) => void answer(request, response, site))
+  http.on('upgrade', upgrader(coordinator))
   return {
     port: bound.port,
+    base,
     close() {
       coordinator.close()
       stun?.close()
       http.close()
       http.closeAllConnections()
     },
+  }
+}
+
+/** A link needs one address, even where the server listens on all. */
+function advertisedHost(host: string): string {
+  if (host !== '0.0.0.0' && host !== '::') return host
+  const outward = Object.values(networkInterfaces())
+    .flat()
+    .find((entry) => entry?.family === 'IPv4' && !entry.internal)
+  return outward?.address ?? '127.0.0.1'
+}
+
+function upgrader(coordinator: Coordinator): (request: IncomingMessage, socket: Duplex, head: Buffer) => void {
+  const webSockets = new WebSocketServer({ ...WEBSOCKET_OPTIONS, noServer: true, clientTracking: false })
+  const { publicUrl } = coordinator.options
+  return (request, socket, head) => {
+    const refusal =
+      targetOf(request).path !== SOCKET_PATH ? '404 Not Found' : isFromOtherSite(request, publicUrl) && '403 Forbidden'
+    if (refusal) {
+      socket.on('error', () => {}).end(`HTTP/1.1 ${refusal}\r\n\r\n`, () => socket.destroy())
+      return
+    }
+    webSockets.handleUpgrade(request, socket, head, (webSocket) => {
+      let greetingBytes = 0
+      const meter = (chunk: Buffer): void => {
+        greetingBytes += chunk.length
+        if (greetingBytes > MAX_GREETING_BYTES) socket.destroy()
+      }
+      socket.on('data', meter)
+      coordinator.accept(acceptedWebSocket(webSocket, request.socket), addressOf(request, publicUrl), () =>
+        socket.off('data', meter),
+      )
+    })
   }
 }

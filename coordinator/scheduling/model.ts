@@ -1,12 +1,17 @@
 import type { StageSpec } from '../../protocol/messages/driver.js'
-import type { Failure, Payload } from '../../protocol/messages/fields.js'
+import type { Failure, TaskData } from '../../protocol/messages/fields.js'
 import type { Driver, Peer } from '../members.js'
 
 /** A peer, as the scheduler sees it. */
 export interface Worker {
   readonly peer: Peer
-  /** Each takes a slot until the peer reports its end, even after it is cancelled. */
+  /** Each stays until the peer reports its end, even after it is cancelled. Those beyond its slots were sent ahead. */
   readonly attempts: Map<number, Attempt>
+  committed: number
+  /** Its results that another peer confirmed, since the last that was outvoted. */
+  agreements: number
+  /** From sending an attempt to a free slot until word of its start. */
+  tripMs: number | undefined
   /** Tasks in a row that it failed and another peer then finished. */
   strikes: number
   setAsideUntilMs: number | undefined
@@ -35,12 +40,17 @@ export interface Stage {
   readonly fresh: Set<Task>
   readonly retries: Set<Task>
   readonly running: Set<Task>
+  /** The fresh ones that have a home. */
+  readonly freshByHome: Map<Worker, Set<Task>>
   /** Those that were sent its code. */
   readonly workers: Set<Worker>
   /** Those that finished one of its tasks. */
   readonly proven: Set<Worker>
   readonly pace: Pace
   committed: number
+  /** Attempts that failed or were lost. */
+  retried: number
+  lastFailure: Failure | undefined
 }
 
 /** How long a stage's tasks take. */
@@ -48,6 +58,7 @@ export interface Pace {
   /** Of the latest successes. */
   readonly durationsMs: number[]
   medianMs: number | undefined
+  meanMs: number
   /** The longest that a successful attempt waited for its blobs. */
   longestWaitMs: number
 }
@@ -55,11 +66,15 @@ export interface Pace {
 export interface Task {
   readonly stage: Stage
   readonly partition: number
-  readonly input: Payload | undefined
+  readonly data: TaskData
+  /** The worker that holds its input, and for how long it waits for that one. */
+  home: { worker: Worker; untilMs: number } | undefined
   /** Attempts that may still succeed. */
   readonly live: Set<Attempt>
   attemptsMade: number
-  readonly failures: { worker: Worker; failure: Failure; atMs: number }[]
+  readonly failures: { worker: Worker; atMs: number }[]
+  /** Results that wait for others to agree. */
+  readonly votes: Vote[]
   /** Started attempts whose peer left. */
   losses: number
   /** Set once, by the ledger. */
@@ -73,15 +88,50 @@ export interface Attempt {
   /** Counts from 0 within its task. */
   readonly number: number
   readonly sentAtMs: number
+  readonly isSentAhead: boolean
+  isRecalled: boolean
   startedAtMs: number | undefined
+  consoleLength: number
+  /** Of its result, once that has won a vote. */
+  digest: string | undefined
 }
 
-/** What became of all attempts since the coordinator started. */
-export interface Tally {
-  committed: number
-  failed: number
-  /** Its peer left. */
-  lost: number
-  /** Another attempt won, or its job ended. */
-  discarded: number
+export interface Vote {
+  readonly worker: Worker
+  readonly digest: string
+}
+
+export function newStage(id: number, number: number, share: Share, spec: StageSpec): Stage {
+  return {
+    id,
+    number,
+    share,
+    spec,
+    tasks: new Map(),
+    fresh: new Set(),
+    retries: new Set(),
+    running: new Set(),
+    freshByHome: new Map(),
+    workers: new Set(),
+    proven: new Set(),
+    pace: { durationsMs: [], medianMs: undefined, meanMs: 0, longestWaitMs: 0 },
+    committed: 0,
+    retried: 0,
+    lastFailure: undefined,
+  }
+}
+
+export function newTask(stage: Stage, partition: number, data: TaskData): Task {
+  return {
+    stage,
+    partition,
+    data,
+    home: undefined,
+    live: new Set(),
+    attemptsMade: 0,
+    failures: [],
+    votes: [],
+    losses: 0,
+    committedBy: undefined,
+  }
 }

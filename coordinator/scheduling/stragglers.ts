@@ -19,7 +19,8 @@ export function recordPace(winner: Attempt, nowMs: number): void {
   const durationMs = runTimeMs(winner, nowMs)
   if (pace.medianMs !== undefined && durationMs <= SLOW_FACTOR * pace.medianMs) winner.worker.slow = false
   if (pace.durationsMs.push(durationMs) > PACE_SAMPLES) pace.durationsMs.shift()
-  pace.medianMs = pace.durationsMs.toSorted((left, right) => left - right)[(pace.durationsMs.length - 1) >> 1]
+  pace.medianMs = Float64Array.from(pace.durationsMs).sort()[(pace.durationsMs.length - 1) >> 1]
+  pace.meanMs += (durationMs - pace.meanMs) / pace.durationsMs.length
   pace.longestWaitMs = Math.max(pace.longestWaitMs, nowMs - durationMs - winner.sentAtMs)
   for (const loser of winner.task.live) {
     if (runTimeMs(loser, nowMs) > Math.max(MIN_LATE_MS, SLOW_FACTOR * durationMs)) loser.worker.slow = true
@@ -40,7 +41,7 @@ export function deservesCopy(task: Task, worker: Worker, nowMs: number): boolean
   // A copy of a task that has failed could take it past its number of attempts.
   if (worker.slow || task.failures.length > 0 || task.live.size >= MAX_LIVE_ATTEMPTS) return false
   for (const attempt of task.live) {
-    if (attempt.worker === worker || !isLate(attempt, task.stage.pace, nowMs)) return false
+    if (!isLate(attempt, task.stage.pace, nowMs)) return false
   }
   return true
 }

@@ -2,7 +2,7 @@ import type { AnyNode, Expression } from 'acorn'
 import { fullAncestor } from 'acorn-walk'
 import { analyze } from 'eslint-scope'
 import { getOrCreate } from '../../protocol/collections.js'
-import { PARENT_CLASS_NAME } from '../../protocol/plan.js'
+import { PARENT_CLASS_NAME } from '../../protocol/definitions.js'
 import { Refusal } from '../../protocol/values/refusal.js'
 import { syntaxOf } from './syntax.js'
 

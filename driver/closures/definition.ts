@@ -1,10 +1,11 @@
 import { getOrCreate } from '../../protocol/collections.js'
-import type { CapturedVariable, FunctionDefinition } from '../../protocol/plan.js'
+import type { CapturedVariable, FunctionDefinition } from '../../protocol/definitions.js'
 import { TASK_GLOBALS } from '../../protocol/task-globals.js'
 import type { RowWriter } from '../../protocol/values/codec.js'
 import type { Property } from '../../protocol/values/format.js'
 import { type AnyFunction, classNameOf, isNative, ownerOf } from '../../protocol/values/known-classes.js'
 import { Refusal } from '../../protocol/values/refusal.js'
+import { noteImportedPackages } from '../packages/origins.js'
 import { outerContext, type Use } from './analysis.js'
 import { type Code, codeFor, refuseNodeApi, textOf } from './code.js'
 import { ENVIRONMENT_WAY_OUT } from './guards.js'
@@ -38,6 +39,7 @@ export class FunctionWriter {
   define(fn: AnyFunction, writer: RowWriter): FunctionDefinition {
     const internals = internalsOf(fn)
     const code = codeOf(fn, internals)
+    noteImportedPackages(internals)
     const receiver = code.usesOuterThis ? this.fieldOwners.get(fn) : undefined
     if (code.usesOuterThis && !receiver) throw outerContext('this')
     const parent: unknown = Object.getPrototypeOf(fn)
@@ -47,6 +49,7 @@ export class FunctionWriter {
       text: writer.cell(code.text, NO_STEP),
       isMethod: code.isMethod,
       hasPrivateMembers: code.hasPrivateMembers,
+      isStorable: code.isClass || (Object.hasOwn(fn, 'prototype') && /^[A-Z]/.test(fn.name)),
       parent: hasParent ? writer.cell(parent, { text: ` → extends ${parent.name}` }) : null,
       receiver: writer.cell(receiver, NO_STEP),
       variables: [...code.freeNames].flatMap(([name, use]) => this.capture(name, use, code, internals, writer) ?? []),

@@ -12,6 +12,9 @@ const loadedModules = createRequire(process.execPath).cache
 export function isPrunableModule(value: unknown, members: ReadonlySet<string>): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null || types.isProxy(value)) return false
   if (types.isModuleNamespaceObject(value) || Object.hasOwn(value, '__esModule')) return true
+  // What a compiler wraps a CommonJS module in, to give it a default export.
+  const wrapped: unknown = Object.getOwnPropertyDescriptor(value, 'default')?.value
+  if (wrapped !== undefined && isLoadedModule(wrapped)) return true
   if (Object.getPrototypeOf(value) !== Object.prototype) return false
   const functions = [...members]
     .map((member): unknown => Object.getOwnPropertyDescriptor(value, member)?.value)
@@ -19,5 +22,9 @@ export function isPrunableModule(value: unknown, members: ReadonlySet<string>): 
   if (functions.some(nodeModuleOf)) return true
   // A method may reach other members through `this`.
   if (functions.some((fn) => /\bthis\b/.test(textOf(fn)))) return false
+  return isLoadedModule(value)
+}
+
+function isLoadedModule(value: unknown): boolean {
   return Object.values(loadedModules).some((module) => module?.exports === value)
 }

@@ -1,5 +1,5 @@
 import { getOrCreate } from '../../protocol/collections.js'
-import type { CapturedVariable } from '../../protocol/plan.js'
+import type { CapturedVariable } from '../../protocol/definitions.js'
 import { Refusal } from '../../protocol/values/refusal.js'
 import type { Code } from './code.js'
 import type { LexicalScope } from './inspector.js'

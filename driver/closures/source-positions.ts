@@ -4,7 +4,7 @@ import { SourceMap } from 'node:module'
 import { isAbsolute } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { getOrCreate } from '../../protocol/collections.js'
-import { CODE_URL_PREFIX } from '../../protocol/plan.js'
+import { CODE_URL_PREFIX } from '../../protocol/definitions.js'
 import { type Code, codeById } from './code.js'
 import { scriptOf } from './inspector.js'
 

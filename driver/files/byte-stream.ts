@@ -2,36 +2,46 @@ import { createReadStream } from 'node:fs'
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { KIB } from '../../protocol/limits.js'
-import { isGzip } from './find.js'
+import { type FoundFile, isGzip } from './find.js'
 
 export type Chunks = AsyncIterable<Buffer>
 
 const CHUNK_BYTES = 512 * KIB
-const HEAD_BYTES = KIB
 
-/** The first bytes of a stream, and the stream again from its start. */
-export async function peek(chunks: Chunks): Promise<{ head: Buffer; whole: Chunks }> {
+/** The first `headBytes` of a stream, and the stream again from its start. */
+export async function peek(chunks: Chunks, headBytes = KIB): Promise<{ head: Buffer; whole: Chunks }> {
   const iterator = chunks[Symbol.asyncIterator]()
-  let start = Buffer.alloc(0)
-  while (start.length < HEAD_BYTES) {
+  const seen: Buffer[] = []
+  let seenBytes = 0
+  while (seenBytes < headBytes) {
     const next = await iterator.next()
     if (next.done) break
-    start = Buffer.concat([start, next.value])
+    seen.push(next.value)
+    seenBytes += next.value.length
   }
   async function* whole(): Chunks {
     try {
-      yield start
+      yield* seen.splice(0)
       yield* { [Symbol.asyncIterator]: () => iterator }
     } finally {
       await iterator.return?.()
     }
   }
-  return { head: start.subarray(0, HEAD_BYTES), whole: whole() }
+  return { head: Buffer.concat(seen, Math.min(headBytes, seenBytes)), whole: whole() }
 }
 
-/** A file's bytes, unzipped if they are gzip, whatever its name. */
-export async function* readBytes(path: string): Chunks {
-  const { head, whole } = await peek(createReadStream(path, { highWaterMark: CHUNK_BYTES }))
+export async function* dropFirst(chunks: Chunks, bytes: number): Chunks {
+  let left = bytes
+  for await (const chunk of chunks) {
+    if (chunk.length > left) yield chunk.subarray(left)
+    left = Math.max(0, left - chunk.length)
+  }
+}
+
+/** A file's bytes, unzipped if they are gzip, whatever its name. What was appended since it was found is left out. */
+export async function* readBytes({ path, storedBytes }: FoundFile): Chunks {
+  const end = storedBytes > 0 ? storedBytes - 1 : undefined
+  const { head, whole } = await peek(createReadStream(path, { highWaterMark: CHUNK_BYTES, end }))
   // An error in either stream reaches the reader through the last.
   yield* isGzip(head)
     ? pipeline(Readable.from(whole, { objectMode: false }), createGunzip({ chunkSize: CHUNK_BYTES }), () => {})

@@ -1,5 +1,7 @@
+import { isAscii, isUtf8 } from 'node:buffer'
 import { EmberswarmError } from '../../protocol/errors.js'
-import { type Chunks, peek } from './byte-stream.js'
+import { type Chunks, dropFirst, peek } from './byte-stream.js'
+import { countLineEnds } from './line-groups.js'
 import type { TextFileOptions } from './options.js'
 
 const BYTE_ORDER_MARKS: [hex: string, encoding: string][] = [
@@ -16,6 +18,12 @@ const OTHER_FORMATS: [start: RegExp, name: string][] = [
   [/^5041523115/, 'a Parquet file'],
   [/^(fffe0000|0000feff)/, 'in UTF-32'],
 ]
+
+/** Common UTF-8 sequences, bytes that Windows-1252 leaves out, and the long runs of other alphabets. */
+const NOT_WINDOWS_1252 = /[\xc2-\xc5][\x80-\xbf]|[\xe2-\xe9\xf0][\x80-\xbf]{2}|[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{5}/
+
+const INVALID_TEXT_ADVICE =
+  "Name its encoding, as in { encoding: 'windows-1252' }, or read past bad bytes with { invalidBytes: 'replace' }"
 
 export function checkEncoding(label: string): void {
   try {
@@ -36,28 +44,58 @@ function guessEncoding(head: Buffer): string {
   return even > head.length / 5 && odd < even / 8 ? 'utf-16be' : 'utf-8'
 }
 
-/** Text as UTF-8 without a byte-order mark. What was UTF-8 already is passed on unchecked. */
-export async function* toUtf8(chunks: Chunks, { encoding: label, invalidBytes }: TextFileOptions): Chunks {
+/** Text as UTF-8 without a byte-order mark. What seems UTF-8 already is passed on unchecked, and `isGuess` if nothing says so. */
+export async function toUtf8(
+  chunks: Chunks,
+  { encoding: label, invalidBytes }: TextFileOptions,
+): Promise<{ text: Chunks; isGuess: boolean }> {
   const { head, whole } = await peek(chunks)
   const start = head.toString('hex', 0, 8)
   const [mark = '', marked] = BYTE_ORDER_MARKS.find(([hex]) => start.startsWith(hex)) ?? []
   const format = OTHER_FORMATS.find(([pattern]) => pattern.test(start))?.[1]
-  const decoder = new TextDecoder(marked ?? label ?? guessEncoding(head), { fatal: invalidBytes !== 'replace' })
-  let skipBytes = mark.length / 2
-  try {
-    for await (const chunk of whole) {
-      if (format) throw new Error(`it is ${format}. Only plain text and gzip can be read, so convert it first`)
-      yield decoder.encoding === 'utf-8'
-        ? chunk.subarray(skipBytes)
-        : Buffer.from(decoder.decode(chunk, { stream: true }))
-      skipBytes = 0
+  const decoder = new TextDecoder(marked ?? label ?? guessEncoding(head), {
+    fatal: invalidBytes !== 'replace',
+    ignoreBOM: true,
+  })
+  const isUtf8Already = decoder.encoding === 'utf-8'
+  async function* convert(): Chunks {
+    try {
+      for await (const chunk of dropFirst(whole, mark.length / 2)) {
+        if (format) throw new Error(`it is ${format}. Only plain text and gzip can be read, so convert it first`)
+        yield isUtf8Already ? chunk : Buffer.from(decoder.decode(chunk, { stream: true }))
+      }
+      yield Buffer.from(decoder.decode())
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== 'ERR_ENCODING_INVALID_ENCODED_DATA') throw error
+      throw new Error(`it is not valid ${decoder.encoding}. ${INVALID_TEXT_ADVICE}`)
     }
-    yield Buffer.from(decoder.decode())
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'ERR_ENCODING_INVALID_ENCODED_DATA') throw error
-    throw new Error(`it is not valid ${decoder.encoding}. ${INVALID_TEXT_ADVICE}`)
   }
+  return { text: convert(), isGuess: isUtf8Already && !marked && !label }
 }
 
-export const INVALID_TEXT_ADVICE =
-  "Name its encoding, as in { encoding: 'windows-1252' }, or read past bad bytes with { invalidBytes: 'replace' }"
+/**
+ * Passes on groups of whole characters, and fails at the first line that is not UTF-8.
+ * With `fellBack`, text whose first special characters are those of Windows-1252 is read as that.
+ */
+export async function* settleUtf8(groups: Chunks, fellBack: (() => void) | undefined): Chunks {
+  let encoding: 'utf-8' | 'windows-1252' | undefined = fellBack ? undefined : 'utf-8'
+  let line = 1
+  let firstBadLine: number | undefined
+  for await (const group of groups) {
+    if (isAscii(group)) yield group
+    else if (encoding !== 'windows-1252' && isUtf8(group)) {
+      encoding = 'utf-8'
+      yield group
+    } else {
+      const text = group.toString('latin1')
+      firstBadLine ??= line + text.split(/\r\n?|\n/).findIndex((part) => !isUtf8(Buffer.from(part, 'latin1')))
+      if (encoding === 'utf-8' || NOT_WINDOWS_1252.test(text))
+        throw new Error(`line ${firstBadLine} is not valid UTF-8. ${INVALID_TEXT_ADVICE}`)
+      encoding = 'windows-1252'
+      fellBack?.()
+      // Unless it streams, Node 20 decodes this as Latin-1, which has no euro sign.
+      yield Buffer.from(new TextDecoder(encoding).decode(group, { stream: true }))
+    }
+    line += countLineEnds(group)
+  }
+}

@@ -1,7 +1,5 @@
-import { isUtf8 } from 'node:buffer'
 import { MIB } from '../../protocol/limits.js'
 import type { Chunks } from './byte-stream.js'
-import { INVALID_TEXT_ADVICE } from './encodings.js'
 
 const LF = 0x0a
 const CR = 0x0d
@@ -15,18 +13,26 @@ function endOfLine(bytes: Buffer, from: number): number {
   return -1
 }
 
+/** The offset after the first ASCII byte at or past `from` that cannot be half of a CRLF, or -1. */
+function endOfAscii(bytes: Buffer, from: number): number {
+  for (let at = from; at < bytes.length; at++) {
+    if ((bytes[at] as number) < 0x80 && bytes[at] !== CR) return at + 1
+  }
+  return -1
+}
+
 /**
  * Cuts text into groups of whole lines, each at the first line end that gives it `targetBytes`.
- * So the groups depend on the text alone, and not on how it arrived.
+ * So the groups depend on the text alone, and not on how it arrived. With `cutsLines`, they are only whole characters.
  */
-export async function* groupLines(chunks: Chunks, targetBytes: number): Chunks {
+export async function* groupLines(chunks: Chunks, targetBytes: number, cutsLines = false): Chunks {
   let held: Buffer[] = []
   let heldBytes = 0
   let rest: Buffer = Buffer.alloc(0)
   for await (const chunk of chunks) {
     rest = rest.length > 0 ? Buffer.concat([rest, chunk]) : chunk
     for (;;) {
-      const end = endOfLine(rest, Math.max(0, targetBytes - 1 - heldBytes))
+      const end = (cutsLines ? endOfAscii : endOfLine)(rest, Math.max(0, targetBytes - 1 - heldBytes))
       if (end < 0) break
       yield Buffer.concat([...held, rest.subarray(0, end)])
       ;[held, heldBytes, rest] = [[], 0, rest.subarray(end)]
@@ -41,23 +47,9 @@ export async function* groupLines(chunks: Chunks, targetBytes: number): Chunks {
   if (heldBytes + rest.length > 0) yield Buffer.concat([...held, rest])
 }
 
-function countLineEnds(bytes: Buffer): number {
+export function countLineEnds(bytes: Buffer): number {
   let count = 0
   for (let at = bytes.indexOf(LF); at >= 0; at = bytes.indexOf(LF, at + 1)) count++
   for (let at = bytes.indexOf(CR); at >= 0; at = bytes.indexOf(CR, at + 1)) count += bytes[at + 1] === LF ? 0 : 1
   return count
-}
-
-/** Passes groups of lines on, and fails at the first line that is not UTF-8. */
-export async function* checkUtf8(groups: Chunks): Chunks {
-  let line = 1
-  for await (const group of groups) {
-    if (!isUtf8(group)) {
-      const lines = group.toString('latin1').split(/\r\n?|\n/)
-      line += lines.findIndex((text) => !isUtf8(Buffer.from(text, 'latin1')))
-      throw new Error(`line ${line} is not valid UTF-8. ${INVALID_TEXT_ADVICE}`)
-    }
-    line += countLineEnds(group)
-    yield group
-  }
 }

@@ -1,8 +1,63 @@
-export interface TextFileOptions {
-  /** About how many partitions to cut the input into. None spans two files or much exceeds 4 MiB. */
+import type { ActionOptions } from '../datasets/arguments.js'
+
+export interface FileOptions {
+  /** About how many partitions to cut the input into. None spans two files, and none of text much exceeds 4 MiB. */
   partitions?: number
-  /** Such as `'windows-1252'`. Default: UTF-8, or UTF-16 where a file shows it. A byte-order mark always wins. */
+}
+
+export interface TextFileOptions extends FileOptions {
+  /** Such as `'shift_jis'`. Default: UTF-8, or UTF-16 or Windows-1252 where a file shows it. A byte-order mark always wins. */
   encoding?: string
   /** What to do with bytes that are not valid in the encoding: fail, which is the default, or read them as U+FFFD. */
   invalidBytes?: 'fail' | 'replace'
 }
+
+export interface JsonFileOptions extends TextFileOptions {
+  /** Whether each line is a value, as opposed to one array or a run of values. Default: as the file looks. */
+  lines?: boolean
+  /** Fail, which is the default, or leave such rows out and say how many. */
+  malformedRows?: 'fail' | 'skip'
+}
+
+export interface CsvFileOptions extends TextFileOptions {
+  /** One character. Default: whichever of comma, semicolon, tab and bar the file uses. */
+  delimiter?: string
+  /** Whether the first row names the columns. Default: true. Without one they are `_c0`, `_c1` and so on. */
+  header?: boolean
+  /** Names for the columns, in place of the header's. */
+  columns?: string[]
+  /** How many lines stand above the header. Default: those that look like a title. */
+  skipLines?: number
+  /** Whether columns that hold only numbers become numbers. It takes a pass of its own. Default: true. */
+  inferTypes?: boolean
+  /** Settles the type of these columns. */
+  types?: Record<string, 'number' | 'string'>
+  /** The decimal mark. Default: the one that each file uses. */
+  decimal?: '.' | ','
+  /** Fields that become `null`. Default: `['']`. */
+  nullValues?: string[]
+  /** Fail, which is the default, or leave such rows out and say how many. */
+  malformedRows?: 'fail' | 'skip'
+}
+
+export interface ParquetFileOptions extends FileOptions {
+  /** What 64-bit integers become. Default: numbers, unless the files' statistics show that a column needs bigints. */
+  int64?: 'number' | 'bigint'
+}
+
+export interface SaveOptions extends ActionOptions {
+  /** Whether to replace what is at the path. Default: false. */
+  overwrite?: boolean
+}
+
+export interface CsvSaveOptions extends SaveOptions {
+  /** Default: a comma. */
+  delimiter?: string
+  /** Default: true. */
+  header?: boolean
+  /** Whether text that a spreadsheet would run as a formula gets a `'` in front. Default: true. */
+  escapeFormulas?: boolean
+}
+
+/** What `csvFile` gives. */
+export type CsvRow = Record<string, string | number | null>

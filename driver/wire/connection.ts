@@ -14,6 +14,7 @@ import {
 import { parserOf } from '../../protocol/messages/parser.js'
 import type { Connect } from '../../protocol/socket.js'
 import { BlobExchange } from './blob-exchange.js'
+import { OutputGroups } from './output-groups.js'
 import { type StageEvents, StageRun } from './stage-run.js'
 
 export interface ConnectionOptions {
@@ -26,6 +27,10 @@ export interface ConnectionOptions {
   changed(): void
   lost(reason: string): void
   failed(error: EmberswarmError): void
+  /** The text may be a stranger's. */
+  noticed(text: string): void
+  /** Someone has cancelled the job from the dashboard. */
+  cancelled(job: number): void
 }
 
 type Question = { type: 'sync' } | { type: 'ask-stats'; broadcast: number }
@@ -42,7 +47,10 @@ export class Connection {
   readonly blobs: BlobExchange
   /** Absent while there is no connection. */
   capacity: { peers: number; slots: number } | undefined
+  readonly outputs = new OutputGroups((message) => this.send(message))
   joinToken = ''
+  publicUrl: string | undefined
+  rejoinedAtMs = Number.NEGATIVE_INFINITY
   private readonly client: Client<FromDriver>
   private readonly stages = new Map<number, StageRun>()
   private readonly questions = new Map<number, OpenQuestion>()
@@ -56,9 +64,12 @@ export class Connection {
       ...options,
       hello: { type: 'hello', role: 'driver', version: PROTOCOL_VERSION, ...options.identity },
       joined: (welcome, send) => {
+        if (this.joinToken) this.rejoinedAtMs = options.environment.clock.now()
         this.joinToken = welcome.joinToken ?? ''
+        this.publicUrl = welcome.publicUrl
         this.transmit = send
         const blocks = this.blobs.connect(send)
+        this.outputs.reclaim()
         for (const stage of this.stages.values()) stage.submit()
         for (const [request, { question }] of this.questions) send({ ...question, request })
         return (input) => this.receive(parse(input), blocks)
@@ -66,7 +77,7 @@ export class Connection {
       lost: (reason) => {
         this.disconnect()
         options.lost(reason)
-        this.notify()
+        this.options.changed()
       },
       failed: (error) => this.giveUp(error),
     })
@@ -116,23 +127,26 @@ export class Connection {
   private giveUp(error: EmberswarmError): void {
     this.hasGivenUp = true
     this.questions.clear()
-    for (const stage of this.stages.values()) stage.events.failed(error)
     this.options.failed(error)
-  }
-
-  private notify(): void {
-    for (const stage of this.stages.values()) stage.events.progressed()
-    this.options.changed()
   }
 
   private receive(message: ToDriver, blocks: BlockLink): void {
     switch (message.type) {
       case 'capacity':
         this.capacity = message
-        this.notify()
+        this.options.changed()
         break
       case 'committed':
-        this.stages.get(message.stage)?.committed(message.partition, message.result)
+        this.stages.get(message.stage)?.committed(message)
+        break
+      case 'input-lost':
+        this.stages.get(message.stage)?.inputLost(message.partition, message.blobs)
+        break
+      case 'notice':
+        this.options.noticed(message.text)
+        break
+      case 'cancel-job':
+        this.options.cancelled(message.job)
         break
       case 'stage-failed':
         this.stages.get(message.stage)?.events.failed(message)

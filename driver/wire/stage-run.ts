@@ -1,19 +1,14 @@
 import type { Blob } from '../../protocol/blobs/blob.js'
+import type { BlobId } from '../../protocol/blobs/blob-id.js'
 import type { Parcel } from '../../protocol/blobs/payload.js'
-import type { EmberswarmError } from '../../protocol/errors.js'
-import type { FromDriver, StageFailed, StageSpec, TaskConsole } from '../../protocol/messages/driver.js'
-import type { Payload } from '../../protocol/messages/fields.js'
+import type { Committed, FromDriver, StageFailed, StageSpec, TaskConsole } from '../../protocol/messages/driver.js'
+import type { Slice } from '../../protocol/messages/fields.js'
 import type { BlobExchange } from './blob-exchange.js'
-import { Ledger } from './ledger.js'
 
 export interface StageEvents {
-  /** Once for each partition, in order. */
-  result(bytes: Uint8Array): void
-  /** A task has committed, or the cluster has changed. */
-  progressed(): void
   console(output: TaskConsole): void
   /** The receiver must close the stage. */
-  failed(failure: StageFailed | EmberswarmError): void
+  failed(failure: StageFailed): void
 }
 
 export interface StageHost {
@@ -23,20 +18,27 @@ export interface StageHost {
   closed(stage: number): void
 }
 
+export interface TaskOrder {
+  place?: Uint8Array
+  input?: Parcel
+  slices?: Slice[]
+  copyOutput?: boolean
+}
+
+/** A task's one result, or the outputs that it would have read and nobody has. */
+export type Settlement = { result: Uint8Array; output: BlobId | undefined; peer: string } | { lost: BlobId[] }
+
 interface OpenTask {
-  input: Parcel | undefined
+  order: TaskOrder
+  settled(settlement: Settlement): void
   /** Set while its result is being pulled. */
   stopPulling?: () => void
 }
 
 /** A stage, at its driver. It knows all that is unfinished, so a coordinator that forgot can be told again. */
 export class StageRun {
-  readonly ledger: Ledger<Uint8Array>
-  readonly openTasks = new Map<number, OpenTask>()
-  /** Of the inputs of open tasks. */
-  openBytes = 0
-  added = 0
-  private isClosed = false
+  committedTasks = 0
+  private readonly openTasks = new Map<number, OpenTask>()
 
   /** `sharedBlobs` are those that `spec` names. */
   constructor(
@@ -46,67 +48,64 @@ export class StageRun {
     private readonly host: StageHost,
     readonly events: StageEvents,
   ) {
-    this.ledger = new Ledger((bytes) => this.isClosed || events.result(bytes))
     for (const blob of sharedBlobs) host.blobs.serve(blob, this)
   }
 
   /** Call it at the start, and for each new connection. */
   submit(): void {
-    this.host.send({ type: 'open-stage', stage: this.number, spec: this.spec })
+    this.host.send({ type: 'open-stage', stage: this.number, spec: this.spec, committed: this.committedTasks })
     for (const [partition, task] of this.openTasks) this.submitTask(partition, task)
   }
 
-  /** Adds the task for the next partition. */
-  add(input: Parcel | undefined): void {
-    const task: OpenTask = { input }
-    if (input?.blob) this.host.blobs.serve(input.blob, task)
-    this.openBytes += sizeOf(input)
-    this.openTasks.set(this.added, task)
-    this.submitTask(this.added++, task)
+  /** `settled` is called once, unless the stage is closed first. Only then may the partition be run again. */
+  run(partition: number, order: TaskOrder, settled: OpenTask['settled']): void {
+    const task: OpenTask = { order, settled }
+    if (order.input?.blob) this.host.blobs.serve(order.input.blob, task)
+    this.openTasks.set(partition, task)
+    this.submitTask(partition, task)
   }
 
-  committed(partition: number, { content }: Payload): void {
+  committed({ partition, peer, output, result: { content } }: Committed): void {
     const task = this.openTasks.get(partition)
-    if (typeof content !== 'string') this.settle(partition, content)
-    else if (task && !task.stopPulling) {
-      task.stopPulling = this.host.blobs.pull(content, (bytes) => {
+    if (!task || task.stopPulling) return
+    if (typeof content !== 'string') this.settle(partition, { result: content, output, peer })
+    else {
+      task.stopPulling = this.host.blobs.pull(content, (result) => {
         this.host.send({ type: 'result-taken', stage: this.number, partition })
-        this.settle(partition, bytes)
+        this.settle(partition, { result, output, peer })
       })
     }
   }
 
+  inputLost(partition: number, lost: BlobId[]): void {
+    this.settle(partition, { lost })
+  }
+
+  /** Call it once. */
   close(): void {
-    if (this.isClosed) return
-    this.isClosed = true
     this.host.send({ type: 'close-stage', stage: this.number })
     this.host.closed(this.number)
-    for (const partition of this.openTasks.keys()) this.forget(partition)
+    for (const [partition, task] of this.openTasks) this.forget(partition, task)
     for (const blob of this.sharedBlobs) this.host.blobs.stopServing(blob.id, this)
   }
 
   private submitTask(partition: number, task: OpenTask): void {
     task.stopPulling = undefined
-    this.host.send({ type: 'add-task', stage: this.number, partition, input: task.input?.payload })
+    const { input, ...rest } = task.order
+    this.host.send({ type: 'add-task', stage: this.number, partition, ...rest, ...(input && { input: input.payload }) })
   }
 
-  private settle(partition: number, bytes: Uint8Array): void {
-    if (partition >= this.added) return
-    this.forget(partition)
-    this.ledger.commit(partition, bytes)
-    if (!this.isClosed) this.events.progressed()
-  }
-
-  private forget(partition: number): void {
+  private settle(partition: number, settlement: Settlement): void {
     const task = this.openTasks.get(partition)
     if (!task) return
-    this.openTasks.delete(partition)
-    this.openBytes -= sizeOf(task.input)
-    task.stopPulling?.()
-    if (task.input?.blob) this.host.blobs.stopServing(task.input.blob.id, task)
+    this.forget(partition, task)
+    if ('result' in settlement) this.committedTasks++
+    task.settled(settlement)
   }
-}
 
-function sizeOf(input: Parcel | undefined): number {
-  return input?.blob?.manifest.bytes ?? input?.payload.content.length ?? 0
+  private forget(partition: number, task: OpenTask): void {
+    this.openTasks.delete(partition)
+    task.stopPulling?.()
+    if (task.order.input?.blob) this.host.blobs.stopServing(task.order.input.blob.id, task)
+  }
 }

@@ -1,14 +1,17 @@
+import { totalmem } from 'node:os'
 import { nanoid } from 'nanoid'
 import type { CoordinatorAddress } from '../../protocol/address.js'
 import type { EmberswarmError } from '../../protocol/errors.js'
 import type { LinkKind } from '../../protocol/messages/handshake.js'
 import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { dialWebSocket } from '../../protocol/node/websocket.js'
+import { engineName } from '../engine-name.js'
 import { Peer, type PeerOptions } from '../peer.js'
+import { RestartingSandbox } from '../sandbox/restarting.js'
 import { directLinks } from './direct-link.js'
 import { tuneEngineForRelaying } from './engine-tuning.js'
 import { LinkListener } from './link-listener.js'
-import { ProcessSandbox } from './sandbox/process-sandbox.js'
+import { SandboxChild } from './sandbox/child.js'
 import { nodeWebRtcLinks } from './webrtc.js'
 
 export interface NodePeerOptions
@@ -21,6 +24,8 @@ export interface NodePeerOptions
   links: LinkKind[]
   /** For direct links. Default: any free one. */
   linkPort?: number
+  /** For all tasks together. Default: half of the machine's. */
+  maxMemoryBytes?: number
   /** Where the sandbox's bundles are. */
   bundleFolder: string
   warn(line: string): void
@@ -30,13 +35,19 @@ export interface NodePeerOptions
 /** Joins a cluster from Node. Returns a function that leaves it. */
 export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
   const { address, token, name, slots } = options
+  const machineBytes = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY)
+  const { bundleFolder, maxMemoryBytes = Math.floor(machineBytes / 2) } = options
+  const sandbox = new RestartingSandbox(
+    nodeEnvironment.clock,
+    (events) => new SandboxChild({ bundleFolder, slots, maxMemoryBytes }, events),
+  )
   tuneEngineForRelaying()
+  const engine = engineName(`node ${process.versions.v8.split('.', 2)} ${process.versions.icu}`, nodeEnvironment.sha256)
   const listener = new LinkListener(options.linkPort ?? 0)
   const makers = { ws: directLinks(listener), webrtc: nodeWebRtcLinks() }
   if (!makers.webrtc && options.links.includes('webrtc')) {
     options.warn('The optional package @roamhq/wrtc is not installed, so this peer has no WebRTC links.')
   }
-  const sandbox = new ProcessSandbox(options.bundleFolder, slots)
   const stop = (): Promise<void> => {
     peer.stop()
     listener.close()
@@ -46,7 +57,7 @@ export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
     ...options,
     environment: nodeEnvironment,
     connect: dialWebSocket(address.socketUrl, (tcp) => listener.moveTo(tcp.localAddress ?? '127.0.0.1')),
-    identity: { token, secret: nanoid(), name, platform: 'node', slots },
+    identity: { token, secret: nanoid(), name, platform: 'node', engine, slots },
     sandbox,
     linkMakers: options.links.flatMap((kind) => makers[kind] ?? []),
     failed: (error) => void stop().then(() => options.failed(error)),

@@ -1,12 +1,10 @@
-import { MAX_CONSOLE_LENGTH, MAX_TEXT_LENGTH } from '../../protocol/limits.js'
+import { CODE_URL_PREFIX } from '../../protocol/definitions.js'
+import { CONSOLE_LINE_OVERHEAD, MAX_CONSOLE_LENGTH, MAX_TEXT_LENGTH } from '../../protocol/limits.js'
 import type { ConsoleLine } from '../../protocol/messages/fields.js'
-import { CODE_URL_PREFIX } from '../../protocol/plan.js'
 import { clip } from '../../protocol/text.js'
 import { formatArguments } from './inspect.js'
 
 const SITE = new RegExp(`${CODE_URL_PREFIX}\\d+:\\d+:\\d+`)
-/** What a line costs beyond its text, so that a flood of empty lines is bounded too. */
-const LINE_OVERHEAD = 64
 
 /** Sends what tasks write to `console` on to their driver, up to a limit for each attempt. */
 export class TaskConsole {
@@ -48,7 +46,7 @@ export class TaskConsole {
     if (!this.emit || this.lengthLeft <= 0) return
     const text = clip(formatArguments(args), MAX_TEXT_LENGTH)
     this.emit({ text, site: SITE.exec(new Error().stack ?? '')?.[0] ?? '' })
-    this.lengthLeft -= text.length + LINE_OVERHEAD
+    this.lengthLeft -= text.length + CONSOLE_LINE_OVERHEAD
     if (this.lengthLeft > 0) return
     this.emit({
       text: 'This task has written too much, so the rest is left out. Return data from it instead.',

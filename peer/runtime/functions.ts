@@ -1,9 +1,10 @@
 import { getOrCreate } from '../../protocol/collections.js'
-import { CODE_URL_PREFIX, type FunctionDefinition, PARENT_CLASS_NAME } from '../../protocol/plan.js'
+import { CODE_URL_PREFIX, type FunctionDefinition, PARENT_CLASS_NAME } from '../../protocol/definitions.js'
 import { TASK_GLOBALS } from '../../protocol/task-globals.js'
 import type { RowReader } from '../../protocol/values/codec.js'
 import type { AnyFunction } from '../../protocol/values/known-classes.js'
 import { WeakTable } from '../../protocol/weak-table.js'
+import { evaluate } from './evaluate.js'
 
 /** A function with the variables that it captured, which can be given new values. */
 interface Shell {
@@ -20,10 +21,6 @@ type Factory = (sharedScope: object, parent: unknown) => [create: () => object, 
 
 /** The cells of an attempt's shared variables, by shared id. */
 export type SharedCells = Map<number, { value: unknown }>
-
-// Indirect, so that a function sees nothing but globals and what it captured.
-// biome-ignore lint/security/noGlobalEval: running a driver's code is what a slot is for
-const evaluate: (source: string) => unknown = globalThis.eval
 
 /**
  * Rebuilds a driver's functions. Each is made once and refilled for every attempt: so instances in a decoded

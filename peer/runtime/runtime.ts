@@ -1,9 +1,11 @@
 import type { ConsoleLine } from '../../protocol/messages/fields.js'
 import { setTaskContext } from '../../protocol/task-context.js'
-import type { Assignment, SlotOutcome } from '../sandbox.js'
+import type { Assignment } from '../sandbox/assignment.js'
+import type { SlotOutcome } from '../sandbox/sandbox.js'
 import { TaskConsole } from './console.js'
 import { failureOf } from './failure.js'
-import { evaluate, NeedsBuffering } from './pipeline.js'
+import { NeedsBuffering, runFlow } from './pipeline/flow.js'
+import { computeTask } from './pipeline/task.js'
 import { Scope, type SlotBytes, SlotMemory } from './scope.js'
 import { type StartTimer, TaskTimers } from './timers.js'
 
@@ -20,7 +22,6 @@ export class Runtime {
   private readonly memory = new SlotMemory()
   private readonly console = new TaskConsole()
   private readonly timers: TaskTimers
-  private readonly utf8 = new TextDecoder('utf-8', { ignoreBOM: true })
   private failCurrent: ((thrown: unknown) => void) | undefined
 
   constructor(startTimer: StartTimer) {
@@ -42,18 +43,14 @@ export class Runtime {
       return true
     }
     const fail = (thrown: unknown): void => {
-      const failure = failureOf(thrown, (value) => scope.encodeData(value, 'the error'))
+      const failure = failureOf(thrown, (value) => scope.encode(value, 'the error'))
       if (!close()) return
       if (thrown instanceof NeedsBuffering && !buffering) this.run(assignment, events, true)
       else events.ended({ kind: 'failure', failure })
     }
     this.failCurrent = fail
     this.console.direct(events.console)
-    setTaskContext(Object.freeze({ ...assignment.context }))
-    this.compute(scope, assignment, buffering).then(
-      (result) => close() && events.ended({ kind: 'success', result }),
-      fail,
-    )
+    runFlow(computeTask(scope, assignment, buffering)).then((outcome) => close() && events.ended(outcome), fail)
   }
 
   /** Fails the current attempt with an error that nothing caught. */
@@ -62,20 +59,6 @@ export class Runtime {
   }
 
   dropBytes(key: string): void {
-    this.memory.broadcastValues.delete(key)
-  }
-
-  private async compute(
-    scope: Scope,
-    { code, input, context }: Assignment<SlotBytes>,
-    buffering: boolean,
-  ): Promise<Uint8Array> {
-    const partition = {
-      index: context.partition,
-      values: (): unknown[] => scope.decodeData(input as SlotBytes) as unknown[],
-      // Some engines decode no text from shared memory.
-      text: (): string => this.utf8.decode(new Uint8Array((input as SlotBytes).buffer).slice()),
-    }
-    return scope.encodeResult(await evaluate(scope.decodePlan(code), partition, buffering))
+    this.memory.dropBytes(key)
   }
 }

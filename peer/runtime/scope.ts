@@ -4,18 +4,22 @@ import type {
   AccumulatorDefinition,
   BroadcastDefinition,
   FunctionDefinition,
-  Plan,
+  ImportDefinition,
   ReferenceRow,
-  TaskResult,
-} from '../../protocol/plan.js'
+} from '../../protocol/definitions.js'
+import { EmberswarmError } from '../../protocol/errors.js'
+import type { Contributions, Plan } from '../../protocol/plan.js'
 import { resolveBuiltIn } from '../../protocol/task-globals.js'
+import { formatBytes } from '../../protocol/text.js'
 import { type DecodeOptions, decodeValue, encodeValue, type RowReader } from '../../protocol/values/codec.js'
 import { Kind } from '../../protocol/values/format.js'
 import type { AnyFunction } from '../../protocol/values/known-classes.js'
-import { refusePrivateState } from '../../protocol/values/refusal.js'
+import { Refusal, refusePrivateState } from '../../protocol/values/refusal.js'
 import { WeakTable } from '../../protocol/weak-table.js'
+import { disguise, type Share } from './accumulators.js'
+import { TaskBroadcast } from './broadcast.js'
+import { evaluate } from './evaluate.js'
 import { Functions, type SharedCells } from './functions.js'
-import { disguise, TaskBroadcast } from './shared-variables.js'
 
 /** Bytes as a slot gets them. Equal keys mean equal bytes. */
 export interface SlotBytes {
@@ -23,20 +27,36 @@ export interface SlotBytes {
   buffer: ArrayBufferLike
 }
 
+const utf8 = new TextDecoder('utf-8', { ignoreBOM: true })
+
+export function textOf(bytes: Uint8Array): string {
+  // Some engines decode no text from shared memory.
+  return utf8.decode(bytes.buffer instanceof ArrayBuffer ? bytes : bytes.slice())
+}
+
 /** What a slot keeps of one driver from attempt to attempt. */
 export class SlotMemory {
-  /** By the key of their bytes. */
-  readonly broadcastValues = new Map<string | undefined, { value: unknown }>()
+  /** Broadcast values and join tables, by the key of their bytes. */
+  readonly decoded = new Map<string | undefined, { value: unknown }>()
+  readonly libraries = new Map<string | undefined, Record<string, object>>()
+  readonly imports = new WeakTable<object>()
   readonly broadcasts = new WeakTable<TaskBroadcast>()
-  readonly functions = new Functions(() => this.broadcastValues.clear())
+  readonly functions = new Functions(() => this.decoded.clear())
+
+  dropBytes(key: string): void {
+    this.decoded.delete(key)
+    this.libraries.delete(key)
+  }
 }
 
 /** The references of one attempt: fresh captured variables, and zeroed accumulators. */
 export class Scope {
   private readonly objects = new Map<number, object>()
   private readonly ids = new Map<object, number>()
+  /** The references that later stages know too. */
+  private readonly storable = new Set<object>()
   private readonly sharedCells: SharedCells = new Map()
-  private readonly contributions: { id: number; accumulator: AnyAccumulator; touched: boolean }[] = []
+  private readonly shares: [id: number, share: Share][] = []
   private readonly dataOptions: DecodeOptions = {
     create: (row) => (row[0] === Kind.Reference ? this.objects.get(row[1] as number) : undefined),
   }
@@ -50,9 +70,12 @@ export class Scope {
     const lastSteps: (() => void)[] = []
     const plan = decodeValue(new Uint8Array(code.buffer), {
       create: (row, reader) => {
-        const object = this.create(row as ReferenceRow<unknown>, reader)
-        this.objects.set(row[1] as number, object)
-        this.ids.set(object, row[1] as number)
+        const [kind, id, definition] = row as ReferenceRow<unknown>
+        const object = this.create(kind, id, definition, reader)
+        this.objects.set(id, object)
+        this.ids.set(object, id)
+        if (kind === Kind.BuiltIn || kind === Kind.Import || (definition as FunctionDefinition).isStorable)
+          this.storable.add(object)
         return object
       },
       fill: (row, target, reader) => {
@@ -64,33 +87,51 @@ export class Scope {
           lastSteps.push(() => this.zeroAccumulator(id, target, definition as AccumulatorDefinition, reader))
         }
       },
-    })
+    }) as Plan
     for (const step of lastSteps) step()
-    return plan as Plan
+    for (const need of plan.needs) this.storable.add(need)
+    return plan
   }
 
-  decodeData({ buffer }: SlotBytes): unknown {
-    return decodeValue(new Uint8Array(buffer), this.dataOptions)
+  decode(bytes: Uint8Array, options?: DecodeOptions): unknown {
+    return decodeValue(bytes, options ? { ...this.dataOptions, ...options } : this.dataOptions)
   }
 
-  encodeResult(output: unknown): Uint8Array {
-    const touched = this.contributions.filter((contribution) => contribution.touched)
-    const result: TaskResult = [output, touched.map(({ id, accumulator }) => [id, accumulator])]
-    const labels = new Map<object, string>(
-      touched.map(({ accumulator }) => [accumulator, 'what was added to an accumulator']),
-    )
-    if (typeof output === 'object' && output !== null) labels.set(output, "the task's result")
-    return this.encodeData(result, "the task's result", labels)
-  }
-
-  encodeData(value: unknown, label: string, labels?: Map<object, string>): Uint8Array {
+  /** With `isStored`, for later stages, which know fewer references than the driver does. */
+  encode(value: unknown, label: string, isStored = false): Uint8Array {
     return encodeValue(value, label, {
-      labels,
-      row: (object) => (this.ids.has(object) ? [Kind.Reference, this.ids.get(object)] : undefined),
+      row: (object) => {
+        const id = this.ids.get(object)
+        if (id === undefined) return undefined
+        if (!isStored || this.storable.has(object)) return [Kind.Reference, id]
+        throw new Refusal(
+          'is a function or a shared variable, which a cached or shuffled item cannot hold',
+          'Keep plain data in the items, and capture it where it is used.',
+        )
+      },
       admitClass: (owner) => {
         if (this.memory.functions.hasPrivateMembers(owner)) throw refusePrivateState(owner.name)
       },
     })
+  }
+
+  /** Empty if nothing was added. */
+  encodeContributions(maxBytes: number): Uint8Array {
+    const touched: Contributions = this.shares
+      .filter(([, share]) => share.isTouched)
+      .map(([id, { real }]) => [id, real])
+    const bytes = touched.length > 0 ? this.encode(touched, 'what was added to accumulators') : new Uint8Array()
+    if (bytes.length <= maxBytes) return bytes
+    throw new EmberswarmError(
+      'too-large',
+      `It added ${formatBytes(bytes.length)} to accumulators, and the limit is ${formatBytes(maxBytes)}. Return the data from the task instead, or raise maxContributionSize.`,
+    )
+  }
+
+  /** What `build` makes of a broadcast's bytes, made once for all attempts. */
+  shared<T>(number: number, build: (bytes: Uint8Array) => T): T {
+    const { key, buffer } = this.broadcastBytes.get(number) as SlotBytes
+    return getOrCreate(this.memory.decoded, key, () => ({ value: build(new Uint8Array(buffer)) })).value as T
   }
 
   close(): void {
@@ -100,9 +141,10 @@ export class Scope {
     }
   }
 
-  private create([kind, id, definition]: ReferenceRow<unknown>, reader: RowReader): object {
+  private create(kind: number, id: number, definition: unknown, reader: RowReader): object {
     if (kind === Kind.Function) return this.memory.functions.create(id, definition as FunctionDefinition, reader)
     if (kind === Kind.Broadcast) return this.createBroadcast(id, definition as BroadcastDefinition)
+    if (kind === Kind.Import) return this.createImport(id, definition as ImportDefinition)
     if (kind === Kind.Accumulator) return {}
     const path = definition as string[]
     const builtIn = resolveBuiltIn(path)
@@ -112,21 +154,32 @@ export class Scope {
 
   private createBroadcast(id: number, { number }: BroadcastDefinition): TaskBroadcast {
     const handle = getOrCreate(this.memory.broadcasts, id, () => new TaskBroadcast(number))
-    const { key, buffer } = this.broadcastBytes.get(number) as SlotBytes
-    const decode = (): { value: unknown } => ({
-      value: decodeValue(new Uint8Array(buffer), { ...this.dataOptions, readOnly: true, borrowBytes: true }),
-    })
-    TaskBroadcast.bind(handle, () => getOrCreate(this.memory.broadcastValues, key, decode).value)
+    TaskBroadcast.bind(handle, () =>
+      this.shared(number, (bytes) => this.decode(bytes, { readOnly: true, borrowBytes: true })),
+    )
     return handle
   }
 
-  private zeroAccumulator(id: number, facade: object, definition: AccumulatorDefinition, reader: RowReader): void {
-    const accumulator = decodeValue(definition.zero, this.dataOptions) as AnyAccumulator
-    registrations.set(accumulator, { id: definition.number, name: reader.value(definition.name) as string | undefined })
-    const contribution = { id, accumulator, touched: false }
-    this.contributions.push(contribution)
-    disguise(facade, accumulator, () => {
-      contribution.touched = true
+  private createImport(id: number, { library, name }: ImportDefinition): object {
+    const { libraries, imports, decoded } = this.memory
+    const { key, buffer } = this.broadcastBytes.get(library) as SlotBytes
+    const exports = getOrCreate(libraries, key, () => {
+      const module = { exports: {} as Record<string, object> }
+      const load = evaluate(`(function (module, exports) {${textOf(new Uint8Array(buffer))}\n})`) as AnyFunction
+      Reflect.apply(load, undefined, [module, module.exports])
+      return module.exports
     })
+    const imported = exports[name] as object
+    const before = imports.get(id)
+    // What was decoded earlier may hold instances of the class from another bundle.
+    if (before && before !== imported) decoded.clear()
+    if (before !== imported) imports.set(id, imported)
+    return imported
+  }
+
+  private zeroAccumulator(id: number, facade: object, definition: AccumulatorDefinition, reader: RowReader): void {
+    const accumulator = this.decode(definition.zero) as AnyAccumulator
+    registrations.set(accumulator, { id: definition.number, name: reader.value(definition.name) as string | undefined })
+    this.shares.push([id, disguise(facade, accumulator)])
   }
 }

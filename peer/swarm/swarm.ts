@@ -1,5 +1,5 @@
 import type { Blob } from '../../protocol/blobs/blob.js'
-import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import { type BlobId, MAX_DEFAULT_BLOCK_BYTES } from '../../protocol/blobs/blob-id.js'
 import { BlockLink } from '../../protocol/blobs/block-link.js'
 import { Uplink } from '../../protocol/blobs/uplink.js'
 import { getOrCreate } from '../../protocol/collections.js'
@@ -9,7 +9,10 @@ import { KIB } from '../../protocol/limits.js'
 import type { BlockData, LinkMessage } from '../../protocol/messages/blocks.js'
 import type { FromPeer } from '../../protocol/messages/peer.js'
 import type { BlobCache } from '../blob-cache.js'
+import type { Products } from '../products.js'
 import type { Neighbour } from './neighbour.js'
+import type { SliceReader } from './slices.js'
+import type { TrafficMeter } from './traffic.js'
 import { Transfer } from './transfer.js'
 
 export interface SwarmOptions {
@@ -18,8 +21,11 @@ export interface SwarmOptions {
   /** To the coordinator. */
   send(message: FromPeer): void
   maxUploadBytesPerSecond?: number
-  /** A result of this peer that the coordinator is pulling. */
-  resultBlob(id: BlobId): Blob | undefined
+  /** Blobs that this peer's tasks have made. */
+  products: Pick<Products, 'find' | 'findOutput'>
+  /** Takes the blocks of outputs. */
+  slices: Pick<SliceReader, 'arrived' | 'declined' | 'pump' | 'isBusy'>
+  traffic: TrafficMeter
   completed(id: BlobId): void
   /** No job needs the blob any more. */
   released(id: BlobId): void
@@ -52,9 +58,9 @@ export class Swarm {
       isUrgent: ({ blob, index }) => this.transfers.get(blob.id)?.unrelayed.has(index) === true,
     })
     this.coordinator = new BlockLink(send, this.uplink, environment.clock, {
-      requested: options.resultBlob,
+      requested: (id) => options.products.find(id),
       arrived: (block, wasAsked) => this.arrived(block, wasAsked, undefined),
-      declined: (id, index) => this.transfers.get(id)?.declined(undefined, index),
+      declined: (id, index) => this.declined(id, index, undefined),
     })
     cache.evicted = (blob) => send({ type: 'dropped', blob })
     for (const blob of cache.spare.values()) {
@@ -105,19 +111,31 @@ export class Swarm {
     if (transfer && --transfer.inputUsers === 0 && !transfer.shared) this.end(transfer, false)
   }
 
-  dropResult(blob: Blob): void {
+  stopServing(blob: Blob): void {
     this.uplink.forget(blob)
+  }
+
+  /** Call it when slices are asked for, so that a neighbour that withholds them is noticed. */
+  watch(): void {
+    this.tickLater()
+  }
+
+  get unfinished(): Transfer[] {
+    return [...this.active].filter(({ shared, blob }) => shared && !blob.complete)
   }
 
   addNeighbour(send: (message: LinkMessage) => void, drop: (reason: string) => void): Neighbour {
     const blocks = new BlockLink(send, this.uplink, this.options.environment.clock, {
       requested: (id, index) => {
         const transfer = this.transfers.get(id)
-        return transfer?.shared && transfer.blob.has(index) ? transfer.blob : undefined
+        return transfer?.shared && transfer.blob.has(index) ? transfer.blob : this.options.products.findOutput(id)
       },
       arrived: (block, wasAsked) => this.arrived(block, wasAsked, neighbour),
-      declined: (id, index) => this.transfers.get(id)?.declined(neighbour, index),
-      delivered: ({ blob, index }) => this.learn(neighbour, blob.id, [index]),
+      declined: (id, index) => this.declined(id, index, neighbour),
+      delivered: ({ blob, index }) => {
+        this.options.traffic.count('bytesToPeers', blob.lengthOf(index))
+        this.learn(neighbour, blob.id, [index])
+      },
     })
     const neighbour: Neighbour = { blocks, send, drop, owedMs: 0 }
     this.neighbours.add(neighbour)
@@ -181,16 +199,20 @@ export class Swarm {
   }
 
   /** `sender` is absent for the coordinator. */
-  private arrived({ blob: id, index, data, proof }: BlockData, wasAsked: boolean, sender: Neighbour | undefined): void {
+  private arrived(block: BlockData, wasAsked: boolean, sender: Neighbour | undefined): void {
+    const { blob: id, index, data, proof } = block
+    this.options.traffic.count(sender ? 'bytesFromPeers' : 'bytesFromCoordinator', data.length)
+    if (sender && wasAsked) sender.owedMs = 0
     const transfer = this.touch(id)
-    if (!transfer) return
+    if (!transfer) {
+      if (wasAsked) this.options.slices.arrived(block)
+      return
+    }
     if (wasAsked) transfer.closed(index)
     const outcome = transfer.blob.put(index, data, proof)
     if (outcome === 'corrupt') throw violation('It sent a corrupt block.')
-    if (sender) {
-      sender.owedMs = 0
-      transfer.bytesFromPeers += data.length
-    } else transfer.bytesFromCoordinator += data.length
+    if (sender) transfer.bytesFromPeers += data.length
+    else transfer.bytesFromCoordinator += data.length
     if (outcome === 'stored') transfer.stored(index, sender)
     else if (!sender) transfer.relayed.push(index)
     if (outcome === 'stored' && transfer.blob.complete) {
@@ -207,6 +229,12 @@ export class Swarm {
     }
     // A hidden tab's timers are slow, but its messages are not.
     if (this.options.environment.clock.now() - this.tickedAtMs > 2 * TICK_MS) this.tick()
+  }
+
+  private declined(id: BlobId, index: number, neighbour: Neighbour | undefined): void {
+    const transfer = this.transfers.get(id)
+    if (transfer) transfer.declined(neighbour, index)
+    else this.options.slices.declined(id)
   }
 
   private learn(neighbour: Neighbour, id: BlobId, blocks: number[]): void {
@@ -230,7 +258,9 @@ export class Swarm {
     const nowMs = this.options.environment.clock.now()
     const stepMs = Math.min(nowMs - this.tickedAtMs, 4 * TICK_MS)
     this.tickedAtMs = nowMs
-    let largestBlockBytes = 0
+    const { slices } = this.options
+    slices.pump()
+    let largestBlockBytes = slices.isBusy ? MAX_DEFAULT_BLOCK_BYTES : 0
     for (const transfer of this.active) {
       const { blob } = transfer
       largestBlockBytes = Math.max(largestBlockBytes, blob.manifest.blockBytes)
@@ -249,6 +279,6 @@ export class Swarm {
         continue
       neighbour.drop('It announced blocks and did not send them.')
     }
-    if (this.active.size > 0) this.tickLater()
+    if (this.active.size > 0 || slices.isBusy) this.tickLater()
   }
 }

@@ -1,3 +1,4 @@
+import { isPlainArray } from '../collections.js'
 import { Accumulator, checkSameClass, describeAccumulator, refuseAddend, registrations } from './accumulator.js'
 
 export abstract class BuiltInAccumulator<In, Out> extends Accumulator<In, Out> {
@@ -163,4 +164,16 @@ export class CollectionAccumulator<T> extends BuiltInAccumulator<T, T[]> {
   get value(): T[] {
     return [...this.items]
   }
+}
+
+const MAX_CONTRIBUTED_BIGINT = 1n << 65_536n
+
+/** @internal A stranger's contribution can be of a built-in class and still hold anything. */
+export function isWellFormed(contribution: object): boolean {
+  const { small, large, total, additions, items } = contribution as Record<string, unknown>
+  if (contribution instanceof CollectionAccumulator) return isPlainArray(items)
+  if (contribution instanceof DoubleAccumulator) return typeof total === 'number' && Number.isSafeInteger(additions)
+  if (!(contribution instanceof LongAccumulator)) return true
+  const isBounded = typeof large === 'bigint' && large < MAX_CONTRIBUTED_BIGINT && -large < MAX_CONTRIBUTED_BIGINT
+  return isBounded && Number.isSafeInteger(small) && Number.isSafeInteger(additions)
 }

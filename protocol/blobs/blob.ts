@@ -92,11 +92,16 @@ export class Blob {
     return (this.storage as Storage).read(0, this.manifest.bytes)
   }
 
+  /** Only once it has the blocks that hold these bytes. */
+  read(offset: number, length: number): Uint8Array {
+    return (this.storage as Storage).read(offset, length)
+  }
+
   free(): void {
     this.storage?.free()
   }
 
-  private lengthOf(index: number): number {
+  lengthOf(index: number): number {
     const { bytes, blockBytes } = this.manifest
     return Math.min(blockBytes, bytes - index * blockBytes)
   }

@@ -24,6 +24,10 @@ export class Downloads {
     this.pump()
   }
 
+  has(id: BlobId): boolean {
+    return this.downloads.has(id)
+  }
+
   remove(id: BlobId): void {
     if (!this.downloads.delete(id)) return
     this.requests.withdrawAll(id)

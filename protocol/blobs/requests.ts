@@ -17,6 +17,7 @@ const INITIAL_WINDOW = 2
 export class Requests {
   /** The smoothed time from a request to its block. */
   latencyMs = 0
+  answers = 0
   private readonly askedAtMs = new Map<BlobId, Map<number, number>>()
   private readonly floor = new DelayFloor()
   private window = INITIAL_WINDOW
@@ -63,6 +64,7 @@ export class Requests {
     const wasFull = this.open + 1 > this.window
     const askedAtMs = this.close(blob, index)
     if (askedAtMs === undefined) return false
+    this.answers++
     const nowMs = this.clock.now()
     const latencyMs = nowMs - askedAtMs
     this.latencyMs += (latencyMs - this.latencyMs) / (this.latencyMs === 0 ? 1 : 4)

@@ -1,28 +1,86 @@
 /** Between a driver and the coordinator. The driver numbers its stages and its requests. */
 import * as v from 'valibot'
-import { MAX_BROADCASTS_PER_STAGE, MAX_FAILURES, MAX_PARTITIONS, MAX_TIMER_MS } from '../limits.js'
+import {
+  MAX_BROADCASTS_PER_STAGE,
+  MAX_FAILURES,
+  MAX_PARTITIONS,
+  MAX_SHOWN_CONTRIBUTIONS,
+  MAX_SHOWN_LENGTH,
+  MAX_SLICES,
+  MAX_TIMER_MS,
+  MAX_VERIFY,
+} from '../limits.js'
 import { BLOCK_MESSAGES } from './blocks.js'
-import { BroadcastRef, ConsoleLine, Count, Failure, integer, list, message, Name, Payload } from './fields.js'
+import {
+  BlobIdField,
+  BroadcastRef,
+  ConsoleLine,
+  Count,
+  Failure,
+  integer,
+  list,
+  message,
+  Name,
+  Payload,
+  Text,
+  taskDataFields,
+  text,
+} from './fields.js'
 
 const task = { stage: Count, partition: integer(0, MAX_PARTITIONS - 1) }
 
 const StageSpec = v.object({
   name: Name,
+  /** The action that opened it. */
+  job: v.object({ id: Count, name: Name }),
+  expectedTasks: Count,
+  /** Set if its tasks leave outputs on their peers. They stay until the group is released. */
+  outputGroup: v.optional(Count),
   code: Payload,
   broadcasts: list(BroadcastRef, MAX_BROADCASTS_PER_STAGE),
   maxFailures: integer(1, MAX_FAILURES),
   timeLimitMs: v.optional(integer(1, MAX_TIMER_MS)),
   speculation: v.boolean(),
+  /** How many peers must agree on a result. */
+  verify: v.union([integer(1, MAX_VERIFY), v.literal('adaptive')]),
+  maxResultBytes: Count,
 })
 export type StageSpec = v.InferOutput<typeof StageSpec>
 
+const Shown = text(MAX_SHOWN_LENGTH)
+
+/** A named accumulator, for people. `number` is set if it is numeric, and `contributions` are those since the last report. */
+const AccumulatorReport = message('accumulator', {
+  id: Count,
+  name: Name,
+  shown: Shown,
+  number: v.optional(v.number()),
+  isRunning: v.boolean(),
+  contributions: list(v.object({ job: Count, stage: Name, partition: Count, shown: Shown }), MAX_SHOWN_CONTRIBUTIONS),
+})
+export type AccumulatorReport = v.InferOutput<typeof AccumulatorReport>
+
+const JobEnded = message('job-ended', {
+  job: Count,
+  state: v.picklist(['succeeded', 'failed', 'cancelled']),
+  error: v.optional(Text),
+})
+export type JobEnded = v.InferOutput<typeof JobEnded>
+
 export const FROM_DRIVER = [
   ...BLOCK_MESSAGES,
-  message('open-stage', { stage: Count, spec: StageSpec }),
-  message('add-task', { ...task, input: v.optional(Payload) }),
+  /** `committed` counts what an earlier connection has delivered. */
+  message('open-stage', { stage: Count, spec: StageSpec, committed: Count }),
+  /** With `copyOutput`, the task counts only once the coordinator has a copy of its output. */
+  message('add-task', { ...task, ...taskDataFields, copyOutput: v.optional(v.boolean()) }),
   /** The driver has all of a result that came as a blob. */
   message('result-taken', task),
   message('close-stage', { stage: Count }),
+  JobEnded,
+  AccumulatorReport,
+  /** Names the outputs from before this connection. */
+  message('keep-outputs', { group: Count, blobs: list(BlobIdField, MAX_SLICES) }),
+  message('release-outputs', { group: Count }),
   /** Unless it is `final`, the handle may be used again, and its statistics go on. */
   message('release-broadcast', { broadcast: Count, final: v.boolean() }),
   message('ask-stats', { request: Count, broadcast: Count }),
@@ -40,10 +98,18 @@ export type StageFailed = v.InferOutput<typeof StageFailed>
 const TaskConsole = message('console', { ...task, attempt: Count, line: ConsoleLine })
 export type TaskConsole = v.InferOutput<typeof TaskConsole>
 
+const Committed = message('committed', { ...task, peer: Name, result: Payload, output: v.optional(BlobIdField) })
+export type Committed = v.InferOutput<typeof Committed>
+
 export const TO_DRIVER = [
   ...BLOCK_MESSAGES,
   message('capacity', { peers: Count, slots: Count }),
-  message('committed', { ...task, result: Payload }),
+  Committed,
+  /** Nobody holds these outputs any more. The task is dropped, and may be added again. */
+  message('input-lost', { ...task, blobs: list(BlobIdField, MAX_SLICES) }),
+  /** For the driver's user. */
+  message('notice', { text: Text }),
+  message('cancel-job', { job: Count }),
   StageFailed,
   TaskConsole,
   message('reply', { request: Count, spread: v.optional(Spread) }),

@@ -1,16 +1,20 @@
 import * as v from 'valibot'
-import { isBlobId } from '../blobs/blob-id.js'
+import { isBlobId, manifestOf } from '../blobs/blob-id.js'
 import {
   MAX_BLOB_BYTES,
   MAX_BLOCKS,
   MAX_ERROR_BYTES,
   MAX_INLINE_BYTES,
   MAX_NAME_LENGTH,
+  MAX_PLACE_BYTES,
+  MAX_SLICES,
   MAX_TEXT_LENGTH,
 } from '../limits.js'
 
 export function integer(min: number, max: number): v.GenericSchema<number> {
-  return v.pipe(v.number(), v.integer(), v.minValue(min), v.maxValue(max))
+  const fits = (input: unknown): boolean =>
+    Number.isInteger(input) && (input as number) >= min && (input as number) <= max
+  return v.custom<number>(fits, `Expected a whole number from ${min} to ${max}`)
 }
 
 export function text(maxLength: number): v.GenericSchema<string> {
@@ -58,13 +62,29 @@ export const Payload = v.object({
 })
 export type Payload = v.InferOutput<typeof Payload>
 
+/** A part of the output that a task left on its peer. */
+export const sliceFields = { blob: BlobIdField, offset: Count, bytes: integer(1, MAX_BLOB_BYTES) }
+const Slice = v.pipe(
+  v.object(sliceFields),
+  v.check(({ blob, offset, bytes }) => offset + bytes <= manifestOf(blob).bytes, 'Expected a part of its blob'),
+)
+export type Slice = v.InferOutput<typeof Slice>
+
+/** What sets one task of a stage apart. `place` is an encoded `Place`, and is left out where the partition says it all. */
+export const taskDataFields = {
+  place: v.optional(keptBytes(MAX_PLACE_BYTES)),
+  input: v.optional(Payload),
+  slices: v.optional(list(Slice, MAX_SLICES)),
+}
+export type TaskData = v.InferOutput<v.ObjectSchema<typeof taskDataFields, undefined>>
+
 /** A handle's identity is apart from its content, so that equal broadcasts have lives of their own. */
 export const BroadcastRef = v.object({ id: Count, content: BlobIdField, inflatedBytes: InflatedBytes })
 export type BroadcastRef = v.InferOutput<typeof BroadcastRef>
 
 export const Failure = v.object({
-  /** The task threw, took its slot down, or ran past its time limit. */
-  kind: v.picklist(['error', 'crash', 'timeout']),
+  /** The task threw, took its slot down, ran past its time limit, or gave each peer another answer. */
+  kind: v.picklist(['error', 'crash', 'timeout', 'disagreement']),
   summary: Text,
   /** What was thrown, as an encoded value. */
   thrown: v.optional(keptBytes(MAX_ERROR_BYTES)),

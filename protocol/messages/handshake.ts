@@ -27,7 +27,11 @@ export const Hello = v.variant('role', [
     role: v.literal('peer'),
     ...identity,
     platform: v.picklist(['node', 'browser']),
+    /** Peers of one engine compute alike. */
+    engine: Name,
     slots: integer(1, MAX_SLOTS),
+    /** How much of tasks' outputs it is willing to keep. */
+    cacheBytes: Count,
     links: list(LinkKind, LINK_KINDS.length),
   }),
 ])
@@ -41,6 +45,7 @@ const Welcome = message('welcome', {
   id: Name,
   /** For a driver. */
   joinToken: v.optional(text(MAX_TOKEN_LENGTH)),
+  publicUrl: v.optional(text(500)),
   /** For a peer: the UDP port on which the coordinator answers STUN, and other servers to use. */
   stunPort: v.optional(integer(1, 65_535)),
   iceServers: v.optional(list(IceServer, MAX_ICE_SERVERS)),
@@ -49,10 +54,11 @@ const Welcome = message('welcome', {
 })
 export type Welcome = v.InferOutput<typeof Welcome>
 
-/** Trying again would not help. */
-const Refused = message('refused', { reason: Text })
+/** The coordinator's last word, at any time. After `refused` trying again would not help, and after `busy` it may. */
+export const DISMISSALS = [message('refused', { reason: Text }), message('busy', { reason: Text })] as const
+export type Dismissal = v.InferOutput<(typeof DISMISSALS)[number]>
 
-export const HANDSHAKE_REPLIES = [Welcome, Refused] as const
+export const HANDSHAKE_REPLIES = [Welcome, ...DISMISSALS] as const
 export type HandshakeReply = v.InferOutput<(typeof HANDSHAKE_REPLIES)[number]>
 
 export function explainVersionMismatch(version: number, role: unknown): string {

@@ -1,6 +1,13 @@
 /** Between a peer and the coordinator. The coordinator numbers stages, attempts and links. */
 import * as v from 'valibot'
-import { MAX_BLOCKS, MAX_BROADCASTS_PER_STAGE, MAX_TIMER_MS } from '../limits.js'
+import {
+  MAX_BLOCK_CELLS,
+  MAX_BLOCKS,
+  MAX_BROADCASTS_PER_STAGE,
+  MAX_INLINE_BYTES,
+  MAX_SLICES,
+  MAX_TIMER_MS,
+} from '../limits.js'
 import { BLOCK_MESSAGES } from './blocks.js'
 import {
   BlobIdField,
@@ -10,26 +17,60 @@ import {
   Count,
   Failure,
   integer,
+  keptBytes,
   list,
   message,
   Name,
   Payload,
+  sliceFields,
   Text,
+  taskDataFields,
   text,
 } from './fields.js'
 import { LinkKind } from './handshake.js'
 
 export const MAX_REASON_LENGTH = 300
 
+export const MAX_REPORTED_BLOBS = 16
+
+const Success = v.object({
+  kind: v.literal('success'),
+  result: Payload,
+  /** What stays on the peer. A small one comes along too. */
+  output: v.optional(v.object({ blob: BlobIdField, content: v.optional(keptBytes(MAX_INLINE_BYTES)) })),
+})
+export type Success = v.InferOutput<typeof Success>
+
 const Outcome = v.variant('kind', [
-  v.object({ kind: v.literal('success'), result: Payload }),
+  Success,
   v.object({ kind: v.literal('failure'), failure: Failure }),
   v.object({ kind: v.literal('cancelled') }),
+  /** It was given back before it started. */
+  v.object({ kind: v.literal('recalled') }),
 ])
 export type Outcome = v.InferOutput<typeof Outcome>
 
 /** Passed on unread to the other end of a link that is being set up. */
 const Signal = message('signal', { link: Count, data: Text })
+
+/** Block bytes, since the connection began. */
+const Traffic = v.object({ bytesFromCoordinator: Count, bytesFromPeers: Count, bytesToPeers: Count })
+export type Traffic = v.InferOutput<typeof Traffic>
+
+/** For people. Each cell says, from 0 to 255, how much the peer has of that stretch of a blob. */
+const TrafficReport = message('traffic', {
+  total: Traffic,
+  blobs: list(
+    v.object({
+      blob: BlobIdField,
+      cells: keptBytes(MAX_BLOCK_CELLS),
+      bytesFromCoordinator: Count,
+      bytesFromPeers: Count,
+    }),
+    MAX_REPORTED_BLOBS,
+  ),
+})
+export type TrafficReport = v.InferOutput<typeof TrafficReport>
 
 export const FROM_PEER = [
   ...BLOCK_MESSAGES,
@@ -42,6 +83,7 @@ export const FROM_PEER = [
   message('dropped', { blob: BlobIdField }),
   /** Blocks that came from the coordinator are now at another peer too. */
   message('relayed', { blob: BlobIdField, blocks: list(BlockIndex, MAX_BLOCKS) }),
+  TrafficReport,
   Signal,
   message('link-opened', { link: Count }),
   message('link-closed', { link: Count, reason: text(MAX_REASON_LENGTH) }),
@@ -58,12 +100,21 @@ const OpenStage = message('open-stage', {
 })
 export type OpenStage = v.InferOutput<typeof OpenStage>
 
+/** Its bytes are in `content`, on this peer, at the other end of `link`, or else at the coordinator. */
+const RoutedSlice = v.object({
+  ...sliceFields,
+  link: v.optional(Count),
+  content: v.optional(keptBytes(MAX_INLINE_BYTES)),
+})
+export type RoutedSlice = v.InferOutput<typeof RoutedSlice>
+
 const Run = message('run', {
   attempt: Count,
   stage: Count,
   partition: Count,
   number: Count,
-  input: v.optional(Payload),
+  ...taskDataFields,
+  slices: v.optional(list<RoutedSlice>(RoutedSlice, MAX_SLICES)),
 })
 export type Run = v.InferOutput<typeof Run>
 
@@ -78,8 +129,12 @@ export const TO_PEER = [
   message('forget-driver', { driver: Name }),
   Run,
   message('cancel', { attempt: Count }),
-  /** The coordinator no longer needs a result that was announced as a blob. */
+  /** Cancels an attempt only if it has not started. */
+  message('recall', { attempt: Count }),
+  /** The coordinator no longer needs the blobs that an attempt announced, beyond an output that it has asked to keep. */
   message('drop-result', { attempt: Count }),
+  message('keep-output', { blob: BlobIdField }),
+  message('release-output', { blob: BlobIdField, keep: v.boolean() }),
   /** Get this blob through the swarm, and keep it until it is released. */
   message('fetch', { blob: BlobIdField }),
   /** No more blocks will come unasked. Ask for those that no neighbour has: at once, or when the swarm stalls. */

@@ -29,6 +29,8 @@ export interface DecodeOptions {
   readOnly?: boolean
   /** Typed arrays become views of the encoded bytes, which must start at a multiple of 8. */
   borrowBytes?: boolean
+  /** For a stranger's bytes: about how much memory the value may take, also once its sparse arrays are walked. */
+  maxMemoryBytes?: number
 }
 
 /** @throws EmberswarmError if the bytes are not an encoded value. */
@@ -47,6 +49,7 @@ function malformed(problem: string): never {
 
 /** Creating an object needs only its class, so real values stay far below this. */
 const MAX_CREATION_DEPTH = 200
+const BYTES_PER_HOLE = 64
 
 interface DecodedSegment {
   view: Uint8Array
@@ -68,7 +71,10 @@ class ValueDecoder implements RowReader {
     private readonly options: DecodeOptions,
   ) {
     let offset = TABLE_OFFSET + new DataView(bytes.buffer, bytes.byteOffset, bytes.length).getUint32(0, true)
-    const [root, rows, shapes, segmentBytes] = decodeCbor(bytes.subarray(TABLE_OFFSET, offset)) as Table
+    const [root, rows, shapes, segmentBytes] = decodeCbor(
+      bytes.subarray(TABLE_OFFSET, offset),
+      options.maxMemoryBytes,
+    ) as Table
     if (!Array.isArray(rows) || !rows.every(Array.isArray)) malformed('its rows are not arrays')
     this.root = root
     this.rows = rows
@@ -91,6 +97,7 @@ class ValueDecoder implements RowReader {
       }
     }
     for (let index = 0; index < rows.length; index++) this.fill(rows[index] as Row, this.object(index))
+    if (this.options.maxMemoryBytes !== undefined) this.checkSparseArrays(this.options.maxMemoryBytes)
     if (this.options.readOnly) {
       for (let index = 0; index < rows.length; index++) {
         if ((rows[index] as Row)[0] <= Kind.Extended) makeReadOnly(this.object(index))
@@ -113,6 +120,16 @@ class ValueDecoder implements RowReader {
           ? { value: this.value(first), writable: true }
           : { get: this.value(first) as () => unknown, set: this.value(second) as () => void }
       Object.defineProperty(target, this.key(key), { ...access, enumerable, configurable: true })
+    }
+  }
+
+  private checkSparseArrays(maxMemoryBytes: number): void {
+    let memoryBytes = 0
+    for (let index = 0; index < this.rows.length; index++) {
+      const object = this.objects[index]
+      if (!Array.isArray(object) || this.rows[index]?.[0] === Kind.Array) continue
+      memoryBytes += BYTES_PER_HOLE * object.length
+      if (memoryBytes > maxMemoryBytes) malformed('its sparse arrays are too long to walk')
     }
   }
 

@@ -53,12 +53,13 @@ export const Kind = {
   /** constructor */
   Prototype: 12,
 
-  // The codec leaves these to its hooks. See ../plan.ts.
+  // The codec leaves these to its hooks. See ../definitions.ts.
   Reference: 13,
   Function: 14,
   BuiltIn: 15,
   Broadcast: 16,
   Accumulator: 17,
+  Import: 18,
 } as const
 
 export const VIEW_CLASSES = {

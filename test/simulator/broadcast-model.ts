@@ -62,7 +62,7 @@ export function modelBroadcast(model: Model): Modelled {
       ...wire,
       ...(index === 0 && firstPeer),
       slots: 1,
-      sandbox: (process) => new SimulatedSandbox(process, idle),
+      sandbox: (process) => new SimulatedSandbox(process, 1, idle),
     }),
   )
   const { connection } = world.addDriver(driverMbit ? wireOf(driverMbit) : undefined)
@@ -77,15 +77,17 @@ export function modelBroadcast(model: Model): Modelled {
     broadcasts: [{ id: 0, content: blob.id }],
     maxFailures: 1,
     speculation: false,
+    job: { id: 1, name: 'model' },
+    expectedTasks: peers.length,
+    verify: 1,
+    maxResultBytes: 1,
   }
   const ignore = (): void => {}
   const stage = connection.openStage(spec, [blob], {
-    result: ignore,
-    progressed: ignore,
     console: ignore,
     failed: ignore,
   })
-  for (const _ of peers) stage.add(undefined)
+  for (const partition of peers.keys()) stage.run(partition, {}, ignore)
   const needed = disturb?.(world, peers) ?? peers.length
   const isSpread = (): boolean => {
     const swarm = world.coordinator?.core.services.tracker.swarms.get(blob.id)

@@ -1,7 +1,7 @@
 import { manifestOf } from '../../protocol/blobs/blob-id.js'
 import { decodeCbor, encodeCbor } from '../../protocol/cbor.js'
 import type { LinkMessage } from '../../protocol/messages/blocks.js'
-import { between, oneOf } from './job.js'
+import { between, oneOf } from '../support/random.js'
 import type { End, Party } from './network.js'
 import type { SimulatedPeer, World } from './world.js'
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import type { Coordinator } from '../../coordinator/coordinator.js'
 import { statusOf } from '../../coordinator/status.js'
-import { MAX_LINKS } from '../../protocol/limits.js'
+import { MAX_ATTEMPTS_PER_SLOT, MAX_LINKS } from '../../protocol/limits.js'
 
 /** What must hold in a coordinator between any two events. */
 export function checkCoordinator({ services }: Coordinator): void {
@@ -9,7 +9,7 @@ export function checkCoordinator({ services }: Coordinator): void {
   const { mesh, swarms } = services.tracker
   assert.ok(workers.usable.size > 0 || workers.byPeer.size === 0, 'every peer is set aside')
   for (const [peer, worker] of workers.byPeer) {
-    assert.ok(worker.attempts.size <= peer.slots, 'a peer has more attempts than slots')
+    assert.ok(worker.attempts.size <= MAX_ATTEMPTS_PER_SLOT * peer.slots, 'a peer has too many attempts')
     assert.ok(mesh.linksOf(peer).size <= MAX_LINKS, 'a peer has too many links')
     for (const [other, link] of mesh.linksOf(peer)) {
       assert.ok(workers.byPeer.has(other) && mesh.linksOf(other).get(peer) === link, 'a link has only one end')
@@ -36,7 +36,8 @@ export function checkCoordinator({ services }: Coordinator): void {
 
 /** Whether a coordinator whose drivers have gone holds nothing more of theirs. */
 export function isEmpty(coordinator: Coordinator): boolean {
-  const { drivers, stages, broadcasts, blobs, peers } = statusOf(coordinator)
-  const held = drivers.length + stages.length + broadcasts.length + blobs + coordinator.services.tracker.swarms.size
+  const { drivers, stages, broadcasts, blobs, outputs, peers } = statusOf(coordinator)
+  const held =
+    drivers.length + stages.length + broadcasts.length + blobs + outputs + coordinator.services.tracker.swarms.size
   return held === 0 && peers.every((peer) => peer.assigned === 0)
 }

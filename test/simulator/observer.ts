@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { encodeCbor } from '../../protocol/cbor.js'
-import type { ToDriver } from '../../protocol/messages/driver.js'
+import type { FromDriver, ToDriver } from '../../protocol/messages/driver.js'
 import type { FromPeer } from '../../protocol/messages/peer.js'
 import { messagesOf } from './faults.js'
 import type { End, Host } from './network.js'
@@ -13,15 +13,22 @@ export function observe(world: World, repeats: boolean, seen: Set<string>): void
   const lastResults = new Map<Host, (ToDriver | FromPeer)[]>()
   world.connected = (client, role) => {
     const sender: End = role === 'driver' ? client.other : client
-    const committed = new Set<string>()
+    const added = new Set<string>()
+    client.tap = (frame) => {
+      for (const message of messagesOf<FromDriver>(frame)) {
+        if (message.type === 'add-task') added.add(`${message.stage}/${message.partition}`)
+      }
+      return frame
+    }
     let isGreeted = false
     sender.tap = (frame) => {
       const messages = messagesOf<ToDriver | FromPeer>(frame)
       const results = messages.filter(({ type }) => type === 'committed' || type === 'ended')
-      for (const result of results) {
+      for (const result of messages) {
+        if (result.type === 'input-lost') seen.add('input lost')
+        if (result.type === 'ended' && result.outcome.kind === 'recalled') seen.add('attempt recalled')
         if (result.type !== 'committed') continue
-        assert.ok(!committed.has(`${result.stage}/${result.partition}`), 'the coordinator committed a task twice')
-        committed.add(`${result.stage}/${result.partition}`)
+        assert.ok(added.delete(`${result.stage}/${result.partition}`), 'the coordinator committed a task twice')
       }
       const earlier = lastResults.get(client.host) ?? []
       lastResults.set(client.host, [...earlier, ...results].slice(-REPEATED_MESSAGES))

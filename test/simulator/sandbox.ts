@@ -1,43 +1,75 @@
-import type { Assignment, AttemptEvents, Content, Sandbox, SlotOutcome } from '../../peer/sandbox.js'
+import { inflateRawSync } from 'node:zlib'
+import { computeTask } from '../../peer/runtime/pipeline/task.js'
+import { Scope, SlotMemory } from '../../peer/runtime/scope.js'
+import { type Assignment, mapAssignment } from '../../peer/sandbox/assignment.js'
+import type { AttemptEvents, Content, RunningAttempt, Sandbox, SlotOutcome } from '../../peer/sandbox/sandbox.js'
+import { firstOf } from '../../protocol/collections.js'
 import type { Clock } from '../../protocol/environment.js'
 
 export type Compute = (assignment: Assignment<Content>) => { durationMs: number; outcome: SlotOutcome }
 
 const STOP_MS = 30
 
+/** One for all slots, since compiling each function once for every peer would take most of a seed's time. */
+const memory = new SlotMemory()
+
+/** Runs a task whose callbacks are all synchronous with the production runtime. */
+export function computeNow(assignment: Assignment<Content>): SlotOutcome {
+  const loaded = mapAssignment(assignment, ({ bytes, inflatedBytes }) => ({
+    key: String(Math.random()),
+    buffer: new Uint8Array(inflatedBytes ? inflateRawSync(bytes) : bytes).buffer,
+  }))
+  const scope = new Scope(memory, new Map(loaded.broadcasts))
+  try {
+    return computeTask(scope, loaded, false).next().value as SlotOutcome
+  } finally {
+    scope.close()
+    memory.decoded.clear()
+  }
+}
+
 /** Takes virtual time over each attempt. One that is cancelled just before its end still succeeds, as a real one may. */
 export class SimulatedSandbox implements Sandbox {
-  /** Attempts that were not cancelled. */
-  running = 0
   readonly loadedBlobs = new Set<string>()
+  private readonly waiting = new Set<() => void>()
+  private busySlots = 0
 
   constructor(
     private readonly clock: Clock,
+    private readonly slots: number,
     private readonly compute: Compute,
   ) {}
 
-  run(assignment: Assignment<Content>, events: AttemptEvents): () => void {
-    const { durationMs, outcome } = this.compute(assignment)
-    for (const content of [assignment.code, assignment.input, ...assignment.broadcasts.map(([, value]) => value)]) {
-      if (content?.blob) this.loadedBlobs.add(content.blob)
-    }
-    let isCounted = true
+  get isIdle(): boolean {
+    return this.busySlots + this.waiting.size + this.loadedBlobs.size === 0
+  }
+
+  run(assignment: Assignment<Content>, events: AttemptEvents): RunningAttempt {
+    mapAssignment(assignment, ({ blob }) => blob && this.loadedBlobs.add(blob))
     let hasEnded = false
-    const uncount = (): void => {
-      if (isCounted) this.running--
-      isCounted = false
-    }
-    const end = (ending: SlotOutcome): void => {
-      uncount()
-      if (!hasEnded) events.ended(ending)
+    const end = (outcome: SlotOutcome): void => {
+      if (hasEnded) return
       hasEnded = true
+      this.busySlots--
+      events.ended(outcome)
+      this.startWaiting()
     }
-    this.running++
-    this.clock.soon(events.started)
-    this.clock.after(durationMs, () => end(outcome))
-    return () => {
-      uncount()
-      this.clock.after(STOP_MS, () => end({ kind: 'cancelled' }))
+    const start = (): void => {
+      const { durationMs, outcome } = this.compute(assignment)
+      this.clock.soon(events.started)
+      this.clock.after(durationMs, () => end(outcome))
+    }
+    const giveBack = (kind: 'cancelled' | 'recalled'): boolean => {
+      const wasWaiting = this.waiting.delete(start)
+      hasEnded ||= wasWaiting
+      if (wasWaiting) this.clock.soon(() => events.ended({ kind }))
+      return wasWaiting
+    }
+    this.waiting.add(start)
+    this.startWaiting()
+    return {
+      stop: () => giveBack('cancelled') || this.clock.after(STOP_MS, () => end({ kind: 'cancelled' })),
+      recall: () => giveBack('recalled'),
     }
   }
 
@@ -49,5 +81,13 @@ export class SimulatedSandbox implements Sandbox {
 
   sync(done: () => void): void {
     this.clock.soon(done)
+  }
+
+  private startWaiting(): void {
+    for (let start = firstOf(this.waiting); start && this.busySlots < this.slots; start = firstOf(this.waiting)) {
+      this.waiting.delete(start)
+      this.busySlots++
+      start()
+    }
   }
 }

@@ -1,17 +1,20 @@
 import assert from 'node:assert/strict'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { statusOf } from '../../coordinator/status.js'
+import { codeFor } from '../../driver/closures/code.js'
+import type { ContextOptions } from '../../driver/options.js'
+import { referenceIdOf } from '../../driver/references.js'
 import { indicesBelow } from '../../protocol/collections.js'
-import { seededRandom } from '../../protocol/environment.js'
-import { EmberswarmError } from '../../protocol/errors.js'
+import { type Random, seededRandom } from '../../protocol/environment.js'
 import { KIB, MIB } from '../../protocol/limits.js'
 import { nodeEnvironment } from '../../protocol/node/environment.js'
-import { decodeValue } from '../../protocol/values/codec.js'
+import { between, oneOf } from '../support/random.js'
+import { RandomProgram } from '../support/random-program.js'
 import { Faults } from './faults.js'
 import { checkCoordinator, isEmpty } from './invariants.js'
-import { between, computeResult, oneOf, type Recipe, SimulatedJob } from './job.js'
 import { observe } from './observer.js'
-import { type Compute, SimulatedSandbox } from './sandbox.js'
-import { type SimulatedPeer, type Wire, World } from './world.js'
+import { type Compute, computeNow, SimulatedSandbox } from './sandbox.js'
+import { type SimulatedDriver, type SimulatedPeer, type Wire, World } from './world.js'
 
 export interface Outcome {
   /** Equal for two runs of one seed. */
@@ -20,89 +23,165 @@ export interface Outcome {
   seen: Set<string>
 }
 
+export interface Variant extends Pick<ContextOptions, 'verify'> {
+  /** Every fifth peer returns wrong results, each in a way of its own. */
+  hasLiars?: boolean
+}
+
 const { sha256 } = nodeEnvironment
-const MAX_STORM_MS = 20_000
-const HEALED_LIMIT_MS = 1_200_000
+const MAX_STORM_MS = 30_000
+const HEALED_LIMIT_MS = 3_600_000
 /** Longer than it takes to notice a silent driver. */
 const CLEANUP_LIMIT_MS = 90_000
 
-/** One seed picks a cluster, its jobs and its faults. After the storm the cluster is healed, and must finish exactly. */
-export function runScenario(seed: number): Outcome {
+// Ids of one width give messages of one size, so a seed runs alike whatever ran before it.
+while (referenceIdOf({}) < 2 ** 16);
+for (let padding = ''; codeFor(`() => 0${padding}`, undefined).id < 2 ** 8; ) padding += ' '
+
+/** One seed picks a cluster, its programs and its faults. After the storm the cluster is healed, and must finish exactly. */
+export async function runScenario(seed: number, variant: Variant = {}): Promise<Outcome> {
   try {
-    return new Scenario(seed).run()
+    return await new Scenario(seed, variant).run()
   } catch (cause) {
-    throw new Error(`Seed ${seed} fails: ${(cause as Error).message}\nReplay it with: npm run simulate -- ${seed} 1`, {
+    const replay = `npm run simulate -- ${seed} 1${variant.hasLiars ? ' liars' : ''}`
+    throw new Error(`Seed ${seed} fails: ${(cause as Error).message.split('\n')[0]}\nReplay it with: ${replay}`, {
       cause,
     })
   }
 }
 
-function computeAt(slowness: number): Compute {
-  return ({ code, broadcasts, input, context }) => {
-    const { taskMs, flakyEvery } = decodeValue(code.bytes) as Recipe
-    const durationMs = taskMs * slowness * (1 + (context.partition % 3) / 2)
-    if (context.attempt === 0 && context.partition % flakyEvery === 0) {
-      return { durationMs, outcome: { kind: 'failure', failure: { kind: 'error', summary: 'flaky' } } }
-    }
-    const data = [...broadcasts.map(([, value]) => value), ...(input ? [input] : [])].map(({ bytes }) => bytes)
-    return {
-      durationMs,
-      outcome: { kind: 'success', result: computeResult(context.partition, code.bytes, data, sha256) },
-    }
+function lying(compute: Compute, random: Random): Compute {
+  return (assignment) => {
+    const { durationMs, outcome } = compute(assignment)
+    const bytes =
+      outcome.kind === 'success' && (random() < 0.5 ? (outcome.output?.bytes ?? outcome.result) : outcome.result)
+    if (bytes && random() < 0.7)
+      bytes.set(
+        new Uint8Array(4).map(() => random() * 256),
+        bytes.length - 4,
+      )
+    return { durationMs, outcome }
   }
 }
 
 class Scenario {
   private readonly world: World
-  private readonly sandboxes = new Map<SimulatedPeer, { sandbox: SimulatedSandbox; slots: number }>()
-  private readonly jobs: SimulatedJob[] = []
+  private readonly sandboxes = new Map<SimulatedPeer, SimulatedSandbox>()
+  private readonly liars = new Set<string>()
+  private readonly drivers: SimulatedDriver[] = []
+  private readonly programs: RandomProgram[] = []
   private readonly seen = new Set<string>()
+  private readonly taskMs: number
+  private readonly flakyEvery: number
+  private unfinished = 0
+  private failure: { error: unknown } | undefined
 
-  constructor(seed: number) {
+  constructor(
+    seed: number,
+    private readonly variant: Variant,
+  ) {
     this.world = new World(seed, { bytesPerMs: oneOf(seededRandom(~seed), [200, 1250, 100_000]), delayMs: 1 }, sha256)
+    this.taskMs = oneOf(this.world.random, [1, 100, 400, 1000])
+    this.flakyEvery = oneOf(this.world.random, [0, 0, 3])
   }
 
-  run(): Outcome {
-    const { world, seen } = this
+  async run(): Promise<Outcome> {
+    try {
+      return await this.weatherStorm()
+    } finally {
+      for (const { context } of this.drivers) await context.stop()
+    }
+  }
+
+  private async weatherStorm(): Promise<Outcome> {
+    const { world, seen, drivers } = this
     const { random, timeline } = world
     const repeats = random() < 0.5
     observe(world, repeats, seen)
-    for (const _ of indicesBelow(between(random, 0, 7))) this.addPeer()
-    const drivers = indicesBelow(between(random, 1, 2)).map(() => world.addDriver(this.wire()))
-    this.demand(() => drivers.every(({ connection }) => connection.capacity), 10_000, 'a driver cannot connect')
-    for (const { connection } of drivers) {
-      const jobs = indicesBelow(between(random, 1, 3)).map(() => new SimulatedJob(random, sha256))
-      const start = (index: number): void => jobs[index]?.start(connection, 2 * index, () => start(index + 1))
-      this.jobs.push(...jobs)
-      start(0)
-    }
+    for (const _ of indicesBelow(between(random, this.variant.hasLiars ? 5 : 0, 7))) this.addPeer()
+    const seeds = indicesBelow(between(random, 1, 2)).map(() => between(random, 0, 2 ** 30))
+    await this.startPrograms(seeds, () => this.wire())
 
     const faults = new Faults(world, drivers, () => this.addPeer())
     // Each seed has only some kinds, so that no kind is always hidden behind another.
     const kinds = ['join', ...Object.keys(faults.kinds).filter(() => random() < 0.5)]
     const meanGapMs = oneOf(random, [100, 500, 2000])
-    const isDone = (): boolean => this.jobs.every((job) => job.isDone)
+    const isDone = (): boolean => this.unfinished === 0
     for (let strikes = between(random, 0, 30); strikes > 0 && timeline.nowMs < MAX_STORM_MS && !isDone(); strikes--) {
       faults.strike(oneOf(random, kinds))
-      timeline.runUntil(isDone, 2 * random() * meanGapMs, () => this.check())
+      await this.runUntil(isDone, 2 * random() * meanGapMs)
     }
     faults.heal()
-    this.addPeer()
-    this.demand(isDone, HEALED_LIMIT_MS, 'the healed cluster does not finish')
+    for (const _ of indicesBelow(this.variant.hasLiars ? 3 : 1)) this.addPeer()
+    await this.demand(isDone, HEALED_LIMIT_MS, 'the healed cluster does not finish')
 
-    for (const { connection } of drivers) connection.close(new EmberswarmError('stopped', 'The program has ended.'))
-    this.demand(() => this.isClean(), CLEANUP_LIMIT_MS, 'something of a driver stays after it has gone')
-    // A repeated result can make a driver ask for a blob that is gone, which costs it that connection.
-    const accusations = world.log.filter((line) => !(repeats && line.includes('It withheld')))
-    const accused = accusations.find((line) => /It (sent|withheld|named|opened|added|confirmed|changed)/.test(line))
-    assert.equal(accused, undefined, `an honest party was accused: ${accused}`)
+    for (const { context } of drivers) await context.stop()
+    await this.demand(() => this.isClean(), CLEANUP_LIMIT_MS, 'something of a driver stays after it has gone')
+    this.checkAccusations(repeats)
+    const calm = await new Scenario(0, {}).runCalm(seeds)
+    assert.deepEqual(
+      this.programs.map(({ transcript }) => transcript),
+      calm,
+      "an answer is not the calm run's, bit for bit",
+    )
     const fingerprint = `${timeline.steps} ${timeline.nowMs} ${world.origin.sentBytes} ${world.log.length}`
     return { fingerprint, seen: new Set([...seen, ...faults.happened]) }
   }
 
-  private demand(condition: () => boolean, limitMs: number, problem: string): void {
-    const { timeline, coordinator, log } = this.world
-    if (timeline.runUntil(condition, limitMs, () => this.check())) return
+  private async runCalm(seeds: number[]): Promise<unknown[]> {
+    const compute: Compute = (assignment) => ({ durationMs: 0, outcome: computeNow(assignment) })
+    this.world.addPeer({
+      bytesPerMs: 1e6,
+      delayMs: 0,
+      slots: 8,
+      sandbox: (process) => new SimulatedSandbox(process, 8, compute),
+    })
+    await this.startPrograms(seeds, () => undefined)
+    await this.demand(() => this.unfinished === 0, HEALED_LIMIT_MS, 'the calm run does not finish')
+    return this.programs.map(({ transcript }) => transcript)
+  }
+
+  private async startPrograms(seeds: number[], wire: () => Wire | undefined): Promise<void> {
+    const { drivers, world, variant } = this
+    drivers.push(...seeds.map(() => world.addDriver(wire(), { verify: variant.verify })))
+    await this.demand(() => drivers.every(({ connection }) => connection.capacity), 10_000, 'a driver cannot connect')
+    for (const [index, { context }] of drivers.entries()) {
+      const program = new RandomProgram(context, seeds[index] as number)
+      this.programs.push(program)
+      this.unfinished++
+      const fail = (error: unknown): void => {
+        this.failure ??= { error }
+      }
+      program.run().then(() => this.unfinished--, fail)
+    }
+    await nextTurn()
+  }
+
+  /** A driver's promises settle before virtual time goes on. */
+  private async runUntil(condition: () => boolean, limitMs: number): Promise<boolean> {
+    const { timeline } = this.world
+    const deadlineMs = timeline.nowMs + limitMs
+    const driverEvents = (): number => this.drivers.reduce((total, { process }) => total + process.events, 0)
+    for (;;) {
+      await nextTurn()
+      if (this.failure) throw this.failure.error
+      for (const program of this.programs) program.checkUntouched()
+      if (condition()) return true
+      const before = driverEvents()
+      if (
+        !timeline.runUntil(
+          () => driverEvents() > before || condition(),
+          deadlineMs - timeline.nowMs,
+          () => this.check(),
+        )
+      )
+        return false
+    }
+  }
+
+  private async demand(condition: () => boolean, limitMs: number, problem: string): Promise<void> {
+    if (await this.runUntil(condition, limitMs)) return
+    const { coordinator, log } = this.world
     throw new Error(problem, {
       cause: { log: log.slice(-20), status: JSON.stringify(coordinator && statusOf(coordinator.core)) },
     })
@@ -116,7 +195,17 @@ class Scenario {
   private addPeer(): void {
     const { random } = this.world
     const slots = between(random, 1, 3)
-    const compute = computeAt(oneOf(random, [1, 1, 1, 2, 20]))
+    const slowness = oneOf(random, [1, 1, 1, 2, 20])
+    const honest: Compute = (assignment) => {
+      const { partition, attempt } = assignment.context
+      const isFlaky = attempt === 0 && partition % this.flakyEvery === 0
+      const durationMs = this.taskMs * slowness * (1 + (partition % 3) / 2)
+      return {
+        durationMs,
+        outcome: isFlaky ? { kind: 'failure', failure: { kind: 'error', summary: 'flaky' } } : computeNow(assignment),
+      }
+    }
+    const lies = this.variant.hasLiars && this.sandboxes.size % 5 === 0
     let sandbox!: SimulatedSandbox
     const peer = this.world.addPeer({
       ...this.wire(),
@@ -124,35 +213,38 @@ class Scenario {
       hasLinks: random() < 0.9,
       cacheBytes: oneOf(random, [30 * KIB, MIB]),
       sandbox(process) {
-        sandbox = new SimulatedSandbox(process, compute)
+        sandbox = new SimulatedSandbox(process, slots, lies ? lying(honest, seededRandom(random() * 2 ** 32)) : honest)
         return sandbox
       },
     })
     peer.isUnreachable = random() < 0.1
-    this.sandboxes.set(peer, { sandbox, slots })
+    this.sandboxes.set(peer, sandbox)
+    if (lies) this.liars.add(peer.name)
   }
 
   private check(): void {
-    const { coordinator, peers } = this.world
-    for (const job of this.jobs) job.checkUntouched()
-    for (const peer of peers) {
-      const { sandbox, slots } = this.sandboxes.get(peer) ?? assert.fail('an unknown peer')
-      assert.ok(sandbox.running <= slots, 'a peer runs more attempts than it has slots')
-    }
+    const { coordinator } = this.world
     if (!coordinator) return
     checkCoordinator(coordinator.core)
     const { tally } = coordinator.core.services.jobs.scheduler.ledger
     for (const fate of ['failed', 'lost', 'discarded'] as const) {
       if (tally[fate] > 0) this.seen.add(`attempt ${fate}`)
     }
+    for (const { name } of coordinator.core.bans.values()) {
+      assert.ok(this.liars.has(name), 'an honest peer was banned')
+      this.seen.add('liar banned')
+    }
+  }
+
+  private checkAccusations(repeats: boolean): void {
+    // A repeated result can make a driver ask for a blob that is gone, which costs it that connection.
+    const accusations = this.world.log.filter((line) => !(repeats && line.includes('It withheld')))
+    const accused = accusations.find((line) => /It (sent|withheld|named|opened|added|confirmed|changed)/.test(line))
+    assert.equal(accused, undefined, `an honest party was accused: ${accused}`)
   }
 
   private isClean(): boolean {
     const { coordinator, peers } = this.world
-    const isIdle = (sandbox?: SimulatedSandbox): boolean => sandbox?.running === 0 && sandbox.loadedBlobs.size === 0
-    return (
-      [...peers].every((peer) => isIdle(this.sandboxes.get(peer)?.sandbox)) &&
-      (!coordinator || isEmpty(coordinator.core))
-    )
+    return [...peers].every((peer) => this.sandboxes.get(peer)?.isIdle) && (!coordinator || isEmpty(coordinator.core))
   }
 }

@@ -1,43 +1,52 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { Ledger as CoordinatorLedger } from '../../coordinator/scheduling/ledger.js'
-import { Ledger as DriverLedger } from '../../driver/wire/ledger.js'
+import { Ledger as DriverLedger } from '../../driver/jobs/ledger.js'
 import { MerkleTree } from '../../protocol/blobs/merkle-tree.js'
 import { runScenario } from './scenario.js'
 
-const SEEDS = Array.from({ length: 300 }, (_, index) => index + 1)
+async function runSeeds(count, variant = {}) {
+  const outcomes = []
+  for (let seed = 1; seed <= count; seed++) outcomes.push(await runScenario(seed, variant))
+  return outcomes
+}
 
-test('300 seeds finish with exact answers, and between them meet every fault', () => {
-  const seen = new Set(SEEDS.flatMap((seed) => [...runScenario(seed).seen]))
+const seenIn = (outcomes) => new Set(outcomes.flatMap(({ seen }) => [...seen]))
+
+test('300 seeds finish with exact answers, and between them meet every fault', async () => {
   const faults = 'crash leave join exodus freeze partition reset delay corrupt withhold restart repeat'.split(' ')
-  assert.deepEqual(seen, new Set([...faults, 'attempt failed', 'attempt lost', 'attempt discarded']))
+  const turns = ['attempt failed', 'attempt lost', 'attempt discarded', 'input lost', 'attempt recalled']
+  assert.deepEqual(seenIn(await runSeeds(300)), new Set([...faults, ...turns]))
 })
 
-test('a seed replays identically', () => {
-  const fingerprints = () => SEEDS.slice(0, 8).map((seed) => runScenario(seed).fingerprint)
-  assert.deepEqual(fingerprints(), fingerprints())
-  assert.equal(new Set(fingerprints()).size, 8)
+test('a seed replays identically', async () => {
+  const fingerprints = async () => (await runSeeds(8)).map(({ fingerprint }) => fingerprint)
+  const first = await fingerprints()
+  assert.deepEqual(await fingerprints(), first)
+  assert.equal(new Set(first).size, 8)
+})
+
+test('with verify: 2 and a fifth of the peers lying, no wrong value is committed and only liars are banned', async () => {
+  assert.ok(seenIn(await runSeeds(40, { verify: 2, hasLiars: true })).has('liar banned'))
+  await assert.rejects(runSeeds(40, { hasLiars: true }), /Seed \d+ fails/)
 })
 
 const SABOTAGE = [
   ["the coordinator's duplicate check", CoordinatorLedger, 'isCommitted', false, /committed a task twice/],
-  [
-    "the driver's duplicate check",
-    DriverLedger,
-    'isCommitted',
-    false,
-    /applied a result twice|accumulator is not exact/,
-  ],
-  ['the check of blocks', MerkleTree, 'verify', true, /from wrong data|malformed/],
+  ["the driver's duplicate check", DriverLedger, 'isCounted', false, /accumulator is not exact/],
+  ['the check of blocks', MerkleTree, 'verify', true, /a result is wrong|malformed|CBOR|do not fit/],
 ]
 
 for (const [name, owner, method, answer, problem] of SABOTAGE) {
-  test(`with ${name} broken on purpose, a seed fails, names itself, and fails again`, (t) => {
+  test(`with ${name} broken on purpose, a seed fails, names itself, and fails again`, async (t) => {
     t.mock.method(owner.prototype, method, () => answer)
-    let seed = 0
-    assert.throws(() => {
-      while (seed < 2000) runScenario(++seed)
-    }, problem)
-    assert.throws(() => runScenario(seed), new RegExp(`Seed ${seed} fails`))
+    const failure = await runSeeds(500).then(
+      () => assert.fail('Every seed passed.'),
+      (error) => error,
+    )
+    assert.match(failure.message, problem)
+    await assert.rejects(runScenario(Number(/simulate -- (\d+)/.exec(failure.message)[1])), {
+      message: failure.message,
+    })
   })
 }

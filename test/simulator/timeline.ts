@@ -71,6 +71,7 @@ export class Timeline {
 /** A simulated process. Nothing runs in it once it is dead, and what falls due while it is frozen runs when it thaws. */
 export class Process implements Clock {
   isDead = false
+  events = 0
   private backlog: (() => void)[] | undefined
 
   /** No two clocks agree. */
@@ -101,6 +102,7 @@ export class Process implements Clock {
   }
 
   execute(callback: () => void): void {
+    this.events++
     if (this.backlog) this.backlog.push(callback)
     else if (!this.isDead) callback()
   }

@@ -1,11 +1,16 @@
 import { Coordinator } from '../../coordinator/coordinator.js'
-import { Connection } from '../../driver/wire/connection.js'
+import { Context } from '../../driver/context.js'
+import { Engine } from '../../driver/engine.js'
+import { type ContextOptions, settingsOf } from '../../driver/options.js'
+import { Terminal } from '../../driver/terminal.js'
+import type { Connection } from '../../driver/wire/connection.js'
 import type { LinkMaker, LinkSetup } from '../../peer/links.js'
 import { Peer } from '../../peer/peer.js'
-import type { Sandbox } from '../../peer/sandbox.js'
+import type { Sandbox } from '../../peer/sandbox/sandbox.js'
+import { parseAddress } from '../../protocol/address.js'
 import type { Allocate } from '../../protocol/blobs/blob.js'
 import { type Environment, type Random, type Sha256, seededRandom } from '../../protocol/environment.js'
-import { MIB } from '../../protocol/limits.js'
+import { MAX_TIMER_MS, MIB } from '../../protocol/limits.js'
 import type { Connect } from '../../protocol/socket.js'
 import { connectEnds, type End, Host, type Party } from './network.js'
 import { Process, Timeline } from './timeline.js'
@@ -24,6 +29,11 @@ export interface SimulatedPeer extends Party {
   tamper: ((frame: Uint8Array) => Uint8Array) | undefined
 }
 
+export interface SimulatedDriver extends Party {
+  connection: Connection
+  context: Context
+}
+
 export interface PeerTraits extends Wire {
   slots: number
   hasLinks?: boolean
@@ -36,7 +46,7 @@ const TOKENS = { join: 'join', driver: 'driver' }
 /** TCP, TLS and the WebSocket upgrade. */
 const HANDSHAKE = { roundTrips: 3, bytes: 900 }
 
-/** The production coordinator, peers and driver connections, on a simulated network in virtual time. */
+/** The production coordinator, peers and drivers, on a simulated network in virtual time. */
 export class World {
   readonly timeline = new Timeline()
   readonly random: Random
@@ -87,7 +97,7 @@ export class World {
       environment: this.environmentOf(party.process),
       connect: this.dial(party, 'peer'),
       address: { base: 'origin', host: 'origin' },
-      identity: { token: TOKENS.join, secret: name, name, platform: 'node', slots: traits.slots },
+      identity: { token: TOKENS.join, secret: name, name, platform: 'node', engine: 'V8', slots: traits.slots },
       sandbox: traits.sandbox(party.process),
       linkMakers: traits.hasLinks === false ? [] : [links],
       cacheBytes: traits.cacheBytes ?? MIB,
@@ -109,24 +119,27 @@ export class World {
   }
 
   /** Without a wire of its own, it is on the coordinator's machine. */
-  addDriver(wire?: Wire): Party & { connection: Connection } {
+  addDriver(wire?: Wire, options: ContextOptions = {}): SimulatedDriver {
     const name = `driver-${++this.lastNumber}`
     const party = {
       host: wire ? new Host(name, wire.bytesPerMs, wire.delayMs) : this.origin,
       process: this.newProcess(),
     }
-    const connection = new Connection({
+    // Compression would run on a real thread, in real time.
+    const settings = settingsOf({
+      appName: name,
+      reconnectTimeoutMs: MAX_TIMER_MS,
+      broadcast: { compress: false, blockSize: 4096 },
+      ...options,
+    })
+    const engine = new Engine(parseAddress('localhost'), TOKENS.driver, settings, {
       environment: this.environmentOf(party.process),
       connect: this.dial(party, 'driver'),
-      address: 'origin',
-      identity: { token: TOKENS.driver, secret: name, name },
-      reconnectLimitMs: Number.POSITIVE_INFINITY,
-      changed: () => {},
-      lost: (reason) => this.log.push(`${name} lost the coordinator. ${reason}`),
-      failed: () => {},
+      terminal: new Terminal(false, (text) => this.log.push(`${name}: ${text}`)),
+      secret: name,
     })
-    connection.open()
-    return { ...party, connection }
+    engine.connection.open()
+    return { ...party, connection: engine.connection, context: new Context(engine, async () => {}) }
   }
 
   /** The system closes a dead process's sockets. */

@@ -28,7 +28,17 @@ export function rawClient(t, link, hello) {
   const channel = new Channel(dialWebSocket(socketUrl), nodeEnvironment.clock, {
     opened() {
       const identity = { version: PROTOCOL_VERSION, token, secret: randomUUID(), name: 'raw' }
-      channel.send({ type: 'hello', role: 'peer', platform: 'node', slots: 1, links: [], ...identity, ...hello })
+      channel.send({
+        type: 'hello',
+        role: 'peer',
+        platform: 'node',
+        engine: 'V8',
+        cacheBytes: 2 ** 20,
+        slots: 1,
+        links: [],
+        ...identity,
+        ...hello,
+      })
       channel.keepAlive(60_000)
     },
     message: (message) => inbox.push(message),

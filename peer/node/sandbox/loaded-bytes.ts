@@ -2,13 +2,11 @@ import { pipeline } from 'node:stream/promises'
 import { createInflateRaw, inflateRawSync } from 'node:zlib'
 import { KIB } from '../../../protocol/limits.js'
 import type { SlotBytes } from '../../runtime/scope.js'
-import type { SentBytes, ToSandbox } from './messages.js'
+import type { Load, SentBytes } from '../../sandbox/messages.js'
 
-type Load = Extract<ToSandbox, { type: 'load' }>
-
-/** The blobs that a sandbox process has been given, inflated, in memory that all its slots share. */
+/** The blobs that a sandbox process has been given, inflated. Those that many attempts need are in memory that all its slots share. */
 export class LoadedBytes {
-  private readonly entries = new Map<string, SharedArrayBuffer | { problem: unknown }>()
+  private readonly entries = new Map<string, ArrayBufferLike | { problem: unknown }>()
   private readonly pipe: AsyncIterator<Buffer>
   /** Read from the pipe, and not used yet. */
   private rest: Buffer = Buffer.alloc(0)
@@ -18,10 +16,10 @@ export class LoadedBytes {
   }
 
   /** One at a time. */
-  async load({ key, totalBytes, inflatedBytes }: Load): Promise<void> {
+  async load({ key, totalBytes, inflatedBytes, shared }: Load): Promise<void> {
     const chunks = this.read(totalBytes)
     try {
-      const buffer = new SharedArrayBuffer(inflatedBytes ?? totalBytes)
+      const buffer = new (shared ? SharedArrayBuffer : ArrayBuffer)(inflatedBytes ?? totalBytes)
       const store = (parts: AsyncIterable<Buffer>): Promise<void> => copyInto(new Uint8Array(buffer), parts)
       // Without `return`, a reader that gives up leaves the rest to be skipped below.
       const source = { [Symbol.asyncIterator]: () => ({ next: () => chunks.next() }) }
@@ -42,7 +40,9 @@ export class LoadedBytes {
     if ('key' in sent) {
       const entry = this.entries.get(sent.key)
       if (entry instanceof SharedArrayBuffer) return { key: sent.key, buffer: entry }
-      throw entry?.problem
+      if (!(entry instanceof ArrayBuffer)) throw entry?.problem
+      this.drop(sent.key)
+      return { key: undefined, buffer: entry }
     }
     const { bytes, inflatedBytes: maxOutputLength } = sent
     return {

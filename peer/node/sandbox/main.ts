@@ -1,49 +1,80 @@
 /** The entry of the sandbox process, and of each of its threads. */
-import { readFileSync } from 'node:fs'
+import { readFileSync, writeSync } from 'node:fs'
 import { Socket } from 'node:net'
 import { join } from 'node:path'
 import { parentPort } from 'node:worker_threads'
 import { messageOf } from '../../../protocol/errors.js'
-import { mapAssignment } from '../../sandbox.js'
+import { crashed, mapAssignment } from '../../sandbox/assignment.js'
+import type { FromSandbox, ToSandbox } from '../../sandbox/messages.js'
 import { BLOB_PIPE, RUNTIME_FILE } from './files.js'
-import { noteGarbage } from './garbage.js'
 import { LoadedBytes } from './loaded-bytes.js'
-import type { FromSandbox, ToSandbox } from './messages.js'
-import { crashed, SlotPool } from './slot-pool.js'
+import { noteGarbage, outOfMemory } from './memory.js'
+import { SlotPool } from './slot-pool.js'
 import { serveSlot } from './slot-thread.js'
 
-function serveSandbox(slots: number): void {
-  const report = (message: FromSandbox): void => void process.send?.(message, undefined, undefined, () => {})
-  const pool = new SlotPool(slots, __filename, report)
+/** While attempts are queued nobody waits for a report, so several may share a message. */
+const REPORT_DELAY_MS = 2
+const MEMORY_CHECK_MS = 20
+
+/** Exiting in order would wait for threads, and one may be stuck where it cannot be stopped. */
+function die(): void {
+  process.kill(process.pid, 'SIGKILL')
+}
+
+function serveSandbox(slots: number, maxMemoryBytes: number): void {
+  let reports: FromSandbox[] = []
+  let flushTimer: NodeJS.Timeout | undefined
+  const flush = (): void => {
+    clearTimeout(flushTimer)
+    flushTimer = undefined
+    process.send?.(reports, undefined, undefined, () => {})
+    reports = []
+  }
+  const report = (message: FromSandbox): void => {
+    reports.push(message)
+    // A task that ends at once can have its start told in the same message.
+    if (message.type === 'started' || (message.type === 'ended' && pool.hasQueue))
+      flushTimer ??= setTimeout(flush, REPORT_DELAY_MS)
+    else flush()
+  }
+  const pool: SlotPool = new SlotPool(slots, __filename, maxMemoryBytes, report)
   const loaded = new LoadedBytes(new Socket({ fd: BLOB_PIPE, writable: false }))
 
-  async function handle(message: ToSandbox): Promise<void> {
-    if (message.type === 'load') await loaded.load(message)
-    else if (message.type === 'cancel') pool.cancel(message.id)
-    else if (message.type === 'sync') report({ type: 'synced' })
+  function handle(message: Exclude<ToSandbox, { type: 'load' }>): void {
+    if (message.type === 'sync') report({ type: 'synced' })
     else if (message.type === 'run') {
       try {
         pool.run({ ...message, assignment: mapAssignment(message.assignment, (sent) => loaded.resolve(sent)) })
       } catch (error) {
         report({ type: 'ended', id: message.id, outcome: crashed(`its data would not load (${messageOf(error)})`) })
       }
-    } else {
+    } else if (message.type === 'drop' || message.type === 'forget-driver') {
       pool.tellAll(message)
       if (message.type !== 'drop') return
       loaded.drop(message.key)
       noteGarbage(message.bytes)
-    }
+    } else pool[message.type](message.id)
   }
 
   let handled = Promise.resolve()
-  process.on('message', (message: ToSandbox) => {
-    handled = handled.then(() => handle(message))
+  process.on('message', (messages: ToSandbox[]) => {
+    handled = handled.then(async () => {
+      for (const message of messages) {
+        if (message.type === 'load') await loaded.load(message)
+        else handle(message)
+      }
+    })
   })
-  // Exiting in order would wait for threads, and one may be stuck where it cannot be stopped.
-  process.on('disconnect', () => process.kill(process.pid, 'SIGKILL'))
+  // Only the system's count takes in typed arrays and WebAssembly memory as well as the heaps.
+  setInterval(() => {
+    if (!pool.isBusy || process.memoryUsage.rss() <= maxMemoryBytes) return
+    writeSync(2, outOfMemory(maxMemoryBytes))
+    die()
+  }, MEMORY_CHECK_MS)
+  process.on('disconnect', die)
   // Ctrl-C reaches the whole process group. The peer decides what it means.
   process.on('SIGINT', () => {})
 }
 
 if (parentPort) serveSlot(parentPort, readFileSync(join(__dirname, RUNTIME_FILE), 'utf8'))
-else serveSandbox(Number(process.argv[2]))
+else serveSandbox(Number(process.argv[2]), Number(process.argv[3]))

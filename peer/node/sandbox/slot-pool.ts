@@ -1,6 +1,9 @@
 import { Worker } from 'node:worker_threads'
-import type { SlotOutcome } from '../../sandbox.js'
-import type { FromSlot, ToSlot } from './messages.js'
+import { MIB } from '../../../protocol/limits.js'
+import { CANCEL_GRACE_MS, crashed } from '../../sandbox/assignment.js'
+import type { ToSlot } from '../../sandbox/messages.js'
+import type { SlotOutcome, SlotReport } from '../../sandbox/sandbox.js'
+import { outOfMemory } from './memory.js'
 
 type Run = Extract<ToSlot, { type: 'run' }>
 
@@ -12,24 +15,30 @@ interface Slot {
   killTimer: NodeJS.Timeout | undefined
 }
 
-/** A cancelled attempt may end by itself in this time, which saves its thread and what that has decoded. */
-const CANCEL_GRACE_MS = 100
-
 /** The threads of a sandbox process. One that crashes or has to be stopped is replaced when next needed. */
 export class SlotPool {
   private readonly slots = new Set<Slot>()
-  private queue: Run[] = []
+  private readonly queue = new Map<number, Run>()
 
   constructor(
     private readonly size: number,
     private readonly threadFile: string,
-    private readonly report: (message: FromSlot) => void,
+    private readonly maxMemoryBytes: number,
+    private readonly report: (message: SlotReport) => void,
   ) {
     this.addSlot()
   }
 
+  get hasQueue(): boolean {
+    return this.queue.size > 0
+  }
+
+  get isBusy(): boolean {
+    return [...this.slots].some((slot) => slot.attemptId !== undefined)
+  }
+
   run(run: Run): void {
-    this.queue.push(run)
+    this.queue.set(run.id, run)
     this.assign()
   }
 
@@ -40,10 +49,11 @@ export class SlotPool {
         slot.lastOutcome ??= { kind: 'cancelled' }
         void slot.thread.terminate()
       }, CANCEL_GRACE_MS)
-    } else if (this.queue.some((run) => run.id === id)) {
-      this.queue = this.queue.filter((run) => run.id !== id)
-      this.report({ type: 'ended', id, outcome: { kind: 'cancelled' } })
-    }
+    } else if (this.queue.delete(id)) this.report({ type: 'ended', id, outcome: { kind: 'cancelled' } })
+  }
+
+  recall(id: number): void {
+    if (this.queue.delete(id)) this.report({ type: 'ended', id, outcome: { kind: 'recalled' } })
   }
 
   tellAll(message: ToSlot): void {
@@ -51,27 +61,33 @@ export class SlotPool {
   }
 
   private assign(): void {
-    while (this.queue.length > 0) {
+    for (const run of this.queue.values()) {
       const idle = [...this.slots].find((slot) => slot.attemptId === undefined && !slot.lastOutcome)
       const slot = idle ?? (this.slots.size < this.size ? this.addSlot() : undefined)
       if (!slot) return
-      const run = this.queue.shift() as Run
+      this.queue.delete(run.id)
       slot.attemptId = run.id
-      slot.thread.postMessage(run)
+      const input = run.assignment.input?.buffer
+      slot.thread.postMessage(run, input instanceof ArrayBuffer ? [input] : [])
     }
   }
 
   private addSlot(): Slot {
-    const thread = new Worker(this.threadFile, { env: {} })
+    const thread = new Worker(this.threadFile, {
+      env: {},
+      resourceLimits: { maxOldGenerationSizeMb: this.maxMemoryBytes / MIB },
+    })
     const slot: Slot = { thread, attemptId: undefined, lastOutcome: undefined, killTimer: undefined }
     this.slots.add(slot)
-    thread.on('message', (message: FromSlot) => {
+    thread.on('message', (message: SlotReport) => {
       if (slot.lastOutcome) return
       this.report(message)
       if (message.type === 'ended') this.free(slot)
     })
     thread.on('error', (error: NodeJS.ErrnoException) => {
-      slot.lastOutcome ??= crashed(error.code === 'ERR_WORKER_OUT_OF_MEMORY' ? 'it ran out of memory' : error.message)
+      slot.lastOutcome ??= crashed(
+        error.code === 'ERR_WORKER_OUT_OF_MEMORY' ? outOfMemory(this.maxMemoryBytes) : error.message,
+      )
     })
     thread.on('exit', (code) => {
       this.slots.delete(slot)
@@ -88,9 +104,4 @@ export class SlotPool {
     slot.attemptId = undefined
     this.assign()
   }
-}
-
-export function crashed(how: string): SlotOutcome {
-  const summary = `It crashed its slot: ${how.slice(0, 500)}. Let it hold less at a time, or use more partitions.`
-  return { kind: 'failure', failure: { kind: 'crash', summary } }
 }

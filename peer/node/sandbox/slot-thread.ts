@@ -2,11 +2,12 @@ import { constants, createContext, Script } from 'node:vm'
 import type { MessagePort } from 'node:worker_threads'
 import { getOrCreate } from '../../../protocol/collections.js'
 import { MIB } from '../../../protocol/limits.js'
-import { mapAssignment } from '../../sandbox.js'
+import { buffersOf, mapAssignment } from '../../sandbox/assignment.js'
+import type { ToSlot } from '../../sandbox/messages.js'
+import type { SlotReport } from '../../sandbox/sandbox.js'
 import type * as RealmExports from '../realm/entry.js'
 import type { RealmHost } from '../realm/host.js'
-import { noteGarbage } from './garbage.js'
-import type { FromSlot, ToSlot } from './messages.js'
+import { noteGarbage } from './memory.js'
 
 type Realm = typeof RealmExports
 
@@ -37,7 +38,7 @@ export function serveSlot(port: MessagePort, runtimeSource: string): void {
   const createRealm = (): Realm => script.runInContext(createContext(constants.DONT_CONTEXTIFY))(host)
   const realms = new Map<string, Realm>()
   const spare = [createRealm()]
-  const post = (message: FromSlot, transfer: ArrayBuffer[] = []): void => port.postMessage(message, transfer)
+  const post = (message: SlotReport, transfer: ArrayBuffer[] = []): void => port.postMessage(message, transfer)
   let current: Realm | undefined
 
   process.on('unhandledRejection', (reason) => current?.runtime.fail(reason))
@@ -58,7 +59,7 @@ export function serveSlot(port: MessagePort, runtimeSource: string): void {
         ended: (outcome) => {
           // A rejection that the task left unhandled is reported after this turn, and belongs to no other task.
           current = undefined
-          post({ type: 'ended', id, outcome }, outcome.kind === 'success' ? [outcome.result.buffer as ArrayBuffer] : [])
+          post({ type: 'ended', id, outcome }, buffersOf(outcome))
         },
       })
     }

@@ -1,0 +1,196 @@
+import { Blob } from '../../protocol/blobs/blob.js'
+import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import { firstOf, getOrCreate } from '../../protocol/collections.js'
+import type { Sha256 } from '../../protocol/environment.js'
+import { KIB, MAX_INLINE_BYTES, MIB } from '../../protocol/limits.js'
+import type { Slice } from '../../protocol/messages/fields.js'
+import type { RoutedSlice, Success } from '../../protocol/messages/peer.js'
+import type { Driver, Peer } from '../members.js'
+import type { BlobStore } from './store.js'
+import type { Tracker } from './tracker.js'
+
+type Group = Set<Output>
+
+interface Output {
+  /** The coordinator's copy. It is empty unless something has called for it. */
+  readonly blob: Blob
+  /** Equal outputs are one blob, whoever's they are. */
+  readonly groups: Set<Group>
+  readonly holders: Set<Peer>
+  /** The holder that the copy would come from. */
+  source: Peer | undefined
+  isInlineCopy: boolean
+}
+
+/** Copies of small outputs never spill to disk, so they have a bound of their own. */
+const MAX_INLINE_COPY_BYTES = 64 * MIB
+const MAX_INLINE_BYTES_PER_TASK = 512 * KIB
+
+/** Knows where cached partitions and shuffle outputs are, and finds each task a way to those that it reads. */
+export class Outputs {
+  private readonly outputs = new Map<BlobId, Output>()
+  private readonly groups = new Map<Driver, Map<number, Group>>()
+  private readonly kept = new Map<Peer, { outputs: Set<Output>; bytes: number }>()
+  private inlineCopyBytes = 0
+
+  constructor(
+    private readonly store: BlobStore,
+    private readonly tracker: Tracker,
+    private readonly sha256: Sha256,
+  ) {}
+
+  get size(): number {
+    return this.outputs.size
+  }
+
+  bytesKeptBy(peer: Peer): number {
+    return this.kept.get(peer)?.bytes ?? 0
+  }
+
+  /** Whether the bytes that came with an output are the ones that its id names. */
+  isGenuine({ blob: id, content }: NonNullable<Success['output']>): boolean {
+    return !content || (content.length > 0 && Blob.of(content, this.sha256, Number(id.split('.')[2])).id === id)
+  }
+
+  /** A task has committed. Without a `holder`, the copy here is the only one. */
+  add(driver: Driver, group: number, { blob: id, content }: NonNullable<Success['output']>, holder?: Peer): void {
+    const output = this.own(driver, group, id)
+    if (holder) this.addHolder(output, holder)
+    if (!content || output.blob.complete || this.inlineCopyBytes > MAX_INLINE_COPY_BYTES) return
+    this.store.fill(Blob.of(content, this.sha256, output.blob.manifest.blockBytes))
+    output.isInlineCopy = true
+    this.inlineCopyBytes += content.length
+  }
+
+  /** A driver has come back, and still wants these. */
+  reclaim(driver: Driver, group: number, ids: BlobId[]): void {
+    for (const id of ids) {
+      const output = this.own(driver, group, id)
+      for (const peer of this.tracker.holdersOf(id)) this.addHolder(output, peer)
+    }
+  }
+
+  /** With `keep`, peers may hold on to the outputs in case their driver comes back. */
+  release(driver: Driver, number: number, keep: boolean): void {
+    const group = this.groups.get(driver)?.get(number)
+    this.groups.get(driver)?.delete(number)
+    for (const output of group ?? []) {
+      output.groups.delete(group as Group)
+      if (output.groups.size > 0) continue
+      const { id, manifest } = output.blob
+      this.outputs.delete(id)
+      this.store.release(id, output)
+      if (output.isInlineCopy) this.inlineCopyBytes -= manifest.bytes
+      for (const holder of output.holders) {
+        this.unlist(output, holder)
+        holder.send({ type: 'release-output', blob: id, keep })
+      }
+    }
+  }
+
+  removeDriver(driver: Driver): void {
+    for (const number of this.groups.get(driver)?.keys() ?? []) this.release(driver, number, true)
+    this.groups.delete(driver)
+  }
+
+  /** Returns whether the blob is an output that is in use. */
+  setHolder(id: BlobId, peer: Peer, holdsAll: boolean): boolean {
+    const output = this.outputs.get(id)
+    if (output && holdsAll) this.addHolder(output, peer)
+    else if (output) this.removeHolder(output, peer)
+    return output !== undefined
+  }
+
+  removePeer(peer: Peer): void {
+    for (const output of this.kept.get(peer)?.outputs ?? []) this.removeHolder(output, peer)
+    this.kept.delete(peer)
+  }
+
+  isLost(id: BlobId): boolean {
+    const output = this.outputs.get(id)
+    return output !== undefined && !isAvailable(output)
+  }
+
+  /** Those of a task's inputs that nobody has. */
+  missing(slices: Slice[]): BlobId[] {
+    return slices.filter(({ blob }) => !isAvailable(this.outputs.get(blob))).map(({ blob }) => blob)
+  }
+
+  /** The peer that holds most of these bytes, and how many. */
+  homeOf(slices: Slice[]): { peer: Peer; bytes: number } | undefined {
+    const bytesByPeer = new Map<Peer, number>()
+    let totalBytes = 0
+    for (const { blob, bytes } of slices) {
+      totalBytes += bytes
+      for (const peer of this.outputs.get(blob)?.holders ?? [])
+        bytesByPeer.set(peer, (bytesByPeer.get(peer) ?? 0) + bytes)
+    }
+    const [peer, bytes = 0] = [...bytesByPeer].find(([, held]) => 3 * held > 2 * totalBytes) ?? []
+    return peer && { peer, bytes }
+  }
+
+  /** Opens links to the holders where it can. None of the slices may be missing. */
+  route(slices: Slice[], reader: Peer): RoutedSlice[] {
+    let inlineBytes = 0
+    return slices.map((slice): RoutedSlice => {
+      const { blob, holders } = this.outputs.get(slice.blob) as Output
+      if (holders.has(reader)) return slice
+      if (blob.complete && blob.manifest.bytes <= MAX_INLINE_BYTES && inlineBytes < MAX_INLINE_BYTES_PER_TASK) {
+        inlineBytes += slice.bytes
+        return { ...slice, content: blob.read(slice.offset, slice.bytes) }
+      }
+      const holder = firstOf(holders)
+      return { ...slice, link: holder && this.tracker.mesh.linkBetween(reader, holder)?.id }
+    })
+  }
+
+  private own(driver: Driver, number: number, id: BlobId): Output {
+    const group = getOrCreate(
+      getOrCreate(this.groups, driver, () => new Map<number, Group>()),
+      number,
+      (): Group => new Set(),
+    )
+    let output = this.outputs.get(id)
+    if (!output) {
+      const owner = { groups: new Set<Group>(), holders: new Set<Peer>(), source: undefined, isInlineCopy: false }
+      output = Object.assign(owner, { blob: this.store.hold(id, owner) })
+      this.outputs.set(id, output)
+    }
+    group.add(output)
+    output.groups.add(group)
+    return output
+  }
+
+  private addHolder(output: Output, peer: Peer): void {
+    if (output.holders.has(peer)) return
+    const { id, manifest } = output.blob
+    const kept = getOrCreate(this.kept, peer, () => ({ outputs: new Set<Output>(), bytes: 0 }))
+    kept.outputs.add(output)
+    kept.bytes += manifest.bytes
+    output.holders.add(peer)
+    peer.send({ type: 'keep-output', blob: id })
+    if (!output.source) this.chooseSource(output)
+  }
+
+  private removeHolder(output: Output, peer: Peer): void {
+    if (!output.holders.has(peer)) return
+    this.unlist(output, peer)
+    if (output.source === peer) this.chooseSource(output)
+    if (!isAvailable(output)) this.store.decline(output.blob)
+  }
+
+  private unlist(output: Output, peer: Peer): void {
+    const kept = this.kept.get(peer)
+    output.holders.delete(peer)
+    if (kept?.outputs.delete(output)) kept.bytes -= output.blob.manifest.bytes
+  }
+
+  private chooseSource(output: Output): void {
+    output.source = firstOf(output.holders)
+    this.store.hold(output.blob.id, output, output.source?.downloads)
+  }
+}
+
+function isAvailable(output: Output | undefined): boolean {
+  return output !== undefined && (output.holders.size > 0 || output.blob.complete)
+}

@@ -1,0 +1,35 @@
+import type { Fate, Span, Timeline } from '../../protocol/status.js'
+import type { Attempt } from '../scheduling/model.js'
+
+const MAX_SPANS = 20_000
+
+/** The latest attempts that have ended, in a ring. */
+export class AttemptHistory {
+  private readonly spans: Span[] = []
+  private readonly names: string[] = []
+  private next = 0
+
+  constructor(private readonly epoch: number) {}
+
+  record(attempt: Attempt, job: number, fate: Fate, nowMs: number): void {
+    const at = this.next++ % MAX_SPANS
+    this.spans[at] = spanOf(attempt, job, fate, nowMs)
+    this.names[at] = attempt.worker.peer.name
+  }
+
+  timeline(after: number, running: [Attempt, job: number][], nowMs: number): Timeline {
+    const names = new Map(running.map(([{ worker }]) => [worker.peer.id, worker.peer.name]))
+    const ended: Span[] = []
+    for (let number = Math.max(after, this.next - MAX_SPANS); number < this.next; number++) {
+      const span = this.spans[number % MAX_SPANS] as Span
+      ended.push(span)
+      names.set(span[0], this.names[number % MAX_SPANS] as string)
+    }
+    const spans = running.map(([attempt, job]) => spanOf(attempt, job, 'running', nowMs))
+    return { epoch: this.epoch, nowMs, next: this.next, ended, running: spans, names: [...names] }
+  }
+}
+
+function spanOf({ worker, task, startedAtMs }: Attempt, job: number, fate: Span[5], nowMs: number): Span {
+  return [worker.peer.id, job, task.partition, Math.round(startedAtMs ?? nowMs), Math.round(nowMs), fate]
+}

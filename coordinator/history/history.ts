@@ -1,0 +1,37 @@
+import type { Environment } from '../../protocol/environment.js'
+import type { Fate, Timeline } from '../../protocol/status.js'
+import type { Attempt, Worker } from '../scheduling/model.js'
+import { AccumulatorHistory } from './accumulators.js'
+import { AttemptHistory } from './attempts.js'
+import { JobHistory } from './jobs.js'
+
+/** What the dashboard shows of the past. All of it is bounded, and nothing depends on it. */
+export class History {
+  readonly jobs: JobHistory
+  readonly accumulators: AccumulatorHistory
+  private readonly attempts: AttemptHistory
+
+  constructor(private readonly environment: Environment) {
+    this.jobs = new JobHistory(environment.clock)
+    this.accumulators = new AccumulatorHistory(this.jobs)
+    this.attempts = new AttemptHistory(environment.random())
+  }
+
+  attemptEnded(attempt: Attempt, fate: Fate): void {
+    // One that only waited in a queue has nothing to show.
+    if (attempt.startedAtMs === undefined && attempt.isSentAhead) return
+    this.attempts.record(attempt, this.jobOf(attempt), fate, this.environment.clock.now())
+  }
+
+  timeline(after: number, workers: Iterable<Worker>): Timeline {
+    const running = [...workers]
+      .flatMap((worker) => [...worker.attempts.values()])
+      .filter((attempt) => attempt.startedAtMs !== undefined && attempt.task.live.has(attempt))
+      .map((attempt): [Attempt, number] => [attempt, this.jobOf(attempt)])
+    return this.attempts.timeline(after, running, this.environment.clock.now())
+  }
+
+  private jobOf({ task: { stage } }: Attempt): number {
+    return this.jobs.find(stage.share.driver, stage.spec.job.id)?.id ?? 0
+  }
+}

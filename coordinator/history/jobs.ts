@@ -1,0 +1,121 @@
+import { getOrCreate, trimOldest } from '../../protocol/collections.js'
+import type { Clock } from '../../protocol/environment.js'
+import type { JobEnded } from '../../protocol/messages/driver.js'
+import type { JobStatus, StageStatus } from '../../protocol/status.js'
+import { clip, printable, printableLine } from '../../protocol/text.js'
+import type { Driver } from '../members.js'
+import type { Stage } from '../scheduling/model.js'
+
+interface JobRecord extends Pick<JobStatus, 'id' | 'name' | 'state' | 'error'> {
+  /** What its driver calls it. */
+  readonly number: number
+  readonly driverId: string
+  readonly driverName: string
+  readonly startMs: number
+  endMs: number | undefined
+  /** By the driver's number. One that has closed is reduced to its figures. */
+  readonly stages: Map<number, Stage | StageStatus>
+}
+
+const MAX_ENDED_JOBS = 50
+const MAX_STAGES_PER_JOB = 50
+const MAX_ERROR_LENGTH = 2000
+
+/** The jobs that run, and the latest that have ended. A driver that reconnects goes on with its own. */
+export class JobHistory {
+  private readonly running = new Map<string, JobRecord>()
+  private readonly ended = new Map<string, JobRecord>()
+  private lastId = 0
+
+  constructor(private readonly clock: Clock) {}
+
+  find({ id }: Driver, number: number): JobRecord | undefined {
+    return this.running.get(`${id} ${number}`) ?? this.ended.get(`${id} ${number}`)
+  }
+
+  findRunning(id: number): JobRecord | undefined {
+    return [...this.running.values()].find((job) => job.id === id)
+  }
+
+  stageOpened(stage: Stage): void {
+    const { driver } = stage.share
+    const { id: number, name } = stage.spec.job
+    const key = `${driver.id} ${number}`
+    const known = this.find(driver, number)
+    const job =
+      known ??
+      getOrCreate(
+        this.running,
+        key,
+        (): JobRecord => ({
+          id: ++this.lastId,
+          number,
+          driverId: driver.id,
+          driverName: driver.name,
+          name: printableLine(name),
+          state: 'running',
+          startMs: this.clock.now(),
+          endMs: undefined,
+          stages: new Map(),
+        }),
+      )
+    if (job.state === 'abandoned') {
+      this.ended.delete(key)
+      this.running.set(key, Object.assign(job, { state: 'running', endMs: undefined }))
+    }
+    job.stages.set(stage.number, stage)
+    trimOldest(job.stages, MAX_STAGES_PER_JOB)
+  }
+
+  stageClosed(stage: Stage): void {
+    const stages = this.find(stage.share.driver, stage.spec.job.id)?.stages
+    if (stages?.has(stage.number)) stages.set(stage.number, { ...figuresOf(stage), running: 0 })
+  }
+
+  jobEnded(driver: Driver, { job: number, state, error }: JobEnded): void {
+    const job = this.find(driver, number)
+    if (!job) return
+    job.error = error && printable(clip(error, MAX_ERROR_LENGTH))
+    for (const stage of state === 'succeeded' ? job.stages.values() : []) {
+      if (!('spec' in stage)) stage.tasks = stage.committed
+    }
+    this.end(job, state)
+  }
+
+  removeDriver({ id }: Driver): void {
+    for (const job of this.running.values()) {
+      if (job.driverId === id) this.end(job, 'abandoned')
+    }
+  }
+
+  list(): JobStatus[] {
+    const newestFirst = (jobs: Map<string, JobRecord>): JobRecord[] => [...jobs.values()].sort((a, b) => b.id - a.id)
+    return [...newestFirst(this.running), ...newestFirst(this.ended)].map((job) => ({
+      id: job.id,
+      driver: job.driverName,
+      name: job.name,
+      state: job.state,
+      durationMs: Math.round((job.endMs ?? this.clock.now()) - job.startMs),
+      error: job.error,
+      stages: [...job.stages.values()].map((stage) => ('spec' in stage ? figuresOf(stage) : stage)),
+    }))
+  }
+
+  private end(job: JobRecord, state: JobStatus['state']): void {
+    const key = `${job.driverId} ${job.number}`
+    this.running.delete(key)
+    this.ended.set(key, Object.assign(job, { state, endMs: this.clock.now() }))
+    trimOldest(this.ended, MAX_ENDED_JOBS)
+  }
+}
+
+function figuresOf({ spec, committed, tasks, running, retried, lastFailure }: Stage): StageStatus {
+  return {
+    name: printableLine(spec.name),
+    tasks: Math.max(spec.expectedTasks, committed + tasks.size),
+    committed,
+    running: running.size,
+    retries: retried,
+    lastError: lastFailure && printable(clip(lastFailure.summary, MAX_ERROR_LENGTH)),
+  }
+}

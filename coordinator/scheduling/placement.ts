@@ -1,0 +1,62 @@
+/** Which of a stage's waiting tasks a worker should get. */
+import { firstOf } from '../../protocol/collections.js'
+import { MAX_ATTEMPTS_PER_SLOT } from '../../protocol/limits.js'
+import type { Stage, Task, Worker } from './model.js'
+import { suitsRetry } from './retries.js'
+import { mayVote } from './voting.js'
+import type { Workers } from './workers.js'
+
+/** Tasks near the front are enough to look at, as the rest come up in turn. */
+const MAX_CONSIDERED = 64
+/** A task waits for the peer with its input for about as long as a thin uplink would take to send it. */
+const UPLINK_BYTES_PER_MS = 1000
+const MIN_HOME_WAIT_MS = 100
+const MAX_HOME_WAIT_MS = 3000
+
+/** What a task loses on its way through a peer's processes, beyond the trip. */
+const HANDOVER_MS = 5
+/** A task this many times longer than the trip gains too little from being sent ahead. */
+const MAX_TRIPS_PER_TASK = 20
+const MIN_TASK_MS = 0.05
+const MIN_RECALL_MS = 100
+
+export function homeWaitMs(bytes: number): number {
+  return Math.min(MAX_HOME_WAIT_MS, Math.max(MIN_HOME_WAIT_MS, bytes / UPLINK_BYTES_PER_MS))
+}
+
+export function waitingTask(stage: Stage, worker: Worker, workers: Workers, nowMs: number): Task | undefined {
+  const retry = findNearFront(
+    stage.retries,
+    (task) => mayVote(task, worker, workers.peersByInvite) && suitsRetry(task, worker, workers.usable, nowMs),
+  )
+  return (
+    retry ??
+    firstOf(stage.freshByHome.get(worker) ?? []) ??
+    findNearFront(stage.fresh, ({ home }) => !home || nowMs >= home.untilMs || !workers.usable.has(home.worker))
+  )
+}
+
+function findNearFront(tasks: Set<Task>, suits: (task: Task) => boolean): Task | undefined {
+  let considered = 0
+  for (const task of tasks) {
+    if (suits(task)) return task
+    if (++considered === MAX_CONSIDERED) break
+  }
+  return undefined
+}
+
+/** Whether a worker whose slots are full should get a task now, so that it has work while the next is on its way. */
+export function deservesTaskAhead({ stage, data }: Task, worker: Worker): boolean {
+  const { tripMs, attempts, peer, slow } = worker
+  if (tripMs === undefined || slow || !stage.proven.has(worker)) return false
+  const taskMs = Math.max(MIN_TASK_MS, stage.pace.meanMs)
+  if (taskMs > MAX_TRIPS_PER_TASK * (tripMs + 1)) return false
+  const isBulky = typeof data.input?.content === 'string' || data.slices !== undefined
+  const perSlot = 1 + Math.ceil((1.5 * tripMs + HANDOVER_MS) / taskMs)
+  return attempts.size < peer.slots * Math.min(perSlot, isBulky ? 2 : MAX_ATTEMPTS_PER_SLOT)
+}
+
+/** After this long in a worker's queue, a task is better off with an idle one. */
+export function recallAfterMs({ tripMs = 0 }: Worker): number {
+  return Math.max(MIN_RECALL_MS, 4 * tripMs)
+}

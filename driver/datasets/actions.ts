@@ -1,0 +1,194 @@
+import { checkInteger } from '../../protocol/errors.js'
+import type { Callback } from '../../protocol/plan.js'
+import { driverOnly } from '../closures/guards.js'
+import type { CsvSaveOptions, SaveOptions } from '../files/options.js'
+import { save } from '../files/save.js'
+import { type ActionOptions, callback, keyFunction, type MaybePromise, type Pair, type SortKey } from './arguments.js'
+import {
+  aggregating,
+  collecting,
+  counting,
+  type Fold,
+  iterate,
+  mapping,
+  ranking,
+  reducing,
+  refuseEmpty,
+  runFold,
+  signalOf,
+  summing,
+  tallying,
+} from './folds.js'
+import type { Lineage } from './lineage.js'
+
+/**
+ * The members of a dataset that run it. Each rejects with an `EmberswarmError` if something cannot travel
+ * or a task keeps failing, and then leaves every accumulator as it was.
+ */
+export abstract class Actions<out T> {
+  /** @internal */
+  readonly lineage: Lineage
+
+  /** @internal */
+  constructor(lineage: Lineage) {
+    this.lineage = lineage
+    driverOnly.set(this, 'a dataset')
+  }
+
+  /** All items, in order. They must fit in the driver's memory. */
+  async collect(options?: ActionOptions): Promise<T[]> {
+    return this.run('collect', collecting() as Fold<T[]>, options)
+  }
+
+  /** The pairs as a Map. Where a key repeats, the last value wins. */
+  async collectAsMap<K, V>(this: Actions<Pair<K, V>>, options?: ActionOptions): Promise<Map<K, V>> {
+    const pairs = this.lineage.followedBy({ kind: 'pairs' })
+    return runFold(
+      pairs,
+      'collectAsMap',
+      mapping(collecting().sink, (_, value) => value as V) as Fold<Map<K, V>>,
+      options,
+    )
+  }
+
+  async count(options?: ActionOptions): Promise<number> {
+    return this.run('count', counting(), options)
+  }
+
+  async countByKey<K>(this: Actions<Pair<K>>, options?: ActionOptions): Promise<Map<K, number>> {
+    return this.run('countByKey', tallying('key') as Fold<Map<K, number>>, options)
+  }
+
+  async countByValue(options?: ActionOptions): Promise<Map<T, number>> {
+    return this.run('countByValue', tallying('item') as Fold<Map<T, number>>, options)
+  }
+
+  /** Combines the items in order, so `fn` must be associative. Rejects if there are none. */
+  async reduce(fn: (left: T, right: T) => MaybePromise<T>, options?: ActionOptions): Promise<T> {
+    return this.run('reduce', reducing(callback('reduce', fn)) as Fold<T>, options)
+  }
+
+  /** Like `reduce`, but each partition, and then the driver, starts from a copy of `zero`. */
+  async fold(zero: T, fn: (left: T, right: T) => MaybePromise<T>, options?: ActionOptions): Promise<T> {
+    return this.run('fold', aggregating(zero, callback('fold', fn), fn as Callback) as Fold<T>, options)
+  }
+
+  /** Tasks `add` items to a copy of `zero`, and the driver `merge`s their totals. Both may change their first argument. */
+  async aggregate<U>(
+    zero: U,
+    add: (total: U, item: T) => MaybePromise<U>,
+    merge: (left: U, right: U) => MaybePromise<U>,
+    options?: ActionOptions,
+  ): Promise<U> {
+    return this.run(
+      'aggregate',
+      aggregating(zero, callback('aggregate', add), callback('aggregate', merge)) as Fold<U>,
+      options,
+    )
+  }
+
+  async sum(this: Actions<number>, options?: ActionOptions): Promise<number> {
+    return (await this.run('sum', summing(), options)).sum
+  }
+
+  /** NaN if there are no items. */
+  async mean(this: Actions<number>, options?: ActionOptions): Promise<number> {
+    const { sum, count } = await this.run('mean', summing(), options)
+    return sum / count
+  }
+
+  /** Calls `fn` for each item, on the peers. Its effects reach the driver through accumulators. */
+  async foreach(fn: (item: T) => unknown, options?: ActionOptions): Promise<void> {
+    await runFold(
+      this.lineage.followedBy({ kind: 'map', fn: callback('foreach', fn) }, 'foreach'),
+      'foreach',
+      counting(),
+      options,
+    )
+  }
+
+  /** Calls `fn` once for each partition, with its items, which can be iterated once. */
+  async foreachPartition(fn: (items: Iterable<T>) => unknown, options?: ActionOptions): Promise<void> {
+    const step = { kind: 'foreachPartition', fn: callback('foreachPartition', fn) } as const
+    await runFold(this.lineage.followedBy(step), step.kind, counting(), options)
+  }
+
+  /** The first `count` items, from as few partitions as it takes. */
+  async take(count: number, options?: ActionOptions): Promise<T[]> {
+    return checkCount('take', count) === 0 ? [] : this.run('take', collecting(count) as Fold<T[]>, options)
+  }
+
+  /** Rejects if there is no item. */
+  async first(options?: ActionOptions): Promise<T> {
+    const fold = collecting(1)
+    const finish = (): T => (fold.isSatisfied?.() ? (fold.finish()[0] as T) : refuseEmpty('take the first item of'))
+    return this.run('first', { ...fold, finish }, options)
+  }
+
+  /** The `count` smallest items, or those with the smallest keys, smallest first. */
+  takeOrdered(count: number, options?: ActionOptions): Promise<T[]>
+  takeOrdered(count: number, key: (item: T) => MaybePromise<SortKey>, options?: ActionOptions): Promise<T[]>
+  takeOrdered(count: number, second?: unknown, options?: ActionOptions): Promise<T[]> {
+    return this.rank('takeOrdered', count, second, options)
+  }
+
+  /** The `count` largest items, or those with the largest keys, largest first. */
+  top(count: number, options?: ActionOptions): Promise<T[]>
+  top(count: number, key: (item: T) => MaybePromise<SortKey>, options?: ActionOptions): Promise<T[]>
+  top(count: number, second?: unknown, options?: ActionOptions): Promise<T[]> {
+    return this.rank('top', count, second, options)
+  }
+
+  /** The items in order, with only a few partitions in the driver's memory at a time. */
+  [Symbol.asyncIterator](): AsyncIterableIterator<T> {
+    return this.toLocalIterator()
+  }
+
+  /** What `for await` does, with a signal. */
+  toLocalIterator(options?: ActionOptions): AsyncIterableIterator<T> {
+    return iterate(this.lineage, signalOf('toLocalIterator', options)) as AsyncIterableIterator<T>
+  }
+
+  /** Saves one line for each item, objects as JSON. Like every save, it makes a folder of part files, whole or not at all. */
+  saveAsTextFile(path: string | URL, options?: SaveOptions): Promise<void> {
+    return save(this.lineage, 'saveAsTextFile', path, options)
+  }
+
+  /** Saves objects as rows, with the same header in every part. */
+  saveAsCsv(this: Actions<object>, path: string | URL, options?: CsvSaveOptions): Promise<void> {
+    return save(this.lineage, 'saveAsCsv', path, options)
+  }
+
+  /** Saves JSON Lines. */
+  saveAsJson(path: string | URL, options?: SaveOptions): Promise<void> {
+    return save(this.lineage, 'saveAsJson', path, options)
+  }
+
+  /** Saves objects as rows. Each column must hold values of one type. */
+  saveAsParquet(this: Actions<object>, path: string | URL, options?: SaveOptions): Promise<void> {
+    return save(this.lineage, 'saveAsParquet', path, options)
+  }
+
+  private async rank(
+    method: 'top' | 'takeOrdered',
+    count: number,
+    second: unknown,
+    options: ActionOptions | undefined,
+  ): Promise<T[]> {
+    const key = typeof second === 'function' ? keyFunction(method, second) : undefined
+    if (checkCount(method, count) === 0) return []
+    return this.run(
+      method,
+      ranking(count, key, method === 'takeOrdered') as Fold<T[]>,
+      key ? options : ((second as ActionOptions | undefined) ?? options),
+    )
+  }
+
+  private run<Result>(method: string, fold: Fold<Result>, options: ActionOptions | undefined): Promise<Result> {
+    return runFold(this.lineage, method, fold, options)
+  }
+}
+
+function checkCount(method: string, count: number): number {
+  return checkInteger(`The count of ${method}()`, count, 0, Number.MAX_SAFE_INTEGER)
+}

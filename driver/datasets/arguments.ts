@@ -1,0 +1,32 @@
+import { EmberswarmError } from '../../protocol/errors.js'
+import type { Callback } from '../../protocol/plan.js'
+import { kindOf } from '../../protocol/text.js'
+
+export type MaybePromise<T> = T | PromiseLike<T>
+
+export interface ActionOptions {
+  /** Aborting it stops the tasks, and the action rejects with the signal's reason. */
+  signal?: AbortSignal
+}
+
+/** What can be ordered. Arrays compare item by item. */
+export type SortKey = number | bigint | string | boolean | Date | null | undefined | readonly SortKey[]
+
+/** A pair is `[key, value]`. Keys compare by value, so equal arrays, dates and plain objects are one key. */
+export type Pair<K = unknown, V = unknown> = readonly [key: K, value: V]
+
+/** @internal */
+export function callback(method: string, fn: unknown): Callback {
+  if (typeof fn === 'function') return fn as Callback
+  throw new EmberswarmError('bad-argument', `${method}() takes a function, not ${kindOf(fn)}.`)
+}
+
+/** @internal A comparator would get one argument, and give NaN for every item. */
+export function keyFunction(method: string, fn: unknown): Callback {
+  const key = callback(method, fn)
+  if (key.length < 2) return key
+  throw new EmberswarmError(
+    'bad-argument',
+    `${method}() takes a function that gives an item's key, as in (sale) => sale.amount, and not one that compares two items.`,
+  )
+}

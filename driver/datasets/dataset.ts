@@ -1,0 +1,273 @@
+import { checkInteger, EmberswarmError } from '../../protocol/errors.js'
+import type { Step } from '../../protocol/plan.js'
+import { kindOf } from '../../protocol/text.js'
+import { checkChoice, checkOptions } from '../options.js'
+import { Actions } from './actions.js'
+import { callback, keyFunction, type MaybePromise, type Pair, type SortKey } from './arguments.js'
+import { Lineage, type Origin } from './lineage.js'
+import { type Shuffle, shuffled, sorted } from './shuffles.js'
+import { broadcastJoin, coalesced, zipWithIndex } from './side-passes.js'
+import { checkPartitions } from './sources.js'
+import { unionOrigin } from './union.js'
+
+type Items<T> = MaybePromise<Iterable<T> | AsyncIterable<T>>
+type CallbackStep = Extract<Step, { fn: unknown }>
+
+const MAX_SAMPLE_FRACTION = 1000
+
+/**
+ * A list of items, cut into partitions that peers compute side by side.
+ *
+ * Transformations are lazy and return a new dataset, and an action runs them. Callbacks may be async.
+ * Where a method takes `partitions`, the default is as many as its input has, up to 200.
+ */
+export class Dataset<out T> extends Actions<T> {
+  /** Where `fn` returns `[key, value]`, the result is a dataset of pairs. */
+  map<K, V>(fn: (item: T) => MaybePromise<[K, V]>): Dataset<[K, V]>
+  map<U>(fn: (item: T) => U): Dataset<Awaited<U>>
+  map(fn: unknown): Dataset<unknown> {
+    return this.calling('map', fn)
+  }
+
+  filter<U extends T>(fn: (item: T) => item is U): Dataset<U>
+  filter(fn: (item: T) => unknown): Dataset<T>
+  filter(fn: unknown): Dataset<T> {
+    return this.calling('filter', fn)
+  }
+
+  /** Replaces each item with any number of items. */
+  flatMap<K, V>(fn: (item: T) => Items<[K, V]>): Dataset<[K, V]>
+  flatMap<U>(fn: (item: T) => Items<U>): Dataset<U>
+  flatMap(fn: unknown): Dataset<unknown> {
+    return this.calling('flatMap', fn)
+  }
+
+  /** Calls `fn` once for each partition, with its items, which can be iterated once. */
+  mapPartitions<U>(fn: (items: Iterable<T>) => Items<U>): Dataset<U> {
+    return this.calling('mapPartitions', fn)
+  }
+
+  mapPartitionsWithIndex<U>(fn: (index: number, items: Iterable<T>) => Items<U>): Dataset<U> {
+    return this.calling('mapPartitionsWithIndex', fn)
+  }
+
+  /** Turns each partition into one array. */
+  glom(): Dataset<T[]> {
+    return new Dataset(this.lineage.followedBy({ kind: 'glom' }))
+  }
+
+  /** Pairs each item with the key that `fn` gives it. */
+  keyBy<K>(fn: (item: T) => K): Dataset<[Awaited<K>, T]> {
+    return this.calling('keyBy', fn)
+  }
+
+  keys<K>(this: Dataset<Pair<K>>): Dataset<K> {
+    return new Dataset(this.lineage.followedBy({ kind: 'keys' }))
+  }
+
+  values<V>(this: Dataset<Pair<unknown, V>>): Dataset<V> {
+    return new Dataset(this.lineage.followedBy({ kind: 'values' }))
+  }
+
+  mapValues<K, V, U>(this: Dataset<Pair<K, V>>, fn: (value: V) => U): Dataset<[K, Awaited<U>]> {
+    return this.calling('mapValues', fn)
+  }
+
+  flatMapValues<K, V, U>(this: Dataset<Pair<K, V>>, fn: (value: V) => Items<U>): Dataset<[K, U]> {
+    return this.calling('flatMapValues', fn)
+  }
+
+  /** The partitions of this dataset, and then those of `other`. */
+  union<U>(other: Dataset<U>): Dataset<T | U> {
+    return this.from(unionOrigin([this.lineage, this.lineageOf('union', other)]))
+  }
+
+  /** About `fraction` of the items. One seed always picks the same ones, and without one the dataset gets its own. */
+  sample(withReplacement: boolean, fraction: number, seed?: number): Dataset<T>
+  sample(fraction: number, seed?: number): Dataset<T>
+  sample(first: boolean | number, second?: number, third?: number): Dataset<T> {
+    const [withReplacement, fraction, given] =
+      typeof first === 'boolean' ? [first, second, third] : [false, first, second]
+    const most = withReplacement ? MAX_SAMPLE_FRACTION : 1
+    if (typeof fraction !== 'number' || !(fraction >= 0 && fraction <= most)) {
+      throw new EmberswarmError(
+        'bad-argument',
+        `The fraction of sample() must be a number from 0 to ${most}, not ${String(fraction)}.`,
+      )
+    }
+    const seed = checkInteger(
+      'The seed of sample()',
+      given ?? Math.floor(Math.random() * 2 ** 32),
+      Number.MIN_SAFE_INTEGER,
+      Number.MAX_SAFE_INTEGER,
+    )
+    return new Dataset(this.lineage.followedBy({ kind: 'sample', withReplacement, fraction, seed }))
+  }
+
+  /** Pairs each item with its position, from 0. It takes a pass of its own to count the partitions. */
+  zipWithIndex(): Dataset<[T, number]> {
+    return new Dataset(this.lineage.extendedBy(zipWithIndex(this.lineage)))
+  }
+
+  /** Joins neighbouring partitions until there are at most so many. The order stays. */
+  coalesce(partitions: number): Dataset<T> {
+    return this.from(coalesced(this.lineage, checkPartitions(partitions)))
+  }
+
+  /** Deals the items out evenly. The order changes. */
+  repartition(partitions: number): Dataset<T> {
+    return this.shuffle('repartition', checkPartitions(partitions), (count) => ({ kind: 'deal', partitions: count }), {
+      kind: 'stored',
+    })
+  }
+
+  distinct(partitions?: number): Dataset<T> {
+    return this.shuffle('distinct', partitions, (count) => ({ kind: 'dedupe', partitions: count }), {
+      kind: 'distinct',
+    })
+  }
+
+  /** Items with equal keys keep their order. */
+  sortBy(
+    key: (item: T) => MaybePromise<SortKey>,
+    options: { ascending?: boolean; partitions?: number } = {},
+  ): Dataset<T> {
+    checkOptions('sortBy()', options, { ascending: 'boolean', partitions: 'number' })
+    return this.from(sorted(this.lineage, keyFunction('sortBy', key), options.ascending ?? true, options.partitions))
+  }
+
+  /** Combines the values of each key in order, first within each partition, so `fn` must be associative. */
+  reduceByKey<K, V>(
+    this: Dataset<Pair<K, V>>,
+    fn: (left: V, right: V) => MaybePromise<V>,
+    partitions?: number,
+  ): Dataset<[K, V]> {
+    const merge = callback('reduceByKey', fn)
+    return this.shuffle(
+      'reduceByKey',
+      partitions,
+      (count) => ({ kind: 'combine', partitions: count, fn: merge, zero: undefined }),
+      { kind: 'combined', merge },
+    )
+  }
+
+  /** Each key starts from its own copy of `zero` in each partition. `add` and `merge` may change their first argument. */
+  aggregateByKey<K, V, U>(
+    this: Dataset<Pair<K, V>>,
+    zero: U,
+    add: (total: U, value: V) => MaybePromise<U>,
+    merge: (left: U, right: U) => MaybePromise<U>,
+    partitions?: number,
+  ): Dataset<[K, U]> {
+    const fn = callback('aggregateByKey', add)
+    const gather = { kind: 'combined', merge: callback('aggregateByKey', merge) } as const
+    return this.shuffle(
+      'aggregateByKey',
+      partitions,
+      (count) => ({ kind: 'combine', partitions: count, fn, zero: [zero] }),
+      gather,
+    )
+  }
+
+  /** The values of each key, in order. All of one key must fit in one slot's memory. */
+  groupByKey<K, V>(this: Dataset<Pair<K, V>>, partitions?: number): Dataset<[K, V[]]> {
+    return this.shuffle('groupByKey', partitions, scatter, { kind: 'grouped' })
+  }
+
+  join<K, V, W>(this: Dataset<Pair<K, V>>, other: Dataset<Pair<K, W>>, partitions?: number): Dataset<[K, [V, W]]> {
+    return this.joining('join', other, partitions, false, false)
+  }
+
+  leftOuterJoin<K, V, W>(
+    this: Dataset<Pair<K, V>>,
+    other: Dataset<Pair<K, W>>,
+    partitions?: number,
+  ): Dataset<[K, [V, W | undefined]]> {
+    return this.joining('leftOuterJoin', other, partitions, true, false)
+  }
+
+  rightOuterJoin<K, V, W>(
+    this: Dataset<Pair<K, V>>,
+    other: Dataset<Pair<K, W>>,
+    partitions?: number,
+  ): Dataset<[K, [V | undefined, W]]> {
+    return this.joining('rightOuterJoin', other, partitions, false, true)
+  }
+
+  fullOuterJoin<K, V, W>(
+    this: Dataset<Pair<K, V>>,
+    other: Dataset<Pair<K, W>>,
+    partitions?: number,
+  ): Dataset<[K, [V | undefined, W | undefined]]> {
+    return this.joining('fullOuterJoin', other, partitions, true, true)
+  }
+
+  /** A join with no shuffle: `small` is broadcast, so its values are read-only. This dataset's order stays. */
+  broadcastJoin<K, V, W>(
+    this: Dataset<Pair<K, V>>,
+    small: Dataset<Pair<K, W>>,
+    options?: { how?: 'inner' },
+  ): Dataset<[K, [V, W]]>
+  broadcastJoin<K, V, W>(
+    this: Dataset<Pair<K, V>>,
+    small: Dataset<Pair<K, W>>,
+    options: { how?: 'inner' | 'left' },
+  ): Dataset<[K, [V, W | undefined]]>
+  broadcastJoin(small: Dataset<unknown>, options: { how?: 'inner' | 'left' } = {}): Dataset<unknown> {
+    checkOptions('broadcastJoin()', options, { how: 'string' })
+    checkChoice('how', options.how, ['inner', 'left'])
+    return new Dataset(
+      this.lineage.extendedBy(broadcastJoin(this.lineageOf('broadcastJoin', small), options.how === 'left')),
+    )
+  }
+
+  /** Keeps each partition on the peer that first computes it. One that is lost is computed again. */
+  cache(): this {
+    this.lineage.isCached = true
+    return this
+  }
+
+  /** Drops the cached partitions, once no action uses them. */
+  unpersist(): this {
+    this.lineage.unpersist()
+    return this
+  }
+
+  private calling<U>(kind: CallbackStep['kind'], fn: unknown): Dataset<U> {
+    return new Dataset(this.lineage.followedBy({ kind, fn: callback(kind, fn) }))
+  }
+
+  private from<U>(origin: Origin): Dataset<U> {
+    return new Dataset(new Lineage(this.lineage.engine, origin))
+  }
+
+  private shuffle<U>(
+    method: string,
+    partitions: number | undefined,
+    sinkFor: Shuffle['sinkFor'],
+    gather: Shuffle['gather'],
+  ): Dataset<U> {
+    return this.from(shuffled({ method, parents: [this.lineage], partitions, sinkFor, gather }))
+  }
+
+  private joining<U>(
+    method: string,
+    other: unknown,
+    partitions: number | undefined,
+    keepsLeft: boolean,
+    keepsRight: boolean,
+  ): Dataset<U> {
+    const parents = [this.lineage, this.lineageOf(method, other)]
+    return this.from(
+      shuffled({ method, parents, partitions, sinkFor: scatter, gather: { kind: 'joined', keepsLeft, keepsRight } }),
+    )
+  }
+
+  private lineageOf(method: string, other: unknown): Lineage {
+    if (other instanceof Dataset && other.lineage.engine === this.lineage.engine) return other.lineage
+    const got = other instanceof Dataset ? 'one of another' : `${kindOf(other)}. Make one with sc.parallelize()`
+    throw new EmberswarmError('bad-argument', `${method}() takes a dataset of the same context, not ${got}.`)
+  }
+}
+
+const scatter: Shuffle['sinkFor'] = (partitions, side) => ({ kind: 'scatter', partitions, side })

@@ -1,0 +1,74 @@
+import { EmberswarmError } from '../../protocol/errors.js'
+import { MAX_BROADCASTS_PER_STAGE, MIB } from '../../protocol/limits.js'
+import type { Pipeline, Sink } from '../../protocol/plan.js'
+import { formatBytes } from '../../protocol/text.js'
+import { capturePlan } from '../capture.js'
+import type { Job } from '../jobs/job.js'
+import type { KeptStage } from '../jobs/kept-stage.js'
+import type { Attachment, Feed, Stage } from '../jobs/stage.js'
+
+/** How a task computes a dataset's partitions, and from what. */
+export interface Branch {
+  pipeline: Pipeline
+  feed: Feed
+}
+
+/** Every task decodes its own copy of what its functions capture. */
+const LARGE_CAPTURE_BYTES = MIB
+const OUTPUT_SINKS = new Set<Sink['kind']>(['store', 'deal', 'dedupe', 'scatter', 'combine', 'sort'])
+
+/** Gathers what a stage needs while its lineage is walked. */
+export class Draft {
+  /** The references that its input may name. */
+  readonly needs = new Set<object>()
+  /** What messages call each function that the user passed. */
+  readonly labels = new Map<object, string>()
+  readonly attachments: Attachment[] = []
+  readonly upstream = new Set<KeptStage>()
+
+  constructor(readonly job: Job) {}
+
+  label(fn: object, method: string): void {
+    this.labels.set(fn, `the function given to ${method}()`)
+  }
+
+  readFrom(kept: KeptStage): void {
+    this.job.use(kept)
+    this.upstream.add(kept)
+    for (const need of kept.stage.plan.storable) this.needs.add(need)
+  }
+
+  /** Captures variables as they are now. `name` is the method that the stage ends with. */
+  finish(name: string, { pipeline, feed }: Branch, sink: Sink): Stage {
+    const { engine } = this.job
+    for (const member of Object.values(sink)) {
+      if (typeof member === 'function') this.label(member, name)
+    }
+    const { maxContributionBytes } = engine.settings
+    const plan = capturePlan({ pipeline, sink, needs: [...this.needs], maxContributionBytes }, this.labels, engine)
+    const attachments = [...plan.attachments, ...this.attachments]
+    if (attachments.length > MAX_BROADCASTS_PER_STAGE) {
+      throw new EmberswarmError(
+        'too-large',
+        `One action can use ${MAX_BROADCASTS_PER_STAGE} broadcasts at most. Put the values in one.`,
+      )
+    }
+    if (plan.bytes.length > LARGE_CAPTURE_BYTES) {
+      const size = formatBytes(plan.bytes.length)
+      engine.warnOnce(
+        'large capture',
+        () => `${name}() captures ${size}, which every task decodes anew. Use sc.broadcast() for large values.`,
+      )
+    }
+    const order = engine.nextNumber()
+    return {
+      name,
+      order,
+      plan,
+      feed,
+      attachments,
+      upstream: [...this.upstream],
+      outputGroup: OUTPUT_SINKS.has(sink.kind) ? order : undefined,
+    }
+  }
+}

@@ -1,0 +1,175 @@
+import { EmberswarmError, violation } from '../../protocol/errors.js'
+import type { Callback, ResultSink } from '../../protocol/plan.js'
+import { formatBytes } from '../../protocol/text.js'
+import { Keys, Ranking } from '../../protocol/values/keys.js'
+import { Job } from '../jobs/job.js'
+import { ALL_AT_ONCE, GRADUALLY, type Pace, resultsOf, streaming } from '../jobs/results.js'
+import { blaming, countOf, listOf, pairsOf } from '../jobs/untrusted.js'
+import { checkOptions } from '../options.js'
+import { decoderFor, encodeData } from '../references.js'
+import type { ActionOptions } from './arguments.js'
+import type { Lineage } from './lineage.js'
+
+/** The two halves of an action: what each task makes of its partition, and what the driver makes of those. */
+export interface Fold<Result> {
+  sink: ResultSink
+  pace?: Pace
+  /** It keeps all that tasks return, so the limit on results holds for their sum. */
+  keepsAll?: boolean
+  /** Gets each task's result, in partition order. */
+  absorb(value: unknown): unknown
+  isSatisfied?(): boolean
+  finish(): Result
+}
+
+export function signalOf(method: string, options: ActionOptions = {}): AbortSignal | undefined {
+  checkOptions(`${method}()`, options, { signal: 'object' })
+  return options.signal
+}
+
+export function runFold<Result>(
+  lineage: Lineage,
+  method: string,
+  fold: Fold<Result>,
+  options: ActionOptions | undefined,
+): Promise<Result> {
+  const limit = lineage.engine.settings.maxResultBytes
+  return Job.run(lineage.engine, method, signalOf(method, options), async (job) => {
+    const stage = lineage.toStage(job, method, fold.sink)
+    let keptBytes = 0
+    for await (const { value, work, resultBytes } of resultsOf(job, stage, fold.pace ?? ALL_AT_ONCE, true)) {
+      if (fold.keepsAll) keptBytes += resultBytes
+      if (keptBytes > limit) {
+        throw new EmberswarmError(
+          'too-large',
+          `The result of ${method}() is over the limit of ${formatBytes(limit)}. Save it to files, read it with for await, or raise maxResultSize.`,
+        )
+      }
+      await blaming(work, () => fold.absorb(value))
+      if (fold.isSatisfied?.()) break
+    }
+    return fold.finish()
+  })
+}
+
+/** Leaving the loop early is a success: the partitions that it had begun to read count. */
+export async function* iterate(
+  lineage: Lineage,
+  signal: AbortSignal | undefined,
+): AsyncGenerator<unknown, void, undefined> {
+  const job = new Job(lineage.engine, 'for await', signal)
+  try {
+    const stage = lineage.toStage(job, job.name, { kind: 'collect', limit: Number.POSITIVE_INFINITY })
+    const results = resultsOf(job, stage, (taken) => Math.min(GRADUALLY(taken), streaming(job)(taken)), true)
+    for (;;) {
+      const next = await job.during(() => results.next())
+      if (next.done) break
+      for (const item of blaming(next.value.work, () => listOf(next.value.value))) {
+        job.checkRunning()
+        yield item
+      }
+    }
+  } catch (error) {
+    job.fail(error)
+    throw error
+  } finally {
+    if (!job.isOver) job.succeed()
+  }
+}
+
+export function collecting(limit = Number.POSITIVE_INFINITY): Fold<unknown[]> {
+  const items: unknown[] = []
+  return {
+    sink: { kind: 'collect', limit },
+    pace: Number.isFinite(limit) ? GRADUALLY : ALL_AT_ONCE,
+    keepsAll: true,
+    absorb(value) {
+      for (const item of listOf(value)) {
+        if (items.push(item) >= limit) break
+      }
+    },
+    isSatisfied: () => items.length >= limit,
+    finish: () => items,
+  }
+}
+
+export function counting(): Fold<number> {
+  let count = 0
+  return { sink: { kind: 'count' }, absorb: (value) => (count += countOf(value)), finish: () => count }
+}
+
+export function summing(): Fold<{ sum: number; count: number }> {
+  const totals = { sum: 0, count: 0 }
+  return {
+    sink: { kind: 'sum' },
+    absorb(value) {
+      const [sum, count] = listOf(value)
+      if (typeof sum !== 'number') throw violation('It is not a sum.')
+      totals.sum += sum
+      totals.count += countOf(count)
+    },
+    finish: () => totals,
+  }
+}
+
+export function reducing(fn: Callback): Fold<unknown> {
+  let total: [unknown] | undefined
+  const add = async (partial: unknown): Promise<void> => {
+    total = [total ? await fn(total[0], partial) : partial]
+  }
+  return {
+    sink: { kind: 'reduce', fn },
+    absorb: (value) => listOf(value).length > 0 && add(listOf(value)[0]),
+    finish: () => (total ? total[0] : refuseEmpty('reduce')),
+  }
+}
+
+export function refuseEmpty(verb: string): never {
+  throw new EmberswarmError('empty-dataset', `Cannot ${verb} an empty dataset. Check count() first.`)
+}
+
+export function aggregating(zero: unknown, fn: Callback, merge: Callback): Fold<unknown> {
+  const { bytes, needs } = encodeData(zero, 'the zero value')
+  let total = decoderFor(needs)(bytes)
+  return {
+    sink: { kind: 'aggregate', zero, fn },
+    async absorb(partial) {
+      total = await merge(total, partial)
+    },
+    finish: () => total,
+  }
+}
+
+export function ranking(limit: number, key: Callback | undefined, ascending: boolean): Fold<unknown[]> {
+  const best = new Ranking(limit, ascending)
+  return {
+    sink: { kind: 'top', limit, key, ascending },
+    absorb(value) {
+      for (const [itemKey, item] of pairsOf(value)) best.add(itemKey, item)
+    },
+    finish: () => best.best().map(([, item]) => item),
+  }
+}
+
+export function tallying(by: 'key' | 'item'): Fold<Map<unknown, number>> {
+  return mapping({ kind: 'tally', by }, (earlier: number | undefined, count) => (earlier ?? 0) + countOf(count))
+}
+
+export function mapping<V>(
+  sink: ResultSink,
+  merge: (earlier: V | undefined, value: unknown) => V,
+): Fold<Map<unknown, V>> {
+  const keys = new Keys()
+  const entries = new Map<unknown, V>()
+  return {
+    sink,
+    keepsAll: true,
+    absorb(pairs) {
+      for (const [found, value] of pairsOf(pairs)) {
+        const key = keys.intern(found)
+        entries.set(key, merge(entries.get(key), value))
+      }
+    },
+    finish: () => entries,
+  }
+}

@@ -1,0 +1,117 @@
+import { firstIndexWhere } from '../../protocol/collections.js'
+import { MAX_SLICES } from '../../protocol/limits.js'
+import type { Callback, Gather, Layout, OutputSink, Place } from '../../protocol/plan.js'
+import { comparatorFor } from '../../protocol/values/keys.js'
+import type { Job } from '../jobs/job.js'
+import { KeptStage } from '../jobs/kept-stage.js'
+import { type Feed, fixedFeed, type Made, type Output } from '../jobs/stage.js'
+import { Draft } from './draft.js'
+import type { Lineage, Origin } from './lineage.js'
+import { checkPartitions } from './sources.js'
+
+export interface Shuffle {
+  method: string
+  parents: Lineage[]
+  /** Default: as many as the largest parent has, up to a limit. */
+  partitions: number | undefined
+  sinkFor(partitions: number, side: 0 | 1): OutputSink
+  gather: Gather
+}
+
+/** Each task reads a piece of every earlier one, so more partitions cost more than they gain. */
+const MAX_DEFAULT_PARTITIONS = 200
+/** With more pieces, partitions are more even, and read less that is not theirs. */
+const SORT_PIECES_PER_PARTITION = 4
+
+export function shuffled({ method, parents, partitions: wanted, sinkFor, gather }: Shuffle): Origin {
+  if (wanted !== undefined) checkPartitions(wanted, MAX_SLICES)
+  let kept: { stages: KeptStage[]; feed: Feed } | undefined
+
+  const keep = (job: Job): NonNullable<typeof kept> => {
+    const sides = parents.map((parent) => {
+      const draft = new Draft(job)
+      return { draft, branch: parent.branchIn(draft) }
+    })
+    const partitions =
+      wanted ?? Math.min(MAX_DEFAULT_PARTITIONS, Math.max(1, ...sides.map(({ branch }) => branch.feed.expected)))
+    const stages = sides.map(
+      ({ draft, branch }, side) =>
+        new KeptStage(job.engine, draft.finish(method, branch, sinkFor(partitions, side as 0 | 1))),
+    )
+    return {
+      stages,
+      feed:
+        gather.kind === 'sorted'
+          ? rangeFeed(stages[0] as KeptStage, partitions, gather.ascending)
+          : pieceFeed(stages, partitions),
+    }
+  }
+
+  return (draft) => {
+    if (!kept || kept.stages.some(({ isDropped }) => isDropped)) kept = keep(draft.job)
+    for (const stage of kept.stages) draft.readFrom(stage)
+    if (gather.kind === 'combined') draft.label(gather.merge, method)
+    return { pipeline: { source: gather, steps: [] }, feed: kept.feed }
+  }
+}
+
+export function sorted(parent: Lineage, key: Callback, ascending: boolean, partitions: number | undefined): Origin {
+  return shuffled({
+    method: 'sortBy',
+    parents: [parent],
+    partitions,
+    sinkFor: (count) => ({ kind: 'sort', pieces: SORT_PIECES_PER_PARTITION * count, key, ascending }),
+    gather: { kind: 'sorted', ascending },
+  })
+}
+
+/** Partition i reads piece i of every output. */
+function pieceFeed(stages: KeptStage[], partitions: number): Feed {
+  return fixedFeed(partitions, async (index, job) => {
+    const sides = await Promise.all(stages.map((stage) => stage.makeAll(job)))
+    return { place: { index }, reads: sides.map((outputs) => ({ outputs, pieces: () => [index, index + 1] })) }
+  })
+}
+
+/** Partition i reads, of every sorted output, the pieces that may hold keys between its bounds. */
+function rangeFeed(stage: KeptStage, partitions: number, ascending: boolean): Feed {
+  const compare = comparatorFor(ascending)
+  let bounds: unknown[] | undefined
+  return fixedFeed(partitions, async (index, job) => {
+    let outputs = await stage.makeAll(job)
+    while (!bounds && outputs.some(({ made }) => !made)) outputs = await stage.makeAll(job)
+    bounds ??= boundsOf(outputs, partitions, compare)
+    const [from, to] = [index - 1, index].map((at) =>
+      at in (bounds as unknown[]) ? [bounds?.[at]] : undefined,
+    ) as NonNullable<Place['bounds']>
+    const pieces = ({ value }: Made): [number, number] => {
+      const { firstKeys = [] } = value as Layout
+      const firstFrom = ([bound]: [unknown]): number => firstIndexWhere(firstKeys, (key) => compare(key, bound) >= 0)
+      return [from ? Math.max(0, firstFrom(from) - 1) : 0, to ? firstFrom(to) : firstKeys.length]
+    }
+    return { place: { index, bounds: [from, to] }, reads: [{ outputs, pieces }] }
+  })
+}
+
+/** The first key of each partition but the first, such that all hold about as many items. None if there are no items. */
+function boundsOf(
+  outputs: Output[],
+  partitions: number,
+  compare: (left: unknown, right: unknown) => number,
+): unknown[] {
+  const samples = outputs.flatMap(({ made }) => {
+    const { firstKeys = [], counts = [] } = (made as Made).value as Layout
+    return firstKeys.map((key, piece) => ({ key, count: counts[piece] as number }))
+  })
+  samples.sort((left, right) => compare(left.key, right.key))
+  const total = samples.reduce((sum, { count }) => sum + count, 0)
+  const bounds: unknown[] = []
+  let before = 0
+  for (const [index, { key, count }] of samples.entries()) {
+    const isLast = index === samples.length - 1
+    while (bounds.length < partitions - 1 && (isLast || before * partitions >= (bounds.length + 1) * total))
+      bounds.push(key)
+    before += count
+  }
+  return bounds
+}

@@ -1,0 +1,90 @@
+/** Narrow transformations that need a pass of their own over a dataset first. */
+import { concatBytes } from '../../protocol/bytes.js'
+import { EmberswarmError } from '../../protocol/errors.js'
+import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
+import { joinPieces, OUTPUT_HEADER_BYTES } from '../../protocol/pieces.js'
+import { partitionStart } from '../../protocol/plan.js'
+import { formatBytes } from '../../protocol/text.js'
+import { newInternalBroadcastId, prepareBroadcast } from '../broadcast.js'
+import type { Job } from '../jobs/job.js'
+import { KeptStage } from '../jobs/kept-stage.js'
+import { ALL_AT_ONCE, resultsOf } from '../jobs/results.js'
+import { type Attachment, mapFeed, type Reader, type Stage, type Work } from '../jobs/stage.js'
+import { blaming, bytesOf, countOf } from '../jobs/untrusted.js'
+import { Lease } from '../wire/lease.js'
+import { type Extension, type Lineage, type Origin, wholeOf } from './lineage.js'
+
+/** As in an output, so that a table of no partitions is still a blob. */
+const TABLE_HEADER = joinPieces([], OUTPUT_HEADER_BYTES).bytes
+
+export function zipWithIndex(parent: Lineage): Extension {
+  return (branch, draft) => {
+    const counting = parent.toStage(draft.job, 'zipWithIndex', { kind: 'count' })
+    for (const kept of counting.upstream) draft.readFrom(kept)
+    const { steps } = branch.pipeline
+    steps.push({ kind: 'zipWithIndex', offset: steps.filter(({ kind }) => kind === 'zipWithIndex').length })
+    let starts: number[] | undefined
+    branch.feed = mapFeed(branch.feed, async (input, job) => {
+      starts ??= await startsOf(counting, job)
+      const { index, offsets = [] } = input.place
+      return { ...input, place: { ...input.place, offsets: [...offsets, starts[index] as number] } }
+    })
+  }
+}
+
+async function startsOf(counting: Stage, job: Job): Promise<number[]> {
+  const starts = [0]
+  for await (const { value, work } of resultsOf(job, counting, ALL_AT_ONCE, false)) {
+    starts.push((starts.at(-1) as number) + blaming(work, () => countOf(value)))
+  }
+  return starts
+}
+
+/** The parent's partitions are stored for the length of the job, and each new one reads a run of them. */
+export function coalesced(parent: Lineage, most: number): Origin {
+  return (draft) => {
+    const stored = new KeptStage(parent.engine, parent.toStage(draft.job, 'coalesce', { kind: 'store' }))
+    stored.isDropped = true
+    draft.readFrom(stored)
+    const open = (job: Job): Reader => ({
+      async read(index) {
+        const outputs = await stored.beginAll(job)
+        const count = Math.min(most, outputs.length)
+        if (index >= count) return count
+        const startOf = (at: number): number => partitionStart(at, count, outputs.length)
+        return { place: { index }, reads: [wholeOf(outputs.slice(startOf(index), startOf(index + 1)))] }
+      },
+    })
+    return {
+      pipeline: { source: { kind: 'stored' }, steps: [] },
+      feed: { expected: Math.min(most, stored.expected), open },
+    }
+  }
+}
+
+/** The small side becomes a broadcast. The driver passes its bytes on unopened. */
+export function broadcastJoin(small: Lineage, keepsLeft: boolean): Extension {
+  return ({ pipeline }, draft) => {
+    const { engine } = small
+    const id = newInternalBroadcastId()
+    const table = new KeptStage(engine, small.toStage(draft.job, 'broadcastJoin', { kind: 'table' }))
+    draft.readFrom(table)
+    let prepared: ReturnType<typeof prepareBroadcast> | undefined
+    const prepare: Attachment['prepare'] = async (job) => {
+      const madeFrom = await table.makeAll(job)
+      const parts = madeFrom.map(({ made, work }) => blaming(work as Work, () => bytesOf(made?.value)))
+      const bytes = parts.reduce((total, { length }) => total + length, 0)
+      const limit = Math.min(MAX_BLOB_BYTES, engine.settings.maxResultBytes)
+      if (bytes > limit) {
+        throw new EmberswarmError(
+          'too-large',
+          `The small side of broadcastJoin() takes ${formatBytes(bytes)}, and the limit is ${formatBytes(limit)} (maxResultSize). Use join().`,
+        )
+      }
+      prepared ??= prepareBroadcast(engine, id, concatBytes([TABLE_HEADER, ...parts]))
+      return { ...(await prepared), madeFrom }
+    }
+    draft.attachments.push({ lease: new Lease(engine.connection, id), prepare, isSpent: () => true })
+    pipeline.steps.push({ kind: 'broadcastJoin', table: id, keepsLeft })
+  }
+}

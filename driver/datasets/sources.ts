@@ -1,0 +1,60 @@
+/** Datasets that come from the driver's memory. */
+import { indicesBelow } from '../../protocol/collections.js'
+import { checkInteger, EmberswarmError } from '../../protocol/errors.js'
+import { MAX_PARTITIONS } from '../../protocol/limits.js'
+import { partitionStart } from '../../protocol/plan.js'
+import { nameOf } from '../capture.js'
+import { fixedFeed } from '../jobs/stage.js'
+import { encodeData } from '../references.js'
+import type { Origin } from './lineage.js'
+
+/** It does not depend on the cluster, so neither does a floating-point sum. */
+export const DEFAULT_PARTITIONS = 64
+
+export function checkPartitions(partitions: unknown, max = MAX_PARTITIONS): number {
+  return checkInteger('The number of partitions', partitions, 1, max)
+}
+
+function partitionsFor(count: number, partitions: number | undefined): number {
+  return checkPartitions(partitions ?? Math.max(1, Math.min(DEFAULT_PARTITIONS, count)))
+}
+
+export function valuesOrigin(iterable: Iterable<unknown>, wanted: number | undefined): Origin {
+  if (typeof iterable?.[Symbol.iterator] !== 'function') {
+    throw new EmberswarmError(
+      'bad-argument',
+      'parallelize() takes an array or another iterable. If you have a promise of one, await it.',
+    )
+  }
+  const items = [...iterable]
+  const count = partitionsFor(items.length, wanted)
+  return (draft) => {
+    const inputs = indicesBelow(count).map((index) => {
+      const [start, end] = [index, index + 1].map((at) => partitionStart(at, count, items.length))
+      const { bytes, needs } = encodeData(items.slice(start, end), `partition ${index} of the items`)
+      for (const need of needs) {
+        draft.needs.add(need)
+        draft.labels.set(need, `the items → ${nameOf(need)}`)
+      }
+      return bytes
+    })
+    return {
+      pipeline: { source: { kind: 'values' }, steps: [] },
+      feed: fixedFeed(count, (index) => ({ place: { index }, bytes: inputs[index] })),
+    }
+  }
+}
+
+export function rangeOrigin(start: number, end: number, step: number, wanted: number | undefined): Origin {
+  const { MIN_SAFE_INTEGER: min, MAX_SAFE_INTEGER: max } = Number
+  for (const [name, value] of Object.entries({ start, end, step }))
+    checkInteger(`The ${name} of a range`, value, min, max)
+  if (step === 0) throw new EmberswarmError('bad-argument', 'The step of a range must not be 0.')
+  const span = checkInteger('The length of a range', Math.max(0, (end - start) * Math.sign(step)), 0, max)
+  const count = Number((BigInt(span) + BigInt(Math.abs(step) - 1)) / BigInt(Math.abs(step)))
+  const partitions = partitionsFor(count, wanted)
+  return () => ({
+    pipeline: { source: { kind: 'range', start, step, count, partitions }, steps: [] },
+    feed: fixedFeed(partitions, (index) => ({ place: { index } })),
+  })
+}

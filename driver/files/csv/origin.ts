@@ -1,0 +1,173 @@
+import { getOrCreate } from '../../../protocol/collections.js'
+import { checkInteger, EmberswarmError } from '../../../protocol/errors.js'
+import { type CsvRules, Notation } from '../../../protocol/formats.js'
+import { KIB } from '../../../protocol/limits.js'
+import { plural } from '../../../protocol/text.js'
+import { Draft } from '../../datasets/draft.js'
+import type { Origin } from '../../datasets/lineage.js'
+import type { Engine } from '../../engine.js'
+import type { Job } from '../../jobs/job.js'
+import { ALL_AT_ONCE, resultsOf } from '../../jobs/results.js'
+import type { Feed } from '../../jobs/stage.js'
+import { blaming, listOf } from '../../jobs/untrusted.js'
+import { checkChoice } from '../../options.js'
+import { type Chunks, dropFirst, peek } from '../byte-stream.js'
+import type { Cut, FileFeed } from '../feed.js'
+import { type FoundFile, unreadable } from '../find.js'
+import type { CsvFileOptions } from '../options.js'
+import { checkDelimiter, TextFiles } from '../text.js'
+import { type CsvLayout, layoutOf } from './layout.js'
+import { groupRecords } from './record-groups.js'
+import { addSurvey, declaredType, type FileSurvey, notationsOf } from './types.js'
+
+/** By the path of each file. */
+type Notations = Map<string, number[]>
+
+const HEAD_BYTES = 256 * KIB
+const MAX_SKIPPED_LINES = 1000
+const OPTION_TYPES = {
+  ...{ delimiter: 'string', header: 'boolean', columns: 'object', skipLines: 'number', inferTypes: 'boolean' },
+  ...{ types: 'object', decimal: 'string', nullValues: 'object', malformedRows: 'string' },
+}
+
+export function csvOrigin(engine: Engine, path: string | URL, options: CsvFileOptions): Origin {
+  const files = new CsvFiles(engine, new TextFiles(engine, 'csvFile', path, options, OPTION_TYPES))
+  return () => ({ pipeline: { source: { kind: 'csv', rules: files.rules }, steps: [] }, feed: files.feed() })
+}
+
+class CsvFiles {
+  readonly rules: CsvRules
+  private readonly options: CsvFileOptions
+  /** The survey holds for as long as the files stay as they were. */
+  private surveyed: { versions: string; notations: Notations } | undefined
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly text: TextFiles<CsvFileOptions>,
+  ) {
+    this.options = text.options
+    checkCsvOptions(this.options)
+    this.rules = { nullValues: this.options.nullValues ?? [''], skipsMalformed: this.options.malformedRows === 'skip' }
+  }
+
+  feed(): Feed {
+    const files = this.text.find()
+    let notations: Notations | undefined
+    const rows = this.cutFeed(files, new Map(), (file) => notations?.get(file.path))
+    if (this.options.inferTypes === false) return rows
+    return {
+      expected: rows.expected,
+      open: (job) => {
+        const reader = rows.open()
+        const read: typeof reader.read = async (partition) => {
+          notations ??= await this.survey(files, job)
+          return reader.read(partition)
+        }
+        return { ...reader, read }
+      },
+    }
+  }
+
+  private async survey(files: FoundFile[], job: Job): Promise<Notations> {
+    const versions = files.map(({ path, version }) => path + version).join()
+    if (this.surveyed?.versions === versions) return this.surveyed.notations
+    const pipe = files.find(({ isPipe }) => isPipe)
+    if (pipe)
+      throw unreadable(
+        pipe.path,
+        new Error(
+          'it is a pipe, and finding its types takes a second pass. Save it to a file, or set { inferTypes: false } and name the number columns in types',
+        ),
+      )
+    const layouts = new Map<FoundFile, CsvLayout>()
+    const feed = this.cutFeed(files, layouts, () => undefined)
+    const pipeline = { source: { kind: 'csv-survey' as const, rules: this.rules }, steps: [] }
+    const stage = new Draft(job).finish('csvFile', { pipeline, feed }, { kind: 'collect', limit: 1 })
+    const surveys = new Map<FoundFile, FileSurvey>()
+    for await (const { value, work } of resultsOf(job, stage, ALL_AT_ONCE, false)) {
+      const file = feed.fileOf(work.partition)
+      const layout = layouts.get(file) as CsvLayout
+      const survey = getOrCreate(surveys, file, () => ({
+        file,
+        layout,
+        columns: layout.columns.map(() => ({ numbers: 0, texts: 0 })),
+      }))
+      blaming(work, () => addSurvey(survey, listOf(value)[0]))
+    }
+    const notations = notationsOf([...surveys.values()], this.options, (message) =>
+      this.engine.warnOnce(message, () => message),
+    )
+    this.surveyed = { versions, notations }
+    return notations
+  }
+
+  private cutFeed(
+    files: FoundFile[],
+    layouts: Map<FoundFile, CsvLayout>,
+    surveyedNotations: (file: FoundFile) => number[] | undefined,
+  ): FileFeed {
+    const { options } = this
+    const layOut = (file: FoundFile, head: Buffer): CsvLayout | undefined => this.layOut(file, head, layouts)
+    const declared = (name: string): number =>
+      declaredType(options, name) !== 'number' ? 0 : options.decimal === ',' ? Notation.Comma : Notation.Point
+    return this.text.feed(files, async function* (file: FoundFile, groups: Chunks): AsyncIterable<Cut> {
+      const { head, whole } = await peek(groups, HEAD_BYTES)
+      const layout = layOut(file, head)
+      if (!layout) return
+      const { delimiter, columns } = layout
+      const notations = surveyedNotations(file) ?? columns.map(declared)
+      for await (const { bytes, line } of groupRecords(dropFirst(whole, layout.offsetBytes), delimiter, layout.line)) {
+        yield { bytes, file: { name: file.name, line, delimiter, columns, notations } }
+      }
+    })
+  }
+
+  private layOut(file: FoundFile, head: Buffer, layouts: Map<FoundFile, CsvLayout>): CsvLayout | undefined {
+    const isCut = head.length === HEAD_BYTES
+    const layout = layoutOf(
+      isCut ? head.subarray(0, 1 + Math.max(head.lastIndexOf('\n'), head.lastIndexOf('\r'))) : head,
+      this.options,
+    )
+    if (!layout && isCut) throw new Error(`it has no header in its first ${HEAD_BYTES / KIB} KiB. Is it a CSV file?`)
+    if (!layout) return undefined
+    const { columns, titleRows } = layout
+    const [[otherFile, other] = [file, layout]] = layouts
+    if (String([...columns].sort()) !== String([...other.columns].sort())) {
+      throw new Error(
+        `its columns (${columns.join(', ')}) are not those of ${otherFile.name} (${other.columns.join(', ')}). Read such files apart, or name the columns with the columns option`,
+      )
+    }
+    const unknown = Object.keys(this.options.types ?? {}).find((name) => !columns.includes(name))
+    if (unknown !== undefined)
+      throw new Error(`the types option names ${JSON.stringify(unknown)}, and its columns are ${columns.join(', ')}`)
+    if (titleRows > 0) {
+      this.engine.warnOnce(
+        `title ${file.path}`,
+        () =>
+          `${file.name} has ${plural(titleRows, 'row')} above its header, taken for a title and left out. To be sure of it, set skipLines.`,
+      )
+    }
+    layouts.set(file, layout)
+    return layout
+  }
+}
+
+function checkCsvOptions({
+  delimiter,
+  columns,
+  nullValues,
+  skipLines,
+  types,
+  decimal,
+  malformedRows,
+}: CsvFileOptions): void {
+  checkDelimiter(delimiter)
+  checkChoice('decimal', decimal, ['.', ','])
+  checkChoice('malformedRows', malformedRows, ['fail', 'skip'])
+  if (skipLines !== undefined) checkInteger('skipLines', skipLines, 0, MAX_SKIPPED_LINES)
+  for (const [name, type] of Object.entries(types ?? {})) checkChoice(`types.${name}`, type, ['number', 'string'])
+  for (const [name, texts] of Object.entries({ columns, nullValues })) {
+    if (texts === undefined || (Array.isArray(texts) && texts.every((text) => typeof text === 'string'))) continue
+    throw new EmberswarmError('bad-argument', `The option ${name} must be an array of strings.`)
+  }
+}

@@ -1,0 +1,116 @@
+/** Gives each column one type in all files, and each file its way of writing numbers. */
+import * as v from 'valibot'
+import { type ColumnSurvey, Notation, type Sighting } from '../../../protocol/formats.js'
+import { Count, list, text } from '../../../protocol/messages/fields.js'
+import { check } from '../../../protocol/messages/parser.js'
+import { type FoundFile, unreadable } from '../find.js'
+import type { CsvFileOptions } from '../options.js'
+import type { CsvLayout } from './layout.js'
+
+export interface FileSurvey {
+  file: FoundFile
+  layout: CsvLayout
+  columns: ColumnSurvey[]
+}
+
+const SightingField = v.optional(v.tuple([Count, text(100)]))
+const SurveyField = v.object({
+  numbers: Count,
+  texts: Count,
+  firstText: SightingField,
+  firstPoint: SightingField,
+  firstComma: SightingField,
+  firstAmbiguous: SightingField,
+})
+const MOSTLY = 0.9
+
+/** Adds what a task found to what is known of its file. Call it in partition order. */
+export function addSurvey({ layout, columns }: FileSurvey, found: unknown): void {
+  for (const [index, part] of check(list(SurveyField, layout.columns.length), found).entries()) {
+    const known = columns[index] as ColumnSurvey
+    known.numbers += part.numbers
+    known.texts += part.texts
+    for (const key of ['firstText', 'firstPoint', 'firstComma', 'firstAmbiguous'] as const) known[key] ??= part[key]
+  }
+}
+
+export function declaredType({ types = {} }: CsvFileOptions, name: string): 'number' | 'string' | undefined {
+  return Object.hasOwn(types, name) ? types[name] : undefined
+}
+
+/** For each file, the notation of each column, or 0 for text. */
+export function notationsOf(
+  surveys: FileSurvey[],
+  options: CsvFileOptions,
+  warn: (message: string) => void,
+): Map<string, number[]> {
+  const names = surveys[0]?.layout.columns ?? []
+  const numeric = new Set(names.filter((name) => isNumeric(name, surveys, options, warn)))
+  return new Map(
+    surveys.map((survey) => {
+      const isNumber = survey.layout.columns.map((name) => numeric.has(name))
+      const numbers = survey.columns.filter((_, index) => isNumber[index])
+      const notations = survey.columns.map((column, index) =>
+        isNumber[index] ? notationOf(column, numbers, survey, options) : 0,
+      )
+      return [survey.file.path, notations]
+    }),
+  )
+}
+
+function isNumeric(
+  name: string,
+  surveys: FileSurvey[],
+  options: CsvFileOptions,
+  warn: (message: string) => void,
+): boolean {
+  const declared = declaredType(options, name)
+  if (declared || options.inferTypes === false) return declared === 'number'
+  const parts = surveys.map(({ file, layout, columns }) => ({
+    file,
+    ...(columns[layout.columns.indexOf(name)] as ColumnSurvey),
+  }))
+  const [numbers, texts] = (['numbers', 'texts'] as const).map((key) =>
+    parts.reduce((total, part) => total + part[key], 0),
+  ) as [number, number]
+  const odd = parts.find(({ firstText }) => firstText)
+  const [line, sample = ''] = odd?.firstText ?? []
+  // A column of codes has many that look like numbers too.
+  if (odd && numbers >= MOSTLY * (numbers + texts) && !/^\+?\d+$/.test(sample)) {
+    warn(
+      `The column ${JSON.stringify(name)} is text, though mostly numbers: line ${line} of ${odd.file.name} has ${JSON.stringify(sample)}. If that means no value, add it to nullValues. Otherwise settle it with types.`,
+    )
+  }
+  return numbers > 0 && texts === 0
+}
+
+function notationOf(
+  column: ColumnSurvey,
+  numberColumns: ColumnSurvey[],
+  { file, layout }: FileSurvey,
+  { decimal }: CsvFileOptions,
+): number {
+  if (decimal) return decimal === ',' ? Notation.Comma : Notation.Point
+  const { firstPoint, firstComma, firstAmbiguous } = column
+  const describe = ([line, sample]: Sighting): string => `line ${line} has ${JSON.stringify(sample)}`
+  const refuse = (problem: string): never => {
+    throw unreadable(
+      file.path,
+      new Error(
+        `${problem}. Say which is the decimal mark with { decimal: '.' } or { decimal: ',' }, or keep the column as text with types`,
+      ),
+    )
+  }
+  if (firstPoint && firstComma) refuse(`${describe(firstPoint)} and ${describe(firstComma)} in one column`)
+  if (firstComma) return Notation.Comma
+  if (firstPoint || !firstAmbiguous) return Notation.Point
+  const [hasPoints, hasCommas] = [
+    numberColumns.some((other) => other.firstPoint),
+    numberColumns.some((other) => other.firstComma),
+  ]
+  if (hasPoints !== hasCommas) return hasPoints ? Notation.Point : Notation.Comma
+  // Semicolons are the custom where the comma is the decimal mark.
+  const isCommaCustom = layout.delimiter === ';'
+  if (firstAmbiguous[1].includes(',') === isCommaCustom) return isCommaCustom ? Notation.Comma : Notation.Point
+  return refuse(`${describe(firstAmbiguous)}, whose mark could stand for decimals or for thousands`)
+}

@@ -1,0 +1,98 @@
+import { JSON_SEPARATOR } from '../../protocol/formats.js'
+import { KIB, MIB } from '../../protocol/limits.js'
+import type { Origin } from '../datasets/lineage.js'
+import type { Engine } from '../engine.js'
+import { checkChoice } from '../options.js'
+import { type Chunks, peek } from './byte-stream.js'
+import type { Cut } from './feed.js'
+import type { FoundFile } from './find.js'
+import { countLineEnds, groupLines } from './line-groups.js'
+import type { JsonFileOptions } from './options.js'
+import { TextFiles } from './text.js'
+
+const HEAD_BYTES = 256 * KIB
+const MAX_VALUE_BYTES = 256 * MIB
+const SEPARATOR = Buffer.from(JSON_SEPARATOR)
+const [QUOTE, BACKSLASH, COMMA, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT, SPACE] = Buffer.from('"\\,[]{} ')
+
+export function jsonOrigin(engine: Engine, path: string | URL, given: JsonFileOptions): Origin {
+  const files = new TextFiles(engine, 'jsonFile', path, given, { lines: 'boolean', malformedRows: 'string' })
+  const { lines, malformedRows } = files.options
+  checkChoice('malformedRows', malformedRows, ['fail', 'skip'])
+  async function* cut({ name }: FoundFile, text: Chunks, partitionBytes: number): AsyncIterable<Cut> {
+    const { head, whole } = await peek(text, HEAD_BYTES)
+    const isLines = lines ?? (/\.(jsonl|ndjson)(\.gz)?$/i.test(name) || looksLikeLines(head.toString()))
+    let line = 1
+    for await (const bytes of isLines ? groupLines(whole, partitionBytes) : groupValues(whole, partitionBytes)) {
+      yield { bytes, file: { name, line } }
+      line += countLineEnds(bytes)
+    }
+  }
+  return () => ({
+    pipeline: { source: { kind: 'json', skipsMalformed: malformedRows === 'skip' }, steps: [] },
+    feed: files.feed(files.find(), cut, true),
+  })
+}
+
+function looksLikeLines(head: string): boolean {
+  const [first = '', second] = head.trim().split(/\s*[\r\n]\s*/, 2)
+  const isArray = first.startsWith('[')
+  try {
+    JSON.parse(first)
+    return !isArray || second !== undefined
+  } catch {
+    // A damaged first line leaves the second whole.
+    return !isArray && (!first.startsWith('{') || /^\{.*\}$/.test(second ?? '')) && !/[[:]$/.test(first)
+  }
+}
+
+/** Cuts a top-level array, or a run of objects, into groups of values, each value followed by a separator. */
+async function* groupValues(chunks: Chunks, targetBytes: number): Chunks {
+  let parts: Buffer[] = []
+  let partBytes = 0
+  let depth = 0
+  let [isInArray, isInString, isEscaped] = [false, false, false]
+  for await (const chunk of chunks) {
+    let start = 0
+    const keepUntil = (end: number): void => {
+      parts.push(chunk.subarray(start, end))
+      partBytes += end - start
+      start = end
+    }
+    for (let at = 0; at < chunk.length; at++) {
+      const byte = chunk[at]
+      let endsValue = false
+      if (isInString) {
+        isInString = isEscaped || byte !== QUOTE
+        isEscaped = !isEscaped && byte === BACKSLASH
+      } else if (byte === QUOTE) isInString = true
+      else if (byte === OPEN_ARRAY && depth === 0 && !isInArray) {
+        isInArray = true
+        chunk[at] = SPACE as number
+      } else if (byte === OPEN_ARRAY || byte === OPEN_OBJECT) depth++
+      else if (depth > 0) endsValue = (byte === CLOSE_ARRAY || byte === CLOSE_OBJECT) && --depth === 0 && !isInArray
+      else if (byte === COMMA || (byte === CLOSE_ARRAY && isInArray)) {
+        isInArray &&= byte === COMMA
+        endsValue = true
+        chunk[at] = SPACE as number
+      }
+      if (!endsValue) continue
+      keepUntil(at + 1)
+      parts.push(SEPARATOR)
+      if (partBytes < targetBytes) continue
+      yield Buffer.concat(parts)
+      ;[parts, partBytes] = [[], 0]
+    }
+    keepUntil(chunk.length)
+    if (partBytes > MAX_VALUE_BYTES)
+      throw new Error(
+        `it has a value of over ${MAX_VALUE_BYTES / MIB} MiB. Save it as JSON Lines, one row on each line`,
+      )
+  }
+  const rest = Buffer.concat([...parts, SEPARATOR])
+  if (rest.some((byte) => byte > (SPACE as number))) yield rest
+  if (isInArray && depth === 0 && !isInString)
+    throw new Error(
+      'its array is never closed. Was the file cut short? If it has one value on each line, set { lines: true }',
+    )
+}

@@ -1,0 +1,97 @@
+import {
+  existsSync,
+  lstatSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  realpathSync,
+  renameSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs'
+import { homedir } from 'node:os'
+import { basename, dirname, join, resolve, sep } from 'node:path'
+import { EmberswarmError, messageOf } from '../../protocol/errors.js'
+import { SUCCESS_MARKER } from './find.js'
+
+/** Of the folder's layout, as its marker states it. */
+const FORMAT_VERSION = 1
+
+const unfinished = new Set<PartFolder>()
+
+function discardAll(): void {
+  for (const folder of unfinished) folder.discard()
+}
+
+/** Part files gather in a hidden folder beside their place, and one rename puts them there. */
+export class PartFolder {
+  private readonly path: string
+  private readonly scratch: string
+  private readonly parts: string
+
+  /** @throws EmberswarmError if something is in the way. */
+  constructor(
+    path: string,
+    private readonly overwrites: boolean,
+  ) {
+    this.path = resolve(path)
+    this.scratch = this.guarded(() => {
+      this.checkFree()
+      mkdirSync(dirname(this.path), { recursive: true })
+      return mkdtempSync(join(dirname(this.path), `.${basename(this.path).slice(0, 50)}.saving-`))
+    })
+    this.parts = join(this.scratch, 'new')
+    mkdirSync(this.parts)
+    if (unfinished.add(this).size === 1) process.on('exit', discardAll)
+  }
+
+  write(partition: number, extension: string, bytes: Uint8Array): void {
+    this.guarded(() => writeFileSync(join(this.parts, `part-${String(partition).padStart(5, '0')}${extension}`), bytes))
+  }
+
+  commit(): void {
+    this.guarded(() => {
+      writeFileSync(join(this.parts, SUCCESS_MARKER), `${JSON.stringify({ version: FORMAT_VERSION })}\n`)
+      const old = this.checkFree() ? undefined : join(this.scratch, 'old')
+      if (old) renameSync(this.path, old)
+      try {
+        renameSync(this.parts, this.path)
+      } catch (error) {
+        if (old) renameSync(old, this.path)
+        throw error
+      }
+    })
+  }
+
+  /** Removes whatever was not committed, and what a commit replaced. */
+  discard(): void {
+    rmSync(this.scratch, { recursive: true, force: true })
+    unfinished.delete(this)
+    if (unfinished.size === 0) process.off('exit', discardAll)
+  }
+
+  /** Returns whether nothing is at the path. */
+  private checkFree(): boolean {
+    const stats = lstatSync(this.path, { throwIfNoEntry: false })
+    if (!stats) return true
+    const real = stats.isDirectory() ? join(realpathSync(this.path), sep) : undefined
+    if (
+      real &&
+      [process.cwd(), homedir()].some((kept) => existsSync(kept) && join(realpathSync(kept), sep).startsWith(real))
+    ) {
+      throw new Error(
+        'it holds the working folder or the home folder, which a save never replaces. Save to a folder of its own',
+      )
+    }
+    if (this.overwrites || (real && readdirSync(this.path).length === 0)) return false
+    throw new Error('it exists already. Pass { overwrite: true } to replace it, or choose another path')
+  }
+
+  private guarded<T>(action: () => T): T {
+    try {
+      return action()
+    } catch (cause) {
+      throw new EmberswarmError('bad-file', `Cannot save to ${this.path}: ${messageOf(cause)}.`)
+    }
+  }
+}

@@ -1,0 +1,132 @@
+import * as v from 'valibot'
+import { EmberswarmError } from '../../protocol/errors.js'
+import { COLUMN_TYPES, type SavedColumn, type SavedPart, type SaveFormat } from '../../protocol/formats.js'
+import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
+import { bytes, list } from '../../protocol/messages/fields.js'
+import { check } from '../../protocol/messages/parser.js'
+import type { Callback } from '../../protocol/plan.js'
+import { printableLine } from '../../protocol/text.js'
+import type { Lineage } from '../datasets/lineage.js'
+import { Job } from '../jobs/job.js'
+import { resultsOf, streaming } from '../jobs/results.js'
+import type { Feed, Finished, Stage } from '../jobs/stage.js'
+import { blaming } from '../jobs/untrusted.js'
+import { checkOptions } from '../options.js'
+import { pathOf } from './find.js'
+import type { CsvSaveOptions } from './options.js'
+import { parquetLibrary } from './parquet/load.js'
+import { PartFolder } from './part-folder.js'
+import { checkDelimiter } from './text.js'
+
+type Method = keyof typeof EXTENSIONS
+
+const EXTENSIONS = { saveAsTextFile: '', saveAsCsv: '.csv', saveAsJson: '.jsonl', saveAsParquet: '.parquet' }
+const CSV_OPTION_TYPES = { delimiter: 'string', header: 'boolean', escapeFormulas: 'boolean' }
+const MAX_COLUMNS = 100_000
+const Part = v.object({
+  bytes: bytes(MAX_BLOB_BYTES),
+  columns: list(v.tuple([v.string(), v.optional(v.picklist(COLUMN_TYPES))]), MAX_COLUMNS),
+})
+
+export async function save(
+  lineage: Lineage,
+  method: Method,
+  path: string | URL,
+  options: CsvSaveOptions = {},
+): Promise<void> {
+  checkOptions(`${method}()`, options, {
+    overwrite: 'boolean',
+    signal: 'object',
+    ...(method === 'saveAsCsv' && CSV_OPTION_TYPES),
+  })
+  const format = formatFor(method, options)
+  const folder = new PartFolder(pathOf(method, path), options.overwrite === true)
+  const write = (partition: number, part: SavedPart, job: Job): void => {
+    job.checkRunning()
+    // With no row, a table has no columns to write.
+    if (part.bytes.length > 0 || format.kind === 'text' || format.kind === 'json')
+      folder.write(partition, EXTENSIONS[method], part.bytes)
+  }
+  try {
+    await Job.run(lineage.engine, method, options.signal, async (job) => {
+      const stage = lineage.toStage(job, method, { kind: 'save', format })
+      const columns = new Columns()
+      for await (const finished of resultsOf(job, stage, streaming(job), true)) {
+        const part = partOf(finished)
+        columns.add(finished.work.partition, part.columns)
+        write(finished.work.partition, part, job)
+      }
+      // Parts that lacked a column are written again, in a pass that does not count.
+      const odd = columns.oddPartitions()
+      for await (const finished of odd.length > 0
+        ? resultsOf(job, redo(stage, odd, columns.all()), streaming(job), false)
+        : []) {
+        write(odd[finished.work.partition] as number, partOf(finished), job)
+      }
+      job.checkRunning()
+      folder.commit()
+    })
+  } finally {
+    folder.discard()
+  }
+}
+
+function formatFor(
+  method: Method,
+  { delimiter = ',', header = true, escapeFormulas = true }: CsvSaveOptions,
+): SaveFormat {
+  checkDelimiter(delimiter)
+  if (method === 'saveAsCsv') return { kind: 'csv', delimiter, header, escapesFormulas: escapeFormulas }
+  if (method === 'saveAsParquet') return { kind: 'parquet', write: parquetLibrary().writeColumns as Callback }
+  return { kind: method === 'saveAsJson' ? 'json' : 'text' }
+}
+
+function partOf({ value, work }: Finished): SavedPart {
+  return blaming(work, () => check(Part, value))
+}
+
+function redo(stage: Stage, partitions: number[], columns: SavedColumn[]): Stage {
+  const feed: Feed = {
+    expected: partitions.length,
+    open(job) {
+      const reader = stage.feed.open(job)
+      const read: typeof reader.read = async (index) => {
+        const input = index < partitions.length ? await reader.read(partitions[index] as number) : partitions.length
+        return typeof input === 'number' ? input : { ...input, place: { ...input.place, columns } }
+      }
+      return { read, close: () => reader.close?.() }
+    },
+  }
+  return { ...stage, feed }
+}
+
+/** The columns of all parts together, in the order in which they first turn up. */
+class Columns {
+  private readonly types = new Map<string, SavedColumn[1]>()
+  private readonly layouts = new Map<number, string>()
+
+  add(partition: number, columns: SavedColumn[]): void {
+    if (columns.length > 0) this.layouts.set(partition, JSON.stringify(columns))
+    for (const [name, type] of columns) {
+      const known = this.types.get(name)
+      if (known && type && known !== type) {
+        throw new EmberswarmError(
+          'bad-argument',
+          printableLine(
+            `The column ${JSON.stringify(name)} holds both ${known} and ${type} values. Give it one type with map() first.`,
+          ),
+        )
+      }
+      this.types.set(name, type ?? known)
+    }
+  }
+
+  all(): SavedColumn[] {
+    return [...this.types]
+  }
+
+  oddPartitions(): number[] {
+    const wanted = JSON.stringify(this.all())
+    return [...this.layouts].filter(([, layout]) => layout !== wanted).map(([partition]) => partition)
+  }
+}

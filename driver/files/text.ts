@@ -1,0 +1,94 @@
+/** What all formats of text share: finding the files, decoding them, and cutting them at line ends. */
+import { EmberswarmError } from '../../protocol/errors.js'
+import { KIB, MIB } from '../../protocol/limits.js'
+import type { Origin } from '../datasets/lineage.js'
+import { checkPartitions, DEFAULT_PARTITIONS } from '../datasets/sources.js'
+import type { Engine } from '../engine.js'
+import { checkChoice, checkOptions } from '../options.js'
+import { type Chunks, readBytes } from './byte-stream.js'
+import { checkEncoding, settleUtf8, toUtf8 } from './encodings.js'
+import { type Cut, FileFeed } from './feed.js'
+import { type FoundFile, findFiles, pathOf } from './find.js'
+import { groupLines } from './line-groups.js'
+import type { TextFileOptions } from './options.js'
+
+const MIN_DEFAULT_PARTITION_BYTES = 64 * KIB
+const MAX_PARTITION_BYTES = 4 * MIB
+const PIPE_PARTITION_BYTES = MIB
+
+export class TextFiles<Options extends TextFileOptions> {
+  readonly options: Options
+  private readonly pattern: string
+
+  /** `optionTypes` are those of the options that only this format has. */
+  constructor(
+    private readonly engine: Engine,
+    method: string,
+    path: string | URL,
+    given: Options,
+    optionTypes: Record<string, string> = {},
+  ) {
+    this.pattern = pathOf(method, path)
+    checkOptions(`${method}()`, given, {
+      partitions: 'number',
+      encoding: 'string',
+      invalidBytes: 'string',
+      ...optionTypes,
+    })
+    this.options = structuredClone(given)
+    if (given.partitions !== undefined) checkPartitions(given.partitions)
+    if (given.encoding !== undefined) checkEncoding(given.encoding)
+    checkChoice('invalidBytes', given.invalidBytes, ['fail', 'replace'])
+  }
+
+  find(): FoundFile[] {
+    return findFiles(this.pattern)
+  }
+
+  /** `cut` gets each file as UTF-8, in groups of about a partition's size. Unless it `cutsLines`, they are whole lines. */
+  feed(
+    files: FoundFile[],
+    cut: (file: FoundFile, text: Chunks, partitionBytes: number) => AsyncIterable<Cut>,
+    cutsLines = false,
+  ): FileFeed {
+    const partitionBytes = partitionBytesFor(files, this.options.partitions)
+    const expected = files.reduce((count, file) => count + Math.ceil(file.bytes / partitionBytes), 0)
+    return new FileFeed(files, expected, (file) =>
+      cut(file, this.lineGroups(file, partitionBytes, cutsLines), partitionBytes),
+    )
+  }
+
+  private async *lineGroups(file: FoundFile, partitionBytes: number, cutsLines: boolean): Chunks {
+    const { text, isGuess } = await toUtf8(readBytes(file), this.options)
+    const groups = groupLines(text, partitionBytes, cutsLines)
+    const warn = (): void =>
+      this.engine.warnOnce(
+        `encoding ${file.path}`,
+        () => `${file.name} is not UTF-8, and is read as Windows-1252. To be sure of it, set the encoding option.`,
+      )
+    yield* this.options.invalidBytes === 'replace' ? groups : settleUtf8(groups, isGuess ? warn : undefined)
+  }
+}
+
+function partitionBytesFor(files: FoundFile[], partitions: number | undefined): number {
+  const totalBytes = files.reduce((total, file) => total + file.bytes, 0)
+  if (totalBytes === 0) return PIPE_PARTITION_BYTES
+  const evenShare = Math.ceil(totalBytes / (partitions ?? DEFAULT_PARTITIONS))
+  return Math.min(MAX_PARTITION_BYTES, partitions ? evenShare : Math.max(MIN_DEFAULT_PARTITION_BYTES, evenShare))
+}
+
+export function textOrigin(engine: Engine, path: string | URL, options: TextFileOptions): Origin {
+  const files = new TextFiles(engine, 'textFile', path, options)
+  async function* cut(_: FoundFile, groups: Chunks): AsyncIterable<Cut> {
+    for await (const bytes of groups) yield { bytes }
+  }
+  return () => ({ pipeline: { source: { kind: 'lines' }, steps: [] }, feed: files.feed(files.find(), cut) })
+}
+
+export function checkDelimiter(delimiter: string | undefined): void {
+  if (delimiter === undefined || /^[^"\r\n\x80-\uffff]$/.test(delimiter)) return
+  throw new EmberswarmError(
+    'bad-argument',
+    `The delimiter must be one ASCII character other than a quote or a line end, not ${JSON.stringify(delimiter)}.`,
+  )
+}

@@ -1,0 +1,59 @@
+import type { AnyAccumulator } from '../../protocol/accumulators/accumulator.js'
+import { getOrCreate } from '../../protocol/collections.js'
+import { zeroCopyOf } from '../accumulators.js'
+import type { Output, Work } from './stage.js'
+import { blaming, contributionsOf } from './untrusted.js'
+
+/** Sums of contributions, apart from the accumulators that they are for. */
+export class Totals {
+  readonly byTarget = new Map<AnyAccumulator, AnyAccumulator>()
+
+  add(target: AnyAccumulator, added: AnyAccumulator): void {
+    getOrCreate(this.byTarget, target, () => zeroCopyOf(target)).merge(added)
+  }
+
+  addWork(work: Work): void {
+    if (!work.contributions) return
+    for (const [target, added] of blaming(work, () => contributionsOf(work))) this.add(target, added)
+  }
+}
+
+/** What one action adds to accumulators. None of them changes until the action has succeeded. */
+export class Ledger {
+  private readonly own = new Totals()
+  private readonly uses = new Set<Output[]>()
+
+  /** For each task whose result the action takes, in partition order. */
+  add(work: Work): void {
+    this.own.addWork(work)
+    for (const outputs of work.uses) this.uses.add(outputs)
+  }
+
+  apply(): void {
+    const earlier = [...this.uncountedWork()].sort(
+      (left, right) => left.stage.order - right.stage.order || left.partition - right.partition,
+    )
+    const upstream = new Totals()
+    for (const work of earlier) upstream.addWork(work)
+    for (const [target, total] of [...upstream.byTarget, ...this.own.byTarget]) target.merge(total)
+    for (const work of earlier) work.isCounted = true
+  }
+
+  /** Work before a cache or shuffle counts with the first action that uses it, and so does all behind it. */
+  isCounted(work: Work): boolean {
+    return work.isCounted
+  }
+
+  private uncountedWork(): Set<Work> {
+    const found = new Set<Work>()
+    // The set grows while it is walked.
+    for (const outputs of this.uses) {
+      for (const { work } of outputs) {
+        if (!work || this.isCounted(work)) continue
+        found.add(work)
+        for (const earlier of work.uses) this.uses.add(earlier)
+      }
+    }
+    return found
+  }
+}

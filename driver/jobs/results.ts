@@ -1,0 +1,67 @@
+import { MAX_OPEN_TASKS, MIB } from '../../protocol/limits.js'
+import type { Job } from './job.js'
+import type { Finished, Stage } from './stage.js'
+
+/** How many partitions may have begun, once so many results were taken. */
+export type Pace = (taken: number) => number
+
+/** Results that wait for an earlier partition. Past this no more tasks begin. */
+const MAX_WAITING_BYTES = 128 * MIB
+const GRADUAL_GROWTH = 4
+
+export const ALL_AT_ONCE: Pace = (taken) => taken + MAX_OPEN_TASKS
+
+/** For an action that may need only the first partitions: 1, then 4, then 16. */
+export const GRADUALLY: Pace = (taken) => {
+  let limit = 1
+  while (limit <= taken) limit *= GRADUAL_GROWTH
+  return Math.min(limit, ALL_AT_ONCE(taken))
+}
+
+/** For large results that are passed on, not kept. */
+export function streaming(job: Job): Pace {
+  return (taken) => taken + 2 + 2 * (job.engine.connection.capacity?.slots ?? 0)
+}
+
+/** A stage's results in partition order. With `isCounted`, each that is taken counts towards the accumulators. */
+export async function* resultsOf(job: Job, stage: Stage, pace: Pace, isCounted: boolean): AsyncGenerator<Finished> {
+  const runner = job.runnerOf(stage)
+  const arrived = new Map<number, Finished>()
+  let taken = 0
+  let waitingBytes = 0
+  let count: number | undefined
+  let wakeTaker: (() => void) | undefined
+  let wakeStarter: (() => void) | undefined
+
+  const arrive = (finished: Finished): void => {
+    arrived.set(finished.work.partition, finished)
+    waitingBytes += finished.resultBytes
+    if (isCounted) job.live.add(finished.work)
+    if (finished.work.partition === taken) wakeTaker?.()
+  }
+  const startAll = async (): Promise<void> => {
+    for (let partition = 0; count === undefined; partition++) {
+      while (partition >= pace(taken) || waitingBytes > MAX_WAITING_BYTES)
+        await job.promise<void>((wake) => (wakeStarter = wake))
+      const started = await runner.start(partition)
+      if (typeof started === 'number') count = started
+      else started.done.then(arrive, () => {})
+    }
+    wakeTaker?.()
+  }
+  job.live.watch(stage)
+  startAll().catch((error: unknown) => job.fail(error))
+
+  while (taken !== count) {
+    const finished = arrived.get(taken)
+    if (finished) {
+      job.checkRunning()
+      arrived.delete(taken)
+      if (isCounted) job.ledger.add(finished.work)
+      yield finished
+      waitingBytes -= finished.resultBytes
+      taken++
+      wakeStarter?.()
+    } else await job.promise<void>((wake) => (wakeTaker = wake))
+  }
+}

@@ -1,0 +1,69 @@
+/** Puts what a task reads into the terms of the wire. */
+import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import { EmberswarmError } from '../../protocol/errors.js'
+import { MAX_BLOB_BYTES, MAX_PLACE_BYTES, MAX_SLICES } from '../../protocol/limits.js'
+import type { Slice } from '../../protocol/messages/fields.js'
+import { OUTPUT_HEADER_BYTES } from '../../protocol/pieces.js'
+import type { Layout, Place } from '../../protocol/plan.js'
+import { formatBytes } from '../../protocol/text.js'
+import { encodeData } from '../references.js'
+import type { Job } from './job.js'
+import type { Made, Output, Read } from './stage.js'
+
+/** An output, as it was when a task was told to read it. */
+export type SliceSource = [output: Output, made: Made]
+
+export function encodePlace(place: Place, partition: number): { place: Uint8Array } | undefined {
+  if (place.index === partition && Object.keys(place).length === 1) return undefined
+  const { bytes } = encodeData(place, "a partition's description")
+  if (bytes.length <= MAX_PLACE_BYTES) return { place: bytes }
+  const message = `Describing partition ${partition} takes ${formatBytes(bytes.length)}, and the limit is ${formatBytes(MAX_PLACE_BYTES)}. Use shorter sort keys, or fewer columns.`
+  throw new EmberswarmError('too-large', message)
+}
+
+/** Waits until all the outputs are there at once. */
+export async function slicesFor(
+  reads: Read[],
+  job: Job,
+): Promise<{ slices: Slice[] | undefined; sources: SliceSource[] }> {
+  for (;;) {
+    const missing = reads.flatMap(({ outputs }) => outputs.filter(({ made }) => !made))
+    if (missing.length === 0) break
+    await Promise.all(missing.map((output) => output.stage.make(output, job)))
+  }
+  const slices: Slice[] = []
+  const sources: SliceSource[] = []
+  let totalBytes = 0
+  for (const read of reads) {
+    for (const output of read.outputs) {
+      const made = output.made as Made
+      const { ends } = made.value as Layout
+      const [offset, end] = read.pieces(made).map((piece) => ends[piece - 1] ?? OUTPUT_HEADER_BYTES) as [number, number]
+      if (end <= offset) continue
+      slices.push({ blob: made.blob as BlobId, offset, bytes: end - offset })
+      sources.push([output, made])
+      totalBytes += end - offset
+    }
+  }
+  if (slices.length > MAX_SLICES) {
+    throw new EmberswarmError(
+      'too-large',
+      `A task would read from ${slices.length} partitions, and the limit is ${MAX_SLICES}. Start with fewer partitions.`,
+    )
+  }
+  if (totalBytes > MAX_BLOB_BYTES) {
+    throw new EmberswarmError(
+      'too-large',
+      `A task would read ${formatBytes(totalBytes)}, and the limit is ${formatBytes(MAX_BLOB_BYTES)}. Use more partitions, or spread out the commonest key.`,
+    )
+  }
+  return { slices: slices.length > 0 ? slices : undefined, sources }
+}
+
+/** One that was made again since the task was sent is not lost. */
+export function forgetLost(blobs: BlobId[], sources: SliceSource[]): void {
+  const lost = new Set<BlobId | undefined>(blobs)
+  for (const [output, made] of sources) {
+    if (output.made === made && lost.has(made.blob)) output.made = undefined
+  }
+}

@@ -1,0 +1,65 @@
+/** Puts what tasks throw and print into the user's terms. */
+import { basename } from 'node:path'
+import { inspect } from 'node:util'
+import { EmberswarmError } from '../../protocol/errors.js'
+import type { StageFailed, TaskConsole } from '../../protocol/messages/driver.js'
+import { clip, plural, printable } from '../../protocol/text.js'
+import { positionOfFrame } from '../closures/source-positions.js'
+import type { Stage } from './stage.js'
+import { decodeUntrusted } from './untrusted.js'
+
+const MAX_CAUSES = 10
+
+export function describeConsole({ partition, attempt, line }: TaskConsole): string {
+  const position = positionOfFrame(line.site)
+  const place = position ? `, ${basename(position).replace(/:\d+$/, '')}` : ''
+  return `[partition ${partition}${attempt > 0 ? `, attempt ${attempt}` : ''}${place}] ${line.text}`
+}
+
+/** The error that an action rejects with. Its `cause` is what the task threw. */
+export function taskError(action: string, stage: Stage, report: StageFailed): EmberswarmError {
+  const { partition, peer, attempts, failure } = report
+  const times = attempts > 0 ? ` after ${plural(attempts, 'attempt')}, the last on peer ${peer}` : ''
+  const lines = [
+    `${action}() failed in partition ${partition}${stage.name === action ? '' : ` before ${stage.name}()`}${times}: ${failure.summary}`,
+  ]
+  let options: { cause: unknown } | undefined
+  try {
+    options = failure.thrown && { cause: decodeUntrusted(failure.thrown, stage.plan) }
+    let error = options?.cause
+    // A row of a file is malformed wherever it is parsed.
+    if (error instanceof EmberswarmError && error.code === 'bad-file')
+      return new EmberswarmError('bad-file', printable(textOf(error.message)))
+    for (let depth = 0; depth < MAX_CAUSES; depth++) {
+      if (depth > 0) lines.push(`  caused by ${clip(describe(error), 2000)}`)
+      if (!(error instanceof Error)) break
+      lines.push(...restack(error))
+      if (error.cause === undefined) break
+      error = error.cause
+    }
+  } catch {
+    // What a peer sent may be anything. The summary still says what happened.
+  }
+  return new EmberswarmError('task-failed', printable(lines.join('\n')), options)
+}
+
+/** `String` would walk an array, which a peer can make endless by nesting one in itself many times over. */
+function textOf(value: unknown): string {
+  return typeof value === 'string' ? value : inspect(value, { depth: 1, maxArrayLength: 10 })
+}
+
+function describe(thrown: unknown): string {
+  return thrown instanceof Error ? `${textOf(thrown.name)}: ${textOf(thrown.message)}` : textOf(thrown)
+}
+
+/** Rewrites a stack to the frames in the user's code, and returns those. */
+function restack(error: Error): string[] {
+  const frames = (typeof error.stack === 'string' ? error.stack : '').split('\n').flatMap((frame) => {
+    const position = positionOfFrame(frame)
+    const name = /^\s*at (?:async )?(?!eval )(.+?) \(/.exec(frame)?.[1]
+    return position ? [`    at ${name ? `${name} (${position})` : position}`] : []
+  })
+  const stack = printable([describe(error), ...frames].join('\n'))
+  Object.defineProperty(error, 'stack', { value: stack, writable: true, configurable: true })
+  return frames.slice(0, 5)
+}

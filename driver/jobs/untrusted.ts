@@ -1,0 +1,96 @@
+/** Opens what peers return. It may be anything, so all is bounded and checked here. */
+import { getHeapStatistics } from 'node:v8'
+import type { AnyAccumulator } from '../../protocol/accumulators/accumulator.js'
+import { isWellFormed } from '../../protocol/accumulators/built-in.js'
+import { type BlobId, manifestOf } from '../../protocol/blobs/blob-id.js'
+import { isPlainArray } from '../../protocol/collections.js'
+import { EmberswarmError, violation } from '../../protocol/errors.js'
+import { KIB, MIB } from '../../protocol/limits.js'
+import { OUTPUT_HEADER_BYTES, splitPieces } from '../../protocol/pieces.js'
+import type { Layout, Sink } from '../../protocol/plan.js'
+import { formatBytes, printableLine } from '../../protocol/text.js'
+import { checkOrdered } from '../../protocol/values/keys.js'
+import type { CapturedPlan } from '../capture.js'
+import type { Work } from './stage.js'
+
+/** Asking the heap costs more than decoding so little. */
+const SMALL_BYTES = 16 * KIB
+const SMALL_MEMORY_BYTES = 64 * MIB
+
+export function decodeUntrusted(bytes: Uint8Array, { decode }: CapturedPlan): unknown {
+  return decode(bytes, bytes.length <= SMALL_BYTES ? SMALL_MEMORY_BYTES : getHeapStatistics().total_available_size / 3)
+}
+
+/** Runs `read`, and makes what it finds wrong an error that says whose result it was. */
+export function blaming<T>({ peer, partition, stage }: Pick<Work, 'peer' | 'partition' | 'stage'>, read: () => T): T {
+  try {
+    return read()
+  } catch (cause) {
+    if (!(cause instanceof EmberswarmError && cause.code === 'bad-message')) throw cause
+    const message = `Cannot use the result of peer ${peer} for partition ${partition} of ${stage.name}. ${cause.message} If it is merely too large, return less. If the peer is not trusted, set verify: 2.`
+    throw new EmberswarmError('bad-message', printableLine(message), { cause })
+  }
+}
+
+export function openResult(
+  result: Uint8Array,
+  plan: CapturedPlan,
+): { value: unknown; contributions: Uint8Array | undefined } {
+  const [value, contributions] = splitPieces(result, 2)
+  if (!value) throw violation('It is empty.')
+  if (contributions && contributions.length > plan.maxContributionBytes) {
+    throw violation(`It adds ${formatBytes(contributions.length)} to accumulators, which is over maxContributionSize.`)
+  }
+  return { value: decodeUntrusted(value, plan), contributions: contributions?.slice() }
+}
+
+export function listOf(value: unknown): unknown[] {
+  if (isPlainArray(value)) return value
+  throw violation('It is not a list.')
+}
+
+export function pairsOf(value: unknown): [unknown, unknown][] {
+  const list = listOf(value)
+  for (const pair of list) listOf(pair)
+  return list as [unknown, unknown][]
+}
+
+export function countOf(value: unknown): number {
+  if (Number.isSafeInteger(value) && (value as number) >= 0) return value as number
+  throw violation('It is not a count.')
+}
+
+export function bytesOf(value: unknown): Uint8Array {
+  if (value instanceof Uint8Array && ArrayBuffer.isView(value)) return value
+  throw violation('It is not bytes.')
+}
+
+export function contributionsOf({
+  contributions,
+  stage: { plan },
+}: Work): [target: AnyAccumulator, added: AnyAccumulator][] {
+  return Array.from(pairsOf(contributions ? decodeUntrusted(contributions, plan) : []), ([id, added]) => {
+    const target = plan.accumulators.get(id as number)
+    if (target && added instanceof target.constructor && isWellFormed(added)) return [target, added as AnyAccumulator]
+    throw violation('It has a contribution that fits no accumulator.')
+  })
+}
+
+export function layoutOf(value: unknown, blob: BlobId | undefined, sink: Sink): Layout {
+  const { ends, firstKeys, counts } = (value ?? {}) as Record<keyof Layout, unknown>
+  const offsets = Array.from(listOf(ends), countOf)
+  const layout: Layout = { ends: offsets }
+  let fits = offsets.length === ('partitions' in sink ? sink.partitions : 1)
+  if (sink.kind === 'sort') {
+    layout.firstKeys = Array.from(listOf(firstKeys))
+    layout.counts = Array.from(listOf(counts), countOf)
+    for (const key of layout.firstKeys) checkOrdered(key)
+    fits =
+      offsets.length <= sink.pieces &&
+      layout.firstKeys.length === offsets.length &&
+      layout.counts.length === offsets.length
+  }
+  fits &&= offsets.every((end, index) => end >= (offsets[index - 1] ?? OUTPUT_HEADER_BYTES))
+  if (fits && blob && manifestOf(blob).bytes === (offsets.at(-1) ?? OUTPUT_HEADER_BYTES)) return layout
+  throw violation('Its layout does not fit its output.')
+}

@@ -1,0 +1,97 @@
+/** Bundles exports of npm packages into one script that needs nothing of Node. */
+import { isBuiltin } from 'node:module'
+import { runInNewContext } from 'node:vm'
+import type { BuildFailure } from 'esbuild'
+import { messageOf } from '../../protocol/errors.js'
+import { TASK_GLOBALS } from '../../protocol/task-globals.js'
+import { Refusal } from '../../protocol/values/refusal.js'
+import type { Origin } from './origins.js'
+
+const TRIAL_LIMIT_MS = 30_000
+const NODE_GLOBALS = ['process', 'Buffer', '__dirname', 'setImmediate']
+
+export const exportNameAt = (index: number): string => `export${index}`
+
+/**
+ * The text of a CommonJS module that exports each of `origins`, which are of one project.
+ * @throws Refusal, naming the first of them from `firstNew` on that cannot run in a task.
+ */
+export function bundle(origins: Origin[], firstNew: number): string {
+  try {
+    return buildAndTry(origins)
+  } catch (error) {
+    for (const origin of origins.length > 1 ? origins.slice(firstNew) : []) bundle([origin], 0)
+    throw new Refusal(
+      `uses the package ${origins[firstNew]?.packageName}, which ${messageOf(error)}`,
+      'Tasks have no Node APIs. Use it on the driver and pass the task its result, or pick a package that works in browsers.',
+    )
+  }
+}
+
+function entryFor({ specifier, exportName, member }: Origin, index: number): string {
+  const [from, local] = [JSON.stringify(specifier), `imported${index}`]
+  const binding = exportName === '*' ? `* as ${local}` : `{ ${JSON.stringify(exportName)} as ${local} }`
+  const load = exportName === undefined ? `const ${local} = require(${from})` : `import ${binding} from ${from}`
+  return `${load}\nexport const ${exportNameAt(index)} = ${local}${member === undefined ? '' : `[${JSON.stringify(member)}]`}`
+}
+
+function build(origins: Origin[]): string {
+  const { buildSync } = require('esbuild') as typeof import('esbuild')
+  try {
+    const { outputFiles } = buildSync({
+      // As a module of Node's, so that `default` means what it meant on the driver.
+      stdin: { contents: origins.map(entryFor).join('\n'), resolveDir: origins[0]?.project, sourcefile: 'imports.mjs' },
+      ...{ bundle: true, write: false, format: 'cjs', platform: 'browser', target: 'es2022' },
+      ...{ minifyWhitespace: true, legalComments: 'none', logLevel: 'silent' },
+      define: {
+        global: 'globalThis',
+        self: 'globalThis',
+        'process.env.NODE_ENV': JSON.stringify(process.env.NODE_ENV ?? 'production'),
+      },
+    })
+    return outputFiles[0]?.text as string
+  } catch (error) {
+    const text = (error as Partial<BuildFailure>).errors?.[0]?.text ?? messageOf(error)
+    const missing = /^Could not resolve "(.+)"/.exec(text)?.[1] ?? ''
+    if (isBuiltin(missing)) throw new Error(`needs node:${missing.replace('node:', '')}`)
+    throw new Error(text.includes('".node"') ? 'needs a native addon' : `cannot be bundled (${text})`)
+  }
+}
+
+function buildAndTry(origins: Origin[]): string {
+  const source = build(origins)
+  const exports = load(source)
+  for (const [index, { exportName, member }] of origins.entries()) {
+    const value = exports[exportNameAt(index)]
+    if (Object(value) !== value) throw new Error(`has no ${member ?? exportName ?? 'exports'} outside Node`)
+    const text = typeof value === 'function' ? Function.prototype.toString.call(value) : ''
+    // One that the bundle tests for, or declares itself, is no trouble.
+    const isNeeded = (name: string): boolean =>
+      new RegExp(`(?<![\\w$.'"])${name}[.(]`).test(text) &&
+      !new RegExp(`(typeof|var|let|const|function|class) ${name}\\b|[(,]${name}[),=]`).test(source)
+    const needed = NODE_GLOBALS.find(isNeeded)
+    if (needed) throw new Error(`needs Node's ${needed}`)
+  }
+  return source
+}
+
+/** Loads the bundle where it has only what a task has. */
+function load(source: string): Record<string, unknown> {
+  const module = { exports: {} }
+  const inherent = new Set(runInNewContext('Object.getOwnPropertyNames(globalThis)') as string[])
+  const globals = Object.fromEntries(
+    [...TASK_GLOBALS].filter((name) => !inherent.has(name)).map((name) => [name, Reflect.get(globalThis, name)]),
+  )
+  const noTimer = (): number => 0
+  try {
+    const wrapped = `(function (module, exports) {${source}\n})(module, module.exports)`
+    runInNewContext(
+      wrapped,
+      { ...globals, setTimeout: noTimer, setInterval: noTimer, module },
+      { timeout: TRIAL_LIMIT_MS },
+    )
+  } catch (error) {
+    throw new Error(`does not load outside Node (${(error as Error | undefined)?.message})`)
+  }
+  return module.exports
+}

@@ -1,0 +1,111 @@
+/** Finds out which values are exports of npm packages, and how to import each again. */
+import { existsSync, readFileSync, realpathSync } from 'node:fs'
+import { createRequire } from 'node:module'
+import { dirname, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { types } from 'node:util'
+import { parse } from 'acorn'
+import { PACKAGE_ROOT } from '../../protocol/task-globals.js'
+import { type Internals, scriptOf, scriptUrlOf } from '../closures/inspector.js'
+
+export interface Origin {
+  packageName: string
+  /** The folder whose node_modules holds the package. */
+  project: string
+  specifier: string
+  /** Absent where the package was required. `*` is the whole namespace. */
+  exportName: string | undefined
+  /** Set where the value is a member of that. */
+  member?: string
+}
+
+const IN_PACKAGE = /^(.*?)[\\/]node_modules[\\/](?:.*[\\/]node_modules[\\/])?((?:@[^\\/]+[\\/])?[^\\/]+)/
+const BARE_IMPORT = /\bfrom\s*['"](?![./]|node:|emberswarm)/
+
+const origins = new WeakMap<object, Origin>()
+const notedScripts = new Set<string>()
+const notedModules = new WeakSet<object>()
+const loadedModules = createRequire(process.execPath).cache
+
+export function originOf(value: object): Origin | undefined {
+  return origins.get(value)
+}
+
+function isObject(value: unknown): value is object {
+  return typeof value === 'function' || (typeof value === 'object' && value !== null)
+}
+
+function note(value: unknown, origin: Origin): void {
+  if (!isObject(value) || origin.packageName === PACKAGE_ROOT || types.isProxy(value)) return
+  if (!origins.has(value)) origins.set(value, origin)
+  // A compiled module's exports are getters. Any other getter may do work, or warn.
+  const isModule = types.isModuleNamespaceObject(value) || Object.hasOwn(value, '__esModule')
+  if (!isModule && typeof value !== 'function' && origin.exportName !== undefined && origin.exportName !== 'default')
+    return
+  for (const member of Array.isArray(value) || ArrayBuffer.isView(value) ? [] : Object.keys(value)) {
+    const found: unknown = isModule ? Reflect.get(value, member) : Object.getOwnPropertyDescriptor(value, member)?.value
+    if (!isObject(found) || origins.has(found)) continue
+    origins.set(found, origin.exportName === '*' ? { ...origin, exportName: member } : { ...origin, member })
+  }
+}
+
+/** Notes the packages that the program's own CommonJS modules have required. */
+export function noteRequiredPackages(): void {
+  for (const path in loadedModules) {
+    for (const child of path.includes('node_modules') ? [] : (loadedModules[path]?.children ?? [])) {
+      if (!child.loaded || notedModules.has(child)) continue
+      notedModules.add(child)
+      const [, project, name] = IN_PACKAGE.exec(child.filename) ?? []
+      if (project === undefined || name === undefined) continue
+      const packageName = name.replace('\\', '/')
+      // By its name, a package can give its build for browsers.
+      const specifier = resolves(path, packageName) === child.filename ? packageName : child.filename
+      note(child.exports, {
+        packageName,
+        project: projectOf(path, packageName) ?? project,
+        specifier,
+        exportName: undefined,
+      })
+    }
+  }
+}
+
+function resolves(from: string, specifier: string): string | undefined {
+  try {
+    return createRequire(from).resolve(specifier)
+  } catch {
+    return undefined
+  }
+}
+
+/** Notes the packages that a function's ES module imports. */
+export function noteImportedPackages({ location, scopes }: Internals): void {
+  const variables = scopes.find(({ description }) => description.startsWith('Module'))?.object
+  if (!location || !variables || notedScripts.has(location.scriptId)) return
+  notedScripts.add(location.scriptId)
+  const url = scriptUrlOf(location.scriptId)
+  const path = url.startsWith('file:') ? fileURLToPath(url) : url
+  // Asking the inspector for the source is slow, and most jobs import no package.
+  if (!existsSync(path) || !BARE_IMPORT.test(readFileSync(path, 'utf8'))) return
+  for (const node of parse(scriptOf(location.scriptId).source, { ecmaVersion: 'latest', sourceType: 'module' }).body) {
+    if (node.type !== 'ImportDeclaration') continue
+    const specifier = String(node.source.value)
+    const packageName = /^(?:@[^/]+\/)?[^./#][^/:]*(?=\/|$)/.exec(specifier)?.[0]
+    const project = packageName && projectOf(path, packageName)
+    for (const binding of project ? node.specifiers : []) {
+      const imported = binding.type === 'ImportSpecifier' ? binding.imported : undefined
+      const named = imported && (imported.type === 'Identifier' ? imported.name : String(imported.value))
+      const exportName = named ?? (binding.type === 'ImportDefaultSpecifier' ? 'default' : '*')
+      note(variables[binding.local.name], { packageName, project, specifier, exportName } as Origin)
+    }
+  }
+}
+
+/** A package that is only linked there is the user's own code, and travels like that, with its state. */
+function projectOf(file: string, packageName: string): string | undefined {
+  for (let folder = dirname(file); ; folder = dirname(folder)) {
+    const path = join(folder, 'node_modules', packageName)
+    if (existsSync(path)) return IN_PACKAGE.test(realpathSync(path)) ? folder : undefined
+    if (folder === dirname(folder)) return undefined
+  }
+}

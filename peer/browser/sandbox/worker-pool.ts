@@ -1,0 +1,112 @@
+import { messageOf } from '../../../protocol/errors.js'
+import { type Assignment, buffersOf, CANCEL_GRACE_MS, crashed, mapAssignment } from '../../sandbox/assignment.js'
+import type { SlotOutcome, SlotReport } from '../../sandbox/sandbox.js'
+import type { ToWorker, WorkerBytes } from './messages.js'
+
+interface Slot {
+  readonly worker: Worker
+  /** A worker has one set of globals, so it serves one driver. */
+  readonly driver: string
+  readonly keys: Set<string>
+  attemptId: number | undefined
+  isForgotten: boolean
+}
+
+/** The workers of a sandboxed frame. One that crashes or has to be stopped is replaced when next needed. */
+export class WorkerPool {
+  /** The longest idle first. */
+  private readonly slots = new Set<Slot>()
+  private readonly queue = new Map<number, Assignment<WorkerBytes>>()
+
+  constructor(
+    private readonly size: number,
+    private readonly workerUrl: string,
+    private readonly report: (message: SlotReport, transfer?: Transferable[]) => void,
+  ) {}
+
+  run(id: number, assignment: Assignment<WorkerBytes>): void {
+    this.queue.set(id, assignment)
+    this.assign()
+  }
+
+  cancel(id: number): void {
+    const slot = [...this.slots].find(({ attemptId }) => attemptId === id)
+    if (slot) setTimeout(() => slot.attemptId === id && this.retire(slot, { kind: 'cancelled' }), CANCEL_GRACE_MS)
+    else if (this.queue.delete(id)) this.report({ type: 'ended', id, outcome: { kind: 'cancelled' } })
+  }
+
+  recall(id: number): void {
+    if (this.queue.delete(id)) this.report({ type: 'ended', id, outcome: { kind: 'recalled' } })
+  }
+
+  drop(key: string): void {
+    for (const { keys, worker } of this.slots) {
+      if (keys.delete(key)) worker.postMessage({ type: 'drop', key } satisfies ToWorker)
+    }
+  }
+
+  forgetDriver(driver: string): void {
+    for (const slot of this.slots) {
+      slot.isForgotten ||= slot.driver === driver
+      if (slot.isForgotten && slot.attemptId === undefined) this.remove(slot)
+    }
+  }
+
+  private assign(): void {
+    for (const [id, assignment] of this.queue) {
+      const idle = [...this.slots].filter(({ attemptId }) => attemptId === undefined)
+      if (this.slots.size - idle.length >= this.size) return
+      this.queue.delete(id)
+      const own = idle.find(({ driver }) => driver === assignment.driver)
+      if (!own && idle[0] && this.slots.size >= 2 * this.size) this.remove(idle[0])
+      this.start(own ?? this.addSlot(assignment.driver), id, assignment)
+    }
+  }
+
+  private start(slot: Slot, id: number, assignment: Assignment<WorkerBytes>): void {
+    slot.attemptId = id
+    const transfer: ArrayBuffer[] = []
+    const lean = mapAssignment(assignment, ({ key, buffer }): WorkerBytes => {
+      if (key === undefined) transfer.push(buffer as ArrayBuffer)
+      else if (slot.keys.has(key)) return { key, buffer: undefined }
+      else slot.keys.add(key)
+      return { key, buffer }
+    })
+    try {
+      slot.worker.postMessage({ type: 'run', id, assignment: lean } satisfies ToWorker, [...new Set(transfer)])
+    } catch (error) {
+      this.retire(slot, crashed(`its data would not load (${messageOf(error)})`))
+    }
+  }
+
+  private addSlot(driver: string): Slot {
+    const worker = new Worker(this.workerUrl)
+    const slot: Slot = { worker, driver, keys: new Set(), attemptId: undefined, isForgotten: false }
+    this.slots.add(slot)
+    worker.onmessage = ({ data }: MessageEvent<SlotReport>) => {
+      if (data.id !== slot.attemptId) return
+      this.report(data, data.type === 'ended' ? buffersOf(data.outcome) : [])
+      if (data.type !== 'ended') return
+      slot.attemptId = undefined
+      this.slots.delete(slot)
+      if (slot.isForgotten) worker.terminate()
+      else this.slots.add(slot)
+      this.assign()
+    }
+    worker.onerror = (event) => this.retire(slot, crashed(event.message || 'its worker would not start'))
+    return slot
+  }
+
+  private retire(slot: Slot, outcome: SlotOutcome): void {
+    const id = slot.attemptId
+    this.remove(slot)
+    if (id !== undefined) this.report({ type: 'ended', id, outcome })
+    this.assign()
+  }
+
+  private remove(slot: Slot): void {
+    slot.attemptId = undefined
+    slot.worker.terminate()
+    this.slots.delete(slot)
+  }
+}

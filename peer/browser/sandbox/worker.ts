@@ -1,0 +1,48 @@
+/** The life of one slot in a browser: a worker that serves one driver. */
+import './utc.js'
+import { TASK_GLOBALS } from '../../../protocol/task-globals.js'
+import { Runtime } from '../../runtime/runtime.js'
+import { buffersOf, mapAssignment } from '../../sandbox/assignment.js'
+import type { SlotReport } from '../../sandbox/sandbox.js'
+import type { ToWorker } from './messages.js'
+
+const post: (message: SlotReport, options?: StructuredSerializeOptions) => void = postMessage.bind(self)
+const [startTimeout, stopTimeout] = [setTimeout.bind(self), clearTimeout.bind(self)]
+const buffers = new Map<string, ArrayBuffer>()
+
+const runtime = new Runtime((delayMs, callback) => {
+  const timer = startTimeout(callback, delayMs)
+  return () => stopTimeout(timer)
+})
+
+addEventListener('unhandledrejection', (event) => {
+  event.preventDefault()
+  runtime.fail(event.reason)
+})
+
+addEventListener('message', ({ data: message }: MessageEvent<ToWorker>) => {
+  if (message.type === 'drop') {
+    buffers.delete(message.key)
+    runtime.dropBytes(message.key)
+    return
+  }
+  const { id } = message
+  const assignment = mapAssignment(message.assignment, ({ key, buffer }) => {
+    if (key !== undefined && buffer) buffers.set(key, buffer)
+    return { key, buffer: buffer ?? (buffers.get(key as string) as ArrayBuffer) }
+  })
+  post({ type: 'started', id })
+  runtime.run(assignment, {
+    console: (line) => post({ type: 'console', id, line }),
+    ended: (outcome) => post({ type: 'ended', id, outcome }, { transfer: buffersOf(outcome) }),
+  })
+})
+
+// The frame's policy is what keeps a task in. This only makes it see what it would see on any other peer.
+const now = performance.now.bind(performance)
+for (let owner: object = self; owner !== Object.prototype; owner = Object.getPrototypeOf(owner)) {
+  for (const name of Object.getOwnPropertyNames(owner)) {
+    if (!TASK_GLOBALS.has(name) && name !== 'eval') Reflect.deleteProperty(owner, name)
+  }
+}
+Object.defineProperty(globalThis, 'performance', { value: { now }, configurable: true, writable: true })

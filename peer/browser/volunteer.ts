@@ -1,0 +1,136 @@
+import { nanoid } from 'nanoid'
+import SimplePeer from 'simple-peer/simplepeer.min.js'
+import type { CoordinatorAddress } from '../../protocol/address.js'
+import type { Environment } from '../../protocol/environment.js'
+import { MIB } from '../../protocol/limits.js'
+import { engineName } from '../engine-name.js'
+import { Peer } from '../peer.js'
+import { RestartingSandbox } from '../sandbox/restarting.js'
+import { webRtcLinks } from '../webrtc-link.js'
+import { FrameEnclosure } from './sandbox/frame-enclosure.js'
+import { type Battery, keepScreenOn, preventFreezing } from './stay-awake.js'
+import { dialFromBrowser } from './websocket.js'
+
+export interface Choices {
+  name: string
+  slots: number
+  /** 0 relays nothing. Unset for no cap. */
+  maxUploadBytesPerSecond: number | undefined
+  keepsScreenOn: boolean
+  /** Given if it should pause while that is not charging. */
+  battery: Battery | undefined
+}
+
+/** Why it rests. */
+export type Hold = 'volunteer' | 'battery' | 'browser'
+
+export interface Outlook {
+  state: 'joining' | 'joined' | 'rejoining' | Hold
+  running: number
+  finished: number
+  bytesRelayed: number
+  bytesReceived: number
+}
+
+const CACHE_BYTES = 256 * MIB
+
+/** A tab's time as a peer, from Start until it leaves. */
+export class Volunteer {
+  private readonly peer: Peer
+  private readonly sandbox: RestartingSandbox
+  private readonly holds = new Set<Hold>()
+  private readonly leaving = new AbortController()
+  private awake = new AbortController()
+  private state: Outlook['state'] = 'joining'
+
+  constructor(
+    environment: Environment,
+    address: CoordinatorAddress,
+    private readonly choices: Choices,
+    failed: (message: string) => void,
+  ) {
+    const { name, slots, maxUploadBytesPerSecond, battery } = choices
+    const { clock, sha256 } = environment
+    const relays = maxUploadBytesPerSecond !== 0 && typeof RTCPeerConnection === 'function'
+    this.sandbox = new RestartingSandbox(clock, (events) => new FrameEnclosure(slots, clock, events))
+    this.peer = new Peer({
+      environment,
+      connect: dialFromBrowser(address.socketUrl),
+      address,
+      identity: {
+        token: address.token ?? '',
+        secret: nanoid(),
+        name,
+        platform: 'browser',
+        engine: engineName(navigator.userAgent, sha256),
+        slots,
+      },
+      sandbox: this.sandbox,
+      linkMakers: relays ? [webRtcLinks((options) => new SimplePeer(options))] : [],
+      cacheBytes: CACHE_BYTES,
+      maxUploadBytesPerSecond,
+      joined: () => this.enter('joined'),
+      lost: () => this.enter('rejoining'),
+      failed: (error) => {
+        this.leave()
+        failed(error.message)
+      },
+    })
+    this.stayAwake()
+    const on = (target: EventTarget, event: string, hold: Hold, isHeld: () => boolean): void =>
+      target.addEventListener(event, () => this.hold(hold, isHeld()), { signal: this.leaving.signal })
+    // Closing the socket is the goodbye, so this tab's tasks go to others at once.
+    on(window, 'pagehide', 'browser', () => true)
+    on(window, 'pageshow', 'browser', () => false)
+    on(document, 'freeze', 'browser', () => true)
+    on(document, 'resume', 'browser', () => false)
+    if (!battery) return
+    on(battery, 'chargingchange', 'battery', () => !battery.charging)
+    this.hold('battery', !battery.charging)
+  }
+
+  get outlook(): Outlook {
+    const { bytesToPeers, bytesFromPeers, bytesFromCoordinator } = this.peer.traffic
+    return {
+      state: this.holds.has('volunteer') ? 'volunteer' : ([...this.holds][0] ?? this.state),
+      running: this.sandbox.running,
+      finished: this.sandbox.finished,
+      bytesRelayed: bytesToPeers,
+      bytesReceived: bytesFromPeers + bytesFromCoordinator,
+    }
+  }
+
+  /** While anything holds it, it is out of the cluster, and keeps its blobs. */
+  hold(hold: Hold, isHeld: boolean): void {
+    const wasHeld = this.holds.size > 0
+    if (isHeld) this.holds.add(hold)
+    else this.holds.delete(hold)
+    if (this.holds.size > 0 && !wasHeld) this.rest()
+    else if (this.holds.size === 0 && wasHeld) {
+      this.enter('joining')
+      this.peer.resume()
+      this.stayAwake()
+    }
+  }
+
+  leave(): void {
+    this.leaving.abort()
+    this.rest()
+    void this.sandbox.stop()
+  }
+
+  private enter(state: Outlook['state']): void {
+    this.state = state
+  }
+
+  private rest(): void {
+    this.peer.stop()
+    this.awake.abort()
+  }
+
+  private stayAwake(): void {
+    this.awake = new AbortController()
+    preventFreezing(this.awake.signal)
+    if (this.choices.keepsScreenOn) keepScreenOn(this.awake.signal)
+  }
+}

@@ -1,0 +1,102 @@
+import { Blob } from '../protocol/blobs/blob.js'
+import { type BlobId, outputBlockBytesFor } from '../protocol/blobs/blob-id.js'
+import { parcelOf } from '../protocol/blobs/payload.js'
+import { getOrCreate } from '../protocol/collections.js'
+import type { Sha256 } from '../protocol/environment.js'
+import { MAX_INLINE_BYTES } from '../protocol/limits.js'
+import type { FromPeer, Success } from '../protocol/messages/peer.js'
+import type { BlobCache } from './blob-cache.js'
+import type { SlotOutcome } from './sandbox/sandbox.js'
+
+interface Product {
+  readonly blob: Blob
+  /** Those that made it, until the coordinator has dealt with each. Equal products are one blob. */
+  attempts: number
+  /** It is an output that later tasks will read. */
+  isKept: boolean
+}
+
+/** The blobs that this peer's tasks have made: large results until they are pulled, and outputs until they are released. */
+export class Products {
+  private readonly products = new Map<BlobId, Product>()
+  private readonly byAttempt = new Map<number, Product[]>()
+
+  constructor(
+    private readonly cache: BlobCache,
+    private readonly sha256: Sha256,
+    private readonly send: (message: FromPeer) => void,
+    private readonly stopServing: (blob: Blob) => void,
+  ) {}
+
+  find(id: BlobId): Blob | undefined {
+    return this.products.get(id)?.blob
+  }
+
+  /** Neighbours get only these. */
+  findOutput(id: BlobId): Blob | undefined {
+    const product = this.products.get(id)
+    return product?.isKept ? product.blob : undefined
+  }
+
+  /** Returns the report for the coordinator. */
+  add(attempt: number, { result, output }: Extract<SlotOutcome, { kind: 'success' }>): Success {
+    const { payload, blob } = parcelOf(result, this.sha256)
+    if (blob) this.pin(attempt, blob)
+    if (!output) return { kind: 'success', result: payload }
+    const { bytes, pieces } = output
+    const { id } = this.pin(attempt, Blob.of(bytes, this.sha256, outputBlockBytesFor(bytes.length, pieces)))
+    return {
+      kind: 'success',
+      result: payload,
+      output: { blob: id, content: bytes.length <= MAX_INLINE_BYTES ? bytes : undefined },
+    }
+  }
+
+  dropResult(attempt: number): void {
+    for (const product of this.byAttempt.get(attempt) ?? []) {
+      product.attempts--
+      this.dropIfUnused(product)
+    }
+    this.byAttempt.delete(attempt)
+  }
+
+  keepOutput(id: BlobId): void {
+    const product = this.products.get(id)
+    const blob = product?.blob ?? this.cache.spare.get(id)
+    if (!blob?.complete) this.send({ type: 'dropped', blob: id })
+    else if (!product?.isKept) this.productOf(this.cache.adopt(blob)).isKept = true
+  }
+
+  releaseOutput(id: BlobId, keep: boolean): void {
+    const product = this.products.get(id)
+    if (!product?.isKept) return
+    product.isKept = false
+    // While an attempt has just made it again, the coordinator may be about to count this peer as its holder.
+    if (keep) this.send({ type: 'held', blob: id, bytesFromCoordinator: 0, bytesFromPeers: 0 })
+    else if (product.attempts === 0) this.send({ type: 'dropped', blob: id })
+    this.cache.giveBack(product.blob, keep)
+    this.dropIfUnused(product)
+  }
+
+  /** Outputs stay in the cache, in case their jobs go on. */
+  close(): void {
+    for (const id of this.products.keys()) this.releaseOutput(id, true)
+  }
+
+  private pin(attempt: number, blob: Blob): Blob {
+    const product = this.productOf(blob)
+    product.attempts++
+    getOrCreate(this.byAttempt, attempt, (): Product[] => []).push(product)
+    return blob
+  }
+
+  private productOf(blob: Blob): Product {
+    return getOrCreate(this.products, blob.id, () => ({ blob, attempts: 0, isKept: false }))
+  }
+
+  private dropIfUnused({ blob, attempts, isKept }: Product): void {
+    if (attempts > 0 || isKept) return
+    this.products.delete(blob.id)
+    this.stopServing(blob)
+  }
+}

@@ -1,0 +1,69 @@
+import { type AnyAccumulator, describeAccumulator } from '../../protocol/accumulators/accumulator.js'
+import { BuiltInAccumulator } from '../../protocol/accumulators/built-in.js'
+import { getOrCreate } from '../../protocol/collections.js'
+import { EmberswarmError } from '../../protocol/errors.js'
+import { classNameOf } from '../../protocol/values/known-classes.js'
+
+/** What one attempt adds to one accumulator. */
+export interface Share {
+  readonly real: AnyAccumulator
+  isTouched: boolean
+}
+
+const DRIVER_ONLY_METHODS = new Set<PropertyKey>(['isZero', 'copy', 'reset'])
+const HARMLESS_MEMBERS = new Set<PropertyKey>(['name', 'toString'])
+
+const shares = new WeakMap<object, Share>()
+const builtInVeils = new Map<object, object>()
+
+/**
+ * Makes `facade` what a task sees of an accumulator: its methods work on `real`, and reading its state throws.
+ * The methods themselves still see the real thing, so one may use `this.value`.
+ */
+export function disguise(facade: object, real: AnyAccumulator): Share {
+  const share: Share = { real, isTouched: false }
+  shares.set(facade, share)
+  const prototype: object = Object.getPrototypeOf(real)
+  if (!(real instanceof BuiltInAccumulator) || classNameOf(prototype) === undefined) {
+    Object.setPrototypeOf(facade, veilFor(real))
+    return share
+  }
+  // One shape for every attempt, and a direct `add`, let the engine inline it into the task's loop.
+  Object.setPrototypeOf(
+    facade,
+    getOrCreate(builtInVeils, prototype, () => veilFor(real)),
+  )
+  const value = (addend: never): void => {
+    share.isTouched = true
+    real.add(addend)
+  }
+  Object.defineProperty(facade, 'add', { value })
+  return share
+}
+
+function veilFor(real: AnyAccumulator): object {
+  const veil: object = Object.create(Object.getPrototypeOf(real))
+  for (let owner: object = real; owner !== Object.prototype; owner = Object.getPrototypeOf(owner)) {
+    for (const key of Reflect.ownKeys(owner)) {
+      if (key === 'constructor' || Object.hasOwn(veil, key)) continue
+      Object.defineProperty(veil, key, memberFor(key, Object.getOwnPropertyDescriptor(owner, key)?.value))
+    }
+  }
+  return veil
+}
+
+function memberFor(key: PropertyKey, method: unknown): PropertyDescriptor {
+  function call(this: object, ...args: unknown[]): unknown {
+    const share = shares.get(this) as Share
+    share.isTouched = true
+    const returned: unknown = Reflect.apply(method as () => unknown, share.real, args)
+    return returned === share.real ? this : returned
+  }
+  function read(this: object): unknown {
+    const { real } = shares.get(this) as Share
+    if (HARMLESS_MEMBERS.has(key)) return Reflect.get(real, key)
+    const message = `A task can only add to ${describeAccumulator(real)}. Use .${String(key)} on the driver, after the action.`
+    throw new EmberswarmError('wrong-place', message)
+  }
+  return typeof method === 'function' && !DRIVER_ONLY_METHODS.has(key) ? { value: call } : { get: read, set: read }
+}

@@ -1,0 +1,22 @@
+import type { CsvPlace, TextPlace } from '../../../protocol/formats.js'
+import type { FileSource, Place } from '../../../protocol/plan.js'
+import { type Flow, type Stream, settle } from '../pipeline/flow.js'
+import { textOf } from '../scope.js'
+import { readCsv, surveyCsv } from './csv.js'
+import { readJson } from './json.js'
+import { splitLines } from './lines.js'
+
+export function* readFile(source: FileSource, bytes: Uint8Array, { file }: Place): Flow<Stream> {
+  switch (source.kind) {
+    case 'lines':
+      return splitLines(textOf(bytes))
+    case 'csv':
+      return readCsv(textOf(bytes), file as CsvPlace, source.rules)
+    case 'csv-survey':
+      return [surveyCsv(textOf(bytes), file as CsvPlace, source.rules)]
+    case 'json':
+      return readJson(textOf(bytes), file as TextPlace, source.skipsMalformed)
+    case 'parquet':
+      return (yield* settle(source.read(bytes, file) as Promise<unknown>)) as Stream
+  }
+}

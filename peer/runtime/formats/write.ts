@@ -1,0 +1,107 @@
+/** Turns a partition into the bytes of one part file. */
+import type { SavedColumn, SavedPart, SaveFormat } from '../../../protocol/formats.js'
+import { kindOf } from '../../../protocol/text.js'
+
+type Row = Record<string, unknown>
+
+const utf8 = new TextEncoder()
+/** A spreadsheet takes text that starts so for a formula. */
+const FORMULA = /^(?:[\t\r]|\s*[=+\-@＝＋－＠])/
+
+/** Without `given` columns, it has those of its own rows. */
+export function writePart(format: SaveFormat, items: unknown[], given: SavedColumn[] | undefined): SavedPart {
+  if (format.kind !== 'csv' && format.kind !== 'parquet') {
+    const toLine = format.kind === 'json' ? toJson : toText
+    return { bytes: encodeLines(items.map((item) => toLine(item))), columns: [] }
+  }
+  if (items.length === 0) return { bytes: new Uint8Array(), columns: [] }
+  const rows = items.map(checkRow)
+  const columns = given ?? columnsOf(rows, format.kind === 'parquet')
+  const cell = (row: Row, name: string): unknown => (Object.hasOwn(row, name) ? row[name] : undefined) ?? null
+  if (format.kind === 'parquet') {
+    const data = columns.map(([name, type = 'STRING']) => ({ name, type, data: rows.map((row) => cell(row, name)) }))
+    return { bytes: format.write(data) as Uint8Array, columns }
+  }
+  const toLine = (values: unknown[]): string => values.map((value) => toField(value, format)).join(format.delimiter)
+  const header = format.header ? [toLine(columns.map(([name]) => name))] : []
+  return {
+    bytes: encodeLines([...header, ...rows.map((row) => toLine(columns.map(([name]) => cell(row, name))))]),
+    columns,
+  }
+}
+
+function encodeLines(lines: string[]): Uint8Array {
+  return utf8.encode(lines.length > 0 ? `${lines.join('\n')}\n` : '')
+}
+
+function toText(item: unknown): string {
+  if (item instanceof Date) return item.toISOString()
+  return typeof item === 'object' && item !== null ? toJson(item) : String(item)
+}
+
+/** Refuses what `JSON.stringify` would lose in silence. */
+function toJson(item: unknown): string {
+  const check = (key: string, value: unknown): unknown => {
+    if (typeof value === 'bigint') return String(value)
+    if (ArrayBuffer.isView(value)) return Array.from(value as Uint8Array)
+    const isLost =
+      value instanceof Map ||
+      value instanceof Set ||
+      value instanceof RegExp ||
+      (typeof value === 'number' && !Number.isFinite(value))
+    if (!isLost) return value
+    const what = typeof value === 'number' ? value : `a ${value.constructor.name}`
+    throw new TypeError(
+      `JSON cannot hold ${what}${key ? `, as in ${JSON.stringify(key)}` : ''}. Convert it with map() first.`,
+    )
+  }
+  return JSON.stringify(item, check) ?? 'null'
+}
+
+function toField(value: unknown, { delimiter, escapesFormulas }: Extract<SaveFormat, { kind: 'csv' }>): string {
+  if (value === null) return ''
+  const text = toText(value)
+  const safe = escapesFormulas && typeof value === 'string' && FORMULA.test(text) ? `'${text}` : text
+  // A spreadsheet may split at another delimiter than the file's, and so start a cell in mid-field.
+  return /[",;\t|\r\n]/.test(safe) || safe.includes(delimiter) ? `"${safe.replaceAll('"', '""')}"` : safe
+}
+
+function checkRow(item: unknown): Row {
+  const isRow = typeof item === 'object' && item !== null && Object.keys(item).length > 0 && !(Symbol.iterator in item)
+  if (isRow) return item as Row
+  throw new TypeError(
+    `Each row must be an object such as { name, total }, and an item is ${kindOf(item)}. Make rows with map() first.`,
+  )
+}
+
+function columnsOf(rows: Row[], hasTypes: boolean): SavedColumn[] {
+  const types = new Map<string, SavedColumn[1]>()
+  for (const row of rows) {
+    for (const name of Object.keys(row)) {
+      const known = types.get(name)
+      const type = (hasTypes ? typeOf(row[name]) : undefined) ?? known
+      if (known && type !== known) {
+        throw new TypeError(
+          `The column ${JSON.stringify(name)} holds both ${known} and ${type} values. Give it one type with map() first.`,
+        )
+      }
+      types.set(name, type)
+    }
+  }
+  return [...types]
+}
+
+function typeOf(value: unknown): SavedColumn[1] {
+  if (value === null || value === undefined) return undefined
+  if (typeof value === 'number') return 'DOUBLE'
+  if (typeof value === 'string') return 'STRING'
+  if (typeof value === 'boolean') return 'BOOLEAN'
+  if (value instanceof Date) return 'TIMESTAMP'
+  if (value instanceof Uint8Array) return 'BYTE_ARRAY'
+  if (typeof value === 'bigint') {
+    if (BigInt.asIntN(64, value) === value) return 'INT64'
+    throw new RangeError(`Parquet's integers have 64 bits, and ${value} needs more. Save it as a string.`)
+  }
+  toJson(value)
+  return 'JSON'
+}

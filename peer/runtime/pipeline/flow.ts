@@ -1,0 +1,92 @@
+/**
+ * A task is plain iterators, so synchronous callbacks cost no promise. Where a callback returns one,
+ * a `Pause` travels down in place of an item, and the end awaits it.
+ */
+import type { Place } from '../../../protocol/plan.js'
+import { kindOf } from '../../../protocol/text.js'
+import type { Scope } from '../scope.js'
+
+export class Pause {
+  value: unknown
+
+  constructor(readonly promise: PromiseLike<unknown>) {}
+}
+
+/** Items, with pauses between them. */
+export type Stream = Iterable<unknown>
+export type Flow<Result = void> = Generator<unknown, Result, undefined>
+
+/** `mapPartitions` takes an ordinary iterable, which cannot wait. The attempt must start over, buffering. */
+export class NeedsBuffering extends Error {}
+
+/** What all parts of one attempt's pipeline share. */
+export interface Run {
+  readonly scope: Scope
+  readonly input: Uint8Array
+  /** Whether the stream may hold pauses by now, so that `mapPartitions` must get an array. */
+  isBuffering: boolean
+  /** A `NeedsBuffering` was thrown, whether or not the user's code then caught it. */
+  isInterrupted: boolean
+}
+
+export const ENOUGH = Symbol('enough')
+
+/** The end of a pipeline. */
+export interface Consumer<Result = unknown> {
+  /** No item is added until a promise that it returns has settled. */
+  add(item: unknown): undefined | typeof ENOUGH | PromiseLike<unknown>
+  finish(): Result
+}
+
+export type SinkSetting = Pick<Run, 'scope'> & { place: Place }
+
+export async function runFlow<Result>(flow: Flow<Result>): Promise<Result> {
+  for (let next = flow.next(); ; next = flow.next()) {
+    if (next.done) return next.value
+    const pause = next.value as Pause
+    pause.value = await pause.promise
+  }
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof value === 'object' && value !== null && typeof (value as PromiseLike<unknown>).then === 'function'
+}
+
+export function* settle(promise: PromiseLike<unknown>): Flow<unknown> {
+  const pause = new Pause(promise)
+  yield pause
+  return pause.value
+}
+
+/** Passes on what a callback returned, at once unless it is a promise. */
+export function whenReady(returned: unknown, use: (value: unknown) => unknown): PromiseLike<unknown> | undefined {
+  if (isThenable(returned)) return returned.then((value) => void use(value))
+  use(returned)
+  return undefined
+}
+
+/** The items of whatever a function that gives many has returned. */
+export function* spread(returned: unknown, method: string): Flow {
+  const items = (isThenable(returned) ? yield* settle(returned) : returned) as Partial<
+    Stream & AsyncIterable<unknown>
+  > | null
+  if (items?.[Symbol.iterator]) yield* items as Stream
+  else if (items?.[Symbol.asyncIterator]) {
+    const iterator = (items as AsyncIterable<unknown>)[Symbol.asyncIterator]()
+    for (;;) {
+      const next = (yield* settle(iterator.next())) as IteratorResult<unknown>
+      if (next.done) return
+      yield next.value
+    }
+  } else
+    throw new TypeError(
+      `The function given to ${method} must return an array or another iterable, not ${kindOf(items)}.`,
+    )
+}
+
+export function pairOf(item: unknown): [key: unknown, value: unknown] {
+  if (Array.isArray(item) && item.length === 2) return item as [unknown, unknown]
+  throw new TypeError(
+    `This works on pairs [key, value], and an item is ${kindOf(item)}. Make pairs with map() or keyBy() first.`,
+  )
+}

@@ -1,0 +1,108 @@
+/**
+ * Fuses steps into one generated loop. Each combination of functions gets code of its own,
+ * so the engine sees one callee at each call and can inline it.
+ */
+import { getOrCreate, trimOldest } from '../../../protocol/collections.js'
+import type { Callback, ItemStep } from '../../../protocol/plan.js'
+import { evaluate } from '../evaluate.js'
+import { ENOUGH, type Flow, isThenable, Pause, pairOf, type Stream, settle, spread } from './flow.js'
+
+export interface Range {
+  start: number
+  step: number
+  first: number
+  end: number
+}
+
+export interface LoopStep {
+  kind: ItemStep['kind']
+  /** The user's function, or one of ours that holds the step's state. */
+  fn?: Callback
+}
+
+/** What becomes of each item. All but `yield` yield only pauses. */
+export type LoopEnd = { kind: 'yield' | 'count' | 'add' | 'reduce'; fn?: Callback }
+
+type Loop = (input: Stream | Range, fns: (Callback | undefined)[]) => Flow<unknown>
+
+/** An engine optimises no function that is too long. */
+export const MAX_FUSED_STEPS = 32
+const MAX_CACHED_LOOPS = 256
+const TOOLS = { ENOUGH, isThenable, Pause, pairOf, settle, spread }
+
+const loops = new Map<string, Loop>()
+
+/** For `count` it returns the count, and for `reduce` an array of the total, if there is one. */
+export function runLoop(input: Stream | Range, steps: LoopStep[], end: LoopEnd): Flow<unknown> {
+  const isRange = !(Symbol.iterator in input)
+  const parts = [...steps, end]
+  const key = `${isRange}${parts.map(({ kind, fn }) => `${kind} ${fn && Function.prototype.toString.call(fn)}`)}`
+  const loop = getOrCreate(loops, key, () => compile(isRange, steps, end))
+  trimOldest(loops, MAX_CACHED_LOOPS)
+  return loop(
+    input,
+    parts.map(({ fn }) => fn),
+  )
+}
+
+const PASS_PAUSE = (item: string): string => `if (${item} instanceof Pause) { yield ${item}; continue }`
+const AWAIT = (name: string): string => `if (isThenable(${name})) ${name} = yield* settle(${name});`
+
+function eachOf(returned: string, method: string, item: string): string {
+  return `const many = ${returned}; for (const ${item} of Array.isArray(many) ? many : spread(many, '${method}')) { ${PASS_PAUSE(item)}`
+}
+
+/** Code that makes `out` of `item`, and then runs `rest`. */
+function codeFor({ kind }: LoopStep, fn: string, item: string, out: string, rest: string): string {
+  switch (kind) {
+    case 'map':
+      return `let ${out} = ${fn}(${item}); ${AWAIT(out)} ${rest}`
+    case 'filter':
+      return `let keeps = ${fn}(${item}); ${AWAIT('keeps')} if (keeps) { const ${out} = ${item}; ${rest} }`
+    case 'keyBy':
+      return `let key = ${fn}(${item}); ${AWAIT('key')} const ${out} = [key, ${item}]; ${rest}`
+    case 'mapValues':
+      return `let value = ${fn}(pairOf(${item})[1]); ${AWAIT('value')} const ${out} = [${item}[0], value]; ${rest}`
+    case 'keys':
+    case 'values':
+      return `const ${out} = pairOf(${item})[${kind === 'keys' ? 0 : 1}]; ${rest}`
+    case 'pairs':
+      return `const ${out} = pairOf(${item}); ${rest}`
+    case 'zipWithIndex':
+      return `const ${out} = [${item}, ${fn}()]; ${rest}`
+    case 'sample':
+      return `for (let copies = ${fn}(); copies > 0; copies--) { const ${out} = ${item}; ${rest} }`
+    case 'flatMapValues':
+      return `${eachOf(`${fn}(pairOf(${item})[1])`, kind, 'value')} const ${out} = [${item}[0], value]; ${rest} }`
+    case 'flatMap':
+    case 'broadcastJoin':
+      return `${eachOf(`${fn}(${item})`, kind, out)} ${rest} }`
+  }
+}
+
+function endCodeFor({ kind }: LoopEnd, fn: string, item: string): string {
+  switch (kind) {
+    case 'yield':
+      return `yield ${item}`
+    case 'count':
+      return 'count++'
+    case 'reduce':
+      return `if (count++ === 0) total = ${item}; else { total = ${fn}(total, ${item}); ${AWAIT('total')} }`
+    case 'add':
+      return `const answer = ${fn}(${item}); if (answer === ENOUGH) return; if (answer !== undefined) yield new Pause(answer)`
+  }
+}
+
+function compile(isRange: boolean, steps: LoopStep[], end: LoopEnd): Loop {
+  const body = steps.reduceRight(
+    (rest, step, index) => `{ ${codeFor(step, `fn${index}`, `item${index}`, `item${index + 1}`, rest)} }`,
+    `{ ${endCodeFor(end, `fn${steps.length}`, `item${steps.length}`)} }`,
+  )
+  const head = isRange
+    ? 'const { start, step, first, end } = input; for (let index = first; index < end; index++) { const item0 = start + index * step;'
+    : `for (const item0 of input) { ${PASS_PAUSE('item0')}`
+  const fns = [...steps, end].map((_, index) => `fn${index}`)
+  const result = end.kind === 'reduce' ? 'count > 0 ? [total] : []' : 'count'
+  const loop = `function* (input, [${fns}]) { let count = 0, total = 0; ${head} ${body} } return ${result} }`
+  return (evaluate(`'use strict'; ({ ${Object.keys(TOOLS)} }) => ${loop}`) as (tools: typeof TOOLS) => Loop)(TOOLS)
+}

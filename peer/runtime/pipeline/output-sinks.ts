@@ -1,0 +1,118 @@
+/** The writing half of a cache or shuffle: a partition becomes pieces, which later tasks read by offset. */
+import { indicesBelow } from '../../../protocol/collections.js'
+import { joinPieces, OUTPUT_HEADER_BYTES } from '../../../protocol/pieces.js'
+import { type Layout, type OutputSink, partitionStart } from '../../../protocol/plan.js'
+import { checkOrdered, comparatorFor, Keys, partitionOfKey } from '../../../protocol/values/keys.js'
+import type { Scope } from '../scope.js'
+import { type Consumer, isThenable, pairOf, type SinkSetting, whenReady } from './flow.js'
+import { FIRST_PAIR } from './gathers.js'
+
+const NO_BYTES = new Uint8Array()
+
+export class Output {
+  readonly bytes: Uint8Array
+  readonly layout: Layout
+
+  /** A piece of no more than `emptyLength` entries is left out. */
+  constructor(scope: Scope, pieces: unknown[][], emptyLength: number, sorted?: Omit<Layout, 'ends'>) {
+    const encoded = pieces.map((piece) =>
+      piece.length > emptyLength ? scope.encode(piece, 'the items', true) : NO_BYTES,
+    )
+    const { bytes, ends } = joinPieces(encoded, OUTPUT_HEADER_BYTES)
+    this.bytes = bytes
+    this.layout = { ends, ...sorted }
+  }
+}
+
+/** Returns a function that gives a new copy of `value` each time. */
+export function copierOf(value: unknown, scope: Scope): () => unknown {
+  if (typeof value !== 'object' || value === null) return () => value
+  const bytes = scope.encode(value, 'the zero value')
+  return () => scope.decode(bytes)
+}
+
+export function outputConsumerFor(sink: OutputSink, { scope, place }: SinkSetting): Consumer<Output> {
+  if (sink.kind === 'sort') return sorting(sink, scope)
+  if (sink.kind === 'combine') return combining(sink, scope)
+  if (sink.kind === 'scatter') {
+    const pieces = indicesBelow(sink.partitions).map((): unknown[] => [sink.side])
+    return {
+      add(item) {
+        const [key, value] = pairOf(item)
+        pieces[partitionOfKey(key, sink.partitions)]?.push(key, value)
+      },
+      finish: () => new Output(scope, pieces, FIRST_PAIR),
+    }
+  }
+  const pieces = indicesBelow(sink.kind === 'store' ? 1 : sink.partitions).map((): unknown[] => [])
+  const finish = (): Output => new Output(scope, pieces, 0)
+  let turn = place.index
+  if (sink.kind !== 'dedupe') return { add: (item) => void pieces[turn++ % pieces.length]?.push(item), finish }
+  const [keys, seen] = [new Keys(), new Set<unknown>()]
+  return {
+    add(item) {
+      const key = keys.intern(item)
+      if (seen.has(key)) return
+      seen.add(key)
+      pieces[partitionOfKey(key, pieces.length)]?.push(key)
+    },
+    finish,
+  }
+}
+
+function combining({ partitions, fn, zero }: Extract<OutputSink, { kind: 'combine' }>, scope: Scope): Consumer<Output> {
+  const keys = new Keys()
+  const indices = new Map<unknown, number>()
+  const totals: unknown[] = []
+  const newZero = zero && copierOf(zero[0], scope)
+  const keepLater = (index: number, promise: PromiseLike<unknown>): PromiseLike<unknown> =>
+    promise.then((total) => {
+      totals[index] = total
+    })
+  return {
+    add(item) {
+      const pair = pairOf(item)
+      const key = keys.intern(pair[0])
+      let index = indices.get(key)
+      if (index === undefined) {
+        index = totals.push(newZero ? newZero() : pair[1]) - 1
+        indices.set(key, index)
+        if (!newZero) return undefined
+      }
+      const total = fn(totals[index], pair[1])
+      if (isThenable(total)) return keepLater(index, total)
+      totals[index] = total
+      return undefined
+    },
+    finish() {
+      const pieces = indicesBelow(partitions).map((): unknown[] => [0])
+      for (const [key, index] of indices) pieces[partitionOfKey(key, partitions)]?.push(key, totals[index])
+      return new Output(scope, pieces, FIRST_PAIR)
+    },
+  }
+}
+
+/** The pieces are cut before the bounds are known. Their first keys are the sample from which the driver picks those. */
+function sorting(sink: Extract<OutputSink, { kind: 'sort' }>, scope: Scope): Consumer<Output> {
+  const pairs: [key: unknown, item: unknown][] = []
+  const keyOf = sink.key
+  return {
+    add: (item) =>
+      whenReady(keyOf(item), (key) => {
+        checkOrdered(key)
+        pairs.push([key, item])
+      }),
+    finish() {
+      const compare = comparatorFor(sink.ascending)
+      pairs.sort((left, right) => compare(left[0], right[0]))
+      const count = Math.min(sink.pieces, pairs.length)
+      const startOf = (index: number): number => partitionStart(index, count, pairs.length)
+      const runs = indicesBelow(count).map((index) => pairs.slice(startOf(index), startOf(index + 1)))
+      const pieces = runs.map((run) => [[0], ...run].flat())
+      return new Output(scope, pieces, FIRST_PAIR, {
+        firstKeys: runs.map((run) => run[0]?.[0]),
+        counts: runs.map((run) => run.length),
+      })
+    },
+  }
+}

@@ -1,0 +1,69 @@
+import { joinPieces } from '../../../protocol/pieces.js'
+import type { Sink } from '../../../protocol/plan.js'
+import { kindOf } from '../../../protocol/text.js'
+import { Keys, Ranking } from '../../../protocol/values/keys.js'
+import { writePart } from '../formats/write.js'
+import { type Consumer, ENOUGH, pairOf, type SinkSetting, whenReady } from './flow.js'
+import { copierOf, outputConsumerFor } from './output-sinks.js'
+
+/** For every sink but those that a loop does by itself. */
+export function consumerFor(sink: Exclude<Sink, { kind: 'count' | 'reduce' }>, setting: SinkSetting): Consumer {
+  const { scope, place } = setting
+  const items: unknown[] = []
+  switch (sink.kind) {
+    case 'collect':
+      return { add: (item) => (items.push(item) >= sink.limit ? ENOUGH : undefined), finish: () => items }
+    case 'save':
+      return { add: (item) => void items.push(item), finish: () => writePart(sink.format, items, place.columns) }
+    case 'table':
+      items.push(0)
+      return {
+        add: (item) => void items.push(...pairOf(item)),
+        finish: () => joinPieces([scope.encode(items, 'the items', true)]).bytes,
+      }
+    case 'aggregate': {
+      const { fn } = sink
+      let total = copierOf(sink.zero, scope)()
+      const keep = (next: unknown): void => {
+        total = next
+      }
+      return { add: (item) => whenReady(fn(total, item), keep), finish: () => total }
+    }
+    case 'top': {
+      const ranking = new Ranking(sink.limit, sink.ascending)
+      const keyOf = sink.key ?? ((item: unknown): unknown => item)
+      return { add: (item) => whenReady(keyOf(item), (key) => ranking.add(key, item)), finish: () => ranking.best() }
+    }
+    case 'sum':
+      return summing()
+    case 'tally':
+      return tallying(sink.by)
+    default:
+      return outputConsumerFor(sink, setting)
+  }
+}
+
+function summing(): Consumer {
+  const totals: [sum: number, count: number] = [0, 0]
+  return {
+    add(item) {
+      if (typeof item !== 'number')
+        throw new TypeError(`Only numbers can be summed, and an item is ${kindOf(item)}. Use map() or filter() first.`)
+      totals[0] += item
+      totals[1]++
+    },
+    finish: () => totals,
+  }
+}
+
+function tallying(by: 'key' | 'item'): Consumer {
+  const keys = new Keys()
+  const counts = new Map<unknown, number>()
+  return {
+    add(item) {
+      const key = keys.intern(by === 'key' ? pairOf(item)[0] : item)
+      counts.set(key, (counts.get(key) ?? 0) + 1)
+    },
+    finish: () => [...counts],
+  }
+}

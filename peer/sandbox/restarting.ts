@@ -1,0 +1,154 @@
+import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import { firstOf } from '../../protocol/collections.js'
+import type { CancelTimer, Clock } from '../../protocol/environment.js'
+import { type Assignment, crashed } from './assignment.js'
+import type { Enclosure, EnclosureEvents } from './enclosure.js'
+import type { FromSandbox } from './messages.js'
+import type { AttemptEvents, Content, RunningAttempt, Sandbox, SlotOutcome } from './sandbox.js'
+
+interface Entry {
+  readonly id: number
+  readonly assignment: Assignment<Content>
+  readonly events: AttemptEvents
+  /** It was running when the enclosure died, and runs by itself to show whether it was the cause. */
+  suspect: boolean
+  started: boolean
+  cancelled: boolean
+  cancelKill?: CancelTimer
+}
+
+/** A slot that does not stop in this time is stuck in native code, and only the whole enclosure can be ended. */
+const STOP_LIMIT_MS = 3000
+
+/** Keeps an enclosure running, and finds out which task is to blame when it dies. */
+export class RestartingSandbox implements Sandbox {
+  /** Attempts that have succeeded. */
+  finished = 0
+  private enclosure: Enclosure | undefined
+  private waiting: Entry[] = []
+  private readonly active = new Map<number, Entry>()
+  private readonly syncs: (() => void)[] = []
+  private lastId = 0
+  private isStopped = false
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly open: (events: EnclosureEvents) => Enclosure,
+  ) {
+    this.enclosure = this.startEnclosure()
+  }
+
+  get running(): number {
+    return [...this.active.values()].filter((entry) => entry.started).length
+  }
+
+  run(assignment: Assignment<Content>, events: AttemptEvents): RunningAttempt {
+    const entry: Entry = { id: ++this.lastId, assignment, events, suspect: false, started: false, cancelled: false }
+    this.waiting.push(entry)
+    this.launch()
+    return { stop: () => this.cancel(entry), recall: () => this.recall(entry) }
+  }
+
+  dropBlob(id: BlobId): void {
+    this.enclosure?.dropBlob(id)
+  }
+
+  forgetDriver(driver: string): void {
+    this.enclosure?.send({ type: 'forget-driver', driver })
+  }
+
+  sync(done: () => void): void {
+    if (!this.enclosure) done()
+    else this.syncs.push(done)
+    this.enclosure?.send({ type: 'sync' })
+  }
+
+  /** Resolves once the enclosure is gone. */
+  stop(): Promise<void> {
+    this.isStopped = true
+    return this.enclosure?.kill() ?? Promise.resolve()
+  }
+
+  private startEnclosure(): Enclosure {
+    return this.open({
+      message: (message) => this.receive(message),
+      exited: (how) => this.recover(how),
+    })
+  }
+
+  private launch(): void {
+    for (let next = this.waiting[0]; next && !this.isStopped; next = this.waiting[0]) {
+      // A suspect is alone, so it is the first.
+      const first = firstOf(this.active.values())
+      if (first && (first.suspect || next.suspect)) return
+      this.waiting.shift()
+      this.active.set(next.id, next)
+      this.enclosure ??= this.startEnclosure()
+      this.enclosure.run(next.id, next.assignment)
+    }
+  }
+
+  private cancel(entry: Entry): void {
+    if (entry.cancelled) return
+    entry.cancelled = true
+    if (this.active.has(entry.id)) {
+      this.enclosure?.send({ type: 'cancel', id: entry.id })
+      if (entry.started) this.killUnlessEnded(entry)
+    } else this.withdraw(entry, 'cancelled')
+  }
+
+  private recall(entry: Entry): void {
+    if (this.active.has(entry.id)) this.enclosure?.send({ type: 'recall', id: entry.id })
+    else if (!entry.suspect) this.withdraw(entry, 'recalled')
+  }
+
+  private withdraw(entry: Entry, kind: 'cancelled' | 'recalled'): void {
+    if (!this.waiting.includes(entry)) return
+    this.waiting = this.waiting.filter((other) => other !== entry)
+    this.end(entry, { kind })
+  }
+
+  private receive(message: FromSandbox): void {
+    if (message.type === 'synced') {
+      this.syncs.shift()?.()
+      return
+    }
+    const entry = this.active.get(message.id)
+    if (!entry) return
+    if (message.type === 'console') entry.events.console(message.line)
+    else if (message.type === 'ended') {
+      this.end(entry, message.outcome)
+      this.launch()
+    } else {
+      if (entry.cancelled) this.killUnlessEnded(entry)
+      entry.started = true
+      entry.events.started()
+    }
+  }
+
+  private killUnlessEnded(entry: Entry): void {
+    entry.cancelKill ??= this.clock.after(STOP_LIMIT_MS, () => void this.enclosure?.kill())
+  }
+
+  private end(entry: Entry, outcome: SlotOutcome): void {
+    entry.cancelKill?.()
+    if (outcome.kind === 'success') this.finished++
+    this.active.delete(entry.id)
+    entry.events.ended(outcome)
+  }
+
+  private recover(how: string): void {
+    this.enclosure = undefined
+    for (const done of this.syncs.splice(0)) done()
+    const entries = [...this.active.values()]
+    for (const entry of entries.toReversed()) {
+      if (entry.cancelled) this.end(entry, { kind: 'cancelled' })
+      else if (entries.length === 1) this.end(entry, crashed(how))
+      else {
+        this.active.delete(entry.id)
+        this.waiting.unshift(Object.assign(entry, { suspect: true, started: false }))
+      }
+    }
+    this.launch()
+  }
+}

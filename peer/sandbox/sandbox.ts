@@ -1,0 +1,60 @@
+import * as v from 'valibot'
+import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
+import { bytes, ConsoleLine, Count, Failure, integer, message } from '../../protocol/messages/fields.js'
+import type { Assignment } from './assignment.js'
+
+export interface Content {
+  /** Set for a blob that many attempts need. The sandbox then keeps one copy for all, until `dropBlob`. */
+  blob: BlobId | undefined
+  bytes: Uint8Array
+  inflatedBytes: number | undefined
+}
+
+/** Checked like a stranger's, since a sandbox runs strangers' code. */
+export const SlotOutcome = v.variant('kind', [
+  v.object({
+    kind: v.literal('success'),
+    result: bytes(MAX_BLOB_BYTES),
+    /** What stays on the peer, and in how many pieces others will read it. */
+    output: v.optional(
+      v.object({ bytes: v.pipe(bytes(MAX_BLOB_BYTES), v.minLength(1)), pieces: integer(1, MAX_BLOB_BYTES) }),
+    ),
+  }),
+  v.object({ kind: v.literal('failure'), failure: Failure }),
+  v.object({ kind: v.literal('cancelled') }),
+  v.object({ kind: v.literal('recalled') }),
+])
+export type SlotOutcome = v.InferOutput<typeof SlotOutcome>
+
+/** What a slot says of an attempt. */
+export const SLOT_REPORTS = [
+  message('started', { id: Count }),
+  message('console', { id: Count, line: ConsoleLine }),
+  message('ended', { id: Count, outcome: SlotOutcome }),
+] as const
+export type SlotReport = v.InferOutput<(typeof SLOT_REPORTS)[number]>
+
+export interface RunningAttempt {
+  /** Works even in an endless loop. */
+  stop(): void
+  /** Does nothing once it has started. */
+  recall(): void
+}
+
+export interface AttemptEvents {
+  started(): void
+  console(line: ConsoleLine): void
+  /** Called once, and never before `run` has returned. The slot is free by then. */
+  ended(outcome: SlotOutcome): void
+}
+
+/** Runs tasks away from a peer's network loop. Each platform has its own. */
+export interface Sandbox {
+  /** Attempts beyond its slots wait their turn. */
+  run(assignment: Assignment<Content>, events: AttemptEvents): RunningAttempt
+  dropBlob(id: BlobId): void
+  forgetDriver(driver: string): void
+  /** Calls back once all that was asked before has taken effect. */
+  sync(done: () => void): void
+}

@@ -1,0 +1,174 @@
+import { Blob, type Storage } from '../../protocol/blobs/blob.js'
+import { type BlobId, manifestOf } from '../../protocol/blobs/blob-id.js'
+import type { Requests } from '../../protocol/blobs/requests.js'
+import { concatBytes } from '../../protocol/bytes.js'
+import { getOrCreate } from '../../protocol/collections.js'
+import type { Environment } from '../../protocol/environment.js'
+import { violation } from '../../protocol/errors.js'
+import type { BlockData } from '../../protocol/messages/blocks.js'
+import type { RoutedSlice } from '../../protocol/messages/peer.js'
+import type { Neighbour } from './neighbour.js'
+
+export interface SliceSources {
+  local(id: BlobId): Blob | undefined
+  coordinator(): Requests
+  neighbourOn(link: number): Neighbour | 'opening' | undefined
+  asked(): void
+}
+
+interface Reading {
+  readonly pieces: (() => Uint8Array)[]
+  readonly parts: Set<Part>
+  missingBlocks: number
+  done(bytes: Uint8Array | undefined): void
+}
+
+/** The blocks of one output that this peer's attempts are reading. */
+interface Part {
+  readonly blob: Blob
+  readonly readings: Set<Reading>
+  /** Blocks that have not come, each with those who wait for it. */
+  readonly awaited: Map<number, Reading[]>
+  /** The awaited ones that `source` was not asked for yet. */
+  unasked: number[]
+  /** Unset once the coordinator is the source. */
+  link: number | undefined
+  source: Requests | undefined
+  readonly sinceMs: number
+}
+
+/** A link that takes longer to open may never do so, and the coordinator can pass the blocks on. */
+const LINK_PATIENCE_MS = 4000
+
+/** Gets the parts of other tasks' outputs that an attempt reads: from their holders, or else through the coordinator. */
+export class SliceReader {
+  private readonly parts = new Map<BlobId, Part>()
+
+  constructor(
+    private readonly environment: Environment,
+    private readonly sources: SliceSources,
+  ) {}
+
+  get isBusy(): boolean {
+    return this.parts.size > 0
+  }
+
+  /** `done` gets the slices one after another, or nothing if one is lost. It may be called at once. Returns a function that gives up. */
+  read(slices: RoutedSlice[], done: Reading['done']): () => void {
+    const reading: Reading = { pieces: [], parts: new Set(), missingBlocks: 0, done }
+    for (const slice of slices) {
+      const { content, offset, bytes } = slice
+      const { bytes: blobBytes } = manifestOf(slice.blob)
+      if (offset + bytes > blobBytes) throw violation('It sent a slice that lies outside its blob.')
+      const blob = content ? undefined : (this.sources.local(slice.blob) ?? this.request(slice, reading))
+      reading.pieces.push(() => content ?? (blob as Blob).read(offset, bytes))
+    }
+    if (reading.missingBlocks === 0) this.finish(reading)
+    else {
+      this.sources.asked()
+      for (const part of reading.parts) this.ask(part)
+    }
+    return () => this.leave(reading)
+  }
+
+  arrived({ blob: id, index, data, proof }: BlockData): void {
+    const part = this.parts.get(id)
+    if (!part) return
+    if (part.blob.put(index, data, proof) === 'corrupt') throw violation('It sent a corrupt block.')
+    const readings = part.awaited.get(index) ?? []
+    part.awaited.delete(index)
+    for (const reading of readings) {
+      if (part.readings.has(reading) && --reading.missingBlocks === 0) this.finish(reading)
+    }
+    if (this.parts.get(id) === part) this.ask(part)
+  }
+
+  declined(id: BlobId): void {
+    const part = this.parts.get(id)
+    if (part?.link !== undefined) {
+      part.link = undefined
+      this.ask(part)
+      return
+    }
+    for (const reading of [...(part?.readings ?? [])]) {
+      this.leave(reading)
+      reading.done(undefined)
+    }
+  }
+
+  /** Call it when links have changed, and now and then. */
+  pump(): void {
+    for (const part of this.parts.values()) this.ask(part)
+  }
+
+  private request({ blob: id, offset, bytes, link }: RoutedSlice, reading: Reading): Blob {
+    const { clock, sha256 } = this.environment
+    const { blockBytes } = manifestOf(id)
+    const part = getOrCreate(
+      this.parts,
+      id,
+      (): Part => ({
+        blob: Blob.empty(id, sha256, () => sparseStorage(blockBytes)),
+        readings: new Set(),
+        awaited: new Map(),
+        unasked: [],
+        link,
+        source: undefined,
+        sinceMs: clock.now(),
+      }),
+    )
+    part.readings.add(reading)
+    reading.parts.add(part)
+    for (let index = Math.floor(offset / blockBytes); index * blockBytes < offset + bytes; index++) {
+      if (part.blob.has(index)) continue
+      if (!part.awaited.has(index)) part.unasked.push(index)
+      getOrCreate(part.awaited, index, (): Reading[] => []).push(reading)
+      reading.missingBlocks++
+    }
+    return part.blob
+  }
+
+  private ask(part: Part): void {
+    const { id } = part.blob
+    const neighbour = part.link === undefined ? undefined : this.sources.neighbourOn(part.link)
+    if (neighbour === 'opening' && this.environment.clock.now() - part.sinceMs < LINK_PATIENCE_MS) return
+    if (typeof neighbour !== 'object') part.link = undefined
+    const source = typeof neighbour === 'object' ? neighbour.blocks.requests : this.sources.coordinator()
+    if (source !== part.source) {
+      part.source?.withdrawAll(id)
+      part.source = source
+      part.unasked = [...part.awaited.keys()]
+    }
+    while (part.unasked.length > 0 && source.hasRoomFor(id)) source.ask(id, part.unasked.shift() as number)
+  }
+
+  private finish(reading: Reading): void {
+    const pieces = reading.pieces.map((piece) => piece())
+    this.leave(reading)
+    reading.done(pieces.length === 1 ? (pieces[0] as Uint8Array) : concatBytes(pieces))
+  }
+
+  private leave(reading: Reading): void {
+    for (const part of reading.parts) {
+      if (!part.readings.delete(reading) || part.readings.size > 0) continue
+      this.parts.delete(part.blob.id)
+      part.source?.withdrawAll(part.blob.id)
+    }
+  }
+}
+
+/** Takes memory only for the blocks that it is given. */
+function sparseStorage(blockBytes: number): Storage {
+  const blocks = new Map<number, Uint8Array>()
+  return {
+    write: (offset, data) => void blocks.set(offset, data),
+    read(offset, length) {
+      const parts: Uint8Array[] = []
+      for (let start = offset - (offset % blockBytes); start < offset + length; start += blockBytes) {
+        parts.push((blocks.get(start) as Uint8Array).subarray(Math.max(0, offset - start), offset + length - start))
+      }
+      return concatBytes(parts)
+    },
+    free: () => {},
+  }
+}

@@ -1,0 +1,64 @@
+/** What driver and slot tell each other about files. */
+
+export interface TextPlace {
+  /** For messages. */
+  name: string
+  /** The number of the partition's first line, from 1. */
+  line: number
+}
+
+/** In a partition of a JSON document, it follows each value. JSON itself never holds one. */
+export const JSON_SEPARATOR = '\x1e'
+
+/** Ways to write a number, as bits: `1,234.5` and `1.234,5`. */
+export const Notation = { Point: 1, Comma: 2 } as const
+
+export interface CsvPlace extends TextPlace {
+  delimiter: string
+  columns: string[]
+  /** For each column: its notation, or 0 for text. */
+  notations: number[]
+}
+
+export interface CsvRules {
+  nullValues: string[]
+  skipsMalformed: boolean
+}
+
+export type Sighting = [line: number, text: string]
+
+/** What the cells of one column look like. */
+export interface ColumnSurvey {
+  numbers: number
+  texts: number
+  firstText?: Sighting
+  /** The first number that only one notation can read, for each, and the first that they read differently. */
+  firstPoint?: Sighting
+  firstComma?: Sighting
+  firstAmbiguous?: Sighting
+}
+
+export interface ParquetPlace {
+  name: string
+  /** Where in the file the task's input starts. */
+  offset: number
+  /** The file's own, with only this row group. */
+  metadata: unknown
+  /** The columns whose 64-bit integers stay bigints. */
+  bigintColumns: string[]
+}
+
+export type SaveFormat =
+  | { kind: 'text' | 'json' }
+  | { kind: 'csv'; delimiter: string; header: boolean; escapesFormulas: boolean }
+  | { kind: 'parquet'; write: (...args: unknown[]) => unknown }
+
+export const COLUMN_TYPES = ['BOOLEAN', 'INT64', 'DOUBLE', 'STRING', 'JSON', 'TIMESTAMP', 'BYTE_ARRAY'] as const
+
+/** Only Parquet has types, and only once the column has a value. */
+export type SavedColumn = [name: string, type: (typeof COLUMN_TYPES)[number] | undefined]
+
+export interface SavedPart {
+  bytes: Uint8Array
+  columns: SavedColumn[]
+}

@@ -1,0 +1,128 @@
+/** Keys compare by value. Every engine must group, hash and order them alike. */
+import { getOrCreate } from '../collections.js'
+import { MIB } from '../limits.js'
+import { kindOf } from '../text.js'
+
+const MAX_KEY_DEPTH = 64
+const MAX_KEY_LENGTH = 16 * MIB
+
+/** Equal for equal keys, and for no others. */
+function textOfKey(root: unknown): string {
+  let lengthLeft = MAX_KEY_LENGTH
+  const write = (key: unknown, depth: number): string => {
+    const inner = (part: unknown): string => write(part, depth + 1)
+    lengthLeft -= typeof key === 'string' ? key.length + 2 : 8
+    if (depth > MAX_KEY_DEPTH || lengthLeft < 0)
+      throw new TypeError('A key is circular or too large. Use a smaller key, such as an id.')
+    if (typeof key === 'string') return JSON.stringify(key)
+    if (typeof key === 'function') throw new TypeError('A function cannot be a key. Use its name.')
+    if (typeof key !== 'object' || key === null) return typeof key === 'bigint' ? `${key}n` : String(key)
+    if (Array.isArray(key)) return `[${Array.from(key, inner)}]`
+    if (key instanceof Date) return `Date(${key.getTime()})`
+    if (key instanceof RegExp) return `RegExp(${inner(String(key))})`
+    if (key instanceof Map || key instanceof Set)
+      return `${key instanceof Map ? 'Map' : 'Set'}(${Array.from<unknown, string>(key, inner).sort()})`
+    const className = Object.getPrototypeOf(key)?.constructor?.name ?? 'Object'
+    if (key instanceof ArrayBuffer) return `${className}(${Array.from(new Uint8Array(key), inner)})`
+    if (ArrayBuffer.isView(key))
+      return `${className}(${Array.from(new Uint8Array(key.buffer, key.byteOffset, key.byteLength), inner)})`
+    const names = (key instanceof Error ? ['message'] : []).concat(Object.keys(key)).sort()
+    return `${className}{${names.map((name) => `${inner(name)}:${inner(Reflect.get(key, name))}`)}}`
+  }
+  return write(root, 0)
+}
+
+/** Makes equal keys identical, so that a plain Map can hold them. */
+export class Keys {
+  private readonly byText = new Map<string, unknown>()
+
+  intern(key: unknown): unknown {
+    return typeof key === 'object' && key !== null ? getOrCreate(this.byText, textOfKey(key), () => key) : key
+  }
+
+  /** Like `intern`, but remembers nothing. */
+  find(key: unknown): unknown {
+    return typeof key === 'object' && key !== null ? (this.byText.get(textOfKey(key)) ?? key) : key
+  }
+}
+
+export function partitionOfKey(key: unknown, partitions: number): number {
+  let hash = 0x811c9dc5
+  if (typeof key === 'number' && (key | 0) === key) hash ^= key
+  else {
+    const text = typeof key === 'string' ? key : textOfKey(key)
+    for (let index = 0; index < text.length; index++) hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193)
+  }
+  hash = Math.imul(hash ^ (hash >>> 16), 0x21f0aaad)
+  hash = Math.imul(hash ^ (hash >>> 15), 0x735a2d97)
+  return ((hash ^ (hash >>> 15)) >>> 0) % partitions
+}
+
+const Rank = { Missing: 0, Boolean: 1, Number: 2, String: 3, Date: 4, Array: 5 } as const
+
+function rankOf(key: unknown): number {
+  if (typeof key === 'number' || typeof key === 'bigint') return Rank.Number
+  if (typeof key === 'string') return Rank.String
+  if (key === null || key === undefined) return Rank.Missing
+  if (typeof key === 'boolean') return Rank.Boolean
+  if (key instanceof Date) return Rank.Date
+  if (Array.isArray(key)) return Rank.Array
+  throw new TypeError(`Cannot order by ${kindOf(key)}. Order by a number, a string, a date, or an array of those.`)
+}
+
+/** @throws TypeError for a key that has no order. */
+export function checkOrdered(key: unknown): void {
+  if (rankOf(key) !== Rank.Array) return
+  // This bounds its size, and so the time of any comparison.
+  textOfKey(key)
+  compareKeys(key, key)
+}
+
+/** A total order: missing values, booleans, numbers with NaN last, strings by code unit, dates, arrays. */
+export function compareKeys(left: unknown, right: unknown): number {
+  const rank = rankOf(left)
+  const difference = rank - rankOf(right)
+  if (difference !== 0 || rank === Rank.Missing) return difference
+  if (rank === Rank.Date) return compareKeys((left as Date).getTime(), (right as Date).getTime())
+  if (rank === Rank.Array) return compareArrays(left as unknown[], right as unknown[])
+  if ((left as number) < (right as number)) return -1
+  return (left as number) > (right as number) ? 1 : Number(Number.isNaN(left)) - Number(Number.isNaN(right))
+}
+
+function compareArrays(left: unknown[], right: unknown[]): number {
+  for (let index = 0; index < left.length && index < right.length; index++) {
+    const order = compareKeys(left[index], right[index])
+    if (order !== 0) return order
+  }
+  return left.length - right.length
+}
+
+export function comparatorFor(ascending: boolean): (left: unknown, right: unknown) => number {
+  return ascending ? compareKeys : (left, right) => compareKeys(right, left)
+}
+
+/** Keeps the first `limit` of the entries that it is given, by key. Ties stay in the order of their arrival. */
+export class Ranking {
+  private readonly entries: [key: unknown, item: unknown][] = []
+  private readonly compare: (left: unknown, right: unknown) => number
+  /** The key that a newcomer must beat, once enough are known. */
+  private bar: [unknown] | undefined
+
+  constructor(
+    private readonly limit: number,
+    ascending: boolean,
+  ) {
+    this.compare = comparatorFor(ascending)
+  }
+
+  add(key: unknown, item: unknown): void {
+    checkOrdered(key)
+    if (this.bar && this.compare(key, this.bar[0]) >= 0) return
+    if (this.entries.push([key, item]) >= 2 * this.limit) this.bar = [this.best().at(-1)?.[0]]
+  }
+
+  best(): [key: unknown, item: unknown][] {
+    this.entries.sort(([left], [right]) => this.compare(left, right)).splice(this.limit)
+    return this.entries
+  }
+}

@@ -1,0 +1,147 @@
+/** Each transformation beside its plain array version. All take and give pairs of a string and a number. */
+import type { Dataset } from '../../driver/datasets/dataset.js'
+
+export type Item = [key: string, value: number]
+type Data = Dataset<Item>
+
+export interface Operator {
+  /** `partitions` is for those that take a number of them. */
+  dataset(left: Data, right: Data, partitions: number): Data
+  array(left: Item[], right: Item[]): Item[]
+  takesTwo?: true
+  isShuffle?: true
+  /** `needs` an input in a known order, or `gives` one. Otherwise a shuffle loses it, and the rest keep it. */
+  order?: 'needs' | 'gives'
+}
+
+const add = (left: number, right: number): number => left + right
+const mix = ([left, right]: [number | undefined, number | undefined]): number =>
+  (7 * (left ?? -1) + (right ?? -2)) % 1000
+const twice = ([key, value]: Item): Item[] =>
+  value % 3 === 0
+    ? []
+    : [
+        [key, value],
+        [key.slice(0, 1), value + 1],
+      ]
+const pairOf = (item: Item): string => item.join()
+
+function grouped(items: Item[], total: (values: number[]) => number): Item[] {
+  const keys = [...new Set(items.map(([key]) => key))]
+  return keys.map((key) => [key, total(items.filter(([other]) => other === key).map(([, value]) => value))])
+}
+
+function joined(left: Item[], right: Item[], keepsLeft: boolean, keepsRight: boolean): Item[] {
+  const fromLeft = left.flatMap(([key, value]): Item[] => {
+    const matches = right.filter(([other]) => other === key)
+    return matches.length === 0 && keepsLeft
+      ? [[key, mix([value, undefined])]]
+      : matches.map(([, other]) => [key, mix([value, other])])
+  })
+  const unmatched = keepsRight ? right.filter(([key]) => !left.some(([other]) => other === key)) : []
+  return [...fromLeft, ...unmatched.map(([key, value]): Item => [key, mix([undefined, value])])]
+}
+
+function joinOperator(method: 'join' | 'leftOuterJoin' | 'rightOuterJoin' | 'fullOuterJoin'): Operator {
+  return {
+    dataset: (left, right, partitions) => left[method as 'fullOuterJoin'](right, partitions).mapValues(mix),
+    array: (left, right) => joined(left, right, /^(left|full)/.test(method), /^(right|full)/.test(method)),
+    takesTwo: true,
+    isShuffle: true,
+  }
+}
+
+function sortOperator(ascending: boolean): Operator {
+  const sign = ascending ? 1 : -1
+  return {
+    dataset: (data, _, partitions) => data.sortBy(([key, value]) => [value, key], { ascending, partitions }),
+    array: (items) =>
+      items.toSorted(
+        ([leftKey, left], [rightKey, right]) =>
+          sign * (left - right || Number(leftKey > rightKey) - Number(leftKey < rightKey)),
+      ),
+    isShuffle: true,
+    order: 'gives',
+  }
+}
+
+export const OPERATORS: Record<string, Operator> = {
+  filter: {
+    dataset: (data) => data.filter(([, value]) => value % 4 > 0),
+    array: (items) => items.filter(([, value]) => value % 4 > 0),
+  },
+  flatMap: { dataset: (data) => data.flatMap(twice), array: (items) => items.flatMap(twice) },
+  mapPartitions: {
+    dataset: (data) => data.mapPartitions((items) => [...items].flatMap(twice)),
+    array: (items) => items.flatMap(twice),
+  },
+  glom: { dataset: (data) => data.glom().flatMap((items) => items), array: (items) => items },
+  keyBy: {
+    dataset: (data) => data.values().keyBy((value) => `k${value % 5}`),
+    array: (items) => items.map(([, value]) => [`k${value % 5}`, value]),
+  },
+  keys: {
+    dataset: (data) => data.keys().map((key) => [key, key.length]),
+    array: (items) => items.map(([key]) => [key, key.length]),
+  },
+  flatMapValues: {
+    dataset: (data) => data.flatMapValues((value) => new Set([value, value % 7])),
+    array: (items) =>
+      items.flatMap(([key, value]) => [...new Set([value, value % 7])].map((each): Item => [key, each])),
+  },
+  union: { dataset: (left, right) => left.union(right), array: (left, right) => [...left, ...right], takesTwo: true },
+  zipWithIndex: {
+    dataset: (data) => data.zipWithIndex().map(([[key, value], index]) => [key, value + index]),
+    array: (items) => items.map(([key, value], index) => [key, value + index]),
+    order: 'needs',
+  },
+  coalesce: { dataset: (data, _, partitions) => data.coalesce(partitions), array: (items) => items },
+  broadcastJoin: {
+    dataset: (left, right) => left.broadcastJoin(right).mapValues(mix),
+    array: (left, right) => joined(left, right, false, false),
+    takesTwo: true,
+  },
+  leftBroadcastJoin: {
+    dataset: (left, right) => left.broadcastJoin(right, { how: 'left' }).mapValues(mix),
+    array: (left, right) => joined(left, right, true, false),
+    takesTwo: true,
+  },
+  repartition: {
+    dataset: (data, _, partitions) => data.repartition(partitions),
+    array: (items) => items,
+    isShuffle: true,
+  },
+  distinct: {
+    dataset: (data, _, partitions) => data.distinct(partitions),
+    array: (items) => [...new Map(items.map((item) => [pairOf(item), item])).values()],
+    isShuffle: true,
+  },
+  reduceByKey: {
+    dataset: (data) => data.reduceByKey(add),
+    array: (items) => grouped(items, (values) => values.reduce(add)),
+    isShuffle: true,
+  },
+  aggregateByKey: {
+    dataset: (data, _, partitions) => data.aggregateByKey(0, (count) => count + 1, add, partitions),
+    array: (items) => grouped(items, (values) => values.length),
+    isShuffle: true,
+  },
+  groupByKey: {
+    dataset: (data, _, partitions) =>
+      data.groupByKey(partitions).mapValues((values) => Math.max(...values) + values.length),
+    array: (items) => grouped(items, (values) => Math.max(...values) + values.length),
+    isShuffle: true,
+  },
+  stableSortBy: {
+    dataset: (data) => data.sortBy(([, value]) => value % 3),
+    array: (items) => items.toSorted(([, left], [, right]) => (left % 3) - (right % 3)),
+    isShuffle: true,
+    order: 'needs',
+  },
+  sortBy: sortOperator(true),
+  sortByDescending: sortOperator(false),
+  join: joinOperator('join'),
+  leftOuterJoin: joinOperator('leftOuterJoin'),
+  rightOuterJoin: joinOperator('rightOuterJoin'),
+  fullOuterJoin: joinOperator('fullOuterJoin'),
+}
