@@ -64,15 +64,18 @@ function buildAndTry(origins: Origin[]): string {
   for (const [index, { exportName, member }] of origins.entries()) {
     const value = exports[exportNameAt(index)]
     if (Object(value) !== value) throw new Error(`has no ${member ?? exportName ?? 'exports'} outside Node`)
-    const text = typeof value === 'function' ? Function.prototype.toString.call(value) : ''
-    // One that the bundle tests for, or declares itself, is no trouble.
-    const isNeeded = (name: string): boolean =>
-      new RegExp(`(?<![\\w$.'"])${name}[.(]`).test(text) &&
-      !new RegExp(`(typeof|var|let|const|function|class) ${name}\\b|[(,]${name}[),=]`).test(source)
-    const needed = NODE_GLOBALS.find(isNeeded)
+    const functions = (typeof value === 'function' ? [value] : Object.values(value as object)).filter((member) => typeof member === 'function')
+    const needed = functions.length > 0 && NODE_GLOBALS.find((name) => functions.every((fn) => needs(fn, name, source)))
     if (needed) throw new Error(`needs Node's ${needed}`)
   }
   return source
+}
+
+/** A global that the bundle tests for, or declares itself, is no trouble. */
+function needs(fn: unknown, globalName: string, source: string): boolean {
+  const use = new RegExp(`(?<![\\w$.'"])${globalName}[.(]`)
+  const guard = new RegExp(`(typeof|var|let|const|function|class) ${globalName}\\b|[(,]${globalName}[),=]`)
+  return use.test(Function.prototype.toString.call(fn)) && !guard.test(source)
 }
 
 /** Loads the bundle where it has only what a task has. */

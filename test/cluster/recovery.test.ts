@@ -130,7 +130,7 @@ for (const [name, fault] of [
     await fault(cluster)
     await eventually(() => /Lost the coordinator[\s\S]*is back/.test(stderr()))
     const stage = await cluster.until((status) => status.stages[0])
-    assert.ok(stage.waiting + stage.running + stage.committed <= 18, JSON.stringify(stage))
+    assert.ok(stage.committed >= 6 && stage.waiting + stage.running <= 18, JSON.stringify(stage))
     await job
   })
 }

@@ -12,10 +12,15 @@ function scenario(slotsByPeer) {
   const attempts = new Map()
   const scheduler = new Scheduler(
     {
+      hasInputs: () => true,
       introduce() {},
+      ended() {},
+      recall: (attempt) => commands.push(`recall ${label(attempt)}`),
+      ban: (worker) => commands.push(`ban ${worker.peer.id}`),
+      lacksVoters: () => commands.push('needs another peer'),
       retire() {},
       run(attempt) {
-        attempt.startedAtMs = nowMs
+        if (!attempt.isSentAhead) attempt.startedAtMs = nowMs
         attempts.set(label(attempt), attempt)
         commands.push(`run ${label(attempt)}`)
       },
@@ -27,7 +32,7 @@ function scenario(slotsByPeer) {
         scheduler.closeStage(attempt.task.stage)
       },
     },
-    0,
+    () => 0.5,
   )
   const peers = new Map()
   const step =
@@ -35,7 +40,7 @@ function scenario(slotsByPeer) {
     (...args) => {
       commands = []
       event(...args)
-      scheduler.dispatch(nowMs)
+      scheduler.rebalance(nowMs)
       return commands.join(', ')
     }
   const end = (name) => {
@@ -43,13 +48,19 @@ function scenario(slotsByPeer) {
     return attempts.get(name)
   }
   const steps = {
-    join: step((id, slots = 1) => scheduler.workers.add(peers.set(id, { id, slots }).get(id))),
+    join: step((id, slots = 1, traits = {}) => scheduler.workers.add(peers.set(id, { id, slots, ...traits }).get(id))),
     leave: step((id) => scheduler.removePeer(peers.get(id))),
     submit: step((name, tasks, spec = {}) => {
-      const stage = scheduler.openStage({ id: name }, 1, { name, maxFailures: 4, speculation: true, ...spec })
-      for (let partition = 0; partition < tasks; partition++) scheduler.addTask(stage, partition, undefined)
+      const stage = scheduler.openStage({ id: name }, 1, { name, maxFailures: 4, speculation: true, verify: 1, ...spec })
+      for (let partition = 0; partition < tasks; partition++) scheduler.addTask(stage, partition, {})
     }),
     succeed: step((name) => scheduler.succeed(end(name), {}, nowMs)),
+    answer: step((name, digest) => {
+      const attempt = end(name)
+      if (scheduler.vote(attempt, digest, nowMs)) scheduler.succeed(attempt, {}, nowMs)
+    }),
+    started: step((name) => scheduler.start(attempts.get(name), nowMs)),
+    givenBack: step((name) => scheduler.takeBack(end(name))),
     fail: step((name) => scheduler.fail(end(name), FAILURE, nowMs)),
     stopped: step((name) => scheduler.lose(end(name))),
     wait: step((ms) => {
@@ -151,4 +162,58 @@ test('a peer that lost a race by far is asked last, and is raced at once', () =>
   s.stopped('a1@slow')
   assert.equal(s.submit('b', 2), 'run b0@fast, run b1@slow')
   assert.equal(s.succeed('b0@fast'), 'commit b0@fast, run b1@fast')
+})
+
+test('over a long trip, short tasks are sent ahead, and taken back from a peer that falls behind', () => {
+  const s = scenario({ far: 1 })
+  s.submit('a', 4, { speculation: false })
+  s.wait(50)
+  assert.equal(s.succeed('a0@far'), 'commit a0@far, run a1@far')
+  s.wait(100)
+  s.started('a1@far')
+  s.wait(50)
+  assert.equal(s.succeed('a1@far'), 'commit a1@far, run a2@far, run a3@far')
+  assert.equal(s.join('idle'), '')
+  assert.equal(s.wait(400), 'recall a3@far')
+  assert.equal(s.givenBack('a3@far'), 'run a3@idle')
+})
+
+test('verify commits when two peers agree, asks a third to break a tie, and bans the loser', () => {
+  const s = scenario({ p: 1, liar: 1 })
+  assert.equal(s.submit('a', 1, { verify: 2 }), 'run a0@p, run a0@liar')
+  assert.equal(s.answer('a0@p', 'right'), '')
+  assert.equal(s.answer('a0@liar', 'wrong'), 'needs another peer')
+  assert.equal(s.join('q'), 'run a0@q')
+  assert.equal(s.answer('a0@q', 'right'), 'ban liar, commit a0@q')
+})
+
+test('verify bans no peer that only another engine contradicts', () => {
+  const s = scenario({})
+  s.join('firefox', 1, { engine: 'SpiderMonkey' })
+  for (const id of ['p', 'q']) s.join(id, 1, { engine: 'V8' })
+  s.submit('a', 1, { verify: 2 })
+  s.answer('a0@firefox', 'last bit 0')
+  s.answer('a0@p', 'last bit 1')
+  assert.equal(s.answer('a0@q', 'last bit 1'), 'commit a0@q')
+})
+
+test('verify asks a peer of another invite, even if it must wait for one', () => {
+  const s = scenario({})
+  s.join('other', 1, { invite: 'school' })
+  s.submit('busy', 1)
+  for (const id of ['p', 'twin']) s.join(id, 1, { invite: 'club' })
+  assert.equal(s.submit('a', 1, { verify: 2 }), 'run a0@p')
+  assert.equal(s.answer('a0@p', 'right'), '')
+  assert.equal(s.succeed('busy0@other'), 'commit busy0@other, run a0@other')
+})
+
+test('adaptive verify checks a new peer every time, and a proven one by sample', () => {
+  const s = scenario({ p: 1, q: 1 })
+  const answersFor = (name) => {
+    const [, first] = /run (\S+)/.exec(s.submit(name, 1, { verify: 'adaptive' }))
+    const [, second] = /run (\S+)/.exec(s.answer(first, 'right')) ?? []
+    if (second) assert.match(s.answer(second, 'right'), /^commit/)
+    return second ? 2 : 1
+  }
+  assert.deepEqual([...'abcdefghij'].map(answersFor), [2, 2, 2, 2, 2, 2, 2, 2, 1, 1])
 })

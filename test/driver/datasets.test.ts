@@ -166,7 +166,7 @@ test('actions of several drivers run side by side, and share no globals', async 
 })
 
 test('mistakes in a call are named', async () => {
-  assert.throws(() => sc.range(0, 1).map('x'), /map\(\) takes a function, not string/)
+  assert.throws(() => sc.range(0, 1).map('x'), /map\(\) takes a function, not a string/)
   assert.throws(() => sc.parallelize(Promise.resolve([])), /await it/)
   await assert.rejects(sc.range(0, 1).take(-1), /count of take/)
   await assert.rejects(sc.range(0, 1).count({ singal: 1 }), /no option "singal"/)
@@ -175,7 +175,7 @@ test('mistakes in a call are named', async () => {
       .range(0, 1)
       .flatMap(() => 5)
       .count(),
-    /flatMap must return an array or another iterable, not number/,
+    /flatMap must return an array or another iterable, not a number/,
   )
   await assert.rejects(cluster.createContext({ maxFailures: 0 }), /maxFailures must be/)
 })

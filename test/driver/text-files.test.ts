@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict'
-import { existsSync } from 'node:fs'
+import { appendFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
 import { gzipSync } from 'node:zlib'
 import fc from 'fast-check'
 import { groupLines } from '../../driver/files/line-groups.js'
-import { integers, sharedCluster } from '../support/clusters.js'
+import { captureStderr, integers, ownCluster, sharedCluster } from '../support/clusters.js'
 import { fileWith, folderWith } from '../support/processes.js'
 
 const { sc } = await sharedCluster({ peers: 1, slots: 2 })
@@ -69,12 +69,19 @@ test('UTF-16 is recognised, and other encodings can be named', async () => {
   assert.deepEqual(await linesOf(Buffer.from([0xe9, 0x80]), { encoding: 'windows-1252' }), ['é€'])
 })
 
+test('Windows-1252 is recognised, with a warning', async (t) => {
+  const stderr = captureStderr(t)
+  assert.deepEqual(await linesOf(Buffer.from('one\r\ncaf\xe9 \x805\n', 'latin1'), { partitions: 3 }), ['one', 'café €5'])
+  assert.match(stderr(), /input\.txt is not UTF-8, and is read as Windows-1252.*encoding option/)
+})
+
 test('bytes that are not UTF-8 fail with the line and the options that settle it', async () => {
   const content = Buffer.from('one\r\ntwo\ncaf\xe9\n', 'latin1')
-  await assert.rejects(
-    linesOf(content, { partitions: 3 }),
-    /input\.txt: line 3 is not valid UTF-8.*encoding.*invalidBytes/,
-  )
+  const mixed = Buffer.concat([content, Buffer.from('café\n')])
+  const cyrillic = Buffer.from('one\r\ntwo\n\xcf\xf0\xe8\xe2\xe5\xf2\n', 'latin1')
+  for (const [bytes, options] of [[content, { encoding: 'utf-8' }], [mixed, { partitions: 1 }], [mixed, { partitions: 9 }], [cyrillic, {}]]) {
+    await assert.rejects(linesOf(bytes, options), /input\.txt: line 3 is not valid UTF-8.*encoding.*invalidBytes/)
+  }
   assert.deepEqual(await linesOf(content, { invalidBytes: 'replace' }), ['one', 'two', 'caf\ufffd'])
   await assert.rejects(linesOf('PK\x03\x04abc', { invalidBytes: 'replace' }), /it is a zip archive/)
 })
@@ -95,19 +102,15 @@ test('folders and globs are read in the order of their names', async () => {
   await assert.rejects(sc.textFile(join(folder, 'absent')).count(), { code: 'bad-file', message: /no such file/ })
 })
 
-// Public data stays out of the project. This is the 2010 flight summary of "Spark: The Definitive Guide", as JSON Lines.
-const flights = process.env.FLIGHTS_JSONL ?? ''
-
-test('flights to and from China total 953', {
-  skip: !existsSync(flights) && 'set FLIGHTS_JSONL to that file',
-}, async () => {
-  const china = sc.longAccumulator('China')
-  await sc
-    .textFile(flights)
-    .map(JSON.parse)
-    .foreach((flight) => {
-      if (flight.DEST_COUNTRY_NAME === 'China') china.add(flight.count)
-      if (flight.ORIGIN_COUNTRY_NAME === 'China') china.add(flight.count)
-    })
-  assert.equal(china.value, 953)
+test('a file that changes under a cache is not mixed with its old self, and one that only grew is fine', async (t) => {
+  const { cluster: own, sc: context } = await ownCluster(t, { peers: 1 })
+  const [grown, edited] = ['grown', 'edited'].map((name) => fileWith(name, `${name}\n`.repeat(5000)))
+  const cached = [grown, edited].map((path) => context.textFile(path, { partitions: 1 }).cache())
+  for (const lines of cached) await lines.count()
+  appendFileSync(grown, 'more\n')
+  writeFileSync(edited, 'EDITED\n'.repeat(5000))
+  await own.peers[0].kill()
+  await own.addPeer()
+  assert.equal(await cached[0].count(), 5000)
+  await assert.rejects(cached[1].count(), /edited: it has changed since its first read/)
 })

@@ -34,7 +34,7 @@ test('with verify: 2 and a fifth of the peers lying, no wrong value is committed
 const SABOTAGE = [
   ["the coordinator's duplicate check", CoordinatorLedger, 'isCommitted', false, /committed a task twice/],
   ["the driver's duplicate check", DriverLedger, 'isCounted', false, /accumulator is not exact/],
-  ['the check of blocks', MerkleTree, 'verify', true, /a result is wrong|malformed|CBOR|do not fit/],
+  ['the check of blocks', MerkleTree, 'verify', true, /a result is wrong|malformed|CBOR|do not fit|stays after/],
 ]
 
 for (const [name, owner, method, answer, problem] of SABOTAGE) {

@@ -75,7 +75,7 @@ export const OPERATORS: Record<string, Operator> = {
     dataset: (data) => data.mapPartitions((items) => [...items].flatMap(twice)),
     array: (items) => items.flatMap(twice),
   },
-  glom: { dataset: (data) => data.glom().flatMap((items) => items), array: (items) => items },
+  glom: { dataset: (data) => data.glom().flatMap((items) => items.values()), array: (items) => items },
   keyBy: {
     dataset: (data) => data.values().keyBy((value) => `k${value % 5}`),
     array: (items) => items.map(([, value]) => [`k${value % 5}`, value]),

@@ -38,8 +38,8 @@ export function Scroll({
   kind?: string
   children: ComponentChildren
 }): JSX.Element {
-  // biome-ignore lint/a11y/noNoninteractiveTabindex: see above
   return (
+    // biome-ignore lint/a11y/noNoninteractiveTabindex: see above
     <section class={kind} tabIndex={0} aria-label={label}>
       {children}
     </section>

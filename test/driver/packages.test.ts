@@ -1,0 +1,76 @@
+import assert from 'node:assert/strict'
+import { cpSync } from 'node:fs'
+import { join } from 'node:path'
+import { test } from 'node:test'
+import { sharedCluster } from '../support/clusters.js'
+import { cli, folderWith, ROOT, succeeds } from '../support/processes.js'
+
+const { cluster } = await sharedCluster({ peers: 2 })
+
+const packageOf = (name, manifest, files) =>
+  Object.fromEntries(Object.entries({ 'package.json': JSON.stringify({ name, ...manifest }), ...files }).map(([path, text]) => [`node_modules/${name}/${path}`, text]))
+
+// Each holds something that could not be captured piece by piece.
+const PACKAGES = {
+  ...packageOf('@acme/modern', { type: 'module', exports: './index.js' }, {
+    'index.js': `import old from 'old-style'
+      const cache = new WeakMap()
+      export class Point { constructor(x) { this.x = x } twice() { return old(this.x) } }
+      export default function shout(text) { cache.has(shout); return text.toUpperCase() }`,
+  }),
+  ...packageOf('old-style', {}, {
+    'index.js': `var tag = Symbol('private'); var isNode = typeof process !== 'undefined' && process.versions
+      module.exports = function twice(x) { return tag && 2 * x }
+      module.exports.extra = require('./extra.js')`,
+    'extra.js': 'with (Math) module.exports = function (x) { return max(x, 100) }',
+  }),
+  ...packageOf('reads-files', {}, { 'index.js': "const fs = require('fs'); exports.size = (path) => fs.statSync(path).size" }),
+  ...packageOf('uses-buffer', {}, { 'index.js': "exports.encode = (text) => Buffer.from(text).toString('base64')" }),
+  'own.ts': "import twice from 'old-style'\nexport const quadruple = (x: number) => twice(twice(x))",
+}
+
+const JOB = `
+  import { createContext } from 'emberswarm'
+  import shout, { Point } from '@acme/modern'
+  import * as modern from '@acme/modern'
+  import old from 'old-style'
+  import files from 'reads-files'
+  import buffers from 'uses-buffer'
+  import { quadruple } from './own.js'
+  async function main() {
+    const sc = await createContext()
+    const origin = sc.broadcast(new Point(4))
+    const one = sc.parallelize([1, 1])
+    console.log(String(await one.map((x) => [shout('a'), old(x), old.extra(x), quadruple(x)]).first()))
+    const [point] = await one.map((x) => new modern.Point(x + origin.value.twice())).repartition(1).collect()
+    console.log(point instanceof Point, point.twice())
+    for (const task of [() => files.size('.'), () => buffers.encode('a')]) await one.map(task).count().catch((error) => console.log(error.code, error.message))
+    console.log(await one.map(old).sum())
+    await sc.stop()
+  }
+  main()`
+
+for (const type of ['module', 'commonjs']) {
+  test(`tasks of a ${type} project use packages of both kinds, and one that needs Node is refused by name`, async () => {
+    const folder = folderWith({ ...PACKAGES, 'package.json': JSON.stringify({ type }), 'job.ts': JOB })
+    const { stdout } = await succeeds(cli(['run', join(folder, 'job.ts')], { env: cluster.env }))
+    const lines = stdout.split('\n')
+    assert.deepEqual([lines[0], lines[1], lines[4]], ['A,2,100,4', 'true 18', '4'])
+    assert.match(lines[2], /^cannot-travel .*the package reads-files, which needs node:fs/)
+    assert.match(lines[3], /^cannot-travel .*the package uses-buffer, which needs Node's Buffer/)
+  })
+}
+
+test('a real package runs in a task, and its bundle travels once for all actions', async () => {
+  const folder = folderWith({
+    'job.mts': `import { createContext } from 'emberswarm'
+      import { parse } from 'acorn'
+      const sc = await createContext()
+      for (const text of ['1 + 2', 'let a']) console.log(await sc.parallelize([text]).map((code) => parse(code, { ecmaVersion: 2022 }).body[0].type).first())`,
+  })
+  cpSync(join(ROOT, 'node_modules/acorn'), join(folder, 'node_modules/acorn'), { recursive: true })
+  const before = (await cluster.status()).blockBytesSent
+  assert.equal((await succeeds(cli(['run', join(folder, 'job.mts')], { env: cluster.env }))).stdout, 'ExpressionStatement\nVariableDeclaration\n')
+  const sent = (await cluster.status()).blockBytesSent - before
+  assert.ok(sent > 20_000 && sent < 120_000, `${sent} bytes`)
+})
