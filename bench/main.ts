@@ -1,22 +1,27 @@
-/** `npm run bench -- [NAME...]` runs the named benchmarks, or all. Run nothing else meanwhile. */
+/** `npm run bench -- [NAME...]` runs the named benchmarks, or all but `soak`. Run nothing else meanwhile. */
 import { cpus } from 'node:os'
 import { installSystemPackages } from '../scripts/system-packages.js'
 import { canBuildLab } from '../test/support/lab.js'
 import { scaling } from './broadcast/scaling.js'
 import { coordinatorOnly, headline, large, roundTrip, slowerWire } from './broadcast/suite.js'
+import * as browser from './browser/suite.js'
 import { churn, reactions, straggler } from './churn/suite.js'
+import * as datasets from './datasets/suite.js'
+import { tenThousandPeers, thousandPeers } from './scale/suite.js'
+import { soak } from './soak/suite.js'
 import { HEADER } from './support/report.js'
+import * as tasks from './tasks/suite.js'
 
-const ON_LOOPBACK = { churn, straggler, reactions }
+const ON_LOOPBACK = { ...tasks, ...datasets, churn, straggler, reactions, thousandPeers, tenThousandPeers, ...browser }
 const IN_NAMESPACES = { headline, coordinatorOnly, slowerWire, roundTrip, large, scaling }
-const BENCHMARKS = new Map(Object.entries({ ...ON_LOOPBACK, ...IN_NAMESPACES }))
+const BENCHMARKS = new Map(Object.entries({ ...ON_LOOPBACK, ...IN_NAMESPACES, soak }))
 
 function quit(message: string): never {
   console.error(message)
   process.exit(1)
 }
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : [...BENCHMARKS.keys()]
+const names = process.argv.length > 2 ? process.argv.slice(2) : [...BENCHMARKS.keys()].filter((name) => name !== 'soak')
 const chosen = names.map(
   (name) =>
     BENCHMARKS.get(name) ?? quit(`There is no benchmark ${name}. There are: ${[...BENCHMARKS.keys()].join(', ')}.`),

@@ -12,9 +12,11 @@ const PARTITIONS = 8
 const LEARNING_RATE = 4
 const [pointCount = 40_000, rounds = 20] = process.argv.slice(2).map(Number)
 
-const dot = (left: number[], right: number[]): number => left.reduce((total, value, index) => total + value * (right[index] ?? 0), 0)
+const dot = (left: number[], right: number[]): number =>
+  left.reduce((total, value, index) => total + value * (right[index] ?? 0), 0)
 const sigmoid = (score: number): number => 1 / (1 + Math.exp(-score))
-const addScaled = (total: number[], vector: number[], factor = 1): number[] => total.map((value, index) => value + factor * (vector[index] ?? 0))
+const addScaled = (total: number[], vector: number[], factor = 1): number[] =>
+  total.map((value, index) => value + factor * (vector[index] ?? 0))
 
 const sc = await createContext({ appName: 'logistic-regression' })
 const generated = sc.longAccumulator('points generated')

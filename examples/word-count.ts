@@ -13,7 +13,9 @@ const WORD_CLASSES = { article: 'a an the', conjunction: 'and but or', prepositi
 const input = process.argv[2] ?? sampleFile('text.txt', SAMPLE)
 
 const sc = await createContext({ appName: 'word-count' })
-const classes = sc.parallelize(Object.entries(WORD_CLASSES), 1).flatMap(([name, words]) => words.split(' ').map((word) => [word, name]))
+const classes = sc
+  .parallelize(Object.entries(WORD_CLASSES), 1)
+  .flatMap(([name, words]) => words.split(' ').map((word) => [word, name]))
 
 const commonest = await sc
   .textFile(input)

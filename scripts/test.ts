@@ -11,7 +11,13 @@ const files = globSync('test/**/*.test.ts').filter(
 )
 if (files.length === 0) throw new Error(`No test file matches ${filters.join(' or ')}.`)
 
-installSystemPackages({ iproute2: 'command -v ip', nftables: 'command -v nft', chromium: 'command -v chromium', 'firefox-esr': 'command -v firefox-esr', openssl: 'command -v openssl' })
+installSystemPackages({
+  iproute2: 'command -v ip',
+  nftables: 'command -v nft',
+  chromium: 'command -v chromium',
+  'firefox-esr': 'command -v firefox-esr',
+  openssl: 'command -v openssl',
+})
 
 // A developer's own cluster must not receive the tests' jobs.
 const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('EMBERSWARM_')))

@@ -51,6 +51,12 @@ export class Child {
     }
   }
 
+  /** Ends its input, and waits for it to end by itself. */
+  async finish(): Promise<void> {
+    this.child.stdin?.end()
+    if (living.has(this.child)) await once(this.child, 'exit')
+  }
+
   async stop(signal: NodeJS.Signals = 'SIGTERM'): Promise<void> {
     if (living.has(this.child) && this.child.kill(signal)) await once(this.child, 'exit')
   }

@@ -1,7 +1,16 @@
-/** One line of a benchmark's table. `goal` is the most that `ratio` may be. */
-export function report(what: string, ratio: number, unit: string, detail: string, goal?: number): void {
-  const verdict = goal === undefined ? '' : `${goal}: ${ratio <= goal ? 'met' : 'MISSED'}`
-  console.log(`| ${what} | ${ratio.toFixed(2)} ${unit} | ${verdict} | ${detail} |`)
+function printRow(what: string, ratio: number, unit: string, detail: string, goal: string, isMet: boolean): void {
+  console.log(
+    `| ${what} | ${ratio.toFixed(2)} ${unit} | ${goal && `${goal}: ${isMet ? 'met' : 'MISSED'}`} | ${detail} |`,
+  )
+}
+
+/** One line of a benchmark's table. */
+export function report(what: string, ratio: number, unit: string, detail: string, atMost?: number): void {
+  printRow(what, ratio, unit, detail, atMost ? `≤ ${atMost}` : '', ratio <= (atMost ?? 0))
+}
+
+export function reportAtLeast(what: string, ratio: number, unit: string, detail: string, atLeast?: number): void {
+  printRow(what, ratio, unit, detail, atLeast ? `≥ ${atLeast}` : '', ratio >= (atLeast ?? 0))
 }
 
 export const HEADER = '| case | measured | goal | detail |\n| --- | --- | --- | --- |'
@@ -12,4 +21,16 @@ export async function timed(action: () => Promise<unknown>): Promise<number> {
   const startMs = performance.now()
   await action()
   return performance.now() - startMs
+}
+
+export const milliseconds = (ms: number): string => `${ms.toFixed(ms < 10 ? 2 : 0)} ms`
+
+export function median(values: number[]): number {
+  return values.toSorted((left, right) => left - right)[values.length >> 1] as number
+}
+
+export async function medianTime(runs: number, action: () => Promise<unknown>): Promise<number> {
+  const times: number[] = []
+  while (times.length < runs) times.push(await timed(action))
+  return median(times)
 }

@@ -1,3 +1,4 @@
+import { FIRST_INTERNAL_BROADCAST } from '../../protocol/limits.js'
 import { Status } from '../../protocol/status.js'
 import { clip, formatBytes, formatDuration, printable, printableLine } from '../../protocol/text.js'
 import { askCoordinator } from '../api-client.js'
@@ -84,7 +85,7 @@ function describe({ peers, banned, jobs, accumulators, broadcasts, attempts }: S
       ['driver', 'id', 'size', 'holders', 'from coordinator', 'from peers'],
       broadcasts.map((entry) => [
         entry.driver,
-        entry.id,
+        entry.id < FIRST_INTERNAL_BROADCAST ? entry.id : 'internal',
         formatBytes(entry.bytes),
         entry.holders,
         formatBytes(entry.bytesFromCoordinator),

@@ -1,8 +1,8 @@
-import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import { type BlobId, MAX_DEFAULT_BLOCK_BYTES } from '../../protocol/blobs/blob-id.js'
 import { type Parcel, parcelOf } from '../../protocol/blobs/payload.js'
 import { EmberswarmError } from '../../protocol/errors.js'
 import { MAX_OPEN_TASKS, MIB } from '../../protocol/limits.js'
-import { compress, unpacked } from '../compression.js'
+import { compress } from '../compression.js'
 import type { Settlement, StageRun, TaskOrder } from '../wire/stage-run.js'
 import type { Job } from './job.js'
 import type { Finished, Output, Reader, Stage, TaskInput, Work } from './stage.js'
@@ -186,7 +186,9 @@ export class StageRunner {
 
   private async pack(raw: Uint8Array): Promise<Parcel> {
     const { isLocal, environment } = this.job.engine
-    const { bytes, inflatedBytes } = isLocal ? unpacked(raw) : await compress(raw)
+    // On one machine, what costs is each message and not each byte.
+    if (isLocal) return parcelOf(raw, environment.sha256, undefined, MAX_DEFAULT_BLOCK_BYTES)
+    const { bytes, inflatedBytes } = await compress(raw)
     return parcelOf(bytes, environment.sha256, inflatedBytes)
   }
 }

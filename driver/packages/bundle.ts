@@ -64,7 +64,9 @@ function buildAndTry(origins: Origin[]): string {
   for (const [index, { exportName, member }] of origins.entries()) {
     const value = exports[exportNameAt(index)]
     if (Object(value) !== value) throw new Error(`has no ${member ?? exportName ?? 'exports'} outside Node`)
-    const functions = (typeof value === 'function' ? [value] : Object.values(value as object)).filter((member) => typeof member === 'function')
+    const functions = (typeof value === 'function' ? [value] : Object.values(value as object)).filter(
+      (member) => typeof member === 'function',
+    )
     const needed = functions.length > 0 && NODE_GLOBALS.find((name) => functions.every((fn) => needs(fn, name, source)))
     if (needed) throw new Error(`needs Node's ${needed}`)
   }

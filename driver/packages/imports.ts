@@ -37,10 +37,6 @@ export class ImportWriter {
   private readonly libraries = new Set<Library>()
   private readonly byProject = new Map<string, [Origin, ImportDefinition][]>()
 
-  constructor() {
-    noteRequiredPackages()
-  }
-
   /** Nothing unless `value` is an export of a package. The definition is blank until `finish`. */
   define(value: object): ImportDefinition | undefined {
     const shipped = prebuilt.get(value)
@@ -48,6 +44,7 @@ export class ImportWriter {
       this.libraries.add(shipped.library)
       return { library: shipped.library.id, name: shipped.name }
     }
+    if (typeof value === 'function') noteRequiredPackages(value)
     const origin = originOf(value)
     if (!origin) return undefined
     const definition = { library: 0, name: '' }

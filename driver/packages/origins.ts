@@ -24,6 +24,7 @@ const BARE_IMPORT = /\bfrom\s*['"](?![./]|node:|emberswarm)/
 
 const origins = new WeakMap<object, Origin>()
 const notedScripts = new Set<string>()
+const notedTexts = new Set<string>()
 const notedModules = new WeakSet<object>()
 const loadedModules = createRequire(process.execPath).cache
 
@@ -49,8 +50,11 @@ function note(value: unknown, origin: Origin): void {
   }
 }
 
-/** Notes the packages that the program's own CommonJS modules have required. */
-export function noteRequiredPackages(): void {
+/** Notes the packages that the program's own CommonJS modules have required. It looks again for each new function's text. */
+export function noteRequiredPackages(fn: object): void {
+  const text = Function.prototype.toString.call(fn)
+  if (notedTexts.has(text)) return
+  notedTexts.add(text)
   for (const path in loadedModules) {
     for (const child of path.includes('node_modules') ? [] : (loadedModules[path]?.children ?? [])) {
       if (!child.loaded || notedModules.has(child)) continue

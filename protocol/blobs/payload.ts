@@ -10,9 +10,9 @@ export interface Parcel {
 }
 
 /** `inflatedBytes` is given if `bytes` are deflated. */
-export function parcelOf(bytes: Uint8Array, sha256: Sha256, inflatedBytes?: number): Parcel {
+export function parcelOf(bytes: Uint8Array, sha256: Sha256, inflatedBytes?: number, blockBytes?: number): Parcel {
   if (bytes.length <= MAX_INLINE_BYTES) return { payload: { content: bytes, inflatedBytes } }
-  const blob = Blob.of(bytes, sha256)
+  const blob = Blob.of(bytes, sha256, blockBytes)
   return { payload: { content: blob.id, inflatedBytes }, blob }
 }
 

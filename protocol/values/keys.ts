@@ -46,13 +46,15 @@ export class Keys {
   }
 }
 
+export function hashOfText(text: string): number {
+  let hash = 0x811c9dc5 | 0
+  for (let index = 0; index < text.length; index++) hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193)
+  return hash ^ (hash >>> 15)
+}
+
 export function partitionOfKey(key: unknown, partitions: number): number {
-  let hash = 0x811c9dc5
-  if (typeof key === 'number' && (key | 0) === key) hash ^= key
-  else {
-    const text = typeof key === 'string' ? key : textOfKey(key)
-    for (let index = 0; index < text.length; index++) hash = Math.imul(hash ^ text.charCodeAt(index), 0x01000193)
-  }
+  const isSmallInteger = typeof key === 'number' && (key | 0) === key
+  let hash = isSmallInteger ? key : hashOfText(typeof key === 'string' ? key : textOfKey(key))
   hash = Math.imul(hash ^ (hash >>> 16), 0x21f0aaad)
   hash = Math.imul(hash ^ (hash >>> 15), 0x735a2d97)
   return ((hash ^ (hash >>> 15)) >>> 0) % partitions

@@ -23,43 +23,54 @@ labTest('it opens only with the driver token, and its empty states say what to d
   assert.equal(page.url(), `${lab.url}/`)
 })
 
-labTest("its figures are the driver's, in the page, the terminal and the metrics, and strangers' text stays text", async (t) => {
-  await Promise.all([HOSTILE, 'plain'].map((name) => startPeer(t, lab.joinLink, ['--name', name])))
-  const page = await open(t, sc.dashboardLink)
-  const [rows, notes, hidden] = [sc.longAccumulator('rows'), sc.collectionAccumulator(HOSTILE), sc.longAccumulator()]
-  const shared = sc.broadcast(randomFillSync(new Uint8Array(2 << 20)))
-  await sc.range(0, 6).foreach((x) => {
-    if (x === 2 && taskContext().attempt === 0) throw new Error(HOSTILE)
-    rows.add(1000 + x)
-    notes.add(HOSTILE)
-    hidden.add(shared.value.length)
-    return pause(50)
-  })
-  const [jobs, accumulators] = [panel(page, 'Jobs'), panel(page, 'Accumulators')]
-  await jobs.getByText('6 / 6 tasks · 1 retried').waitFor()
-  await accumulators.getByText(rows.value.toLocaleString('en-US')).waitFor()
-  assert.equal(await accumulators.getByRole('listitem').count(), 2)
-  await accumulators.getByRole('button', { name: 'rows' }).press('Enter')
-  await accumulators.getByRole('cell', { name: '1,005' }).waitFor()
-  assert.equal(await accumulators.locator('tbody tr').count(), 6)
-  const { bytesFromPeers, bytesFromCoordinator } = await shared.stats()
-  await panel(page, 'Swarm').getByText(`${Math.round((100 * bytesFromPeers) / (bytesFromPeers + bytesFromCoordinator))}%`).waitFor()
-  for (const title of ['Jobs', 'Accumulators', 'Peers']) assert.match(await panel(page, title).innerText(), /<img src=x/)
-  assert.equal(await page.locator('main img').count(), 0)
+labTest(
+  "its figures are the driver's, in the page, the terminal and the metrics, and strangers' text stays text",
+  async (t) => {
+    await Promise.all([HOSTILE, 'plain'].map((name) => startPeer(t, lab.joinLink, ['--name', name])))
+    const page = await open(t, sc.dashboardLink)
+    const [rows, notes, hidden] = [sc.longAccumulator('rows'), sc.collectionAccumulator(HOSTILE), sc.longAccumulator()]
+    const shared = sc.broadcast(randomFillSync(new Uint8Array(2 << 20)))
+    await sc.range(0, 6).foreach((x) => {
+      if (x === 2 && taskContext().attempt === 0) throw new Error(HOSTILE)
+      rows.add(1000 + x)
+      notes.add(HOSTILE)
+      hidden.add(shared.value.length)
+      return pause(50)
+    })
+    const [jobs, accumulators] = [panel(page, 'Jobs'), panel(page, 'Accumulators')]
+    await jobs.getByText('6 / 6 tasks · 1 retried').waitFor()
+    await accumulators.getByText(rows.value.toLocaleString('en-US')).waitFor()
+    assert.equal(await accumulators.getByRole('listitem').count(), 2)
+    await accumulators.getByRole('button', { name: 'rows' }).press('Enter')
+    await accumulators.getByRole('cell', { name: '1,005' }).waitFor()
+    assert.equal(await accumulators.locator('tbody tr').count(), 6)
+    const { bytesFromPeers, bytesFromCoordinator } = await shared.stats()
+    await panel(page, 'Swarm')
+      .getByText(`${Math.round((100 * bytesFromPeers) / (bytesFromPeers + bytesFromCoordinator))}%`)
+      .waitFor()
+    for (const title of ['Jobs', 'Accumulators', 'Peers'])
+      assert.match(await panel(page, title).innerText(), /<img src=x/)
+    assert.equal(await page.locator('main img').count(), 0)
 
-  const { stdout } = await succeeds(cli(['status'], { env: lab.env }))
-  assert.match(stdout, /succeeded .* foreach +6\/6 +0 +1 [\s\S]*rows +6015\n/)
-  assert.ok(stdout.includes('<img src=x') && !stdout.includes('\x1b'))
-  const metrics = await (await fetch(`${lab.url}/metrics`, { headers: { authorization: `Bearer ${lab.token}` } })).text()
-  assert.match(metrics, /^emberswarm_accumulator_value\{.*name="rows"\} 6015$/m)
-  assert.match(metrics, /^emberswarm_attempts_total\{fate="committed"\} 6$/m)
-})
+    const { stdout } = await succeeds(cli(['status'], { env: lab.env }))
+    assert.match(stdout, /succeeded .* foreach +6\/6 +0 +1 [\s\S]*rows +6015\n/)
+    assert.ok(stdout.includes('<img src=x') && !stdout.includes('\x1b'))
+    const metrics = await (
+      await fetch(`${lab.url}/metrics`, { headers: { authorization: `Bearer ${lab.token}` } })
+    ).text()
+    assert.match(metrics, /^emberswarm_accumulator_value\{.*name="rows"\} 6015$/m)
+    assert.match(metrics, /^emberswarm_attempts_total\{fate="committed"\} 6$/m)
+  },
+)
 
 labTest('it shows a running value, and cancels a job, which then changes nothing', async (t) => {
   await startPeer(t, lab.joinLink)
   const page = await open(t, sc.dashboardLink)
   const seen = sc.longAccumulator('seen')
-  const rejected = assert.rejects(sc.range(0, 3).foreach((x) => seen.add(111) ?? (x === 2 && forever())), { code: 'cancelled' })
+  const rejected = assert.rejects(
+    sc.range(0, 3).foreach((x) => seen.add(111) ?? (x === 2 && forever())),
+    { code: 'cancelled' },
+  )
   await panel(page, 'Accumulators').getByText('222').waitFor()
   await page.getByRole('button', { name: /^Cancel job/ }).click()
   await rejected

@@ -3,8 +3,8 @@ import { randomFillSync } from 'node:crypto'
 import { once } from 'node:events'
 import { test } from 'node:test'
 import { gzipSync } from 'node:zlib'
-import { WebSocket } from 'ws'
 import { taskContext } from 'emberswarm'
+import { WebSocket } from 'ws'
 import { browserLab } from '../support/browsers.js'
 import { captureStderr, forever, pause } from '../support/clusters.js'
 import { eventually, folderWith, listening, start, startPeer } from '../support/processes.js'
@@ -14,18 +14,32 @@ const labTest = lab ? test : () => {}
 const { sc, join, open, status, until } = lab ?? {}
 
 /** Exports `add(a, b)`. */
-const ADDER = Uint8Array.from(Buffer.from('0061736d0100000001070160027f7f017f030201000707010361646400000a09010700200020016a0b', 'hex'))
-const onEachPeer = (count, fn) => sc.range(0, count).map(async () => (await pause(200)) ?? [taskContext().peer, await fn()]).collectAsMap()
+const ADDER = Uint8Array.from(
+  Buffer.from('0061736d0100000001070160027f7f017f030201000707010361646400000a09010700200020016a0b', 'hex'),
+)
+const onEachPeer = (count, fn) =>
+  sc
+    .range(0, count)
+    .map(async () => (await pause(200)) ?? [taskContext().peer, await fn()])
+    .collectAsMap()
 
 labTest('nothing runs before Start, and the page says what joining means in under 150 KiB', async (t) => {
   const page = await open(t, lab.joinLink)
   await page.getByRole('button', { name: 'Start' }).waitFor()
-  assert.match(await page.innerText('main'), /Lend this device to Test <i>cluster<\/i>[\s\S]*Other volunteers see your IP address/)
-  assert.deepEqual([await page.evaluate('isSecureContext'), page.frames().length, (await status()).peers], [false, 1, []])
+  assert.match(
+    await page.innerText('main'),
+    /Lend this device to Test <i>cluster<\/i>[\s\S]*Other volunteers see your IP address/,
+  )
+  assert.deepEqual(
+    [await page.evaluate('isSecureContext'), page.frames().length, (await status()).peers],
+    [false, 1, []],
+  )
   await page.keyboard.press('Tab')
   await page.keyboard.press('Enter')
   assert.equal(await sc.range(0, 10).sum(), 45)
-  const loaded = await page.evaluate('performance.getEntries().filter((entry) => entry.encodedBodySize).map((entry) => entry.name)')
+  const loaded = await page.evaluate(
+    'performance.getEntries().filter((entry) => entry.encodedBodySize).map((entry) => entry.name)',
+  )
   let bytes = 0
   for (const url of new Set([...loaded, `${lab.url}/sandbox`, `${lab.url}/timer.js`])) {
     assert.ok(url.startsWith(lab.url), url)
@@ -43,18 +57,43 @@ labTest('tabs alone run a job, and pass its broadcast and its shuffle to each ot
   const lengths = await onEachPeer(3, () => shared.value.length)
   assert.deepEqual(lengths, new Map(tabs.map(({ id }) => [id, 4 << 20])))
   const { bytesFromPeers, bytesFromCoordinator } = await shared.stats()
-  assert.ok(bytesFromPeers > bytesFromCoordinator, `${bytesFromPeers} from tabs, ${bytesFromCoordinator} from the coordinator`)
-  const texts = sc.range(0, 6).flatMap((x) => pause(100).then(() => [0, 1, 2].map((key) => [key, String(x).repeat(20_000)])))
-  assert.equal(await texts.groupByKey(3).values().map((all) => all.join('').length).sum(), 360_000)
-  await tabs[0].page.getByText(/^[\d.]+ MiB$/).first().waitFor()
+  assert.ok(
+    bytesFromPeers > bytesFromCoordinator,
+    `${bytesFromPeers} from tabs, ${bytesFromCoordinator} from the coordinator`,
+  )
+  const texts = sc
+    .range(0, 6)
+    .flatMap((x) => pause(100).then(() => [0, 1, 2].map((key) => [key, String(x).repeat(20_000)])))
+  assert.equal(
+    await texts
+      .groupByKey(3)
+      .values()
+      .map((all) => all.join('').length)
+      .sum(),
+    360_000,
+  )
+  await tabs[0].page
+    .getByText(/^[\d.]+ MiB$/)
+    .first()
+    .waitFor()
 })
 
 labTest('a tab and a Node peer relay both ways, and a task sees the same on each', async (t) => {
   await Promise.all([join(t, 'tab', { timezoneId: 'Asia/Tokyo' }), startPeer(t, lab.joinLink)])
-  const shared = sc.broadcast({ noise: randomFillSync(new Uint8Array(4 << 20)), wasm: ADDER, text: 'compressible '.repeat(100_000) })
+  const shared = sc.broadcast({
+    noise: randomFillSync(new Uint8Array(4 << 20)),
+    wasm: ADDER,
+    text: 'compressible '.repeat(100_000),
+  })
   const views = await onEachPeer(2, async () => {
     const { instance } = await WebAssembly.instantiate(shared.value.wasm)
-    return [instance.exports.add(2, 3), shared.value.text.length, new Date(0).getHours(), new Date(2020, 0, 1).getTime(), btoa(new TextDecoder().decode(Uint8Array.of(104)))]
+    return [
+      instance.exports.add(2, 3),
+      shared.value.text.length,
+      new Date(0).getHours(),
+      new Date(2020, 0, 1).getTime(),
+      btoa(new TextDecoder().decode(Uint8Array.of(104))),
+    ]
   })
   assert.deepEqual([...views.values()], new Array(2).fill([5, 1_300_000, 0, Date.UTC(2020, 0, 1), 'aA==']))
   await until(({ peers }) => peers.every(({ bytesFromPeers, bytesToPeers }) => bytesFromPeers > 0 && bytesToPeers > 0))
@@ -75,10 +114,22 @@ labTest('a task reaches no network, storage or page, and one that hangs costs on
   let connections = 0
   const { server, port } = await listening((socket) => ++connections && socket.destroy())
   t.after(() => server.close())
-  const names = 'fetch XMLHttpRequest WebSocket importScripts indexedDB caches localStorage document postMessage Worker navigator'.split(' ')
-  assert.deepEqual(await sc.parallelize(names, 1).filter((name) => name in globalThis).collect(), [])
+  const names =
+    'fetch XMLHttpRequest WebSocket importScripts indexedDB caches localStorage document postMessage Worker navigator'.split(
+      ' ',
+    )
+  assert.deepEqual(
+    await sc
+      .parallelize(names, 1)
+      .filter((name) => name in globalThis)
+      .collect(),
+    [],
+  )
   const url = `http://127.0.0.1:${port}/x.js`
-  await assert.rejects(sc.range(0, 1).foreach(() => new Function('url', 'return import(url)')(url)), { code: 'task-failed' })
+  await assert.rejects(
+    sc.range(0, 1).foreach(() => new Function('url', 'return import(url)')(url)),
+    { code: 'task-failed' },
+  )
   // Hiding names is not what keeps a task in: the frame itself can do no more.
   const frame = page.frames()[1]
   for (const attempt of [`fetch('${url}')`, 'localStorage.length', 'indexedDB.open("x")', 'parent.location.hash']) {
@@ -99,12 +150,18 @@ labTest('a task reaches no network, storage or page, and one that hangs costs on
 
 labTest('a volunteer can pause, and pause on battery, and the tab rejoins after a sleep or a restart', async (t) => {
   captureStderr(t)
-  const script = 'window.battery = Object.assign(new EventTarget(), { charging: true }); navigator.getBattery = async () => battery'
-  const { page } = await join(t, 'laptop', { script, prepare: (form) => form.getByLabel('Pause while on battery').check() })
+  const script =
+    'window.battery = Object.assign(new EventTarget(), { charging: true }); navigator.getBattery = async () => battery'
+  const { page } = await join(t, 'laptop', {
+    script,
+    prepare: (form) => form.getByLabel('Pause while on battery').check(),
+  })
   const devTools = await page.context().newCDPSession(page)
-  const plug = (charging) => page.evaluate(`battery.charging = ${charging}; battery.dispatchEvent(new Event('chargingchange'))`)
+  const plug = (charging) =>
+    page.evaluate(`battery.charging = ${charging}; battery.dispatchEvent(new Event('chargingchange'))`)
   const press = (name) => page.getByRole('button', { name }).click()
-  const lifecycle = (event) => devTools.send('Runtime.evaluate', { expression: `document.dispatchEvent(new Event('${event}'))` })
+  const lifecycle = (event) =>
+    devTools.send('Runtime.evaluate', { expression: `document.dispatchEvent(new Event('${event}'))` })
   for (const [leave, comeBack] of [
     [() => press('Pause'), () => press('Resume')],
     [() => plug(false), () => plug(true)],
@@ -123,7 +180,13 @@ labTest('a volunteer can pause, and pause on battery, and the tab rejoins after 
 labTest("a tab goes on working when its page's timers stop, as a hidden one's do", async (t) => {
   const { page } = await join(t, 'hidden')
   await page.evaluate('window.setTimeout = window.setInterval = window.requestAnimationFrame = () => 0')
-  assert.equal(await sc.range(0, 20).map((x) => pause(10).then(() => x)).sum(), 190)
+  assert.equal(
+    await sc
+      .range(0, 20)
+      .map((x) => pause(10).then(() => x))
+      .sum(),
+    190,
+  )
 })
 
 labTest('a bad link and an old browser get a plain explanation', async (t) => {
@@ -137,9 +200,14 @@ labTest('a bad link and an old browser get a plain explanation', async (t) => {
 })
 
 labTest('Firefox joins, trades blocks with a Node peer, and runs a job', async (t) => {
-  const firefox = start('firefox-esr', ['--headless', '--profile', folderWith(), '--remote-debugging-port', '0'], { env: { HOME: folderWith() } })
+  const firefox = start('firefox-esr', ['--headless', '--profile', folderWith(), '--remote-debugging-port', '0'], {
+    env: { HOME: folderWith() },
+  })
   t.after(firefox.stop)
-  const [[, endpoint]] = await Promise.all([firefox.says(/WebDriver BiDi listening on (\S+)/), startPeer(t, lab.joinLink)])
+  const [[, endpoint]] = await Promise.all([
+    firefox.says(/WebDriver BiDi listening on (\S+)/),
+    startPeer(t, lab.joinLink),
+  ])
   const socket = new WebSocket(`${endpoint}/session`)
   await once(socket, 'open')
   const ask = async (method, params) => {
@@ -149,11 +217,21 @@ labTest('Firefox joins, trades blocks with a Node peer, and runs a job', async (
   await ask('session.new', { capabilities: {} })
   const { context } = await ask('browsingContext.create', { type: 'tab' })
   await ask('browsingContext.navigate', { context, url: lab.joinLink, wait: 'complete' })
-  const press = { expression: "document.querySelector('button[type=submit]')?.click() ?? !!document.querySelector('.cores')", target: { context }, awaitPromise: false }
+  const press = {
+    expression: "document.querySelector('button[type=submit]')?.click() ?? !!document.querySelector('.cores')",
+    target: { context },
+    awaitPromise: false,
+  }
   await eventually(async () => (await ask('script.evaluate', press)).result.value)
   const slots = await until(({ peers }) => peers.length === 2 && peers[0].slots + peers[1].slots)
-  const [shared, calls] = [sc.broadcast({ noise: randomFillSync(new Uint8Array(2 << 20)), wasm: ADDER }), sc.longAccumulator()]
-  const sums = await onEachPeer(slots, async () => calls.add(1) ?? (await WebAssembly.instantiate(shared.value.wasm)).instance.exports.add(2, 3))
+  const [shared, calls] = [
+    sc.broadcast({ noise: randomFillSync(new Uint8Array(2 << 20)), wasm: ADDER }),
+    sc.longAccumulator(),
+  ]
+  const sums = await onEachPeer(
+    slots,
+    async () => calls.add(1) ?? (await WebAssembly.instantiate(shared.value.wasm)).instance.exports.add(2, 3),
+  )
   assert.deepEqual([[...sums.values()], calls.value], [[5, 5], slots])
   assert.ok((await shared.stats()).bytesFromPeers > 0)
   socket.close()

@@ -51,7 +51,13 @@ function scenario(slotsByPeer) {
     join: step((id, slots = 1, traits = {}) => scheduler.workers.add(peers.set(id, { id, slots, ...traits }).get(id))),
     leave: step((id) => scheduler.removePeer(peers.get(id))),
     submit: step((name, tasks, spec = {}) => {
-      const stage = scheduler.openStage({ id: name }, 1, { name, maxFailures: 4, speculation: true, verify: 1, ...spec })
+      const stage = scheduler.openStage({ id: name }, 1, {
+        name,
+        maxFailures: 4,
+        speculation: true,
+        verify: 1,
+        ...spec,
+      })
       for (let partition = 0; partition < tasks; partition++) scheduler.addTask(stage, partition, {})
     }),
     succeed: step((name) => scheduler.succeed(end(name), {}, nowMs)),

@@ -11,7 +11,14 @@ const bulky = (seed) => String(seed).repeat(40_000)
 
 test('an uncached step counts in every action, and work before a cache or shuffle once', async () => {
   const { sc } = shared
-  for (const [finish, expected] of [[(data) => data, [4, 8]], [(data) => data.cache(), [4, 4]], [(data) => data.distinct(), [4, 4]], [(data) => data.coalesce(1), [4, 8]], [(data) => data.zipWithIndex(), [4, 8]], [(data) => data.sortBy((x) => x), [4, 4]]]) {
+  for (const [finish, expected] of [
+    [(data) => data, [4, 8]],
+    [(data) => data.cache(), [4, 4]],
+    [(data) => data.distinct(), [4, 4]],
+    [(data) => data.coalesce(1), [4, 8]],
+    [(data) => data.zipWithIndex(), [4, 8]],
+    [(data) => data.sortBy((x) => x), [4, 4]],
+  ]) {
     const seen = sc.longAccumulator()
     const data = finish(sc.range(1, 5).map((x) => seen.add(1) ?? x))
     const values = []
@@ -23,7 +30,10 @@ test('an uncached step counts in every action, and work before a cache or shuffl
 test('actions that run together share a cache, and one that is cancelled takes nothing from the other', async () => {
   const { sc, cluster } = shared
   const seen = sc.longAccumulator()
-  const data = sc.range(0, 6).map((x) => pause(100).then(() => seen.add(1) ?? x)).cache()
+  const data = sc
+    .range(0, 6)
+    .map((x) => pause(100).then(() => seen.add(1) ?? x))
+    .cache()
   const cancelling = new AbortController()
   const cancelled = assert.rejects(data.foreach(forever, { signal: cancelling.signal }), { name: 'AbortError' })
   const sums = Promise.all([data.sum(), data.sum()])
@@ -36,10 +46,16 @@ test('actions that run together share a cache, and one that is cancelled takes n
 test('take computes and counts only the cached partitions that it needs, and a failed action none', async () => {
   const { sc } = shared
   const seen = sc.longAccumulator()
-  const data = sc.range(0, 40, 1, 4).map((x) => seen.add(1) ?? x).cache()
+  const data = sc
+    .range(0, 40, 1, 4)
+    .map((x) => seen.add(1) ?? x)
+    .cache()
   await data.take(1)
   assert.equal(seen.value, 10)
-  await assert.rejects(data.foreach((x) => x === 39 && x.missing.member), { code: 'task-failed' })
+  await assert.rejects(
+    data.foreach((x) => x === 39 && x.missing.member),
+    { code: 'task-failed' },
+  )
   assert.equal(seen.value, 10)
   await data.count()
   assert.equal(seen.value, 40)
@@ -47,7 +63,10 @@ test('take computes and counts only the cached partitions that it needs, and a f
 
 test('a cache whose first action fails captures its variables anew', async () => {
   let divisor = 0n
-  const data = shared.sc.parallelize([6n]).map((x) => x / divisor).cache()
+  const data = shared.sc
+    .parallelize([6n])
+    .map((x) => x / divisor)
+    .cache()
   await assert.rejects(data.collect(), /collect\(\) failed in partition 0 before cache\(\).*Division by zero/)
   divisor = 2n
   assert.deepEqual(await data.collect(), [3n])
@@ -57,7 +76,10 @@ test('only what left with a peer is computed again, and it adds nothing, even af
   const { sc, cluster } = await ownCluster(t, { peers: 2 }, NO_RACES)
   const seen = sc.longAccumulator()
   const one = sc.broadcast(1)
-  const data = sc.range(0, 8).map((x) => pause(30).then(() => seen.add(one.value) ?? [taskContext().peer, bulky(x)])).cache()
+  const data = sc
+    .range(0, 8)
+    .map((x) => pause(30).then(() => seen.add(one.value) ?? [taskContext().peer, bulky(x)]))
+    .cache()
   const homes = await data.keys().collect()
   const readers = await data.map(() => taskContext().peer).collect()
   assert.deepEqual(readers, homes, 'tasks go to the peer that holds their input')
@@ -73,9 +95,20 @@ test('only what left with a peer is computed again, and it adds nothing, even af
 for (const kind of ['ws', 'webrtc']) {
   test(`a shuffle travels between peers over ${kind}, and not through the coordinator`, async (t) => {
     const { sc, cluster } = await ownCluster(t, { peers: 3, links: [kind] }, NO_RACES)
-    const pairs = sc.range(0, 60, 1, 6).mapPartitions((part) => pause(50).then(() => [...part].map((x) => [x % 12, bulky(x % 10)])))
-    assert.equal(await pairs.groupByKey().values().map((texts) => texts.join('').length).sum(), 60 * 40_000)
-    const status = await cluster.until((now) => now.peers.reduce((total, peer) => total + peer.bytesFromPeers, 0) > 800_000 && now)
+    const pairs = sc
+      .range(0, 60, 1, 6)
+      .mapPartitions((part) => pause(50).then(() => [...part].map((x) => [x % 12, bulky(x % 10)])))
+    assert.equal(
+      await pairs
+        .groupByKey()
+        .values()
+        .map((texts) => texts.join('').length)
+        .sum(),
+      60 * 40_000,
+    )
+    const status = await cluster.until(
+      (now) => now.peers.reduce((total, peer) => total + peer.bytesFromPeers, 0) > 800_000 && now,
+    )
     assert.equal(status.blockBytesSent, 0)
   })
 }
@@ -85,7 +118,12 @@ test('a shuffle finishes on peers that each live for less than the job takes', a
   const { sc, cluster } = await ownCluster(t, { peers: 1 }, NO_RACES)
   const seen = sc.longAccumulator()
   let isDone = false
-  const job = sc.range(0, 10).map((x) => pause(150).then(() => seen.add(1) ?? [x % 2, bulky(x)])).groupByKey(2).mapValues((texts) => texts.length).collectAsMap()
+  const job = sc
+    .range(0, 10)
+    .map((x) => pause(150).then(() => seen.add(1) ?? [x % 2, bulky(x)]))
+    .groupByKey(2)
+    .mapValues((texts) => texts.length)
+    .collectAsMap()
   job.finally(() => (isDone = true))
   let lives = 0
   for (; !isDone; lives++) {
@@ -94,13 +132,26 @@ test('a shuffle finishes on peers that each live for less than the job takes', a
     await peer.kill()
     await cluster.addPeer()
   }
-  assert.deepEqual([await job, seen.value, lives > 3], [new Map([[0, 5], [1, 5]]), 10, true])
+  assert.deepEqual(
+    [await job, seen.value, lives > 3],
+    [
+      new Map([
+        [0, 5],
+        [1, 5],
+      ]),
+      10,
+      true,
+    ],
+  )
 })
 
 test("a cache survives the coordinator's restart", async (t) => {
   captureStderr(t)
   const { sc, cluster } = await ownCluster(t, { peers: 1 })
-  const data = sc.range(0, 4).map((x) => [Math.random(), bulky(x)]).cache()
+  const data = sc
+    .range(0, 4)
+    .map((x) => [Math.random(), bulky(x)])
+    .cache()
   const before = await data.keys().collect()
   await cluster.startCoordinator()
   assert.deepEqual(await data.keys().collect(), before)

@@ -42,23 +42,45 @@ for (const [name, content] of Object.entries(VARIANTS)) {
 test('quoted line breaks survive a cut at any byte', async () => {
   const text = 'a,b\r\n1,"x\r\n2,""y""\n"\n3,5" nail\n4,"\r"\n'
   for (const partitions of integers(1, text.length)) {
-    assert.deepEqual(await rowsOf(text, { partitions }), [{ a: 1, b: 'x\r\n2,"y"\n' }, { a: 3, b: '5" nail' }, { a: 4, b: '\r' }])
+    assert.deepEqual(await rowsOf(text, { partitions }), [
+      { a: 1, b: 'x\r\n2,"y"\n' },
+      { a: 3, b: '5" nail' },
+      { a: 4, b: '\r' },
+    ])
   }
 })
 
 test('a column has one type in every partition and file, and each file its own decimal mark', async (t) => {
   const stderr = captureStderr(t)
-  const folder = folderWith({ 'a.csv': `x,y\n${'1,2.5\n'.repeat(20)}`, 'b.csv': 'y;x\n3,5;n/a\n', 'c.csv': '', 'd.csv': 'x,y\n' })
+  const folder = folderWith({
+    'a.csv': `x,y\n${'1,2.5\n'.repeat(20)}`,
+    'b.csv': 'y;x\n3,5;n/a\n',
+    'c.csv': '',
+    'd.csv': 'x,y\n',
+  })
   const rows = await sc.csvFile(folder, { partitions: 9 }).collect()
   assert.deepEqual([rows.length, rows[0], rows[20]], [21, { x: '1', y: 2.5 }, { x: 'n/a', y: 3.5 }])
   assert.match(stderr(), /column "x" is text, though mostly numbers: line 2 of \S*b\.csv has "n\/a".*nullValues/)
-  assert.deepEqual((await sc.csvFile(folder, { nullValues: ['n/a'] }).map(({ x }) => x).distinct().collect()).sort(), [1, null])
+  assert.deepEqual(
+    (
+      await sc
+        .csvFile(folder, { nullValues: ['n/a'] })
+        .map(({ x }) => x)
+        .distinct()
+        .collect()
+    ).sort(),
+    [1, null],
+  )
 })
 
 test('options settle what a file does not say', async () => {
   assert.deepEqual(await rowsOf('1,02\n', { header: false }), [{ _c0: 1, _c1: '02' }])
-  assert.deepEqual(await rowsOf('a,a\n1,02\n', { columns: ['p', '__proto__'], inferTypes: false }), [JSON.parse('{"p":"1","__proto__":"02"}')])
-  assert.deepEqual(await rowsOf('x,y\na,b\n1,02\n', { skipLines: 1, types: { a: 'string', b: 'number' } }), [{ a: '1', b: 2 }])
+  assert.deepEqual(await rowsOf('a,a\n1,02\n', { columns: ['p', '__proto__'], inferTypes: false }), [
+    JSON.parse('{"p":"1","__proto__":"02"}'),
+  ])
+  assert.deepEqual(await rowsOf('x,y\na,b\n1,02\n', { skipLines: 1, types: { a: 'string', b: 'number' } }), [
+    { a: '1', b: 2 },
+  ])
   assert.deepEqual(await rowsOf('a,b\n"1,234",x\n', { decimal: '.' }), [{ a: 1234, b: 'x' }])
   assert.deepEqual(await rowsOf('a,b;c\n1,2;x\n', { delimiter: ';' }), [{ 'a,b': 1.2, c: 'x' }])
 })
@@ -67,7 +89,10 @@ const REFUSALS = [
   ['a,b\n1,2\n"x\ny",2\n3\n', /in\.csv: line 5 has 1 field where the file has 2 columns.*malformedRows/],
   ['a,b\n1,2\n3,"x"y\n', /in\.csv: line 3 has text after a closing quote/],
   ['a,b\n1,2\n3,"x\n4,5\n', /in\.csv: line 3 has a quote that is never closed/],
-  ['a,b\n1,x\n"1,234",x\n', /in\.csv: line 3 has "1,234", whose mark could stand for decimals or for thousands.*decimal:/],
+  [
+    'a,b\n1,x\n"1,234",x\n',
+    /in\.csv: line 3 has "1,234", whose mark could stand for decimals or for thousands.*decimal:/,
+  ],
   ['a;b\n1.5;x\n2,5;y\n', /in\.csv: line 2 has "1.5" and line 3 has "2,5" in one column/],
   ['a,b;c\n1,2;x\n', /in\.csv: from line 1 on, its delimiter could be "," or ";".*delimiter:/],
   ['a,a\n1,2\n', /in\.csv: two of its columns are named "a".*columns option/],
@@ -75,14 +100,21 @@ const REFUSALS = [
 
 test('what is malformed or ambiguous is named with its file, its line and the option that settles it', async () => {
   for (const [content, message] of REFUSALS) {
-    for (const partitions of [1, 9]) await assert.rejects(rowsOf(content, { partitions }), { code: 'bad-file', message })
+    for (const partitions of [1, 9])
+      await assert.rejects(rowsOf(content, { partitions }), { code: 'bad-file', message })
   }
-  await assert.rejects(sc.csvFile(folderWith({ 'a.csv': 'x\n1', 'b.csv': 'y\n1' })).count(), /b\.csv: its columns \(y\) are not those of \S*a\.csv/)
+  await assert.rejects(
+    sc.csvFile(folderWith({ 'a.csv': 'x\n1', 'b.csv': 'y\n1' })).count(),
+    /b\.csv: its columns \(y\) are not those of \S*a\.csv/,
+  )
   await assert.rejects(rowsOf('a\nx\n', { types: { a: 'number' } }), /line 2 has "x" in the number column "a"/)
 })
 
 test('rows that are skipped on request are reported', async (t) => {
   const stderr = captureStderr(t)
-  assert.deepEqual(await rowsOf('a,b\n1,2\n3\n4,5,6\n7,8\n', { malformedRows: 'skip' }), [{ a: 1, b: 2 }, { a: 7, b: 8 }])
+  assert.deepEqual(await rowsOf('a,b\n1,2\n3\n4,5,6\n7,8\n', { malformedRows: 'skip' }), [
+    { a: 1, b: 2 },
+    { a: 7, b: 8 },
+  ])
   assert.match(stderr(), /Skipped 2 malformed rows of \S*in\.csv: line 3 has 1 field/)
 })

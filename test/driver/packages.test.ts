@@ -8,23 +8,40 @@ import { cli, folderWith, ROOT, succeeds } from '../support/processes.js'
 const { cluster } = await sharedCluster({ peers: 2 })
 
 const packageOf = (name, manifest, files) =>
-  Object.fromEntries(Object.entries({ 'package.json': JSON.stringify({ name, ...manifest }), ...files }).map(([path, text]) => [`node_modules/${name}/${path}`, text]))
+  Object.fromEntries(
+    Object.entries({ 'package.json': JSON.stringify({ name, ...manifest }), ...files }).map(([path, text]) => [
+      `node_modules/${name}/${path}`,
+      text,
+    ]),
+  )
 
 // Each holds something that could not be captured piece by piece.
 const PACKAGES = {
-  ...packageOf('@acme/modern', { type: 'module', exports: './index.js' }, {
-    'index.js': `import old from 'old-style'
+  ...packageOf(
+    '@acme/modern',
+    { type: 'module', exports: './index.js' },
+    {
+      'index.js': `import old from 'old-style'
       const cache = new WeakMap()
       export class Point { constructor(x) { this.x = x } twice() { return old(this.x) } }
       export default function shout(text) { cache.has(shout); return text.toUpperCase() }`,
-  }),
-  ...packageOf('old-style', {}, {
-    'index.js': `var tag = Symbol('private'); var isNode = typeof process !== 'undefined' && process.versions
+    },
+  ),
+  ...packageOf(
+    'old-style',
+    {},
+    {
+      'index.js': `var tag = Symbol('private'); var isNode = typeof process !== 'undefined' && process.versions
       module.exports = function twice(x) { return tag && 2 * x }
       module.exports.extra = require('./extra.js')`,
-    'extra.js': 'with (Math) module.exports = function (x) { return max(x, 100) }',
-  }),
-  ...packageOf('reads-files', {}, { 'index.js': "const fs = require('fs'); exports.size = (path) => fs.statSync(path).size" }),
+      'extra.js': 'with (Math) module.exports = function (x) { return max(x, 100) }',
+    },
+  ),
+  ...packageOf(
+    'reads-files',
+    {},
+    { 'index.js': "const fs = require('fs'); exports.size = (path) => fs.statSync(path).size" },
+  ),
   ...packageOf('uses-buffer', {}, { 'index.js': "exports.encode = (text) => Buffer.from(text).toString('base64')" }),
   'own.ts': "import twice from 'old-style'\nexport const quadruple = (x: number) => twice(twice(x))",
 }
@@ -70,7 +87,10 @@ test('a real package runs in a task, and its bundle travels once for all actions
   })
   cpSync(join(ROOT, 'node_modules/acorn'), join(folder, 'node_modules/acorn'), { recursive: true })
   const before = (await cluster.status()).blockBytesSent
-  assert.equal((await succeeds(cli(['run', join(folder, 'job.mts')], { env: cluster.env }))).stdout, 'ExpressionStatement\nVariableDeclaration\n')
+  assert.equal(
+    (await succeeds(cli(['run', join(folder, 'job.mts')], { env: cluster.env }))).stdout,
+    'ExpressionStatement\nVariableDeclaration\n',
+  )
   const sent = (await cluster.status()).blockBytesSent - before
   assert.ok(sent > 20_000 && sent < 120_000, `${sent} bytes`)
 })

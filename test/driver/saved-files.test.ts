@@ -13,7 +13,14 @@ test('JSON Lines, arrays and runs of objects give the same values, cut anywhere'
   const rows = [{ a: 'x,]"\\', b: [1, { c: null }] }, { a: 'é}{' }, { a: '' }]
   const pretty = (value) => JSON.stringify(value, null, 2)
   const lines = rows.map((row) => JSON.stringify(row))
-  for (const content of [lines.join('\n'), `\ufeff\r\n${lines.join('\r\n\r\n')}\r\n`, JSON.stringify(rows), pretty(rows), rows.map(pretty).join('\n'), Buffer.from(`\ufeff${pretty(rows)}`, 'utf16le')]) {
+  for (const content of [
+    lines.join('\n'),
+    `\ufeff\r\n${lines.join('\r\n\r\n')}\r\n`,
+    JSON.stringify(rows),
+    pretty(rows),
+    rows.map(pretty).join('\n'),
+    Buffer.from(`\ufeff${pretty(rows)}`, 'utf16le'),
+  ]) {
     for (const partitions of [1, 7, 1000]) assert.deepEqual(await jsonOf(content, { partitions }), rows)
   }
   assert.deepEqual(await jsonOf('[1,2]\n[3]\n'), [[1, 2], [3]])
@@ -21,10 +28,18 @@ test('JSON Lines, arrays and runs of objects give the same values, cut anywhere'
 })
 
 test('long JSON ids stay whole, and bad JSON is named with its line', async (t) => {
-  assert.deepEqual(await jsonOf('{"id":12345678901234567891,"n":0.12345678901234567,"s":"12345678901234567891"}'), [{ id: '12345678901234567891', n: 0.12345678901234566, s: '12345678901234567891' }])
+  assert.deepEqual(await jsonOf('{"id":12345678901234567891,"n":0.12345678901234567,"s":"12345678901234567891"}'), [
+    { id: '12345678901234567891', n: 0.12345678901234566, s: '12345678901234567891' },
+  ])
   for (const partitions of [1, 9]) {
-    await assert.rejects(jsonOf('{"a":1}\n\n{"a":}\n', { partitions }), { code: 'bad-file', message: /in\.json: line 3 is not valid JSON.*malformedRows/ })
-    await assert.rejects(jsonOf('[\n{"a":1},\n{"a":}\n]', { partitions }), /in\.json: line 3 starts a value that is not valid JSON/)
+    await assert.rejects(jsonOf('{"a":1}\n\n{"a":}\n', { partitions }), {
+      code: 'bad-file',
+      message: /in\.json: line 3 is not valid JSON.*malformedRows/,
+    })
+    await assert.rejects(
+      jsonOf('[\n{"a":1},\n{"a":}\n]', { partitions }),
+      /in\.json: line 3 starts a value that is not valid JSON/,
+    )
     await assert.rejects(jsonOf('[\n{"a":1},\n{"a":2}\n', { partitions }), /its array is never closed/)
   }
   const stderr = captureStderr(t)
@@ -34,7 +49,11 @@ test('long JSON ids stay whole, and bad JSON is named with its line', async (t) 
 
 test('every format reads back what was saved, in order', async () => {
   const rows = integers(1, 24).map((id) => ({ id, price: id / 8, name: id % 5 ? `n°${id}, "x"\n;` : null }))
-  for (const [saver, reader] of [['saveAsCsv', 'csvFile'], ['saveAsJson', 'jsonFile'], ['saveAsParquet', 'parquetFile']]) {
+  for (const [saver, reader] of [
+    ['saveAsCsv', 'csvFile'],
+    ['saveAsJson', 'jsonFile'],
+    ['saveAsParquet', 'parquetFile'],
+  ]) {
     for (const expected of [rows, []]) {
       const path = newPath()
       await sc.parallelize(expected, 30)[saver](path)
@@ -49,21 +68,47 @@ test('every format reads back what was saved, in order', async () => {
 })
 
 test('Parquet keeps dates, booleans, bytes, nested values and large integers', async () => {
-  const rows = [{ at: new Date(1e12), yes: true, raw: Uint8Array.of(255, 0), tags: { list: [1] }, id: 2n ** 60n, small: 5n }]
+  const rows = [
+    { at: new Date(1e12), yes: true, raw: Uint8Array.of(255, 0), tags: { list: [1] }, id: 2n ** 60n, small: 5n },
+  ]
   const path = newPath()
   await sc.parallelize(rows).saveAsParquet(path)
   assert.deepEqual(await sc.parquetFile(path).collect(), [{ ...rows[0], small: 5 }])
   assert.deepEqual(await sc.parquetFile(path, { int64: 'bigint' }).collect(), rows)
   await assert.rejects(sc.parquetFile(path, { int64: 'number' }).count(), /column "id" holds 1152921504606846976/)
-  await assert.rejects(sc.parquetFile(fileWith('x.parquet', 'a,b\n1,2\n3,4\n')).count(), /x\.parquet: it is not a whole Parquet file/)
-  await assert.rejects(sc.parallelize([{ a: 1 }, { a: 'x' }]).saveAsParquet(newPath()), /column "a" holds both DOUBLE and STRING/)
+  await assert.rejects(
+    sc.parquetFile(fileWith('x.parquet', 'a,b\n1,2\n3,4\n')).count(),
+    /x\.parquet: it is not a whole Parquet file/,
+  )
+  await assert.rejects(
+    sc.parallelize([{ a: 1 }, { a: 'x' }]).saveAsParquet(newPath()),
+    /column "a" holds both DOUBLE and STRING/,
+  )
 })
 
 test('every part has all the columns, and writing one again counts nothing', async () => {
-  for (const [saver, reader] of [['saveAsCsv', 'csvFile'], ['saveAsParquet', 'parquetFile']]) {
+  for (const [saver, reader] of [
+    ['saveAsCsv', 'csvFile'],
+    ['saveAsParquet', 'parquetFile'],
+  ]) {
     const [path, seen] = [newPath(), sc.longAccumulator()]
-    await sc.parallelize([{ a: 1, b: null }, { b: 2, c: 'x' }]).map((row) => seen.add(1) ?? row)[saver](path)
-    assert.deepEqual([await sc[reader](path).collect(), seen.value], [[{ a: 1, b: null, c: null }, { a: null, b: 2, c: 'x' }], 2])
+    await sc
+      .parallelize([
+        { a: 1, b: null },
+        { b: 2, c: 'x' },
+      ])
+      .map((row) => seen.add(1) ?? row)
+      [saver](path)
+    assert.deepEqual(
+      [await sc[reader](path).collect(), seen.value],
+      [
+        [
+          { a: 1, b: null, c: null },
+          { a: null, b: 2, c: 'x' },
+        ],
+        2,
+      ],
+    )
   }
 })
 
@@ -80,8 +125,14 @@ test('saved CSV holds no formula, unless raw output is asked for', async () => {
 
 test('saving replaces nothing unless asked, and can then replace its own input', async () => {
   const path = folderWith({ 'old.txt': 'old' })
-  await assert.rejects(sc.range(0, 1).saveAsTextFile(path), { code: 'bad-file', message: /exists already.*overwrite: true/ })
-  await sc.textFile(path).map((line) => `${line}er`).saveAsTextFile(path, { overwrite: true })
+  await assert.rejects(sc.range(0, 1).saveAsTextFile(path), {
+    code: 'bad-file',
+    message: /exists already.*overwrite: true/,
+  })
+  await sc
+    .textFile(path)
+    .map((line) => `${line}er`)
+    .saveAsTextFile(path, { overwrite: true })
   assert.deepEqual(await sc.textFile(path).collect(), ['older'])
 })
 
@@ -94,7 +145,10 @@ test('a save never replaces the working folder', async (t) => {
 
 test('a save shows nothing while it runs, and leaves nothing if it fails or is cancelled', async () => {
   const [path, cancelling] = [newPath(), new AbortController()]
-  const saving = sc.range(0, 3).map((x) => (x === 2 ? forever() : x)).saveAsTextFile(path, { signal: cancelling.signal })
+  const saving = sc
+    .range(0, 3)
+    .map((x) => (x === 2 ? forever() : x))
+    .saveAsTextFile(path, { signal: cancelling.signal })
   await cluster.until((status) => status.stages[0]?.committed === 2)
   assert.equal(existsSync(path), false)
   cancelling.abort()
@@ -106,8 +160,14 @@ test('a save shows nothing while it runs, and leaves nothing if it fails or is c
 // Public data stays out of the project. This is the 2010 flight summary of "Spark: The Definitive Guide".
 const flights = process.env.FLIGHTS_FOLDER
 
-test('flights to and from China total 953 in each format', { skip: !flights && 'set FLIGHTS_FOLDER to the flight data' }, async () => {
-  for (const [reader, extension] of [['csvFile', 'csv'], ['jsonFile', 'jsonl'], ['parquetFile', 'gz.parquet']]) {
+test('flights to and from China total 953 in each format', {
+  skip: !flights && 'set FLIGHTS_FOLDER to the flight data',
+}, async () => {
+  for (const [reader, extension] of [
+    ['csvFile', 'csv'],
+    ['jsonFile', 'jsonl'],
+    ['parquetFile', 'gz.parquet'],
+  ]) {
     const china = sc.longAccumulator('China')
     await sc[reader](join(flights, `flights-2010.${extension}`)).foreach((flight) => {
       if (flight.DEST_COUNTRY_NAME === 'China') china.add(flight.count)

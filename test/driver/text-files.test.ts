@@ -71,7 +71,10 @@ test('UTF-16 is recognised, and other encodings can be named', async () => {
 
 test('Windows-1252 is recognised, with a warning', async (t) => {
   const stderr = captureStderr(t)
-  assert.deepEqual(await linesOf(Buffer.from('one\r\ncaf\xe9 \x805\n', 'latin1'), { partitions: 3 }), ['one', 'café €5'])
+  assert.deepEqual(await linesOf(Buffer.from('one\r\ncaf\xe9 \x805\n', 'latin1'), { partitions: 3 }), [
+    'one',
+    'café €5',
+  ])
   assert.match(stderr(), /input\.txt is not UTF-8, and is read as Windows-1252.*encoding option/)
 })
 
@@ -79,7 +82,12 @@ test('bytes that are not UTF-8 fail with the line and the options that settle it
   const content = Buffer.from('one\r\ntwo\ncaf\xe9\n', 'latin1')
   const mixed = Buffer.concat([content, Buffer.from('café\n')])
   const cyrillic = Buffer.from('one\r\ntwo\n\xcf\xf0\xe8\xe2\xe5\xf2\n', 'latin1')
-  for (const [bytes, options] of [[content, { encoding: 'utf-8' }], [mixed, { partitions: 1 }], [mixed, { partitions: 9 }], [cyrillic, {}]]) {
+  for (const [bytes, options] of [
+    [content, { encoding: 'utf-8' }],
+    [mixed, { partitions: 1 }],
+    [mixed, { partitions: 9 }],
+    [cyrillic, {}],
+  ]) {
     await assert.rejects(linesOf(bytes, options), /input\.txt: line 3 is not valid UTF-8.*encoding.*invalidBytes/)
   }
   assert.deepEqual(await linesOf(content, { invalidBytes: 'replace' }), ['one', 'two', 'caf\ufffd'])

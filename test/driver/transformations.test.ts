@@ -31,9 +31,19 @@ test('every action gives what a plain array version gives', () =>
     assert.deepEqual(iterated, pairs)
     assert.deepEqual([await values.sum(), await values.mean()], [sum, sum / numbers.length])
     assert.equal(await data.keys().fold('', (left, right) => left + right), pairs.map(([key]) => key).join(''))
-    assert.deepEqual(await values.aggregate([], (list, value) => [...list, value], (left, right) => left.concat(right)), numbers)
+    assert.deepEqual(
+      await values.aggregate(
+        [],
+        (list, value) => [...list, value],
+        (left, right) => left.concat(right),
+      ),
+      numbers,
+    )
     assert.deepEqual(await values.takeOrdered(3), numbers.toSorted().slice(0, 3))
-    assert.deepEqual(await data.top(3, ([, value]) => value), pairs.toSorted((left, right) => right[1] - left[1]).slice(0, 3))
+    assert.deepEqual(
+      await data.top(3, ([, value]) => value),
+      pairs.toSorted((left, right) => right[1] - left[1]).slice(0, 3),
+    )
     assert.deepEqual(await data.countByKey(), tally(pairs.map(([key]) => key)))
     assert.deepEqual(await values.countByValue(), tally(numbers))
     assert.deepEqual(await data.collectAsMap(), new Map(pairs))
@@ -51,9 +61,26 @@ test('an empty dataset', async () => {
 })
 
 test('keys compare by value, and values of different types are different keys', async () => {
-  const makeKeys = () => [[1, 'a'], { x: 1, y: [2] }, new Date(5), 1, '1', 1n, null, undefined, Number.NaN, [1], '[1]', new Set([1, 2])]
+  const makeKeys = () => [
+    [1, 'a'],
+    { x: 1, y: [2] },
+    new Date(5),
+    1,
+    '1',
+    1n,
+    null,
+    undefined,
+    Number.NaN,
+    [1],
+    '[1]',
+    new Set([1, 2]),
+  ]
   const keys = [...makeKeys(), ...makeKeys(), { y: [2], x: 1 }]
-  const counted = await sc.parallelize(keys, 5).map((key) => [key, 1]).reduceByKey((a, b) => a + b, 3).collect()
+  const counted = await sc
+    .parallelize(keys, 5)
+    .map((key) => [key, 1])
+    .reduceByKey((a, b) => a + b, 3)
+    .collect()
   assert.deepEqual(counted.map(([, count]) => count).sort(), [...new Array(11).fill(2), 3])
   assert.equal(await sc.parallelize(keys, 5).distinct().count(), 12)
   assert.equal((await sc.parallelize(keys, 5).countByValue()).size, 12)
@@ -61,41 +88,96 @@ test('keys compare by value, and values of different types are different keys', 
 
 test('no two keys share the zero of aggregateByKey', async () => {
   const append = (list, value) => list.push(value) && list
-  const lists = sc.parallelize([['a', 1], ['b', 2], ['a', 3]], 1).aggregateByKey([], append, (a, b) => a.concat(b))
-  assert.deepEqual(await lists.collectAsMap(), new Map([['a', [1, 3]], ['b', [2]]]))
+  const lists = sc
+    .parallelize(
+      [
+        ['a', 1],
+        ['b', 2],
+        ['a', 3],
+      ],
+      1,
+    )
+    .aggregateByKey([], append, (a, b) => a.concat(b))
+  assert.deepEqual(
+    await lists.collectAsMap(),
+    new Map([
+      ['a', [1, 3]],
+      ['b', [2]],
+    ]),
+  )
 })
 
 test('joins keep the order of each side, and a missing side is undefined', async () => {
-  const [left, right] = [sc.parallelize([['a', 1], ['b', 4]]), sc.parallelize([['a', 2], ['a', 3]])]
-  const inner = [['a', [1, 2]], ['a', [1, 3]]]
+  const [left, right] = [
+    sc.parallelize([
+      ['a', 1],
+      ['b', 4],
+    ]),
+    sc.parallelize([
+      ['a', 2],
+      ['a', 3],
+    ]),
+  ]
+  const inner = [
+    ['a', [1, 2]],
+    ['a', [1, 3]],
+  ]
   assert.deepEqual(await left.join(right).collect(), inner)
   assert.deepEqual(await left.leftOuterJoin(right, 1).collect(), [...inner, ['b', [4, undefined]]])
 })
 
 test('broadcastJoin makes no shuffle', async () => {
-  await sc.range(0, 100).keyBy((x) => x % 3).broadcastJoin(sc.parallelize([[1, 'one']])).count()
+  await sc
+    .range(0, 100)
+    .keyBy((x) => x % 3)
+    .broadcastJoin(sc.parallelize([[1, 'one']]))
+    .count()
   const [job] = (await cluster.status()).jobs
-  assert.deepEqual(job.stages.map(({ name }) => name), ['broadcastJoin', 'count'])
+  assert.deepEqual(
+    job.stages.map(({ name }) => name),
+    ['broadcastJoin', 'count'],
+  )
 })
 
 test('words sort by a broadcast value, with ties in input order', async () => {
   const table = sc.broadcast({ spark: 100, guide: -300, big: 200 })
   const words = sc.parallelize('spark the big guide to data'.split(' '), 3)
-  const sorted = await words.map((word) => [word, table.value[word] ?? 0]).sortBy(([, value]) => value).keys().collect()
+  const sorted = await words
+    .map((word) => [word, table.value[word] ?? 0])
+    .sortBy(([, value]) => value)
+    .keys()
+    .collect()
   assert.deepEqual(sorted, ['guide', 'the', 'to', 'data', 'spark', 'big'])
 })
 
 test('sortBy makes partitions of about one size, from input in any order', async () => {
   for (const key of [(x) => x, (x) => -x, (x) => (x * 7919) % 10_007]) {
-    const sizes = await sc.range(0, 10_000, 1, 8).sortBy(key).glom().map((part) => part.length).collect()
+    const sizes = await sc
+      .range(0, 10_000, 1, 8)
+      .sortBy(key)
+      .glom()
+      .map((part) => part.length)
+      .collect()
     assert.ok(sizes.length === 8 && sizes.every((size) => size > 900 && size < 1600), `${sizes}`)
   }
 })
 
 test('sortBy orders values of mixed types, and names what has no order', async () => {
   const ordered = [null, false, true, -1, 2n, 10, Number.NaN, '10', '9', new Date(0), [1], [1, 0]]
-  assert.deepEqual(await sc.parallelize(ordered.toReversed(), 3).sortBy((x) => x).collect(), ordered)
-  await assert.rejects(sc.parallelize([{}]).sortBy((x) => x).count(), /Cannot order by an object/)
+  assert.deepEqual(
+    await sc
+      .parallelize(ordered.toReversed(), 3)
+      .sortBy((x) => x)
+      .collect(),
+    ordered,
+  )
+  await assert.rejects(
+    sc
+      .parallelize([{}])
+      .sortBy((x) => x)
+      .count(),
+    /Cannot order by an object/,
+  )
   assert.throws(() => sc.range(0, 1).sortBy((a, b) => a - b), /not one that compares two items/)
 })
 
@@ -115,8 +197,19 @@ test('partitions: indices in a union, coalesce and repartition', async () => {
   const both = indices(sc.range(0, 2)).union(indices(sc.range(0, 3)))
   assert.deepEqual(await both.collect(), [0, 1, 0, 1, 2])
   assert.deepEqual(await indices(both).collect(), [0, 1, 2, 3, 4])
-  assert.deepEqual(await sc.range(0, 5).coalesce(2).glom().collect(), [[0, 1], [2, 3, 4]])
-  assert.deepEqual(await sc.range(0, 12, 1, 1).repartition(3).glom().map((part) => part.length).collect(), [4, 4, 4])
+  assert.deepEqual(await sc.range(0, 5).coalesce(2).glom().collect(), [
+    [0, 1],
+    [2, 3, 4],
+  ])
+  assert.deepEqual(
+    await sc
+      .range(0, 12, 1, 1)
+      .repartition(3)
+      .glom()
+      .map((part) => part.length)
+      .collect(),
+    [4, 4, 4],
+  )
 })
 
 test('every callback may be async', async () => {
@@ -129,7 +222,10 @@ test('every callback may be async', async () => {
     .reduceByKey((a, b) => later(a + b))
     .mapValues((x) => later(x + 1))
     .sortBy(([, x]) => later(-x))
-  assert.deepEqual(await data.collect(), [[1, 19], [0, 13]])
+  assert.deepEqual(await data.collect(), [
+    [1, 19],
+    [0, 13],
+  ])
   assert.equal(await data.values().fold(0, (a, b) => later(a + b)), 32)
   await data.foreachPartition(async (part) => seen.add(await later([...part].length)))
   assert.equal(seen.value, 2)
@@ -144,16 +240,37 @@ test('instances keep their class through a cache and a shuffle', async () => {
       return new Money(this.cents + other.cents)
     }
   }
-  const totals = sc.range(0, 4, 1, 2).map((x) => ['all', new Money(x)]).cache().reduceByKey((a, b) => a.plus(b))
+  const totals = sc
+    .range(0, 4, 1, 2)
+    .map((x) => ['all', new Money(x)])
+    .cache()
+    .reduceByKey((a, b) => a.plus(b))
   assert.deepEqual(await totals.values().collect(), [new Money(6)])
   const double = (x) => 2 * x
-  await assert.rejects(sc.range(0, 1).map(() => ({ double })).cache().count(), /a cached or shuffled item cannot hold/)
+  await assert.rejects(
+    sc
+      .range(0, 1)
+      .map(() => ({ double }))
+      .cache()
+      .count(),
+    /a cached or shuffled item cannot hold/,
+  )
 })
 
 test('a chain of 5,000 steps, and a union of 500 datasets', async () => {
   const increment = (x) => x + 1
-  assert.deepEqual(await integers(1, 5000).reduce((data) => data.map(increment), sc.range(0, 1)).collect(), [5000])
-  assert.equal(await integers(1, 500).reduce((data) => data.union(sc.range(0, 1)), sc.range(0, 1)).count(), 501)
+  assert.deepEqual(
+    await integers(1, 5000)
+      .reduce((data) => data.map(increment), sc.range(0, 1))
+      .collect(),
+    [5000],
+  )
+  assert.equal(
+    await integers(1, 500)
+      .reduce((data) => data.union(sc.range(0, 1)), sc.range(0, 1))
+      .count(),
+    501,
+  )
 })
 
 test('leaving for await early counts only the partitions that it read', async () => {
@@ -165,7 +282,11 @@ test('leaving for await early counts only the partitions that it read', async ()
 })
 
 test('items that are not pairs are named', async () => {
-  for (const action of [(data) => data.keys().count(), (data) => data.groupByKey().count(), (data) => data.collectAsMap()]) {
+  for (const action of [
+    (data) => data.keys().count(),
+    (data) => data.groupByKey().count(),
+    (data) => data.collectAsMap(),
+  ]) {
     await assert.rejects(action(sc.parallelize(['ab'])), /works on pairs \[key, value\], and an item is a string/)
   }
   assert.throws(() => sc.range(0, 1).join([]), /takes a dataset of the same context/)

@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict'
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { statusOf } from '../../coordinator/status.js'
 import { codeFor } from '../../driver/closures/code.js'
 import type { ContextOptions } from '../../driver/options.js'
@@ -154,29 +153,14 @@ class Scenario {
       }
       program.run().then(() => this.unfinished--, fail)
     }
-    await nextTurn()
   }
 
-  /** A driver's promises settle before virtual time goes on. */
-  private async runUntil(condition: () => boolean, limitMs: number): Promise<boolean> {
-    const { timeline } = this.world
-    const deadlineMs = timeline.nowMs + limitMs
-    const driverEvents = (): number => this.drivers.reduce((total, { process }) => total + process.events, 0)
-    for (;;) {
-      await nextTurn()
+  private runUntil(condition: () => boolean, limitMs: number): Promise<boolean> {
+    const holds = (): boolean => {
       if (this.failure) throw this.failure.error
-      for (const program of this.programs) program.checkUntouched()
-      if (condition()) return true
-      const before = driverEvents()
-      if (
-        !timeline.runUntil(
-          () => driverEvents() > before || condition(),
-          deadlineMs - timeline.nowMs,
-          () => this.check(),
-        )
-      )
-        return false
+      return condition()
     }
+    return this.world.runUntil(holds, limitMs, () => this.check())
   }
 
   private async demand(condition: () => boolean, limitMs: number, problem: string): Promise<void> {
@@ -224,6 +208,7 @@ class Scenario {
 
   private check(): void {
     const { coordinator } = this.world
+    for (const program of this.programs) program.checkUntouched()
     if (!coordinator) return
     checkCoordinator(coordinator.core)
     const { tally } = coordinator.core.services.jobs.scheduler.ledger

@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { Coordinator } from '../../coordinator/coordinator.js'
 import { Context } from '../../driver/context.js'
 import { Engine } from '../../driver/engine.js'
@@ -58,6 +59,7 @@ export class World {
   /** Called with the client's end of each new connection to the coordinator. */
   connected: (end: End, role: 'driver' | 'peer') => void = () => {}
   private readonly listeners = new Map<string, { peer: SimulatedPeer; accept(end: End): void }>()
+  private readonly driverProcesses: Process[] = []
   private lastNumber = 0
 
   constructor(
@@ -139,7 +141,22 @@ export class World {
       secret: name,
     })
     engine.connection.open()
+    this.driverProcesses.push(party.process)
     return { ...party, connection: engine.connection, context: new Context(engine, async () => {}) }
+  }
+
+  /** Like the timeline's, but lets a driver's promises settle before virtual time goes on. */
+  async runUntil(condition: () => boolean, limitMs: number, afterStep?: () => void): Promise<boolean> {
+    const { timeline, driverProcesses } = this
+    const deadlineMs = timeline.nowMs + limitMs
+    const driverEvents = (): number => driverProcesses.reduce((total, { events }) => total + events, 0)
+    for (;;) {
+      await nextTurn()
+      if (condition()) return true
+      const before = driverEvents()
+      if (!timeline.runUntil(() => driverEvents() > before || condition(), deadlineMs - timeline.nowMs, afterStep))
+        return false
+    }
   }
 
   /** The system closes a dead process's sockets. */

@@ -16,8 +16,13 @@ export async function browserLab(...programs) {
   const [links, browser] = await Promise.all([linksOf(coordinator), launchChromium()])
   const sc = await createContext({ url: links.url, token: links.token, speculation: false })
   after(() => Promise.all([sc.stop(), browser.close(), coordinator.stop()]))
-  const status = async () => (await fetch(`${links.url}/status`, { headers: { authorization: `Bearer ${links.token}` } })).json()
-  const until = (condition) => eventually(async () => condition(await status()), () => String(condition))
+  const status = async () =>
+    (await fetch(`${links.url}/status`, { headers: { authorization: `Bearer ${links.token}` } })).json()
+  const until = (condition) =>
+    eventually(
+      async () => condition(await status()),
+      () => String(condition),
+    )
 
   /** A page that closes with the test, which fails if the page has thrown. */
   async function open(t, url, options = {}) {

@@ -13,7 +13,10 @@ export async function moveIntoLab(): Promise<string> {
   const lab = await Lab.create()
   const host = await lab.addHost()
   const command = host.namespace.wrap(process.execPath, ...process.execArgv, ...process.argv.slice(1))
-  const { status } = spawnSync(...command, { stdio: 'inherit', env: { ...process.env, [ADDRESS_VARIABLE]: host.address } })
+  const { status } = spawnSync(...command, {
+    stdio: 'inherit',
+    env: { ...process.env, [ADDRESS_VARIABLE]: host.address },
+  })
   lab.close()
   process.exit(status ?? 1)
 }

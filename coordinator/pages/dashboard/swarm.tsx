@@ -1,5 +1,6 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
+import { FIRST_INTERNAL_BROADCAST } from '../../../protocol/limits.js'
 import type { Status, SwarmPicture } from '../../../protocol/status.js'
 import { formatBytes } from '../../../protocol/text.js'
 import { usePolled } from './api.js'
@@ -48,7 +49,8 @@ export function Swarm({ broadcasts }: Pick<Status, 'broadcasts'>): JSX.Element {
     >
       {choices.map(({ blob, driver, id, bytes }) => (
         <option key={`${blob} ${id}`} value={blob}>
-          {driver} · Broadcast({id}) · {formatBytes(bytes)}
+          {driver} · {id < FIRST_INTERNAL_BROADCAST ? `Broadcast(${id})` : 'packages or a join table'} ·{' '}
+          {formatBytes(bytes)}
         </option>
       ))}
     </select>

@@ -55,7 +55,7 @@ function draw(surface: Surface, rows: Row[], rowHeight: number, fromMs: number, 
   )
   const xOf = (ms: number): number => left + ((width - left - 6) * Math.max(0, ms - fromMs)) / (toMs - fromMs)
   const bottom = rows.length * rowHeight
-  for (const quarter of [0, 1, 2, 3, 4]) {
+  for (const quarter of width < 500 ? [0, 2, 4] : [0, 1, 2, 3, 4]) {
     const x = xOf(fromMs + ((toMs - fromMs) * quarter) / 4)
     pen.fillStyle = colour('line')
     pen.fillRect(x, 0, 1, bottom + 4)

@@ -5,11 +5,16 @@ import type { ToSlot } from '../../sandbox/messages.js'
 import type { SlotOutcome, SlotReport } from '../../sandbox/sandbox.js'
 import { outOfMemory } from './memory.js'
 
+/** Tasks make garbage fast, and most of it dies young if it is given the room. */
+const YOUNG_HEAP_BYTES = 96 * MIB
+
 type Run = Extract<ToSlot, { type: 'run' }>
 
 interface Slot {
   readonly thread: Worker
   attemptId: number | undefined
+  /** Until then the thread may still be starting, and it reports the start of its attempt itself. */
+  hasRun: boolean
   /** Set once the thread is doomed: what to report when it is gone. */
   lastOutcome: SlotOutcome | undefined
   killTimer: NodeJS.Timeout | undefined
@@ -69,15 +74,20 @@ export class SlotPool {
       slot.attemptId = run.id
       const input = run.assignment.input?.buffer
       slot.thread.postMessage(run, input instanceof ArrayBuffer ? [input] : [])
+      if (slot.hasRun) this.report({ type: 'started', id: run.id })
+      slot.hasRun = true
     }
   }
 
   private addSlot(): Slot {
     const thread = new Worker(this.threadFile, {
       env: {},
-      resourceLimits: { maxOldGenerationSizeMb: this.maxMemoryBytes / MIB },
+      resourceLimits: {
+        maxYoungGenerationSizeMb: Math.min(YOUNG_HEAP_BYTES, this.maxMemoryBytes / this.size / 8) / MIB,
+        maxOldGenerationSizeMb: this.maxMemoryBytes / MIB,
+      },
     })
-    const slot: Slot = { thread, attemptId: undefined, lastOutcome: undefined, killTimer: undefined }
+    const slot: Slot = { thread, hasRun: false, attemptId: undefined, lastOutcome: undefined, killTimer: undefined }
     this.slots.add(slot)
     thread.on('message', (message: SlotReport) => {
       if (slot.lastOutcome) return

@@ -40,6 +40,7 @@ export function serveSlot(port: MessagePort, runtimeSource: string): void {
   const spare = [createRealm()]
   const post = (message: SlotReport, transfer: ArrayBuffer[] = []): void => port.postMessage(message, transfer)
   let current: Realm | undefined
+  let hasRun = false
 
   process.on('unhandledRejection', (reason) => current?.runtime.fail(reason))
   port.on('message', (message: ToSlot) => {
@@ -53,7 +54,9 @@ export function serveSlot(port: MessagePort, runtimeSource: string): void {
       const realm = getOrCreate(realms, assignment.driver, () => spare.pop() ?? createRealm())
       mapAssignment(assignment, ({ buffer }) => realm.adopt(buffer))
       current = realm
-      post({ type: 'started', id })
+      // The pool reports later starts itself, which saves a message for each task.
+      if (!hasRun) post({ type: 'started', id })
+      hasRun = true
       realm.runtime.run(assignment, {
         console: (line) => post({ type: 'console', id, line }),
         ended: (outcome) => {

@@ -3,6 +3,7 @@ import { splitPieces } from '../../../protocol/pieces.js'
 import type { Callback, Gather, Place } from '../../../protocol/plan.js'
 import { comparatorFor, Keys } from '../../../protocol/values/keys.js'
 import { type Flow, isThenable, type Run, type Stream, settle } from './flow.js'
+import { KeyIndex } from './key-index.js'
 
 /** A piece of pairs is the side of a join that it belongs to, and then keys and values in turn. */
 export const FIRST_PAIR = 1
@@ -58,19 +59,18 @@ function groupSides(pieces: Iterable<unknown[]>): [Groups, Groups] {
 }
 
 function* combine(pieces: Iterable<unknown[]>, merge: Callback): Flow<Stream> {
-  const keys = new Keys()
-  const totals = new Map<unknown, [key: unknown, total: unknown]>()
+  const keyIndex = new KeyIndex()
+  const totals: [key: unknown, total: unknown][] = []
   for (const piece of pieces) {
     for (let at = FIRST_PAIR; at < piece.length; at += 2) {
-      const key = keys.intern(piece[at])
-      const pair = totals.get(key)
+      const pair = totals[keyIndex.numberOf(piece[at])]
       if (pair) {
         const total = merge(pair[1], piece[at + 1])
         pair[1] = isThenable(total) ? yield* settle(total) : total
-      } else totals.set(key, [key, piece[at + 1]])
+      } else totals.push([piece[at], piece[at + 1]])
     }
   }
-  return totals.values()
+  return totals
 }
 
 function* join([left, right]: [Groups, Groups], { keepsLeft, keepsRight }: Extract<Gather, { kind: 'joined' }>): Flow {

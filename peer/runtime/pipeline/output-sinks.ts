@@ -2,10 +2,11 @@
 import { indicesBelow } from '../../../protocol/collections.js'
 import { joinPieces, OUTPUT_HEADER_BYTES } from '../../../protocol/pieces.js'
 import { type Layout, type OutputSink, partitionStart } from '../../../protocol/plan.js'
-import { checkOrdered, comparatorFor, Keys, partitionOfKey } from '../../../protocol/values/keys.js'
+import { checkOrdered, comparatorFor, partitionOfKey } from '../../../protocol/values/keys.js'
 import type { Scope } from '../scope.js'
 import { type Consumer, isThenable, pairOf, type SinkSetting, whenReady } from './flow.js'
 import { FIRST_PAIR } from './gathers.js'
+import { KeyIndex } from './key-index.js'
 
 const NO_BYTES = new Uint8Array()
 
@@ -48,21 +49,18 @@ export function outputConsumerFor(sink: OutputSink, { scope, place }: SinkSettin
   const finish = (): Output => new Output(scope, pieces, 0)
   let turn = place.index
   if (sink.kind !== 'dedupe') return { add: (item) => void pieces[turn++ % pieces.length]?.push(item), finish }
-  const [keys, seen] = [new Keys(), new Set<unknown>()]
+  const seen = new KeyIndex()
   return {
     add(item) {
-      const key = keys.intern(item)
-      if (seen.has(key)) return
-      seen.add(key)
-      pieces[partitionOfKey(key, pieces.length)]?.push(key)
+      const known = seen.keys.length
+      if (seen.numberOf(item) === known) pieces[partitionOfKey(item, pieces.length)]?.push(item)
     },
     finish,
   }
 }
 
 function combining({ partitions, fn, zero }: Extract<OutputSink, { kind: 'combine' }>, scope: Scope): Consumer<Output> {
-  const keys = new Keys()
-  const indices = new Map<unknown, number>()
+  const keyIndex = new KeyIndex()
   const totals: unknown[] = []
   const newZero = zero && copierOf(zero[0], scope)
   const keepLater = (index: number, promise: PromiseLike<unknown>): PromiseLike<unknown> =>
@@ -72,11 +70,9 @@ function combining({ partitions, fn, zero }: Extract<OutputSink, { kind: 'combin
   return {
     add(item) {
       const pair = pairOf(item)
-      const key = keys.intern(pair[0])
-      let index = indices.get(key)
-      if (index === undefined) {
-        index = totals.push(newZero ? newZero() : pair[1]) - 1
-        indices.set(key, index)
+      const index = keyIndex.numberOf(pair[0])
+      if (index === totals.length) {
+        totals.push(newZero ? newZero() : pair[1])
         if (!newZero) return undefined
       }
       const total = fn(totals[index], pair[1])
@@ -86,7 +82,8 @@ function combining({ partitions, fn, zero }: Extract<OutputSink, { kind: 'combin
     },
     finish() {
       const pieces = indicesBelow(partitions).map((): unknown[] => [0])
-      for (const [key, index] of indices) pieces[partitionOfKey(key, partitions)]?.push(key, totals[index])
+      for (const [index, key] of keyIndex.keys.entries())
+        pieces[partitionOfKey(key, partitions)]?.push(key, totals[index])
       return new Output(scope, pieces, FIRST_PAIR)
     },
   }

@@ -1,9 +1,10 @@
 import { joinPieces } from '../../../protocol/pieces.js'
 import type { Sink } from '../../../protocol/plan.js'
 import { kindOf } from '../../../protocol/text.js'
-import { Keys, Ranking } from '../../../protocol/values/keys.js'
+import { Ranking } from '../../../protocol/values/keys.js'
 import { writePart } from '../formats/write.js'
 import { type Consumer, ENOUGH, pairOf, type SinkSetting, whenReady } from './flow.js'
+import { KeyIndex } from './key-index.js'
 import { copierOf, outputConsumerFor } from './output-sinks.js'
 
 /** For every sink but those that a loop does by itself. */
@@ -57,13 +58,13 @@ function summing(): Consumer {
 }
 
 function tallying(by: 'key' | 'item'): Consumer {
-  const keys = new Keys()
-  const counts = new Map<unknown, number>()
+  const keyIndex = new KeyIndex()
+  const counts: number[] = []
   return {
     add(item) {
-      const key = keys.intern(by === 'key' ? pairOf(item)[0] : item)
-      counts.set(key, (counts.get(key) ?? 0) + 1)
+      const index = keyIndex.numberOf(by === 'key' ? pairOf(item)[0] : item)
+      counts[index] = (counts[index] ?? 0) + 1
     },
-    finish: () => [...counts],
+    finish: () => keyIndex.keys.map((key, index) => [key, counts[index]]),
   }
 }

@@ -78,6 +78,11 @@ function* open({ source, steps }: Pipeline, place: Place, run: Run): Flow<Pendin
   return pending
 }
 
+/** A quotient is a float to the engine even when it is whole, and would make floats of all that the loop computes. */
+function asInteger(value: number): number {
+  return (value | 0) === value ? value | 0 : value
+}
+
 function isPartitionStep(step: Step): step is PartitionStep {
   return step.kind === 'glom' || step.kind.includes('Partition')
 }
@@ -89,7 +94,7 @@ function streamOf({ input, steps }: Pending): Stream {
 function* read(source: Exclude<Pipeline['source'], { kind: 'union' }>, place: Place, run: Run): Flow<Stream | Range> {
   switch (source.kind) {
     case 'range': {
-      const startOf = (index: number): number => partitionStart(index, source.partitions, source.count)
+      const startOf = (index: number): number => asInteger(partitionStart(index, source.partitions, source.count))
       return { start: source.start, step: source.step, first: startOf(place.index), end: startOf(place.index + 1) }
     }
     case 'values':
