@@ -47,11 +47,12 @@ function peerStatus(
 ): Status['peers'][number] {
   const links = tracker.mesh.linksOf(peer)
   const troubles = tracker.mesh.troublesOf(peer)
-  const { id, name, platform, address, invite, slots } = peer
+  const { id, name, platform, engine, address, invite, slots } = peer
   return {
     id,
     name,
     platform,
+    engine,
     address,
     invite,
     slots,

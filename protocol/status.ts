@@ -5,6 +5,8 @@ const PeerStatus = v.object({
   id: v.string(),
   name: v.string(),
   platform: v.string(),
+  /** Peers of one engine compute alike. */
+  engine: v.string(),
   address: v.string(),
   /** Absent for the coordinator's own join link. */
   invite: v.optional(v.string()),

@@ -29,7 +29,7 @@ export function taskError(action: string, stage: Stage, report: StageFailed): Em
     let error = options?.cause
     // A row of a file is malformed wherever it is parsed.
     if (error instanceof EmberswarmError && error.code === 'bad-file')
-      return new EmberswarmError('bad-file', printable(textOf(error.message)))
+      return new EmberswarmError('bad-file', printable(String(error.message)))
     for (let depth = 0; depth < MAX_CAUSES; depth++) {
       if (depth > 0) lines.push(`  caused by ${clip(describe(error), 2000)}`)
       if (!(error instanceof Error)) break
@@ -44,12 +44,10 @@ export function taskError(action: string, stage: Stage, report: StageFailed): Em
 }
 
 /** `String` would walk an array, which a peer can make endless by nesting one in itself many times over. */
-function textOf(value: unknown): string {
-  return typeof value === 'string' ? value : inspect(value, { depth: 1, maxArrayLength: 10 })
-}
-
 function describe(thrown: unknown): string {
-  return thrown instanceof Error ? `${textOf(thrown.name)}: ${textOf(thrown.message)}` : textOf(thrown)
+  return typeof thrown === 'string' || thrown instanceof Error
+    ? String(thrown)
+    : inspect(thrown, { depth: 1, maxArrayLength: 10 })
 }
 
 /** Rewrites a stack to the frames in the user's code, and returns those. */

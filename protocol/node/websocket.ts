@@ -3,6 +3,7 @@ import { type ClientOptions, WebSocket } from 'ws'
 import { isLoopback, parseAddress } from '../address.js'
 import { MAX_BUFFERED_BYTES, MAX_MESSAGE_BYTES } from '../limits.js'
 import type { Connect, Socket, SocketEvents } from '../socket.js'
+import { formatBytes } from '../text.js'
 
 export const WEBSOCKET_OPTIONS = { maxPayload: MAX_MESSAGE_BYTES, perMessageDeflate: false }
 const CLOSE_LIMIT_MS = 500
@@ -14,6 +15,7 @@ const PLAIN_REASONS: Record<string, string> = {
   ECONNRESET: 'The connection was reset.',
   EHOSTUNREACH: 'There is no route to that host.',
   ENETUNREACH: 'There is no route to that network.',
+  WS_ERR_UNSUPPORTED_MESSAGE_LENGTH: `It sent a message of over ${formatBytes(MAX_MESSAGE_BYTES)}, which is the limit.`,
 }
 
 /** `connected` gets the TCP socket of each connection, before it reports as open. */

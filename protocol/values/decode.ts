@@ -13,6 +13,7 @@ import {
   type Table,
   VIEW_CLASSES,
 } from './format.js'
+import { findHarm } from './harmless.js'
 import { KNOWN_CLASSES } from './known-classes.js'
 import { makeReadOnly } from './read-only.js'
 
@@ -49,7 +50,6 @@ function malformed(problem: string): never {
 
 /** Creating an object needs only its class, so real values stay far below this. */
 const MAX_CREATION_DEPTH = 200
-const BYTES_PER_HOLE = 64
 
 interface DecodedSegment {
   view: Uint8Array
@@ -97,7 +97,9 @@ class ValueDecoder implements RowReader {
       }
     }
     for (let index = 0; index < rows.length; index++) this.fill(rows[index] as Row, this.object(index))
-    if (this.options.maxMemoryBytes !== undefined) this.checkSparseArrays(this.options.maxMemoryBytes)
+    const { maxMemoryBytes } = this.options
+    const harm = maxMemoryBytes !== undefined && findHarm(rows, this.objects as object[], maxMemoryBytes)
+    if (harm) malformed(harm)
     if (this.options.readOnly) {
       for (let index = 0; index < rows.length; index++) {
         if ((rows[index] as Row)[0] <= Kind.Extended) makeReadOnly(this.object(index))
@@ -115,21 +117,12 @@ class ValueDecoder implements RowReader {
   define(target: object, properties: Property[]): void {
     for (const property of properties) {
       const [key, enumerable, first, second] = property
+      if (Array.isArray(target) && this.key(key) === 'length') malformed("it sets an array's length")
       const access =
         property.length === 3
           ? { value: this.value(first), writable: true }
           : { get: this.value(first) as () => unknown, set: this.value(second) as () => void }
       Object.defineProperty(target, this.key(key), { ...access, enumerable, configurable: true })
-    }
-  }
-
-  private checkSparseArrays(maxMemoryBytes: number): void {
-    let memoryBytes = 0
-    for (let index = 0; index < this.rows.length; index++) {
-      const object = this.objects[index]
-      if (!Array.isArray(object) || this.rows[index]?.[0] === Kind.Array) continue
-      memoryBytes += BYTES_PER_HOLE * object.length
-      if (memoryBytes > maxMemoryBytes) malformed('its sparse arrays are too long to walk')
     }
   }
 
@@ -195,7 +188,7 @@ class ValueDecoder implements RowReader {
       case Kind.Date:
         return new Date(row[1] as number)
       case Kind.RegExp:
-        return Object.assign(new RegExp(this.value(row[1]) as string, row[2] as string), {
+        return Object.assign(new RegExp(this.key(row[1]) as string, row[2] as string), {
           lastIndex: this.value(row[3]),
         })
       case Kind.BareObject:

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict'
+import { readFileSync } from 'node:fs'
 import { test } from 'node:test'
-import { taskContext } from 'emberswarm'
+import { createContext, taskContext } from 'emberswarm'
 import { captureStderr, pause, sharedCluster } from '../support/clusters.js'
-import { childrenOf, eventually } from '../support/processes.js'
+import { childrenOf, eventually, startCoordinator, startPeer } from '../support/processes.js'
 
 const { cluster, sc } = await sharedCluster({ peers: 1, slots: 2 })
 const [peer] = cluster.peers
@@ -82,4 +83,77 @@ test('timers and rejections that a task leaves behind touch no later task', asyn
       .collect(),
     [0, 0],
   )
+})
+
+test('a task finds no way to the process, its token or a module, and shares no globals with another driver', async () => {
+  const lent = sc.broadcast(Uint8Array.of(1))
+  const found = await sc
+    .range(0, 1)
+    .flatMap(async () => {
+      const thrown = (action) =>
+        Promise.resolve()
+          .then(action)
+          .catch((error) => error)
+      const handles = [
+        globalThis,
+        console.log,
+        setTimeout,
+        performance.now,
+        atob,
+        new TextEncoder().encode('a'),
+        new TextDecoder(),
+        lent,
+        lent.value.buffer,
+        taskContext(),
+      ]
+      handles.push(
+        await thrown(() => atob('%')),
+        await thrown(() => new TextDecoder('none')),
+        await thrown(() => new Function('return import("node:fs")')()),
+      )
+      const reach = (handle) =>
+        thrown(() => handle.constructor.constructor('return typeof process + typeof require + typeof fetch')())
+      const seen = await Promise.all(handles.map(reach))
+      return seen
+        .filter((answer) => typeof answer === 'string' && answer !== 'undefined'.repeat(3))
+        .concat(handles.at(-1).readFileSync ? 'fs' : [])
+    })
+    .collect()
+  assert.deepEqual(found, [])
+  const sandbox = childrenOf(peer.pid)[0]
+  assert.deepEqual(
+    readFileSync(`/proc/${sandbox}/environ`, 'utf8')
+      .match(/\b[A-Z_]+(?==)/g)
+      .filter((name) => !name.startsWith('NODE_CHANNEL')),
+    ['TZ', 'LC_ALL'],
+  )
+  assert.ok(!readFileSync(`/proc/${sandbox}/cmdline`, 'utf8').includes(cluster.joinLink.split('#')[1]))
+
+  const other = await cluster.createContext()
+  await sc
+    .range(0, 4)
+    .foreach(() => Object.assign(globalThis, { mark: 1 }) && Object.assign(Array.prototype, { mark: 1 }) && pause(50))
+  assert.deepEqual(
+    await other
+      .range(0, 4)
+      .map(() => pause(50).then(() => globalThis.mark ?? [].mark))
+      .distinct()
+      .collect(),
+    [undefined],
+  )
+})
+
+test('a task that eats memory, in the heap or in typed arrays, fails with that reason, and the peer lives on', async (t) => {
+  const { url, token, joinLink } = await startCoordinator(t)
+  const capped = await startPeer(t, joinLink, ['--max-memory', '256MiB'])
+  const context = await createContext({ url, token, maxFailures: 1 })
+  t.after(() => context.stop())
+  for (const bite of [() => new Array(100_000).fill(0.5), () => new Uint8Array(1 << 22).fill(1)]) {
+    const eat = () => Array.from({ length: 2000 }, bite).length
+    await assert.rejects(
+      context.range(0, 1).map(eat).collect(),
+      /ran out of memory, of which this peer gives tasks 256 MiB \(--max-memory\)/,
+    )
+  }
+  assert.deepEqual([await context.range(0, 3).count(), capped.code], [3, undefined])
 })

@@ -6,9 +6,23 @@ import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { dialWebSocket } from '../../protocol/node/websocket.js'
 import { eventually } from './processes.js'
 
+export function helloFor(link) {
+  const identity = { version: PROTOCOL_VERSION, token: parseAddress(link).token, secret: randomUUID(), name: 'raw' }
+  return {
+    type: 'hello',
+    role: 'peer',
+    platform: 'node',
+    engine: 'V8',
+    cacheBytes: 2 ** 20,
+    slots: 1,
+    links: [],
+    ...identity,
+  }
+}
+
 /** Speaks the protocol by hand over a real socket. */
-export function rawClient(t, link, hello) {
-  const { socketUrl, token } = parseAddress(link)
+export function rawClient(t, link, hello, react = (_) => {}) {
+  const { socketUrl } = parseAddress(link)
   const inbox = []
   const client = {
     isClosed: false,
@@ -27,21 +41,13 @@ export function rawClient(t, link, hello) {
   }
   const channel = new Channel(dialWebSocket(socketUrl), nodeEnvironment.clock, {
     opened() {
-      const identity = { version: PROTOCOL_VERSION, token, secret: randomUUID(), name: 'raw' }
-      channel.send({
-        type: 'hello',
-        role: 'peer',
-        platform: 'node',
-        engine: 'V8',
-        cacheBytes: 2 ** 20,
-        slots: 1,
-        links: [],
-        ...identity,
-        ...hello,
-      })
+      channel.send({ ...helloFor(link), ...hello })
       channel.keepAlive(60_000)
     },
-    message: (message) => inbox.push(message),
+    message(message) {
+      inbox.push(message)
+      react(message)
+    },
     closed() {
       client.isClosed = true
     },

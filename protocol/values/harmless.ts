@@ -1,0 +1,29 @@
+/**
+ * A few bytes can decode to an array that is mostly holes, or to one that holds another twice, sixty levels deep.
+ * Walking the first never ends, and nor does turning the second into text, which libraries do to names and messages.
+ */
+import { Kind, type Row } from './format.js'
+
+const BYTES_PER_HOLE = 64
+
+const isObject = (value: unknown): boolean => typeof value === 'object' && value !== null
+
+function textKeysOf(object: object): string[] {
+  if (object instanceof Error) return ['name', 'message', 'stack']
+  return object instanceof RegExp ? ['source', 'flags'] : []
+}
+
+/** What is wrong with the objects of a stranger's value, if anything. */
+export function findHarm(rows: Row[], objects: object[], maxMemoryBytes: number): string | undefined {
+  let holeBytes = 0
+  for (const [index, object] of objects.entries()) {
+    const prototype: object | null = Object.getPrototypeOf(object)
+    if (prototype === Object.prototype && !Array.isArray(object)) continue
+    if (Array.isArray(object) && rows[index]?.[0] !== Kind.Array) holeBytes += BYTES_PER_HOLE * object.length
+    if (holeBytes > maxMemoryBytes) return 'its sparse arrays are too long to walk'
+    if (isObject(prototype?.constructor)) return 'a class is not a function'
+    if (textKeysOf(object).some((key) => isObject(Reflect.get(object, key))))
+      return 'it has an object in place of a text'
+  }
+  return undefined
+}
