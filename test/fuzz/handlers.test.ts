@@ -55,7 +55,7 @@ async function runBeside(culprit, seed) {
   for (const _ of [1, 2]) addPeer()
   const driver = world.addDriver(WIRE)
   await world.runUntil(() => driver.connection.capacity, 10_000)
-  let ending
+  let ending = null
   new RandomProgram(driver.context, seed).run().then(
     () => (ending = 'exact'),
     (error) => (ending = error),
