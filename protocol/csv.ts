@@ -22,7 +22,7 @@ export function isBlank({ fields }: CsvRecord): boolean {
   return fields.every((field) => field.trim() === '')
 }
 
-/** A quote is special only where a field starts with it. */
+/** A quote is special only where a field starts with it. Where `delimiter` ends with a space, the space is optional. */
 export function* csvRecords(text: string, delimiter: string): Generator<CsvRecord> {
   const delimiterCode = delimiter.charCodeAt(0)
   const endOfField = (from: number): number => {
@@ -36,6 +36,7 @@ export function* csvRecords(text: string, delimiter: string): Generator<CsvRecor
   for (let at = 0, line = 0; at < text.length; line++) {
     const record: CsvRecord = { fields: [], line, start: at, end: 0, problem: undefined }
     do {
+      if (delimiter.length > 1 && at > record.start && text[at] === ' ') at++
       const isQuoted = text.charCodeAt(at) === QUOTE
       const close = isQuoted ? closingQuote(text, at) : at
       const end = endOfField(close)

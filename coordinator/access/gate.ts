@@ -29,7 +29,7 @@ export interface Pass {
   invite?: string
 }
 
-export const INVITE_NAME = /^[\p{L}\p{N}][\p{L}\p{N} ._@-]{0,49}$/u
+export const INVITE_NAME = /^[\p{L}\p{N}][\p{L}\p{M}\p{N} ._@-]{0,49}$/u
 export const TOO_MANY_TRIES = 'Too many wrong tokens came from this address. Wait a minute, then try again.'
 
 const MAX_INVITES = 10_000

@@ -21,7 +21,7 @@ export function jsonOrigin(engine: Engine, path: string | URL, given: JsonFileOp
   checkChoice('malformedRows', malformedRows, ['fail', 'skip'])
   async function* cut({ name }: FoundFile, text: Chunks, partitionBytes: number): AsyncIterable<Cut> {
     const { head, whole } = await peek(text, HEAD_BYTES)
-    const isLines = lines ?? (/\.(jsonl|ndjson)(\.gz)?$/i.test(name) || looksLikeLines(head.toString()))
+    const isLines = lines ?? looksLikeLines(head.toString(), name)
     let line = 1
     for await (const bytes of isLines ? groupLines(whole, partitionBytes) : groupValues(whole, partitionBytes)) {
       yield { bytes, file: { name, line } }
@@ -34,8 +34,9 @@ export function jsonOrigin(engine: Engine, path: string | URL, given: JsonFileOp
   })
 }
 
-function looksLikeLines(head: string): boolean {
+function looksLikeLines(head: string, name: string): boolean {
   const [first = '', second] = head.trim().split(/\s*[\r\n]\s*/, 2)
+  if (/\.(jsonl|ndjson)(\.gz)?$/i.test(name) && first !== '[') return true
   const isArray = first.startsWith('[')
   try {
     JSON.parse(first)

@@ -21,6 +21,7 @@ const VARIANTS = {
   'UTF-16 with tabs': Buffer.from(`\ufeff${withDelimiter('\t')}`, 'utf16le'),
   'Windows-1252': Buffer.from(CLEAN, 'latin1'),
   gzip: gzipSync(CLEAN),
+  'a space after each comma, and a minus sign': withDelimiter(', ').replace('-3', '−3'),
   bars: withDelimiter('|'),
   'semicolons, decimal commas and thousands': withDelimiter(';').replace('1.5', '1,5').replace('1234.25', '1.234,25'),
   'quoted thousands': CLEAN.replace('1234.25', '"1,234.25"'),

@@ -62,6 +62,9 @@ function read(text: string, delimiter: string, seeksTitle: boolean): Reading {
   }
   const titleRows = seeksTitle ? countTitleRows(records) : 0
   const width = records[titleRows]?.fields.length ?? 0
+  // People who type a file put a space after each delimiter, in the header too.
+  const isSpaced = width > 1 && records[titleRows]?.fields.slice(1).every((field) => /^ \S/.test(field))
+  if (isSpaced && delimiter.length === 1) return read(text, `${delimiter} `, seeksTitle)
   const rows = records.slice(titleRows)
   const regular = rows.filter(({ fields, problem }) => fields.length === width && !problem)
   return { delimiter, records, titleRows, regularity: width > 1 ? regular.length / records.length : 0 }
@@ -91,9 +94,9 @@ function choose(readings: Reading[], text: string): Reading {
   let rivals = readings.filter(({ regularity }) => regularity === best)
   // Commas that only ever stand between digits are decimal marks.
   if (best > 0 && rivals.length > 1 && !/(?<!\d),|,(?!\d)/.test(text))
-    rivals = rivals.filter(({ delimiter }) => delimiter !== ',')
+    rivals = rivals.filter(({ delimiter }) => delimiter[0] !== ',')
   if (best === 0 || rivals.length === 1) return rivals[0] as Reading
-  const choices = rivals.map(({ delimiter }) => JSON.stringify(delimiter))
+  const choices = rivals.map(({ delimiter }) => JSON.stringify(delimiter[0]))
   const line = 1 + (rivals[0]?.records[0]?.line ?? 0)
   throw new Error(
     `from line ${line} on, its delimiter could be ${choices.join(' or ')}. Say which, as in { delimiter: ${choices.at(-1)} }`,

@@ -22,7 +22,6 @@ const SurveyField = v.object({
   firstComma: SightingField,
   firstAmbiguous: SightingField,
 })
-const MOSTLY = 0.9
 
 /** Adds what a task found to what is known of its file. Call it in partition order. */
 export function addSurvey({ layout, columns }: FileSurvey, found: unknown): void {
@@ -76,9 +75,9 @@ function isNumeric(
   const odd = parts.find(({ firstText }) => firstText)
   const [line, sample = ''] = odd?.firstText ?? []
   // A column of codes has many that look like numbers too.
-  if (odd && numbers >= MOSTLY * (numbers + texts) && !/^\+?\d+$/.test(sample)) {
+  if (odd && numbers > texts && !/^\+?\d+$/.test(sample)) {
     warn(
-      `The column ${JSON.stringify(name)} is text, though mostly numbers: line ${line} of ${odd.file.name} has ${JSON.stringify(sample)}. If that means no value, add it to nullValues. Otherwise settle it with types.`,
+      `The column ${JSON.stringify(name)} is text, though mostly numbers: line ${line} of ${odd.file.name} has ${JSON.stringify(sample)}. If that means no value, add it to nullValues. If it is part of a title, set skipLines. Otherwise settle it with types.`,
     )
   }
   return numbers > 0 && texts === 0

@@ -115,31 +115,8 @@ function extentOf({ columns }: RowGroup, { storedBytes }: FoundFile): [start: nu
 /** Statistics may be large, and indexes lie outside the bytes that the task gets. */
 function withoutExtras({ columns, num_rows, total_byte_size }: RowGroup): RowGroup {
   const trimmed = columns.map(({ file_offset, meta_data }) => {
-    const {
-      type,
-      encodings,
-      path_in_schema,
-      codec,
-      num_values,
-      total_uncompressed_size,
-      total_compressed_size,
-      data_page_offset,
-      dictionary_page_offset,
-    } = meta_data as ColumnMetaData
-    return {
-      file_offset,
-      meta_data: {
-        type,
-        encodings,
-        path_in_schema,
-        codec,
-        num_values,
-        total_uncompressed_size,
-        total_compressed_size,
-        data_page_offset,
-        dictionary_page_offset,
-      },
-    }
+    const { statistics: _, size_statistics: __, ...column } = meta_data as ColumnMetaData
+    return { file_offset, meta_data: column }
   })
   return { columns: trimmed, num_rows, total_byte_size }
 }

@@ -23,7 +23,7 @@ function* wellFormedRecords(
       malformed.add(
         line,
         counts,
-        `If the delimiter is not ${JSON.stringify(delimiter)} or the header is further down, set delimiter or skipLines. Otherwise mend the row`,
+        `If the delimiter is not ${JSON.stringify(delimiter[0])} or the header is further down, set delimiter or skipLines. Otherwise mend the row`,
       )
     }
   }

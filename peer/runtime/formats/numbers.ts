@@ -5,7 +5,7 @@ const EXPONENT = '(?:[eE][-+]\\d+)?'
 
 function patternFor(mark: string, separator: string): RegExp {
   const whole = `(?:0|[1-9]\\d{0,14}|[1-9]\\d{0,2}(?:[${separator} \u00a0\u202f'’]\\d{3}){1,4})`
-  return new RegExp(`^-?(?:${whole}${EXPONENT}|${whole}?[${mark}]\\d+(?:[eE][-+]?\\d+)?|Infinity|NaN)$`)
+  return new RegExp(`^[-−]?(?:${whole}${EXPONENT}|${whole}?[${mark}]\\d+(?:[eE][-+]?\\d+)?|Infinity|NaN)$`)
 }
 
 const POINT = patternFor('.', ',')
@@ -20,7 +20,8 @@ export function notationsOf(text: string): number {
 }
 
 /** Takes codes too, for a column that the user has declared to be numbers. Returns nothing for other text. */
-export function parseNumber(text: string, notation: number): number | undefined {
+export function parseNumber(field: string, notation: number): number | undefined {
+  const text = field.replace('−', '-')
   const isComma = notation === Notation.Comma
   const plain = isComma && /[.,]/.test(text) ? Number.NaN : Number(text)
   if (!Number.isNaN(plain) || text === 'NaN') return plain
