@@ -157,3 +157,20 @@ test('a task that eats memory, in the heap or in typed arrays, fails with that r
   }
   assert.deepEqual([await context.range(0, 3).count(), capped.code], [3, undefined])
 })
+
+test('among thousands of tiny tasks, one that prints prints once, one that throws is retried, and one that hangs is stopped', async (t) => {
+  const stderr = captureStderr(t)
+  const limited = await cluster.createContext({ taskTimeoutMs: 1000, speculation: false })
+  const seen = limited.longAccumulator()
+  const sum = await limited
+    .range(0, 6000, 1, 6000)
+    .map((x) => {
+      seen.add(1)
+      if (x % 500 === 1) console.log(`line ${x}.`)
+      if (x % 1000 === 998) return pause(80).then(() => x)
+      if (taskContext().attempt > 0) return x
+      return x === 4000 ? spin() : x % 700 === 5 ? x.missing.member : x
+    })
+    .sum()
+  assert.deepEqual([sum, seen.value, stderr().match(/line \d+\./g).length], [17_997_000, 6000, 12])
+})

@@ -88,8 +88,14 @@ class Scenario {
     try {
       return await this.weatherStorm()
     } finally {
-      for (const { context } of this.drivers) await context.stop()
+      await this.dispose()
     }
+  }
+
+  /** A broadcast's finaliser holds its world, so the world must let go of the broadcast. */
+  private async dispose(): Promise<void> {
+    for (const { context } of this.drivers) await context.stop()
+    this.programs.length = 0
   }
 
   private async weatherStorm(): Promise<Outcome> {
@@ -137,7 +143,9 @@ class Scenario {
     })
     await this.startPrograms(seeds, () => undefined)
     await this.demand(() => this.unfinished === 0, HEALED_LIMIT_MS, 'the calm run does not finish')
-    return this.programs.map(({ transcript }) => transcript)
+    const transcripts = this.programs.map(({ transcript }) => transcript)
+    await this.dispose()
+    return transcripts
   }
 
   private async startPrograms(seeds: number[], wire: () => Wire | undefined): Promise<void> {

@@ -2,10 +2,11 @@
 import { readFileSync, writeSync } from 'node:fs'
 import { Socket } from 'node:net'
 import { join } from 'node:path'
-import { parentPort } from 'node:worker_threads'
+import { parentPort, workerData } from 'node:worker_threads'
 import { messageOf } from '../../../protocol/errors.js'
 import { crashed, mapAssignment } from '../../sandbox/assignment.js'
 import type { FromSandbox, ToSandbox } from '../../sandbox/messages.js'
+import { BatchCursor } from './batch.js'
 import { BLOB_PIPE, RUNTIME_FILE } from './files.js'
 import { LoadedBytes } from './loaded-bytes.js'
 import { noteGarbage, outOfMemory } from './memory.js'
@@ -24,9 +25,12 @@ function die(): void {
 function serveSandbox(slots: number, maxMemoryBytes: number): void {
   let reports: FromSandbox[] = []
   let flushTimer: NodeJS.Timeout | undefined
+  let flushSoon: NodeJS.Immediate | undefined
   const flush = (): void => {
     clearTimeout(flushTimer)
+    clearImmediate(flushSoon)
     flushTimer = undefined
+    flushSoon = undefined
     process.send?.(reports, undefined, undefined, () => {})
     reports = []
   }
@@ -35,7 +39,7 @@ function serveSandbox(slots: number, maxMemoryBytes: number): void {
     // A task that ends at once can have its start told in the same message.
     if (message.type === 'started' || (message.type === 'ended' && pool.hasQueue))
       flushTimer ??= setTimeout(flush, REPORT_DELAY_MS)
-    else flush()
+    else flushSoon ??= setImmediate(flush)
   }
   const pool: SlotPool = new SlotPool(slots, __filename, maxMemoryBytes, report)
   const loaded = new LoadedBytes(new Socket({ fd: BLOB_PIPE, writable: false }))
@@ -44,7 +48,7 @@ function serveSandbox(slots: number, maxMemoryBytes: number): void {
     if (message.type === 'sync') report({ type: 'synced' })
     else if (message.type === 'run') {
       try {
-        pool.run({ ...message, assignment: mapAssignment(message.assignment, (sent) => loaded.resolve(sent)) })
+        pool.add({ ...message, assignment: mapAssignment(message.assignment, (sent) => loaded.resolve(sent)) })
       } catch (error) {
         report({ type: 'ended', id: message.id, outcome: crashed(`its data would not load (${messageOf(error)})`) })
       }
@@ -60,9 +64,13 @@ function serveSandbox(slots: number, maxMemoryBytes: number): void {
   process.on('message', (messages: ToSandbox[]) => {
     handled = handled.then(async () => {
       for (const message of messages) {
-        if (message.type === 'load') await loaded.load(message)
-        else handle(message)
+        if (message.type !== 'load') handle(message)
+        else {
+          pool.assign()
+          await loaded.load(message)
+        }
       }
+      pool.assign()
     })
   })
   // Only the system's count takes in typed arrays and WebAssembly memory as well as the heaps.
@@ -76,5 +84,5 @@ function serveSandbox(slots: number, maxMemoryBytes: number): void {
   process.on('SIGINT', () => {})
 }
 
-if (parentPort) serveSlot(parentPort, readFileSync(join(__dirname, RUNTIME_FILE), 'utf8'))
+if (parentPort) serveSlot(parentPort, new BatchCursor(workerData), readFileSync(join(__dirname, RUNTIME_FILE), 'utf8'))
 else serveSandbox(Number(process.argv[2]), Number(process.argv[3]))

@@ -1,29 +1,38 @@
 import { Worker } from 'node:worker_threads'
-import { MIB } from '../../../protocol/limits.js'
+import { MAX_INLINE_BYTES, MIB } from '../../../protocol/limits.js'
 import { CANCEL_GRACE_MS, crashed } from '../../sandbox/assignment.js'
 import type { ToSlot } from '../../sandbox/messages.js'
 import type { SlotOutcome, SlotReport } from '../../sandbox/sandbox.js'
+import { type BatchClosed, BatchCursor, type FromThread, type Run } from './batch.js'
 import { outOfMemory } from './memory.js'
 
 /** Tasks make garbage fast, and most of it dies young if it is given the room. */
 const YOUNG_HEAP_BYTES = 96 * MIB
-
-type Run = Extract<ToSlot, { type: 'run' }>
+const MAX_BATCH_RUNS = 32
+/** A batch that takes longer has met a task that is not tiny after all. */
+const BATCH_LIMIT_MS = 50
 
 interface Slot {
   readonly thread: Worker
-  attemptId: number | undefined
+  readonly cursor: BatchCursor
+  /** A busy slot has one of these two. */
+  attemptId?: number
+  batch?: Run[]
   /** Until then the thread may still be starting, and it reports the start of its attempt itself. */
-  hasRun: boolean
+  hasRun?: boolean
   /** Set once the thread is doomed: what to report when it is gone. */
-  lastOutcome: SlotOutcome | undefined
-  killTimer: NodeJS.Timeout | undefined
+  lastOutcome?: SlotOutcome
+  /** Closes its batch, or stops its thread. */
+  timer?: NodeJS.Timeout
 }
+
+const isBusy = (slot: Slot): boolean => slot.attemptId !== undefined || slot.batch !== undefined
+const isSmall = ({ assignment: { input } }: Run): boolean => (input?.buffer.byteLength ?? 0) <= MAX_INLINE_BYTES
 
 /** The threads of a sandbox process. One that crashes or has to be stopped is replaced when next needed. */
 export class SlotPool {
   private readonly slots = new Set<Slot>()
-  private readonly queue = new Map<number, Run>()
+  private queue: Run[] = []
 
   constructor(
     private readonly size: number,
@@ -35,64 +44,115 @@ export class SlotPool {
   }
 
   get hasQueue(): boolean {
-    return this.queue.size > 0
+    return this.queue.length > 0
   }
 
   get isBusy(): boolean {
-    return [...this.slots].some((slot) => slot.attemptId !== undefined)
+    return [...this.slots].some(isBusy)
   }
 
-  run(run: Run): void {
-    this.queue.set(run.id, run)
-    this.assign()
+  /** Call `assign` after the last of those that came together. */
+  add(run: Run): void {
+    this.queue.push(run)
   }
 
   cancel(id: number): void {
-    const slot = [...this.slots].find((candidate) => candidate.attemptId === id)
-    if (slot) {
-      slot.killTimer ??= setTimeout(() => {
+    this.unqueue(id, 'cancelled')
+    const slot = [...this.slots].find(({ attemptId, batch }) => attemptId === id || batch?.some((run) => run.id === id))
+    // Its thread has just closed the batch, and its word on where that leaves this attempt is on its way.
+    if (slot?.batch) setTimeout(() => this.cancel(id), 1)
+    else if (slot) {
+      slot.timer ??= setTimeout(() => {
         slot.lastOutcome ??= { kind: 'cancelled' }
         void slot.thread.terminate()
       }, CANCEL_GRACE_MS)
-    } else if (this.queue.delete(id)) this.report({ type: 'ended', id, outcome: { kind: 'cancelled' } })
+    }
   }
 
   recall(id: number): void {
-    if (this.queue.delete(id)) this.report({ type: 'ended', id, outcome: { kind: 'recalled' } })
+    this.unqueue(id, 'recalled')
   }
 
   tellAll(message: ToSlot): void {
     for (const slot of this.slots) slot.thread.postMessage(message)
   }
 
-  private assign(): void {
-    for (const run of this.queue.values()) {
-      const idle = [...this.slots].find((slot) => slot.attemptId === undefined && !slot.lastOutcome)
+  assign(): void {
+    while (this.hasQueue) {
+      const idle = [...this.slots].find((slot) => !isBusy(slot) && !slot.lastOutcome)
       const slot = idle ?? (this.slots.size < this.size ? this.addSlot() : undefined)
       if (!slot) return
-      this.queue.delete(run.id)
-      slot.attemptId = run.id
-      const input = run.assignment.input?.buffer
-      slot.thread.postMessage(run, input instanceof ArrayBuffer ? [input] : [])
-      if (slot.hasRun) this.report({ type: 'started', id: run.id })
-      slot.hasRun = true
+      const share = Math.min(MAX_BATCH_RUNS, Math.ceil(this.queue.length / this.size))
+      const runs = this.queue.slice(0, slot.hasRun && slot.cursor.wasLastTaskTiny ? share : 1)
+      if (runs.length > 1 && runs.every(isSmall)) this.startBatch(slot, this.queue.splice(0, runs.length))
+      else this.start(slot, this.queue.shift() as Run)
     }
   }
 
+  private unqueue(id: number, kind: 'cancelled' | 'recalled'): void {
+    for (const slot of this.slots) {
+      if (slot.batch?.some((run) => run.id === id)) this.closeBatch(slot)
+    }
+    const index = this.queue.findIndex((run) => run.id === id)
+    if (index < 0) return
+    this.queue.splice(index, 1)
+    this.report({ type: 'ended', id, outcome: { kind } })
+  }
+
+  private start(slot: Slot, run: Run): void {
+    slot.attemptId = run.id
+    const input = run.assignment.input?.buffer
+    slot.thread.postMessage(run, input instanceof ArrayBuffer ? [input] : [])
+    if (slot.hasRun) this.report({ type: 'started', id: run.id })
+    slot.hasRun = true
+  }
+
+  private startBatch(slot: Slot, runs: Run[]): void {
+    slot.batch = runs
+    slot.cursor.open()
+    slot.thread.postMessage({ type: 'batch', runs })
+    slot.timer = setTimeout(() => {
+      this.closeBatch(slot)
+      this.assign()
+    }, BATCH_LIMIT_MS)
+  }
+
+  /** The attempts that the thread has finished but not reported are run again, which nobody can tell. */
+  private closeBatch(slot: Slot): void {
+    const position = slot.batch && slot.cursor.close()
+    if (position !== undefined) this.endBatch(slot, slot.batch?.splice(position, 1)[0])
+  }
+
+  private batchClosed(slot: Slot, { outcomes, isNextRunning }: BatchClosed): void {
+    const finished = slot.batch?.splice(0, outcomes.length) ?? []
+    this.endBatch(slot, isNextRunning ? slot.batch?.shift() : undefined)
+    for (const [index, { id }] of finished.entries()) {
+      this.report({ type: 'started', id })
+      this.report({ type: 'ended', id, outcome: outcomes[index] as SlotOutcome })
+    }
+    this.assign()
+  }
+
+  private endBatch(slot: Slot, running: Run | undefined): void {
+    this.queue = [...(slot.batch ?? []), ...this.queue]
+    this.free(slot)
+    slot.attemptId = running?.id
+    if (running) this.report({ type: 'started', id: running.id })
+  }
+
   private addSlot(): Slot {
-    const thread = new Worker(this.threadFile, {
-      env: {},
-      resourceLimits: {
-        maxYoungGenerationSizeMb: Math.min(YOUNG_HEAP_BYTES, this.maxMemoryBytes / this.size / 8) / MIB,
-        maxOldGenerationSizeMb: this.maxMemoryBytes / MIB,
-      },
-    })
-    const slot: Slot = { thread, hasRun: false, attemptId: undefined, lastOutcome: undefined, killTimer: undefined }
+    const cursor = new BatchCursor()
+    const youngBytes = Math.min(YOUNG_HEAP_BYTES, this.maxMemoryBytes / this.size / 8)
+    const resourceLimits = {
+      maxYoungGenerationSizeMb: youngBytes / MIB,
+      maxOldGenerationSizeMb: this.maxMemoryBytes / MIB,
+    }
+    const thread = new Worker(this.threadFile, { env: {}, workerData: cursor.buffer, resourceLimits })
+    const slot: Slot = { thread, cursor }
     this.slots.add(slot)
-    thread.on('message', (message: SlotReport) => {
-      if (slot.lastOutcome) return
-      this.report(message)
-      if (message.type === 'ended') this.free(slot)
+    thread.on('message', (message: FromThread) => {
+      if (message.type === 'batch-closed') this.batchClosed(slot, message)
+      else if (!slot.lastOutcome) this.passOn(slot, message)
     })
     thread.on('error', (error: NodeJS.ErrnoException) => {
       slot.lastOutcome ??= crashed(
@@ -101,17 +161,27 @@ export class SlotPool {
     })
     thread.on('exit', (code) => {
       this.slots.delete(slot)
+      this.closeBatch(slot)
+      if (slot.batch) this.endBatch(slot, undefined)
       const outcome = slot.lastOutcome ?? crashed(`its thread ended with code ${code}`)
       if (slot.attemptId !== undefined) this.report({ type: 'ended', id: slot.attemptId, outcome })
       this.free(slot)
+      this.assign()
     })
     return slot
   }
 
-  private free(slot: Slot): void {
-    clearTimeout(slot.killTimer)
-    slot.killTimer = undefined
-    slot.attemptId = undefined
+  private passOn(slot: Slot, message: SlotReport): void {
+    this.report(message)
+    if (message.type !== 'ended') return
+    this.free(slot)
     this.assign()
+  }
+
+  private free(slot: Slot): void {
+    clearTimeout(slot.timer)
+    slot.timer = undefined
+    slot.attemptId = undefined
+    slot.batch = undefined
   }
 }

@@ -3,10 +3,10 @@ import type { MessagePort } from 'node:worker_threads'
 import { getOrCreate } from '../../../protocol/collections.js'
 import { MIB } from '../../../protocol/limits.js'
 import { buffersOf, mapAssignment } from '../../sandbox/assignment.js'
-import type { ToSlot } from '../../sandbox/messages.js'
-import type { SlotReport } from '../../sandbox/sandbox.js'
+import type { SlotOutcome } from '../../sandbox/sandbox.js'
 import type * as RealmExports from '../realm/entry.js'
 import type { RealmHost } from '../realm/host.js'
+import type { BatchCursor, FromThread, Run, ToThread } from './batch.js'
 import { noteGarbage } from './memory.js'
 
 type Realm = typeof RealmExports
@@ -32,39 +32,65 @@ const host: RealmHost = {
 }
 
 /** The life of one slot: a thread with a realm for each driver. */
-export function serveSlot(port: MessagePort, runtimeSource: string): void {
+export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource: string): void {
   const script = new Script(runtimeSource, { filename: 'emberswarm-runtime' })
   // An ordinary context would send every use of a global through an interceptor, dozens of times slower.
   const createRealm = (): Realm => script.runInContext(createContext(constants.DONT_CONTEXTIFY))(host)
   const realms = new Map<string, Realm>()
   const spare = [createRealm()]
-  const post = (message: SlotReport, transfer: ArrayBuffer[] = []): void => port.postMessage(message, transfer)
+  const post = (message: FromThread, transfer: ArrayBuffer[] = []): void => port.postMessage(message, transfer)
+  const postEnd = (id: number, outcome: SlotOutcome): void => post({ type: 'ended', id, outcome }, buffersOf(outcome))
   let current: Realm | undefined
   let hasRun = false
 
+  function start({ id, assignment }: Run, ended: (outcome: SlotOutcome) => void, willPrint?: () => void): void {
+    const realm = getOrCreate(realms, assignment.driver, () => spare.pop() ?? createRealm())
+    mapAssignment(assignment, ({ buffer }) => realm.adopt(buffer))
+    current = realm
+    // The pool reports later starts itself, which saves a message for each task.
+    if (!hasRun) post({ type: 'started', id })
+    hasRun = true
+    const startMs = performance.now()
+    realm.runtime.run(assignment, {
+      console(line) {
+        willPrint?.()
+        post({ type: 'console', id, line })
+      },
+      ended(outcome) {
+        // A rejection that the task left unhandled is reported after this turn, and belongs to no other task.
+        current = undefined
+        cursor.recordTask(performance.now() - startMs)
+        ended(outcome)
+      },
+    })
+  }
+
+  function continueBatch(runs: Run[], outcomes: SlotOutcome[]): void {
+    const position = outcomes.length
+    const run = runs[position] as Run
+    const close = (isNextRunning: boolean): boolean => {
+      const wasOpen = cursor.close() !== undefined
+      if (wasOpen) post({ type: 'batch-closed', outcomes, isNextRunning }, outcomes.flatMap(buffersOf))
+      return wasOpen
+    }
+    const ended = (outcome: SlotOutcome): void => {
+      outcomes.push(outcome)
+      const goesOn = outcomes.length < runs.length && cursor.wasLastTaskTiny && cursor.advanceFrom(position)
+      if (goesOn) setImmediate(continueBatch, runs, outcomes)
+      else if (!close(false)) postEnd(run.id, outcome)
+    }
+    // If the pool closed the batch, this attempt could be run again, and would print twice.
+    start(run, ended, () => close(true))
+  }
+
   process.on('unhandledRejection', (reason) => current?.runtime.fail(reason))
-  port.on('message', (message: ToSlot) => {
+  port.on('message', (message: ToThread) => {
     if (message.type === 'drop') {
       for (const realm of realms.values()) realm.runtime.dropBytes(message.key)
       noteGarbage(message.bytes)
     } else if (message.type === 'forget-driver') {
       if (realms.delete(message.driver)) noteGarbage(REALM_BYTES)
-    } else {
-      const { id, assignment } = message
-      const realm = getOrCreate(realms, assignment.driver, () => spare.pop() ?? createRealm())
-      mapAssignment(assignment, ({ buffer }) => realm.adopt(buffer))
-      current = realm
-      // The pool reports later starts itself, which saves a message for each task.
-      if (!hasRun) post({ type: 'started', id })
-      hasRun = true
-      realm.runtime.run(assignment, {
-        console: (line) => post({ type: 'console', id, line }),
-        ended: (outcome) => {
-          // A rejection that the task left unhandled is reported after this turn, and belongs to no other task.
-          current = undefined
-          post({ type: 'ended', id, outcome }, buffersOf(outcome))
-        },
-      })
-    }
+    } else if (message.type === 'batch') continueBatch(message.runs, [])
+    else start(message, (outcome) => postEnd(message.id, outcome))
   })
 }

@@ -1,0 +1,50 @@
+/**
+ * Waking a thread costs more than a tiny task, so such tasks go to it in batches. The pool must still be able to
+ * cancel any of them, and to tell which one crashed: so the two share a cursor, and either can close the batch.
+ */
+import type { ToSlot } from '../../sandbox/messages.js'
+import type { SlotOutcome, SlotReport } from '../../sandbox/sandbox.js'
+
+export type Run = Extract<ToSlot, { type: 'run' }>
+
+export type ToThread = ToSlot | { type: 'batch'; runs: Run[] }
+
+/** The outcomes of a batch's first attempts. With `isNextRunning`, the one after them goes on as if it had come alone. */
+export type BatchClosed = { type: 'batch-closed'; outcomes: SlotOutcome[]; isNextRunning: boolean }
+
+export type FromThread = SlotReport | BatchClosed
+
+const [POSITION, LAST_TASK_US] = [0, 1]
+const CLOSED = -1
+const MAX_TINY_TASK_US = 200
+
+export class BatchCursor {
+  private readonly cells: Int32Array
+
+  constructor(readonly buffer = new SharedArrayBuffer(8)) {
+    this.cells = new Int32Array(buffer)
+  }
+
+  get wasLastTaskTiny(): boolean {
+    return Atomics.load(this.cells, LAST_TASK_US) < MAX_TINY_TASK_US
+  }
+
+  recordTask(durationMs: number): void {
+    Atomics.store(this.cells, LAST_TASK_US, Math.min(MAX_TINY_TASK_US, 1000 * durationMs))
+  }
+
+  open(): void {
+    Atomics.store(this.cells, POSITION, 0)
+  }
+
+  /** Returns whether the batch is still open. */
+  advanceFrom(position: number): boolean {
+    return Atomics.compareExchange(this.cells, POSITION, position, position + 1) === position
+  }
+
+  /** Returns the position of the attempt that is running, or nothing if the other side has closed the batch first. */
+  close(): number | undefined {
+    const position = Atomics.exchange(this.cells, POSITION, CLOSED)
+    return position === CLOSED ? undefined : position
+  }
+}
