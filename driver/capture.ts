@@ -13,13 +13,14 @@ import { Refusal } from '../protocol/values/refusal.js'
 import { zeroCopyOf } from './accumulators.js'
 import { broadcastStateOf } from './broadcast.js'
 import { builtInPathOf } from './closures/built-ins.js'
-import type { Code } from './closures/code.js'
+import { type Code, locationOf } from './closures/code.js'
 import { FunctionWriter } from './closures/definition.js'
 import { admitClass, checkObject } from './closures/guards.js'
 import { positionIn } from './closures/source-positions.js'
 import type { Engine } from './engine.js'
 import type { Attachment } from './jobs/stage.js'
 import { ImportWriter } from './packages/imports.js'
+import { packageAt } from './packages/origins.js'
 import { type Decode, decoderFor, type EncodedData, encodeData, referenceIdOf } from './references.js'
 
 export interface CapturedPlan {
@@ -44,7 +45,10 @@ export function capturePlan(plan: Plan, labels: Map<object, string>, engine: Eng
   const storable = [...plan.needs]
   const attachments: Attachment[] = []
   const accumulators = new Map<number, AnyAccumulator>()
-  const functions = new FunctionWriter((name, code) => warnOfAssignment(engine, name, code))
+  const functions = new FunctionWriter(
+    (name, code) => warnOfAssignment(engine, name, code),
+    (fn) => labels.get(fn)?.includes('foreach') === true,
+  )
   const imports = new ImportWriter()
 
   const define = (value: object, writer: RowWriter): [kind: number, definition: unknown] | undefined => {
@@ -86,7 +90,7 @@ export function capturePlan(plan: Plan, labels: Map<object, string>, engine: Eng
     attachments.push(...imports.finish(engine))
   }
 
-  const bytes = encodeValue(plan, 'the job', { labels, row, admitClass, finish })
+  const bytes = encodeValue(plan, 'the job', { labels, row, admitClass, finish, wayOutThrough })
   const { sink, maxContributionBytes } = plan
   return { bytes, sink, maxContributionBytes, decode: decoderFor(references), storable, attachments, accumulators }
 }
@@ -116,7 +120,18 @@ function defineAccumulator(accumulator: AnyAccumulator, writer: RowWriter): Accu
   }
 }
 
+/** A package's innards are not the user's to change. */
+function wayOutThrough(path: object[]): string | undefined {
+  const name = path
+    .map((object) => typeof object === 'function' && packageAt(locationOf(object as AnyFunction)))
+    .find(Boolean)
+  return name
+    ? `This is inside something that the package ${name} has made. Call the package inside the task instead, in mapPartitions() to do that once for each partition.`
+    : undefined
+}
+
 function warnOfAssignment(engine: Engine, name: string, code: Code): void {
+  if (packageAt(code.location)) return
   engine.warnOnce(
     `${code.location?.scriptId} ${name}`,
     () =>

@@ -43,14 +43,15 @@ export async function runCoordinator(flags: CoordinatorFlags): Promise<void> {
   })
   onInterrupt(close)
   const joinLink = joinLinkOf(base, tokens.join)
+  const command = process.env.npm_command === 'exec' ? 'npx emberswarm' : 'emberswarm'
   const links = [
     renderUnicodeCompact(joinLink, { border: 2 }),
     '',
     `Join link:  ${joinLink}`,
     `Dashboard:  ${dashboardLinkOf(base, tokens.driver)}`,
     '',
-    'Volunteers open the join link in a browser, or run `emberswarm peer LINK`. To run a job:',
-    `  EMBERSWARM_URL=${base} EMBERSWARM_TOKEN=${shellWord(tokens.driver)} emberswarm run JOB.ts`,
+    `Volunteers open the join link in a browser, or run \`${command} peer LINK\`. To run a job:`,
+    `  EMBERSWARM_URL=${base} EMBERSWARM_TOKEN=${shellWord(tokens.driver)} ${command} run JOB.ts`,
   ]
   const isPublic = !isLoopback(parseAddress(base).host)
   console.log(

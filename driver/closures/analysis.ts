@@ -9,6 +9,8 @@ import { syntaxOf } from './syntax.js'
 /** How a function uses a name that it does not declare. */
 export interface Use {
   assigned: boolean
+  /** It assigns to a member, or calls a method that would change an array, map or set. */
+  changed: boolean
   /** It appears only after `typeof`, where a missing name is no error. */
   onlyProbed: boolean
   /** The members that it reads by name. Absent if it uses the value in any other way. */
@@ -27,6 +29,7 @@ export interface Analysis {
   freeNames: Map<string, Use>
 }
 
+const CHANGING_METHODS = new Set(['push', 'unshift', 'add', 'set'])
 const BINDS_THIS = new Set(['FunctionExpression', 'FunctionDeclaration', 'ClassBody'])
 
 /** @throws Refusal if the function depends on something that no variable holds. */
@@ -69,11 +72,19 @@ export function analyse(original: string): Analysis {
 }
 
 function newUse(): Use {
-  return { assigned: false, onlyProbed: true, members: new Set(), assignedMembers: new Set() }
+  return { assigned: false, changed: false, onlyProbed: true, members: new Set(), assignedMembers: new Set() }
 }
 
 function noteContext(use: Use, node: AnyNode, ancestors: AnyNode[]): void {
   const [grandparent, parent] = [ancestors.at(-3), ancestors.at(-2)]
+  const isAssigned =
+    grandparent?.type === 'UpdateExpression' ||
+    (grandparent?.type === 'AssignmentExpression' && grandparent.left === parent)
+  if (parent?.type === 'MemberExpression' && parent.object === node) {
+    use.changed ||=
+      isAssigned ||
+      (!parent.computed && parent.property.type === 'Identifier' && CHANGING_METHODS.has(parent.property.name))
+  }
   use.onlyProbed &&= parent?.type === 'UnaryExpression' && parent.operator === 'typeof'
   if (
     parent?.type !== 'MemberExpression' ||
@@ -85,9 +96,6 @@ function noteContext(use: Use, node: AnyNode, ancestors: AnyNode[]): void {
     return
   }
   use.members?.add(parent.property.name)
-  const isAssigned =
-    grandparent?.type === 'UpdateExpression' ||
-    (grandparent?.type === 'AssignmentExpression' && grandparent.left === parent)
   if (isAssigned) use.assignedMembers.add(parent.property.name)
 }
 

@@ -25,7 +25,11 @@ export class FunctionWriter {
 
   private readonly fieldOwners = new Map<unknown, object>()
 
-  constructor(private readonly assigned: (name: string, code: Code) => void) {}
+  /** A function that `isForEffect` and changes a captured collection surely means the driver to see that. */
+  constructor(
+    private readonly assigned: (name: string, code: Code) => void,
+    private readonly isForEffect: (fn: AnyFunction) => boolean,
+  ) {}
 
   /** Nothing tells an arrow function's `this`. But one that a class wrote into its instance has that instance. */
   noteFields(instance: object): void {
@@ -52,7 +56,9 @@ export class FunctionWriter {
       isStorable: code.isClass || (Object.hasOwn(fn, 'prototype') && /^[A-Z]/.test(fn.name)),
       parent: hasParent ? writer.cell(parent, { text: ` → extends ${parent.name}` }) : null,
       receiver: writer.cell(receiver, NO_STEP),
-      variables: [...code.freeNames].flatMap(([name, use]) => this.capture(name, use, code, internals, writer) ?? []),
+      variables: [...code.freeNames].flatMap(
+        ([name, use]) => this.capture(name, use, code, internals, writer, this.isForEffect(fn)) ?? [],
+      ),
       properties: addedProperties(fn, code, writer, (key) => INTRINSIC_KEYS.has(key)),
       ...prototypeOf(fn, code, writer),
     }
@@ -68,6 +74,7 @@ export class FunctionWriter {
     code: Code,
     internals: Internals,
     writer: RowWriter,
+    isForEffect: boolean,
   ): CapturedVariable | undefined {
     const scopes = internals.bound
       ? [{ description: 'Bound', object: internals.bound as Record<string, unknown> }]
@@ -76,7 +83,7 @@ export class FunctionWriter {
     const scope = scopes[position]
     if (!scope) return checkGlobal(name, use)
     const value = scope.object[name]
-    if (use.assigned) this.assigned(name, code)
+    if (use.assigned || (isForEffect && use.changed && isCollection(value))) this.assigned(name, code)
     const step = { text: ` → ${name}` }
     const variable: CapturedVariable =
       use.members && isPrunableModule(value, use.members)
@@ -111,6 +118,14 @@ export class FunctionWriter {
       members,
     }
   }
+}
+
+function isCollection(value: unknown): boolean {
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    /^(Object|Array|Map|Set)$/.test(classNameOf(Object.getPrototypeOf(value) ?? Object.prototype) ?? '')
+  )
 }
 
 function isWrittenInClass(fn: AnyFunction, prototype: object | null): boolean {

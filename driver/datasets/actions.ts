@@ -1,9 +1,17 @@
-import { checkInteger } from '../../protocol/errors.js'
+import { checkInteger, EmberswarmError } from '../../protocol/errors.js'
 import type { Callback } from '../../protocol/plan.js'
 import { driverOnly } from '../closures/guards.js'
 import type { CsvSaveOptions, SaveOptions } from '../files/options.js'
 import { save } from '../files/save.js'
-import { type ActionOptions, callback, keyFunction, type MaybePromise, type Pair, type SortKey } from './arguments.js'
+import {
+  type ActionOptions,
+  callback,
+  keyFunction,
+  type MaybePromise,
+  type Pair,
+  type SortKey,
+  type Total,
+} from './arguments.js'
 import {
   aggregating,
   collecting,
@@ -64,20 +72,35 @@ export abstract class Actions<out T> {
   }
 
   /** Combines the items in order, so `fn` must be associative. Rejects if there are none. */
-  async reduce(fn: (left: T, right: T) => MaybePromise<T>, options?: ActionOptions): Promise<T> {
-    return this.run('reduce', reducing(callback('reduce', fn)) as Fold<T>, options)
+  reduce(
+    this: Actions<number>,
+    fn: (left: number, right: number) => MaybePromise<number>,
+    options?: ActionOptions,
+  ): Promise<number>
+  reduce(fn: (left: T, right: T) => MaybePromise<T>, options?: ActionOptions): Promise<T>
+  async reduce(fn: unknown, options?: ActionOptions): Promise<unknown> {
+    if (options !== undefined && typeof options !== 'object')
+      throw new EmberswarmError('bad-argument', 'reduce() takes no starting value. Use fold(zero, fn).')
+    return this.run('reduce', reducing(callback('reduce', fn)), options)
   }
 
   /** Like `reduce`, but each partition, and then the driver, starts from a copy of `zero`. */
-  async fold(zero: T, fn: (left: T, right: T) => MaybePromise<T>, options?: ActionOptions): Promise<T> {
-    return this.run('fold', aggregating(zero, callback('fold', fn), fn as Callback) as Fold<T>, options)
+  fold(
+    this: Actions<number>,
+    zero: number,
+    fn: (left: number, right: number) => MaybePromise<number>,
+    options?: ActionOptions,
+  ): Promise<number>
+  fold(zero: T, fn: (left: T, right: T) => MaybePromise<T>, options?: ActionOptions): Promise<T>
+  async fold(zero: unknown, fn: unknown, options?: ActionOptions): Promise<unknown> {
+    return this.run('fold', aggregating(zero, callback('fold', fn), fn as Callback), options)
   }
 
   /** Tasks `add` items to a copy of `zero`, and the driver `merge`s their totals. Both may change their first argument. */
   async aggregate<U>(
     zero: U,
-    add: (total: U, item: T) => MaybePromise<U>,
-    merge: (left: U, right: U) => MaybePromise<U>,
+    add: (total: U, item: T) => Total<U>,
+    merge: (left: U, right: U) => Total<U>,
     options?: ActionOptions,
   ): Promise<U> {
     return this.run(

@@ -4,6 +4,9 @@ import { kindOf } from '../../protocol/text.js'
 
 export type MaybePromise<T> = T | PromiseLike<T>
 
+/** A `T`. The second member only tells the compiler that an array literal is meant as a tuple. */
+export type Total<T> = MaybePromise<T | (T & [])>
+
 export interface ActionOptions {
   /** Aborting it stops the tasks, and the action rejects with the signal's reason. */
   signal?: AbortSignal

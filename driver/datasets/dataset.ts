@@ -3,7 +3,7 @@ import type { Step } from '../../protocol/plan.js'
 import { kindOf } from '../../protocol/text.js'
 import { checkChoice, checkOptions } from '../options.js'
 import { Actions } from './actions.js'
-import { callback, keyFunction, type MaybePromise, type Pair, type SortKey } from './arguments.js'
+import { callback, keyFunction, type MaybePromise, type Pair, type SortKey, type Total } from './arguments.js'
 import { Lineage, type Origin } from './lineage.js'
 import { type Shuffle, shuffled, sorted } from './shuffles.js'
 import { broadcastJoin, coalesced, zipWithIndex } from './side-passes.js'
@@ -11,6 +11,8 @@ import { checkPartitions } from './sources.js'
 import { unionOrigin } from './union.js'
 
 type Items<T> = MaybePromise<Iterable<T> | AsyncIterable<T>>
+/** Any value but `unknown`. As a bound, it makes an array literal a tuple, so that a composite key keeps its types. */
+type Part = NonNullable<unknown> | null | undefined | []
 type CallbackStep = Extract<Step, { fn: unknown }>
 
 const MAX_SAMPLE_FRACTION = 1000
@@ -22,7 +24,10 @@ const MAX_SAMPLE_FRACTION = 1000
  * Where a method takes `partitions`, the default is as many as its input has, up to 200.
  */
 export class Dataset<out T> extends Actions<T> {
-  /** Where `fn` returns `[key, value]`, the result is a dataset of pairs. */
+  /** Where `fn` returns `[key, value]`, the result is a dataset of pairs. A value `[a, b]` is a tuple too, and `[a]` a list. */
+  map<K extends Part, V>(fn: (item: T) => MaybePromise<[K, [V]]>): Dataset<[K, V[]]>
+  map<K extends Part, A, B>(fn: (item: T) => MaybePromise<[K, [A, B]]>): Dataset<[K, [A, B]]>
+  map<K extends Part, V>(fn: (item: T) => MaybePromise<[K, V]>): Dataset<[K, V]>
   map<K, V>(fn: (item: T) => MaybePromise<[K, V]>): Dataset<[K, V]>
   map<U>(fn: (item: T) => U): Dataset<Awaited<U>>
   map(fn: unknown): Dataset<unknown> {
@@ -36,6 +41,7 @@ export class Dataset<out T> extends Actions<T> {
   }
 
   /** Replaces each item with any number of items. */
+  flatMap<K extends Part, V>(fn: (item: T) => Items<[K, V]>): Dataset<[K, V]>
   flatMap<K, V>(fn: (item: T) => Items<[K, V]>): Dataset<[K, V]>
   flatMap<U>(fn: (item: T) => Items<U>): Dataset<U>
   flatMap(fn: unknown): Dataset<unknown> {
@@ -43,7 +49,9 @@ export class Dataset<out T> extends Actions<T> {
   }
 
   /** Calls `fn` once for each partition, with its items, which can be iterated once. */
-  mapPartitions<U>(fn: (items: Iterable<T>) => Items<U>): Dataset<U> {
+  mapPartitions<K extends Part, V>(fn: (items: Iterable<T>) => Items<[K, V]>): Dataset<[K, V]>
+  mapPartitions<U>(fn: (items: Iterable<T>) => Items<U>): Dataset<U>
+  mapPartitions(fn: unknown): Dataset<unknown> {
     return this.calling('mapPartitions', fn)
   }
 
@@ -57,7 +65,9 @@ export class Dataset<out T> extends Actions<T> {
   }
 
   /** Pairs each item with the key that `fn` gives it. */
-  keyBy<K>(fn: (item: T) => K): Dataset<[Awaited<K>, T]> {
+  keyBy<K extends Part>(fn: (item: T) => K): Dataset<[Awaited<K>, T]>
+  keyBy<K>(fn: (item: T) => K): Dataset<[Awaited<K>, T]>
+  keyBy(fn: unknown): Dataset<unknown> {
     return this.calling('keyBy', fn)
   }
 
@@ -69,7 +79,10 @@ export class Dataset<out T> extends Actions<T> {
     return new Dataset(this.lineage.followedBy({ kind: 'values' }))
   }
 
-  mapValues<K, V, U>(this: Dataset<Pair<K, V>>, fn: (value: V) => U): Dataset<[K, Awaited<U>]> {
+  mapValues<K, V, U>(this: Dataset<Pair<K, V>>, fn: (value: V) => MaybePromise<[U]>): Dataset<[K, U[]]>
+  mapValues<K, V, A, B>(this: Dataset<Pair<K, V>>, fn: (value: V) => MaybePromise<[A, B]>): Dataset<[K, [A, B]]>
+  mapValues<K, V, U>(this: Dataset<Pair<K, V>>, fn: (value: V) => U): Dataset<[K, Awaited<U>]>
+  mapValues(fn: unknown): Dataset<unknown> {
     return this.calling('mapValues', fn)
   }
 
@@ -139,7 +152,7 @@ export class Dataset<out T> extends Actions<T> {
   /** Combines the values of each key in order, first within each partition, so `fn` must be associative. */
   reduceByKey<K, V>(
     this: Dataset<Pair<K, V>>,
-    fn: (left: V, right: V) => MaybePromise<V>,
+    fn: (left: V, right: V) => Total<V>,
     partitions?: number,
   ): Dataset<[K, V]> {
     const merge = callback('reduceByKey', fn)
@@ -155,8 +168,8 @@ export class Dataset<out T> extends Actions<T> {
   aggregateByKey<K, V, U>(
     this: Dataset<Pair<K, V>>,
     zero: U,
-    add: (total: U, value: V) => MaybePromise<U>,
-    merge: (left: U, right: U) => MaybePromise<U>,
+    add: (total: U, value: V) => Total<U>,
+    merge: (left: U, right: U) => Total<U>,
     partitions?: number,
   ): Dataset<[K, U]> {
     const fn = callback('aggregateByKey', add)

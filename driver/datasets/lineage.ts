@@ -24,6 +24,13 @@ export class Lineage {
   }
 
   followedBy(step: Step, method: string = step.kind): Lineage {
+    // Named functions such as JSON.parse have optional parameters, and are left alone.
+    if ('fn' in step && step.fn.name === '' && step.fn.length > 1 && step.kind !== 'mapPartitionsWithIndex') {
+      this.engine.warnOnce(
+        `index ${method}`,
+        () => `The function given to ${method}() gets one argument, and no index. For one, use zipWithIndex().`,
+      )
+    }
     return this.extendedBy(({ pipeline }, draft) => {
       pipeline.steps.push(step)
       if ('fn' in step) draft.label(step.fn, method)

@@ -46,6 +46,8 @@ export function valuesOrigin(iterable: Iterable<unknown>, wanted: number | undef
 }
 
 export function rangeOrigin(start: number, end: number, step: number, wanted: number | undefined): Origin {
+  if (end === undefined)
+    throw new EmberswarmError('bad-argument', `range() takes a start and an end, as in range(0, ${start}).`)
   const { MIN_SAFE_INTEGER: min, MAX_SAFE_INTEGER: max } = Number
   for (const [name, value] of Object.entries({ start, end, step }))
     checkInteger(`The ${name} of a range`, value, min, max)

@@ -15,7 +15,7 @@ const OTHER_FORMATS: [start: RegExp, name: string][] = [
   [/^425a683.314159/, 'compressed with bzip2'],
   [/^fd377a585a00/, 'compressed with xz'],
   [/^28b52ffd/, 'compressed with zstd'],
-  [/^5041523115/, 'a Parquet file'],
+  [/^5041523115/, 'a Parquet file, which parquetFile() reads'],
   [/^(fffe0000|0000feff)/, 'in UTF-32'],
 ]
 
@@ -61,7 +61,7 @@ export async function toUtf8(
   async function* convert(): Chunks {
     try {
       for await (const chunk of dropFirst(whole, mark.length / 2)) {
-        if (format) throw new Error(`it is ${format}. Only plain text and gzip can be read, so convert it first`)
+        if (format) throw new Error(`it is ${format}. This reads only plain text and gzip`)
         yield isUtf8Already ? chunk : Buffer.from(decoder.decode(chunk, { stream: true }))
       }
       yield Buffer.from(decoder.decode())

@@ -9,6 +9,7 @@ import type { Origin } from './origins.js'
 
 const TRIAL_LIMIT_MS = 30_000
 const NODE_GLOBALS = ['process', 'Buffer', '__dirname', 'setImmediate']
+const WEB_GLOBALS = ['URL', 'URLSearchParams', 'crypto', 'fetch', 'structuredClone']
 
 export const exportNameAt = (index: number): string => `export${index}`
 
@@ -67,17 +68,24 @@ function buildAndTry(origins: Origin[]): string {
     const functions = (typeof value === 'function' ? [value] : Object.values(value as object)).filter(
       (member) => typeof member === 'function',
     )
-    const needed = functions.length > 0 && NODE_GLOBALS.find((name) => functions.every((fn) => needs(fn, name, source)))
+    const needed =
+      functions.length > 0 &&
+      NODE_GLOBALS.find((name) => functions.every((fn) => needs(Function.prototype.toString.call(fn), name, source)))
     if (needed) throw new Error(`needs Node's ${needed}`)
   }
   return source
 }
 
 /** A global that the bundle tests for, or declares itself, is no trouble. */
-function needs(fn: unknown, globalName: string, source: string): boolean {
-  const use = new RegExp(`(?<![\\w$.'"])${globalName}[.(]`)
+function needs(code: string, globalName: string, source: string): boolean {
+  const use = new RegExp(`(?<![\\w$.'"])${globalName}(\\.\\w|\\([^)]*\\)(?!\\{))`)
   const guard = new RegExp(`(typeof|var|let|const|function|class) ${globalName}\\b|[(,]${globalName}[),=]`)
-  return use.test(Function.prototype.toString.call(fn)) && !guard.test(source)
+  return use.test(code) && !guard.test(source)
+}
+
+/** Globals that some part of a bundle uses, and that tasks do not have. */
+export function missingGlobalsOf(source: string): string[] {
+  return [...NODE_GLOBALS, ...WEB_GLOBALS].filter((name) => needs(source, name, source))
 }
 
 /** Loads the bundle where it has only what a task has. */

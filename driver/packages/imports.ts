@@ -4,7 +4,7 @@ import { newInternalBroadcastId, prepareBroadcast } from '../broadcast.js'
 import type { Engine } from '../engine.js'
 import type { Attachment } from '../jobs/stage.js'
 import { Lease } from '../wire/lease.js'
-import { bundle, exportNameAt } from './bundle.js'
+import { bundle, exportNameAt, missingGlobalsOf } from './bundle.js'
 import { noteRequiredPackages, type Origin, originOf } from './origins.js'
 
 /** A script that slots load once. It travels as a broadcast. */
@@ -30,6 +30,19 @@ const prebuilt = new WeakMap<object, { library: Library; name: string }>()
 export function addPrebuilt(exports: Record<string, object>, source: string): void {
   const library = new Library(source)
   for (const [name, value] of Object.entries(exports)) prebuilt.set(value, { library, name })
+}
+
+function libraryOf(origins: Origin[], firstNew: number, engine: Engine): Library {
+  const source = bundle(origins, firstNew)
+  const packages = [...new Set(origins.slice(firstNew).map(({ packageName }) => packageName))].join(' or ')
+  for (const name of missingGlobalsOf(source)) {
+    engine.warnOnce(
+      `global ${name}`,
+      () =>
+        `Part of the package ${packages} uses ${name}, which tasks do not have. That part will fail in a task, or may give another answer there.`,
+    )
+  }
+  return new Library(source)
 }
 
 /** Describes the imports of one plan. */
@@ -59,7 +72,7 @@ export class ImportWriter {
       const known = built?.origins ?? []
       const origins = [...new Set([...known, ...imports.map(([origin]) => origin)])]
       if (!built || origins.length > known.length)
-        built = { origins, library: new Library(bundle(origins, known.length)) }
+        built = { origins, library: libraryOf(origins, known.length, engine) }
       bundles.set(project, built)
       this.libraries.add(built.library)
       for (const [origin, definition] of imports)

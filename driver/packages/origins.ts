@@ -32,6 +32,12 @@ export function originOf(value: object): Origin | undefined {
   return origins.get(value)
 }
 
+/** The package that a function was written in, if any. */
+export function packageAt(location: Internals['location']): string | undefined {
+  const name = location && IN_PACKAGE.exec(scriptUrlOf(location.scriptId))?.[2]
+  return name === PACKAGE_ROOT ? undefined : name
+}
+
 function isObject(value: unknown): value is object {
   return typeof value === 'function' || (typeof value === 'object' && value !== null)
 }

@@ -25,6 +25,8 @@ export interface EncodeHooks {
   admitClass?(owner: AnyFunction): void
   /** Called when all rows exist, and may still change them. */
   finish?(): void
+  /** May give better advice for a refusal, from the objects on the way to it, outermost first. */
+  wayOutThrough?(path: object[]): string | undefined
   /** Objects at which a path in an error message starts. */
   labels?: Map<object, string>
 }
@@ -127,14 +129,17 @@ class ValueEncoder implements RowWriter {
 
   private explain(refusal: Refusal, lastSteps: PathStep[]): EmberswarmError {
     const steps = [...lastSteps]
+    const objects: object[] = []
     let start: string | undefined
     for (let row = this.current; row !== ROOT; row = this.parents[row] as number) {
+      objects.push(this.objects[row] as object)
       start = this.hooks.labels?.get(this.objects[row] as object)
       if (start !== undefined) break
       steps.push(this.steps[row] as PathStep)
     }
+    const wayOut = this.hooks.wayOutThrough?.(objects.reverse()) ?? refusal.wayOut
     const path = formatPath(start ?? this.label, steps.reverse())
-    return new EmberswarmError('cannot-travel', `Cannot send ${path}: it ${refusal.problem}. ${refusal.wayOut}`)
+    return new EmberswarmError('cannot-travel', `Cannot send ${path}: it ${refusal.problem}. ${wayOut}`)
   }
 
   private assemble(table: Table, segments: Segment[]): Uint8Array {

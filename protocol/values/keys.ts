@@ -15,7 +15,8 @@ function textOfKey(root: unknown): string {
     if (depth > MAX_KEY_DEPTH || lengthLeft < 0)
       throw new TypeError('A key is circular or too large. Use a smaller key, such as an id.')
     if (typeof key === 'string') return JSON.stringify(key)
-    if (typeof key === 'function') throw new TypeError('A function cannot be a key. Use its name.')
+    if (typeof key === 'function')
+      throw new TypeError('A key is or holds a function, which has no value to compare. Use plain data.')
     if (typeof key !== 'object' || key === null) return typeof key === 'bigint' ? `${key}n` : String(key)
     if (Array.isArray(key)) return `[${Array.from(key, inner)}]`
     if (key instanceof Date) return `Date(${key.getTime()})`
@@ -26,7 +27,9 @@ function textOfKey(root: unknown): string {
     if (key instanceof ArrayBuffer) return `${className}(${Array.from(new Uint8Array(key), inner)})`
     if (ArrayBuffer.isView(key))
       return `${className}(${Array.from(new Uint8Array(key.buffer, key.byteOffset, key.byteLength), inner)})`
-    const names = (key instanceof Error ? ['message'] : []).concat(Object.keys(key)).sort()
+    const names = (key instanceof Error ? ['message'] : [])
+      .concat(Object.keys(key).filter((name) => name !== 'constructor' || typeof key.constructor !== 'function'))
+      .sort()
     return `${className}{${names.map((name) => `${inner(name)}:${inner(Reflect.get(key, name))}`)}}`
   }
   return write(root, 0)

@@ -40,7 +40,7 @@ export class ObjectRows {
     if (typeof value === 'function') {
       throw new Refusal(
         'is a function or class that the driver did not send',
-        'Use plain data, or define it outside the task.',
+        'Use plain data, or a class that your program defines outside the task or imports by name.',
       )
     }
     if (Object.hasOwn(value, 'constructor')) {

@@ -70,6 +70,19 @@ export async function check() {
   is<number>()(sc.accumulator(0).value)
   is<Set<string>>()(sc.accumulator(new Set<string>(), { zero: () => new Set<string>(), addInPlace: (a, b) => new Set([...a, ...b]) }).value)
   is<number>()((await (await startCluster()).status()).attempts.lost)
+  const words = sc.parallelize(['a'])
+  is<number>()(await words.map((word) => (word ? 1 : 0)).reduce((a, b) => a + b))
+  is<Dataset<[[string, number], number]>>()(words.map((word) => [[word, word.length], 1]).reduceByKey((a, b) => a + b))
+  is<Dataset<[string, [string, number]]>>()(words.map((word) => [word, [word, 1]]))
+  is<Dataset<[string, [number, number]]>>()(words.keyBy((word) => word).mapValues(() => [0, 1]).reduceByKey((a, b) => [a[0] + b[0], a[1] + b[1]]))
+  is<Map<string, number>>()(await words.mapPartitions(function* (all) { for (const word of all) yield [word, 1] }).collectAsMap())
+  is<Dataset<[string, [string, number | undefined]]>>()(words.keyBy((word) => word).leftOuterJoin(sc.parallelize([['a', 1]])))
+  is<Dataset<[string, string[]]>>()(words.map((word) => [word, [word]]).reduceByKey((a, b) => [...a, ...b]))
+  is<Dataset<[string, number]>>()(words.map((word) => [word, word ? 1 : 0]))
+  // @ts-expect-error
+  words.reduceByKey((a, b) => a)
+  // @ts-expect-error
+  words.sum()
   // @ts-expect-error
   sc.longAccumulator().add('1')
   // @ts-expect-error

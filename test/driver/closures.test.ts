@@ -301,3 +301,23 @@ test('a flood of console output is cut off, and says so', async (t) => {
   assert.ok(stderr().length < 2 ** 21)
   assert.match(stderr().slice(-200), /written too much/)
 })
+
+test('habits from arrays that cannot work here draw a warning, and their honest cousins none', async (t) => {
+  const stderr = captureStderr(t)
+  const [out, counts, memo, seen] = [[], {}, new Map(), sc.longAccumulator()]
+  await sc
+    .parallelize(['1'])
+    .map(JSON.parse)
+    .map((x) => memo.set(x, x).size)
+    .foreach((x) => seen.add(x))
+  assert.equal(stderr(), '')
+  await sc
+    .range(0, 1)
+    .filter((_, index) => index !== 0)
+    .foreach((x) => {
+      out.push(x)
+      counts[x] = 1
+    })
+  for (const warning of [/filter\(\) gets one argument, and no index/, /variable `out`/, /variable `counts`/])
+    assert.match(stderr(), warning)
+})

@@ -75,6 +75,7 @@ test('a column has one type in every partition and file, and each file its own d
 })
 
 test('options settle what a file does not say', async () => {
+  assert.deepEqual(await rowsOf('ids,price\n"1,2",9.99\n', { decimal: '.' }), [{ ids: '1,2', price: 9.99 }])
   assert.deepEqual(await rowsOf('1,02\n', { header: false }), [{ _c0: 1, _c1: '02' }])
   assert.deepEqual(await rowsOf('a,a\n1,02\n', { columns: ['p', '__proto__'], inferTypes: false }), [
     JSON.parse('{"p":"1","__proto__":"02"}'),
@@ -94,7 +95,9 @@ const REFUSALS = [
     'a,b\n1,x\n"1,234",x\n',
     /in\.csv: line 3 has "1,234", whose mark could stand for decimals or for thousands.*decimal:/,
   ],
-  ['a;b\n1.5;x\n2,5;y\n', /in\.csv: line 2 has "1.5" and line 3 has "2,5" in one column/],
+  ['a;b\n1.5;x\n2,5;y\n', /in\.csv: line 2 has "1.5" and line 3 has "2,5"\. Say which/],
+  ['ids,price\n"1,2",9.99\n', /line 2 has "9.99" and line 2 has "1,2"/],
+  ['{"a":1,"b":"x"}\n', /it looks like JSON.*jsonFile/],
   ['a,b;c\n1,2;x\n', /in\.csv: from line 1 on, its delimiter could be "," or ";".*delimiter:/],
   ['a,a\n1,2\n', /in\.csv: two of its columns are named "a".*columns option/],
 ]

@@ -33,6 +33,8 @@ const PACKAGES = {
     {
       'index.js': `var tag = Symbol('private'); var isNode = typeof process !== 'undefined' && process.versions
       module.exports = function twice(x) { return tag && 2 * x }
+      module.exports.isUrl = function (text) { try { return !!new URL(text) } catch (error) { return false } }
+      module.exports.memoised = function () { var seen = new WeakMap(), calls = 0; return function () { return calls++ + seen.has(tag) } }
       module.exports.extra = require('./extra.js')`,
       'extra.js': 'with (Math) module.exports = function (x) { return max(x, 100) }',
     },
@@ -63,6 +65,7 @@ const JOB = `
     console.log(point instanceof Point, point.twice())
     for (const task of [() => files.size('.'), () => buffers.encode('a')]) await one.map(task).count().catch((error) => console.log(error.code, error.message))
     console.log(await one.map(old).sum())
+    await one.map(old.memoised()).count().catch((error) => console.log(error.message))
     await sc.stop()
   }
   main()`
@@ -70,11 +73,16 @@ const JOB = `
 for (const type of ['module', 'commonjs']) {
   test(`tasks of a ${type} project use packages of both kinds, and one that needs Node is refused by name`, async () => {
     const folder = folderWith({ ...PACKAGES, 'package.json': JSON.stringify({ type }), 'job.ts': JOB })
-    const { stdout } = await succeeds(cli(['run', join(folder, 'job.ts')], { env: cluster.env }))
+    const { stdout, stderr } = await succeeds(cli(['run', join(folder, 'job.ts')], { env: cluster.env }))
     const lines = stdout.split('\n')
     assert.deepEqual([lines[0], lines[1], lines[4]], ['A,2,100,4', 'true 18', '4'])
     assert.match(lines[2], /^cannot-travel .*the package reads-files, which needs node:fs/)
     assert.match(lines[3], /^cannot-travel .*the package uses-buffer, which needs Node's Buffer/)
+    assert.match(lines[5], /the package old-style has made\. Call the package inside the task/)
+    assert.match(
+      stderr,
+      /^emberswarm: warning: Part of the package .*old-style.* uses URL, which tasks do not have[^\n]*\n$/,
+    )
   })
 }
 

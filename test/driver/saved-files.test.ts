@@ -176,3 +176,23 @@ test('flights to and from China total 953 in each format', {
     assert.equal(china.value, 953, reader)
   }
 })
+
+test('an object with toJSON is saved as what that gives, in every format', async () => {
+  class Price {
+    constructor(cents) {
+      this.cents = cents
+    }
+    toJSON() {
+      return this.cents / 100
+    }
+  }
+  for (const [saver, reader] of [
+    ['saveAsCsv', 'csvFile'],
+    ['saveAsJson', 'jsonFile'],
+    ['saveAsParquet', 'parquetFile'],
+  ]) {
+    const path = newPath()
+    await sc.parallelize([{ price: new Price(1999), all: [new Price(50)] }])[saver](path)
+    assert.deepEqual(await sc[reader](path).collect(), [{ price: 19.99, all: saver === 'saveAsCsv' ? '[0.5]' : [0.5] }])
+  }
+})

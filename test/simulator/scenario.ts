@@ -230,8 +230,9 @@ class Scenario {
   }
 
   private checkAccusations(repeats: boolean): void {
-    // A repeated result can make a driver ask for a blob that is gone, which costs it that connection.
-    const accusations = this.world.log.filter((line) => !(repeats && line.includes('It withheld')))
+    // No real connection repeats another's results. Here that can make a driver ask for a blob that is gone,
+    // or add a task that is still open, which costs it that connection.
+    const accusations = this.world.log.filter((line) => !(repeats && /It withheld|It added one task twice/.test(line)))
     const accused = accusations.find((line) => /It (sent|withheld|named|opened|added|confirmed|changed)/.test(line))
     assert.equal(accused, undefined, `an honest party was accused: ${accused}`)
   }

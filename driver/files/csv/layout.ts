@@ -28,6 +28,8 @@ const NUMBER = /^\s*[-+]?[\d.,]*\d\s*$/
 /** `head` is whole lines. It is read as Latin-1, so that offsets are those of its bytes. Gives nothing for an empty file. */
 export function layoutOf(head: Buffer, options: CsvFileOptions): CsvLayout | undefined {
   const whole = head.toString('latin1')
+  if (/^\s*\[?\s*\{\s*"/.test(whole) && !options.delimiter)
+    throw new Error('it looks like JSON. Read it with jsonFile(), or set the delimiter option')
   const skipped = new RegExp(`^(?:[^\\r\\n]*(?:\\r\\n?|\\n|$)){0,${options.skipLines ?? 0}}`).exec(whole)?.[0] ?? ''
   // Excel's way to name the delimiter.
   const [hint = '', hinted] = /^"?sep=(.)"?(?:\r\n?|\n)/i.exec(whole.slice(skipped.length)) ?? []

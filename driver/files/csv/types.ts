@@ -72,6 +72,7 @@ function isNumeric(
   const [numbers, texts] = (['numbers', 'texts'] as const).map((key) =>
     parts.reduce((total, part) => total + part[key], 0),
   ) as [number, number]
+  if (parts.some((part) => options.decimal && part[options.decimal === '.' ? 'firstComma' : 'firstPoint'])) return false
   const odd = parts.find(({ firstText }) => firstText)
   const [line, sample = ''] = odd?.firstText ?? []
   // A column of codes has many that look like numbers too.
@@ -90,7 +91,7 @@ function notationOf(
   { decimal }: CsvFileOptions,
 ): number {
   if (decimal) return decimal === ',' ? Notation.Comma : Notation.Point
-  const { firstPoint, firstComma, firstAmbiguous } = column
+  const { firstAmbiguous } = column
   const describe = ([line, sample]: Sighting): string => `line ${line} has ${JSON.stringify(sample)}`
   const refuse = (problem: string): never => {
     throw unreadable(
@@ -100,14 +101,11 @@ function notationOf(
       ),
     )
   }
-  if (firstPoint && firstComma) refuse(`${describe(firstPoint)} and ${describe(firstComma)} in one column`)
-  if (firstComma) return Notation.Comma
-  if (firstPoint || !firstAmbiguous) return Notation.Point
-  const [hasPoints, hasCommas] = [
-    numberColumns.some((other) => other.firstPoint),
-    numberColumns.some((other) => other.firstComma),
-  ]
-  if (hasPoints !== hasCommas) return hasPoints ? Notation.Point : Notation.Comma
+  const [point, comma] = (['firstPoint', 'firstComma'] as const).map(
+    (key) => numberColumns.find((other) => other[key])?.[key],
+  )
+  if (point && comma) refuse(`${describe(point)} and ${describe(comma)}`)
+  if (point || comma || !firstAmbiguous) return comma ? Notation.Comma : Notation.Point
   // Semicolons are the custom where the comma is the decimal mark.
   const isCommaCustom = layout.delimiter === ';'
   if (firstAmbiguous[1].includes(',') === isCommaCustom) return isCommaCustom ? Notation.Comma : Notation.Point

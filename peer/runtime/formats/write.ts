@@ -12,14 +12,19 @@ const FORMULA = /^(?:[\t\r]|\s*[=+\-@＝＋－＠])/
 export function writePart(format: SaveFormat, items: unknown[], given: SavedColumn[] | undefined): SavedPart {
   if (format.kind !== 'csv' && format.kind !== 'parquet') {
     const toLine = format.kind === 'json' ? toJson : toText
-    return { bytes: encodeLines(items.map((item) => toLine(item))), columns: [] }
+    return { bytes: encodeLines(items.map((item) => toLine(savedFormOf(item)))), columns: [] }
   }
   if (items.length === 0) return { bytes: new Uint8Array(), columns: [] }
   const rows = items.map(checkRow)
   const columns = given ?? columnsOf(rows, format.kind === 'parquet')
-  const cell = (row: Row, name: string): unknown => (Object.hasOwn(row, name) ? row[name] : undefined) ?? null
+  const cell = (row: Row, name: string): unknown =>
+    (Object.hasOwn(row, name) ? savedFormOf(row[name]) : undefined) ?? null
   if (format.kind === 'parquet') {
-    const data = columns.map(([name, type = 'STRING']) => ({ name, type, data: rows.map((row) => cell(row, name)) }))
+    const data = columns.map(([name, type = 'STRING']) => ({
+      name,
+      type,
+      data: rows.map((row) => (type === 'JSON' ? JSON.parse(toJson(cell(row, name))) : cell(row, name))),
+    }))
     return { bytes: format.write(data) as Uint8Array, columns }
   }
   const toLine = (values: unknown[]): string => values.map((value) => toField(value, format)).join(format.delimiter)
@@ -28,6 +33,12 @@ export function writePart(format: SaveFormat, items: unknown[], given: SavedColu
     bytes: encodeLines([...header, ...rows.map((row) => toLine(columns.map(([name]) => cell(row, name))))]),
     columns,
   }
+}
+
+/** An object such as a Decimal says with `toJSON` what stands for it. */
+function savedFormOf(value: unknown): unknown {
+  const convert: unknown = typeof value === 'object' && !(value instanceof Date) && (value as Row | null)?.toJSON
+  return typeof convert === 'function' ? convert.call(value) : value
 }
 
 function encodeLines(lines: string[]): Uint8Array {
@@ -79,7 +90,7 @@ function columnsOf(rows: Row[], hasTypes: boolean): SavedColumn[] {
   for (const row of rows) {
     for (const name of Object.keys(row)) {
       const known = types.get(name)
-      const type = (hasTypes ? typeOf(row[name]) : undefined) ?? known
+      const type = (hasTypes ? typeOf(savedFormOf(row[name])) : undefined) ?? known
       if (known && type !== known) {
         throw new TypeError(
           `The column ${JSON.stringify(name)} holds both ${known} and ${type} values. Give it one type with map() first.`,
