@@ -63,6 +63,8 @@ export const CONSOLE_LINE_OVERHEAD = 64
 export const MAX_SHOWN_LENGTH = 200
 /** Of one accumulator, the latest that the dashboard lists. */
 export const MAX_SHOWN_CONTRIBUTIONS = 1000
+/** The latest, in the dashboard's timeline. */
+export const MAX_SHOWN_ATTEMPTS = 10_000
 /** A peer's progress with a blob is shown in at most so many cells. */
 export const MAX_BLOCK_CELLS = 128
 

@@ -25,7 +25,7 @@ const flags = [
   '--import=tsx',
   '--expose-gc',
   '--test',
-  '--test-concurrency=2',
+  '--test-concurrency=3',
   '--test-reporter=spec',
   `--test-timeout=${FILE_LIMIT_MS}`,
 ]

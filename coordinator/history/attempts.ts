@@ -1,7 +1,6 @@
+import { MAX_SHOWN_ATTEMPTS } from '../../protocol/limits.js'
 import type { Fate, Span, Timeline } from '../../protocol/status.js'
 import type { Attempt } from '../scheduling/model.js'
-
-const MAX_SPANS = 20_000
 
 /** The latest attempts that have ended, in a ring. */
 export class AttemptHistory {
@@ -12,7 +11,7 @@ export class AttemptHistory {
   constructor(private readonly epoch: number) {}
 
   record(attempt: Attempt, job: number, fate: Fate, nowMs: number): void {
-    const at = this.next++ % MAX_SPANS
+    const at = this.next++ % MAX_SHOWN_ATTEMPTS
     this.spans[at] = spanOf(attempt, job, fate, nowMs)
     this.names[at] = attempt.worker.peer.name
   }
@@ -20,10 +19,10 @@ export class AttemptHistory {
   timeline(after: number, running: [Attempt, job: number][], nowMs: number): Timeline {
     const names = new Map(running.map(([{ worker }]) => [worker.peer.id, worker.peer.name]))
     const ended: Span[] = []
-    for (let number = Math.max(after, this.next - MAX_SPANS); number < this.next; number++) {
-      const span = this.spans[number % MAX_SPANS] as Span
+    for (let number = Math.max(after, this.next - MAX_SHOWN_ATTEMPTS); number < this.next; number++) {
+      const span = this.spans[number % MAX_SHOWN_ATTEMPTS] as Span
       ended.push(span)
-      names.set(span[0], this.names[number % MAX_SPANS] as string)
+      names.set(span[0], this.names[number % MAX_SHOWN_ATTEMPTS] as string)
     }
     const spans = running.map(([attempt, job]) => spanOf(attempt, job, 'running', nowMs))
     return { epoch: this.epoch, nowMs, next: this.next, ended, running: spans, names: [...names] }

@@ -16,7 +16,7 @@ const MAX_HOME_WAIT_MS = 3000
 /** What a task loses on its way through a peer's processes, beyond the trip. */
 const HANDOVER_MS = 5
 /** A task this many times longer than the trip gains too little from being sent ahead. */
-const MAX_TRIPS_PER_TASK = 20
+const MAX_TRIPS_PER_TASK = 50
 const MIN_TASK_MS = 0.05
 const MIN_RECALL_MS = 100
 

@@ -18,6 +18,9 @@ const brand = (
   </div>
 )
 
+// It loads its own data. As one element for good, it is not drawn again with each new status.
+const timeline = <AttemptTimeline />
+
 function Tiles({ peers, attempts }: Status): JSX.Element {
   const sum = (part: (peer: Status['peers'][number]) => number): number =>
     peers.reduce((total, peer) => total + part(peer), 0)
@@ -95,7 +98,7 @@ function Dashboard(): JSX.Element {
           <div class="columns">
             <div class="stack">
               <Jobs jobs={status.jobs} hasPeers={status.peers.length > 0} />
-              <AttemptTimeline />
+              {timeline}
               <Swarm broadcasts={status.broadcasts} />
             </div>
             <div class="stack">

@@ -1,14 +1,15 @@
 import type { JSX } from 'preact'
 import { useRef } from 'preact/hooks'
 import { getOrCreate } from '../../../protocol/collections.js'
+import { MAX_SHOWN_ATTEMPTS } from '../../../protocol/limits.js'
 import type { Span, Timeline } from '../../../protocol/status.js'
 import { formatDuration } from '../../../protocol/text.js'
 import { ask, usePolled } from './api.js'
 import { byName, Canvas, labelRows, Panel, rowHeightFor, type Surface } from './parts.js'
 
-const MAX_SPANS = 20_000
 const WINDOW_MS = 60_000
 const AXIS_HEIGHT = 22
+const MIN_BOX_WIDTH = 3
 /** Each has a shape as well as a colour. */
 const MARKS: Record<Span[5], string> = {
   committed: '■',
@@ -18,6 +19,8 @@ const MARKS: Record<Span[5], string> = {
   lost: '×',
   discarded: '□',
 }
+
+type Box = [x: number, y: number, width: number, height: number]
 
 interface Row {
   name: string
@@ -30,7 +33,7 @@ async function extend(last: Timeline | undefined): Promise<Timeline | undefined>
   const news = await ask<Timeline>(`timeline?after=${last?.next ?? 0}`)
   if (!news || !last) return news
   if (news.epoch !== last.epoch) return extend(undefined)
-  const ended = [...last.ended, ...news.ended].slice(-MAX_SPANS)
+  const ended = [...last.ended, ...news.ended].slice(-MAX_SHOWN_ATTEMPTS)
   const shown = new Set([...ended, ...news.running].map(([peer]) => peer))
   return { ...news, ended, names: [...new Map([...last.names, ...news.names])].filter(([id]) => shown.has(id)) }
 }
@@ -63,17 +66,23 @@ function draw(surface: Surface, rows: Row[], rowHeight: number, fromMs: number, 
     pen.textAlign = quarter === 4 ? 'right' : quarter === 0 ? 'left' : 'center'
     pen.fillText(quarter === 4 ? 'latest' : `−${formatDuration(((toMs - fromMs) * (4 - quarter)) / 4)}`, x, bottom + 14)
   }
-  const boxes = new Map(
-    Object.keys(MARKS).map((fate) => [fate, [] as [x: number, y: number, width: number, height: number][]]),
-  )
+  const boxes = new Map(Object.keys(MARKS).map((fate): [string, Box[]] => [fate, []]))
   for (const [index, { lanes }] of rows.entries()) {
     const laneHeight = (rowHeight * (rowHeight > 4 ? 0.75 : 1)) / lanes.length
     for (const [lane, spans] of lanes.entries()) {
-      const y = (index + 0.125) * rowHeight + lane * laneHeight
+      // Whole pixels need no blending.
+      const y = Math.round((index + 0.125) * rowHeight + lane * laneHeight)
+      const height = Math.max(1, Math.round(laneHeight) - (laneHeight > 4 ? 1 : 0))
+      let last: { fate: string; box: Box } | undefined
       for (const [, , , startMs, endMs, fate] of spans) {
-        boxes
-          .get(fate)
-          ?.push([xOf(startMs), y, Math.max(1, xOf(endMs) - xOf(startMs) - 1), laneHeight - (laneHeight > 4 ? 1 : 0)])
+        const [x, endX] = [Math.round(xOf(startMs)), Math.round(xOf(endMs))]
+        // Attempts too short to tell apart share one box.
+        if (last?.fate === fate && endX - last.box[0] - last.box[2] <= MIN_BOX_WIDTH)
+          last.box[2] = Math.max(1, endX - last.box[0])
+        else {
+          last = { fate, box: [x, y, Math.max(1, endX - x - 1), height] }
+          boxes.get(fate)?.push(last.box)
+        }
       }
     }
   }
