@@ -1,9 +1,14 @@
-/** Runs the test files whose paths contain one of the arguments, or all. Node 20 expands no globs itself. */
-import { spawnSync } from 'node:child_process'
+/** Runs the test files whose paths contain one of the arguments, or all. They get this process's flags. */
+import { run } from 'node:test'
+import { spec } from 'node:test/reporters'
 import { globSync } from 'tinyglobby'
 import { installSystemPackages } from './system-packages.js'
 
 const FILE_LIMIT_MS = 600_000
+/** Many tests wait more than they compute. */
+const CONCURRENCY = 3
+/** These start first, so that none of them is left to run alone at the end. */
+const LONG_FILES = /simulator\.test|networks|recovery|browser\/peer|package\.test|broadcast/
 
 const filters = process.argv.slice(2)
 const files = globSync('test/**/*.test.ts').filter(
@@ -20,13 +25,14 @@ installSystemPackages({
 })
 
 // A developer's own cluster must not receive the tests' jobs.
-const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith('EMBERSWARM_')))
-const flags = [
-  '--import=tsx',
-  '--expose-gc',
-  '--test',
-  '--test-concurrency=3',
-  '--test-reporter=spec',
-  `--test-timeout=${FILE_LIMIT_MS}`,
-]
-process.exitCode = spawnSync(process.execPath, [...flags, ...files.sort()], { stdio: 'inherit', env }).status ?? 1
+for (const name of Object.keys(process.env)) {
+  if (name.startsWith('EMBERSWARM_')) delete process.env[name]
+}
+const isLong = (file: string): number => Number(LONG_FILES.test(file))
+files.sort().sort((left, right) => isLong(right) - isLong(left))
+run({ files, concurrency: CONCURRENCY, timeout: FILE_LIMIT_MS })
+  .on('test:fail', () => {
+    process.exitCode = 1
+  })
+  .compose(new spec())
+  .pipe(process.stdout)

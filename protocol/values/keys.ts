@@ -11,7 +11,7 @@ function textOfKey(root: unknown): string {
   let lengthLeft = MAX_KEY_LENGTH
   const write = (key: unknown, depth: number): string => {
     const inner = (part: unknown): string => write(part, depth + 1)
-    lengthLeft -= typeof key === 'string' ? key.length + 2 : 8
+    lengthLeft -= typeof key === 'string' ? key.length + 2 : typeof key === 'object' ? 128 : 8
     if (depth > MAX_KEY_DEPTH || lengthLeft < 0)
       throw new TypeError('A key is circular or too large. Use a smaller key, such as an id.')
     if (typeof key === 'string') return JSON.stringify(key)

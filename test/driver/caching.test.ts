@@ -78,7 +78,7 @@ test('only what left with a peer is computed again, and it adds nothing, even af
   const one = sc.broadcast(1)
   const data = sc
     .range(0, 8)
-    .map((x) => pause(30).then(() => seen.add(one.value) ?? [taskContext().peer, bulky(x)]))
+    .map((x) => pause(30).then(() => seen.add(one.value) ?? [taskContext().peer, new Uint8Array(3_000_000).fill(x)]))
     .cache()
   const homes = await data.keys().collect()
   const readers = await data.map(() => taskContext().peer).collect()
