@@ -15,7 +15,7 @@ const ONE_PACKAGE_ENTRY: Plugin = {
 
 const { dependencies, optionalDependencies } = require('../package.json') as Record<string, object>
 
-/** The packages that every start needs are not among the dependencies, and so inside: one file loads faster than many. */
+/** Dependencies stay outside, so that users get their fixes. */
 const FOR_NODE: BuildOptions = {
   plugins: [ONE_PACKAGE_ENTRY],
   platform: 'node',

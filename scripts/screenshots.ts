@@ -34,6 +34,7 @@ async function photograph(page: Page, name: string): Promise<void> {
     }
   }
   await page.setViewportSize(SIZES.desktop)
+  await page.emulateMedia({ colorScheme: 'light' })
 }
 
 const [dashboard, tab] = [await open(dashboardLink), await open(joinLink)]
