@@ -36,7 +36,7 @@ export interface Churn {
 const KINDS: FaultKind[] = ['kill', 'freeze', 'disconnect', 'replace']
 const INTERVAL_GROWTH = 1.03
 const MAX_FREEZE_INTERVALS = 8
-const POLL_MS = 10
+const POLL_MS = 25
 
 /** Makes a cluster's peers fail, one after another. A fault waits until some task is running. */
 export function startChurn(cluster: TestCluster, options: ChurnOptions): Churn {

@@ -27,7 +27,8 @@ export interface TestClusterOptions extends TestPeerOptions {
   peers?: number
 }
 
-const POLL_MS = 10
+const MIN_POLL_MS = 10
+const MAX_POLL_MS = 50
 
 /** A coordinator and peers on loopback, each a real process, with controls for making them fail. */
 export class TestCluster {
@@ -135,14 +136,14 @@ export class TestCluster {
   /** Resolves to the first truthy answer of `condition`, which it asks about the status again and again. */
   async until<T>(condition: (status: Status) => T, timeoutMs = 60_000): Promise<NonNullable<Exclude<T, false>>> {
     const deadlineMs = performance.now() + timeoutMs
-    for (;;) {
+    for (let pollMs = MIN_POLL_MS; ; pollMs = Math.min(MAX_POLL_MS, pollMs + 1)) {
       const status = await this.status()
       const answer = condition(status)
       if (answer) return answer as NonNullable<Exclude<T, false>>
       if (performance.now() > deadlineMs) {
         throw new Error(`${condition} did not hold within ${timeoutMs} ms. The last status: ${JSON.stringify(status)}`)
       }
-      await sleep(POLL_MS)
+      await sleep(pollMs)
     }
   }
 

@@ -124,7 +124,8 @@ test('on a fresh clone, npm start installs what is missing and runs the main job
 })
 
 test('the packed package is sound, and installs', async () => {
-  await run(checkout, 'npm', 'pack')
+  // `npm start` has just built it.
+  await run(checkout, 'npm', 'pack', '--ignore-scripts')
   const tarball = join(
     checkout,
     readdirSync(checkout).find((name) => name.endsWith('.tgz')),

@@ -33,11 +33,11 @@ export const fileWith = (name, content) => join(folderWith({ [name]: content }),
 /** Resolves to the first truthy answer. */
 export async function eventually(condition, describe = () => String(condition), limitMs = 90_000) {
   const deadline = performance.now() + limitMs
-  for (;;) {
+  for (let pollMs = 10; ; pollMs = Math.min(50, pollMs + 2)) {
     const answer = await condition()
     if (answer) return answer
     assert.ok(performance.now() < deadline, `Never held: ${describe()}`)
-    await sleep(10)
+    await sleep(pollMs)
   }
 }
 
@@ -66,6 +66,8 @@ const home = folderWith()
 /** Starts a command in a process group of its own, by which all that it starts can be found. */
 export function start(command, args, { env = {}, cwd = ROOT } = {}) {
   const { NODE_TEST_CONTEXT: _, ...inherited } = process.env
+  // Only npm reaches beyond this machine, and loading certificates slows every start.
+  if (command !== 'npm') delete inherited.NODE_EXTRA_CA_CERTS
   const child = spawn(command, args, {
     cwd,
     detached: true,
