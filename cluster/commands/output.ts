@@ -5,7 +5,7 @@ export function log(line: string): void {
 }
 
 /** Goes by name, since a job loads its own copy of the class. */
-export function isExplained(error: unknown): error is Error {
+function isExplained(error: unknown): error is Error {
   return error instanceof Error && error.name === 'EmberswarmError'
 }
 

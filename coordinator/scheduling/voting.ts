@@ -16,7 +16,7 @@ export function quorumFor(task: Task, worker: Worker, random: Random): number {
   return task.votes.length === 0 && worker.agreements >= PROOF_AGREEMENTS && random() >= SAMPLED_SHARE ? 1 : 2
 }
 
-export function hasVoted({ votes }: Task, { peer }: Worker): boolean {
+function hasVoted({ votes }: Task, { peer }: Worker): boolean {
   return votes.some((vote) => vote.worker.peer.id === peer.id)
 }
 

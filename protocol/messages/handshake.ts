@@ -55,7 +55,7 @@ const Welcome = message('welcome', {
 export type Welcome = v.InferOutput<typeof Welcome>
 
 /** The coordinator's last word, at any time. After `refused` trying again would not help, and after `busy` it may. */
-export const DISMISSALS = [message('refused', { reason: Text }), message('busy', { reason: Text })] as const
+const DISMISSALS = [message('refused', { reason: Text }), message('busy', { reason: Text })] as const
 export type Dismissal = v.InferOutput<(typeof DISMISSALS)[number]>
 
 export const HANDSHAKE_REPLIES = [Welcome, ...DISMISSALS] as const

@@ -84,7 +84,7 @@ export function checkOrdered(key: unknown): void {
 }
 
 /** A total order: missing values, booleans, numbers with NaN last, strings by code unit, dates, arrays. */
-export function compareKeys(left: unknown, right: unknown): number {
+function compareKeys(left: unknown, right: unknown): number {
   const rank = rankOf(left)
   const difference = rank - rankOf(right)
   if (difference !== 0 || rank === Rank.Missing) return difference
