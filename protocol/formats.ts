@@ -62,3 +62,11 @@ export interface SavedPart {
   bytes: Uint8Array
   columns: SavedColumn[]
 }
+
+/** Notes that a column holds a value of this type. Returns what is wrong, if it already holds another. */
+export function noteColumnType(types: Map<string, SavedColumn[1]>, [name, type]: SavedColumn): string | undefined {
+  const known = types.get(name)
+  types.set(name, type ?? known)
+  if (!known || !type || known === type) return undefined
+  return `The column ${JSON.stringify(name)} holds both ${known} and ${type} values. Give it one type with map() first.`
+}

@@ -4,7 +4,7 @@ import { PACKAGE_EXPORTS, PACKAGE_ROOT, resolveBuiltIn, TASK_GLOBALS } from '../
 const WITHOUT_MEMBERS = /^(globalThis|performance|set|clear|queue|Text)/
 const paths = new Map<unknown, string[]>()
 
-function isObject(value: unknown): value is object {
+export function isObject(value: unknown): value is object {
   return typeof value === 'function' || (typeof value === 'object' && value !== null)
 }
 

@@ -3,7 +3,7 @@ import { types } from 'node:util'
 import type { AnyFunction } from '../../protocol/values/known-classes.js'
 import { nodeModuleOf, textOf } from './code.js'
 
-const loadedModules = createRequire(process.execPath).cache
+export const loadedModules = createRequire(process.execPath).cache
 
 /**
  * Whether only `members` of a value should travel. Compilers turn an import into a member of a module
@@ -11,7 +11,7 @@ const loadedModules = createRequire(process.execPath).cache
  */
 export function isPrunableModule(value: unknown, members: ReadonlySet<string>): value is Record<string, unknown> {
   if (typeof value !== 'object' || value === null || types.isProxy(value)) return false
-  if (types.isModuleNamespaceObject(value) || Object.hasOwn(value, '__esModule')) return true
+  if (isEsModule(value)) return true
   // What a compiler wraps a CommonJS module in, to give it a default export.
   const wrapped: unknown = Object.getOwnPropertyDescriptor(value, 'default')?.value
   if (wrapped !== undefined && isLoadedModule(wrapped)) return true
@@ -23,6 +23,11 @@ export function isPrunableModule(value: unknown, members: ReadonlySet<string>): 
   // A method may reach other members through `this`.
   if (functions.some((fn) => /\bthis\b/.test(textOf(fn)))) return false
   return isLoadedModule(value)
+}
+
+/** A real one, or what a compiler has made of one. */
+export function isEsModule(value: object): boolean {
+  return types.isModuleNamespaceObject(value) || Object.hasOwn(value, '__esModule')
 }
 
 function isLoadedModule(value: unknown): boolean {

@@ -1,6 +1,12 @@
 import * as v from 'valibot'
 import { EmberswarmError } from '../../protocol/errors.js'
-import { COLUMN_TYPES, type SavedColumn, type SavedPart, type SaveFormat } from '../../protocol/formats.js'
+import {
+  COLUMN_TYPES,
+  noteColumnType,
+  type SavedColumn,
+  type SavedPart,
+  type SaveFormat,
+} from '../../protocol/formats.js'
 import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
 import { bytes, list } from '../../protocol/messages/fields.js'
 import { check } from '../../protocol/messages/parser.js'
@@ -107,17 +113,9 @@ class Columns {
 
   add(partition: number, columns: SavedColumn[]): void {
     if (columns.length > 0) this.layouts.set(partition, JSON.stringify(columns))
-    for (const [name, type] of columns) {
-      const known = this.types.get(name)
-      if (known && type && known !== type) {
-        throw new EmberswarmError(
-          'bad-argument',
-          printableLine(
-            `The column ${JSON.stringify(name)} holds both ${known} and ${type} values. Give it one type with map() first.`,
-          ),
-        )
-      }
-      this.types.set(name, type ?? known)
+    for (const column of columns) {
+      const conflict = noteColumnType(this.types, column)
+      if (conflict) throw new EmberswarmError('bad-argument', printableLine(conflict))
     }
   }
 

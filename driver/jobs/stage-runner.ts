@@ -140,7 +140,7 @@ export class StageRunner {
     this.openBytes -= bytes?.length ?? 0
     this.finishedTasks++
     this.roomFreed?.()
-    if (!this.isBusy && this.count !== undefined && this.finishedTasks === this.count) this.closeRun()
+    if (!this.isBusy && this.finishedTasks === this.count) this.closeRun()
   }
 
   private async recover(lost: BlobId[], sources: SliceSource[]): Promise<void> {

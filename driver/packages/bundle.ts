@@ -5,6 +5,7 @@ import type { BuildFailure } from 'esbuild'
 import { messageOf } from '../../protocol/errors.js'
 import { TASK_GLOBALS } from '../../protocol/task-globals.js'
 import { Refusal } from '../../protocol/values/refusal.js'
+import { textOf } from '../closures/code.js'
 import type { Origin } from './origins.js'
 
 const TRIAL_LIMIT_MS = 30_000
@@ -69,8 +70,7 @@ function buildAndTry(origins: Origin[]): string {
       (member) => typeof member === 'function',
     )
     const needed =
-      functions.length > 0 &&
-      NODE_GLOBALS.find((name) => functions.every((fn) => needs(Function.prototype.toString.call(fn), name, source)))
+      functions.length > 0 && NODE_GLOBALS.find((name) => functions.every((fn) => needs(textOf(fn), name, source)))
     if (needed) throw new Error(`needs Node's ${needed}`)
   }
   return source

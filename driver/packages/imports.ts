@@ -1,5 +1,6 @@
 import { getOrCreate } from '../../protocol/collections.js'
 import type { ImportDefinition } from '../../protocol/definitions.js'
+import type { AnyFunction } from '../../protocol/values/known-classes.js'
 import { newInternalBroadcastId, prepareBroadcast } from '../broadcast.js'
 import type { Engine } from '../engine.js'
 import type { Attachment } from '../jobs/stage.js'
@@ -57,7 +58,7 @@ export class ImportWriter {
       this.libraries.add(shipped.library)
       return { library: shipped.library.id, name: shipped.name }
     }
-    if (typeof value === 'function') noteRequiredPackages(value)
+    if (typeof value === 'function') noteRequiredPackages(value as AnyFunction)
     const origin = originOf(value)
     if (!origin) return undefined
     const definition = { library: 0, name: '' }

@@ -6,7 +6,11 @@ import { fileURLToPath } from 'node:url'
 import { types } from 'node:util'
 import { parse } from 'acorn'
 import { PACKAGE_ROOT } from '../../protocol/task-globals.js'
+import type { AnyFunction } from '../../protocol/values/known-classes.js'
+import { isObject } from '../closures/built-ins.js'
+import { textOf } from '../closures/code.js'
 import { type Internals, scriptOf, scriptUrlOf } from '../closures/inspector.js'
+import { isEsModule, loadedModules } from '../closures/modules.js'
 
 export interface Origin {
   packageName: string
@@ -26,7 +30,6 @@ const origins = new WeakMap<object, Origin>()
 const notedScripts = new Set<string>()
 const notedTexts = new Set<string>()
 const notedModules = new WeakSet<object>()
-const loadedModules = createRequire(process.execPath).cache
 
 export function originOf(value: object): Origin | undefined {
   return origins.get(value)
@@ -38,15 +41,11 @@ export function packageAt(location: Internals['location']): string | undefined {
   return name === PACKAGE_ROOT ? undefined : name
 }
 
-function isObject(value: unknown): value is object {
-  return typeof value === 'function' || (typeof value === 'object' && value !== null)
-}
-
 function note(value: unknown, origin: Origin): void {
   if (!isObject(value) || origin.packageName === PACKAGE_ROOT || types.isProxy(value)) return
   if (!origins.has(value)) origins.set(value, origin)
   // A compiled module's exports are getters. Any other getter may do work, or warn.
-  const isModule = types.isModuleNamespaceObject(value) || Object.hasOwn(value, '__esModule')
+  const isModule = isEsModule(value)
   if (!isModule && typeof value !== 'function' && origin.exportName !== undefined && origin.exportName !== 'default')
     return
   for (const member of Array.isArray(value) || ArrayBuffer.isView(value) ? [] : Object.keys(value)) {
@@ -57,8 +56,8 @@ function note(value: unknown, origin: Origin): void {
 }
 
 /** Notes the packages that the program's own CommonJS modules have required. It looks again for each new function's text. */
-export function noteRequiredPackages(fn: object): void {
-  const text = Function.prototype.toString.call(fn)
+export function noteRequiredPackages(fn: AnyFunction): void {
+  const text = textOf(fn)
   if (notedTexts.has(text)) return
   notedTexts.add(text)
   for (const path in loadedModules) {

@@ -1,5 +1,5 @@
 /** Turns a partition into the bytes of one part file. */
-import type { SavedColumn, SavedPart, SaveFormat } from '../../../protocol/formats.js'
+import { noteColumnType, type SavedColumn, type SavedPart, type SaveFormat } from '../../../protocol/formats.js'
 import { kindOf } from '../../../protocol/text.js'
 
 type Row = Record<string, unknown>
@@ -89,14 +89,8 @@ function columnsOf(rows: Row[], hasTypes: boolean): SavedColumn[] {
   const types = new Map<string, SavedColumn[1]>()
   for (const row of rows) {
     for (const name of Object.keys(row)) {
-      const known = types.get(name)
-      const type = (hasTypes ? typeOf(savedFormOf(row[name])) : undefined) ?? known
-      if (known && type !== known) {
-        throw new TypeError(
-          `The column ${JSON.stringify(name)} holds both ${known} and ${type} values. Give it one type with map() first.`,
-        )
-      }
-      types.set(name, type)
+      const conflict = noteColumnType(types, [name, hasTypes ? typeOf(savedFormOf(row[name])) : undefined])
+      if (conflict) throw new TypeError(conflict)
     }
   }
   return [...types]
