@@ -1,7 +1,8 @@
 import type { Allocate } from '../protocol/blobs/blob.js'
 import { Channel } from '../protocol/channel.js'
+import { coalesce } from '../protocol/clock.js'
 import { trimOldest } from '../protocol/collections.js'
-import { coalesce, type Environment } from '../protocol/environment.js'
+import type { Environment } from '../protocol/environment.js'
 import {
   DEFAULT_MAX_CONNECTIONS,
   DEFAULT_MAX_MESSAGE_RATE,

@@ -1,7 +1,7 @@
 import { type BlobId, manifestOf } from '../protocol/blobs/blob-id.js'
 import { blobIdOf } from '../protocol/blobs/payload.js'
+import { coalesce } from '../protocol/clock.js'
 import { getOrCreate } from '../protocol/collections.js'
-import { coalesce } from '../protocol/environment.js'
 import { violation } from '../protocol/errors.js'
 import { MAX_OPEN_TASKS } from '../protocol/limits.js'
 import type { StageSpec } from '../protocol/messages/driver.js'

@@ -1,7 +1,7 @@
 import type { Blob } from '../protocol/blobs/blob.js'
 import type { BlobId } from '../protocol/blobs/blob-id.js'
 import { refuseDecline } from '../protocol/blobs/downloads.js'
-import { type CancelTimer, repeat } from '../protocol/environment.js'
+import { type CancelTimer, repeat } from '../protocol/clock.js'
 import { violation } from '../protocol/errors.js'
 import { CONSOLE_LINE_OVERHEAD, MAX_CONSOLE_LENGTH } from '../protocol/limits.js'
 import type { ConsoleLine } from '../protocol/messages/fields.js'

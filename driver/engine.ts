@@ -1,5 +1,6 @@
 import { type CoordinatorAddress, dashboardLinkOf, isLoopback, joinLinkOf } from '../protocol/address.js'
-import type { CancelTimer, Clock, Environment } from '../protocol/environment.js'
+import type { CancelTimer, Clock } from '../protocol/clock.js'
+import type { Environment } from '../protocol/environment.js'
 import { EmberswarmError } from '../protocol/errors.js'
 import { MAX_TIMER_MS } from '../protocol/limits.js'
 import type { Spread } from '../protocol/messages/driver.js'

@@ -1,5 +1,6 @@
 import { blobIdOf } from '../protocol/blobs/payload.js'
-import type { CancelTimer, Environment } from '../protocol/environment.js'
+import type { CancelTimer } from '../protocol/clock.js'
+import type { Environment } from '../protocol/environment.js'
 import { violation } from '../protocol/errors.js'
 import type { Payload } from '../protocol/messages/fields.js'
 import type { FromPeer, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'

@@ -1,5 +1,6 @@
 import { toBase64Url } from '../protocol/bytes.js'
-import { type Sha256, seededRandom } from '../protocol/environment.js'
+import type { Sha256 } from '../protocol/environment.js'
+import { seededRandom } from '../protocol/random.js'
 
 const FUNCTIONS =
   'sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp expm1 log log1p log2 log10 cbrt pow atan2 hypot'

@@ -1,5 +1,5 @@
 import { Channel } from '../protocol/channel.js'
-import type { CancelTimer, Clock } from '../protocol/environment.js'
+import type { CancelTimer, Clock } from '../protocol/clock.js'
 import { LINK_MESSAGES, type LinkMessage } from '../protocol/messages/blocks.js'
 import type { IceServer, LinkKind } from '../protocol/messages/handshake.js'
 import { parserOf } from '../protocol/messages/parser.js'

@@ -1,5 +1,6 @@
 import { Blob } from '../protocol/blobs/blob.js'
-import { type BlobId, outputBlockBytesFor } from '../protocol/blobs/blob-id.js'
+import type { BlobId } from '../protocol/blobs/blob-id.js'
+import { outputBlockBytesFor } from '../protocol/blobs/block-sizes.js'
 import { parcelOf } from '../protocol/blobs/payload.js'
 import { getOrCreate } from '../protocol/collections.js'
 import type { Sha256 } from '../protocol/environment.js'

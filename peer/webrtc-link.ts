@@ -2,7 +2,8 @@ import type SimplePeer from 'simple-peer'
 import { isLoopback } from '../protocol/address.js'
 import { concatBytes } from '../protocol/bytes.js'
 import { messageOf } from '../protocol/errors.js'
-import { KIB, MAX_MESSAGE_BYTES } from '../protocol/limits.js'
+import { MAX_MESSAGE_BYTES } from '../protocol/limits.js'
+import { KIB } from '../protocol/units.js'
 import type { LinkMaker, LinkSetup, LinkSocket } from './links.js'
 
 export type CreatePeer = (options: SimplePeer.Options) => SimplePeer.Instance

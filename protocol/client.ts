@@ -1,5 +1,6 @@
 import { Channel } from './channel.js'
-import type { CancelTimer, Environment } from './environment.js'
+import type { CancelTimer } from './clock.js'
+import type { Environment } from './environment.js'
 import { EmberswarmError } from './errors.js'
 import { HANDSHAKE_LIMIT_MS, SILENCE_LIMIT_MS } from './limits.js'
 import { type Dismissal, HANDSHAKE_REPLIES, type Hello, type Welcome } from './messages/handshake.js'

@@ -1,5 +1,4 @@
-export const KIB = 1024
-export const MIB = 1024 * KIB
+import { KIB, MIB } from './units.js'
 
 /** Raise it with any change that an older coordinator, peer or driver would misread. */
 export const PROTOCOL_VERSION = 1

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { createContext } from 'emberswarm'
 import type { Page } from 'playwright-core'
 import { startCli } from '../bench/support/clusters.js'
-import { MIB } from '../protocol/limits.js'
+import { MIB } from '../protocol/units.js'
 import { launchChromium } from '../test/support/chromium.js'
 import { moveIntoLab } from '../test/support/isolation.js'
 

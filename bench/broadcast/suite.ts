@@ -1,5 +1,5 @@
-import { MIB } from '../../protocol/limits.js'
 import { formatBytes } from '../../protocol/text.js'
+import { MIB } from '../../protocol/units.js'
 import { report, seconds } from '../support/report.js'
 import { emberswarm, libtorrent, type OurSpread, type Spread, type Trial } from './methods.js'
 

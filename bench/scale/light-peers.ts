@@ -4,10 +4,10 @@ import { Peer } from '../../peer/peer.js'
 import type { Sandbox } from '../../peer/sandbox/sandbox.js'
 import { parseAddress } from '../../protocol/address.js'
 import { indicesBelow } from '../../protocol/collections.js'
-import { MIB } from '../../protocol/limits.js'
 import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { dialWebSocket } from '../../protocol/node/websocket.js'
 import { joinPieces } from '../../protocol/pieces.js'
+import { MIB } from '../../protocol/units.js'
 import { encodeValue } from '../../protocol/values/codec.js'
 
 const address = parseAddress(process.argv[2] as string)

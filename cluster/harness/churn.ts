@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { type Random, seededRandom, shuffle } from '../../protocol/environment.js'
 import { checkInteger } from '../../protocol/errors.js'
 import { MAX_TIMER_MS } from '../../protocol/limits.js'
+import { type Random, seededRandom, shuffle } from '../../protocol/random.js'
 import type { TestCluster } from './cluster.js'
 import type { TestPeer } from './peer.js'
 

@@ -1,5 +1,5 @@
 import { minBy } from '../../protocol/collections.js'
-import type { Random } from '../../protocol/environment.js'
+import type { Random } from '../../protocol/random.js'
 import type { Peer } from '../members.js'
 import type { Link, Mesh } from './mesh.js'
 

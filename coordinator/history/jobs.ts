@@ -1,5 +1,5 @@
+import type { Clock } from '../../protocol/clock.js'
 import { getOrCreate, trimOldest } from '../../protocol/collections.js'
-import type { Clock } from '../../protocol/environment.js'
 import type { JobEnded } from '../../protocol/messages/driver.js'
 import type { JobStatus, StageStatus } from '../../protocol/status.js'
 import { clip, printable, printableLine } from '../../protocol/text.js'

@@ -4,7 +4,7 @@ import { join } from 'node:path'
 import { nanoid } from 'nanoid'
 import { type Allocate, allocateMemory, type Storage, storageOver } from '../../protocol/blobs/blob.js'
 import { messageOf } from '../../protocol/errors.js'
-import { KIB } from '../../protocol/limits.js'
+import { KIB } from '../../protocol/units.js'
 
 /** A smaller blob is not worth a file descriptor. */
 const MIN_SPILL_BYTES = 256 * KIB

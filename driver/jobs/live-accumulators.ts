@@ -1,7 +1,7 @@
 import { inspect } from 'node:util'
 import { type AnyAccumulator, registrations } from '../../protocol/accumulators/accumulator.js'
 import { LongAccumulator } from '../../protocol/accumulators/built-in.js'
-import type { CancelTimer } from '../../protocol/environment.js'
+import type { CancelTimer } from '../../protocol/clock.js'
 import { messageOf } from '../../protocol/errors.js'
 import { MAX_NAME_LENGTH, MAX_SHOWN_CONTRIBUTIONS, MAX_SHOWN_LENGTH } from '../../protocol/limits.js'
 import type { AccumulatorReport } from '../../protocol/messages/driver.js'

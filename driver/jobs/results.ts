@@ -1,4 +1,5 @@
-import { MAX_OPEN_TASKS, MIB } from '../../protocol/limits.js'
+import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
+import { MIB } from '../../protocol/units.js'
 import type { Job } from './job.js'
 import type { Finished, Stage } from './stage.js'
 

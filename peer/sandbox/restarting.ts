@@ -1,6 +1,6 @@
 import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import type { CancelTimer, Clock } from '../../protocol/clock.js'
 import { firstOf } from '../../protocol/collections.js'
-import type { CancelTimer, Clock } from '../../protocol/environment.js'
 import { type Assignment, crashed } from './assignment.js'
 import type { Enclosure, EnclosureEvents } from './enclosure.js'
 import type { FromSandbox } from './messages.js'

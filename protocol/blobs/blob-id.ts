@@ -1,4 +1,4 @@
-import { KIB, MAX_BLOB_BYTES, MAX_BLOCK_BYTES, MAX_BLOCKS, MIN_BLOCK_BYTES } from '../limits.js'
+import { MAX_BLOB_BYTES, MAX_BLOCK_BYTES, MAX_BLOCKS, MIN_BLOCK_BYTES } from '../limits.js'
 
 /**
  * `<root>.<bytes>.<blockBytes>`, where the root is that of a Merkle tree over the blocks. The id is the
@@ -36,19 +36,4 @@ function isWellFormed(text: string): boolean {
   return (
     bytes <= MAX_BLOB_BYTES && blockBytes >= MIN_BLOCK_BYTES && blockBytes <= MAX_BLOCK_BYTES && blocks <= MAX_BLOCKS
   )
-}
-
-/** A block is relayed only once it is whole, so small ones spread sooner. Each one also costs messages. */
-const TARGET_BLOCKS = 256
-export const MAX_DEFAULT_BLOCK_BYTES = 256 * KIB
-
-/** An output is read in pieces, and whoever reads one gets the whole of each block that it touches. */
-export function outputBlockBytesFor(blobBytes: number, pieces: number): number {
-  const ideal = 2 ** Math.round(Math.log2(Math.max(blobBytes / pieces / 4, (2 * blobBytes) / MAX_BLOCKS)))
-  return Math.min(MAX_DEFAULT_BLOCK_BYTES, Math.max(4 * KIB, ideal))
-}
-
-export function blockBytesFor(blobBytes: number): number {
-  const ideal = 2 ** Math.round(Math.log2(blobBytes / TARGET_BLOCKS))
-  return Math.min(MAX_DEFAULT_BLOCK_BYTES, Math.max(16 * KIB, ideal))
 }

@@ -1,6 +1,7 @@
 import { indicesBelow } from '../collections.js'
 import type { Sha256 } from '../environment.js'
-import { type BlobId, blockBytesFor, type Manifest, manifestOf } from './blob-id.js'
+import { type BlobId, type Manifest, manifestOf } from './blob-id.js'
+import { blockBytesFor } from './block-sizes.js'
 import { MerkleTree } from './merkle-tree.js'
 
 /** Where a blob's bytes are kept. */

@@ -1,4 +1,4 @@
-import type { Clock } from '../environment.js'
+import type { Clock } from '../clock.js'
 import type { BlockData, BlockMessage } from '../messages/blocks.js'
 import type { Blob } from './blob.js'
 import type { BlobId } from './blob-id.js'

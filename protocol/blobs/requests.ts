@@ -1,5 +1,5 @@
+import type { Clock } from '../clock.js'
 import { getOrCreate } from '../collections.js'
-import type { Clock } from '../environment.js'
 import { MAX_OPEN_REQUESTS } from '../limits.js'
 import type { BlockData, BlockMessage } from '../messages/blocks.js'
 import type { BlobId } from './blob-id.js'

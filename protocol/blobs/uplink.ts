@@ -1,4 +1,4 @@
-import { type Clock, coalesce } from '../environment.js'
+import { type Clock, coalesce } from '../clock.js'
 import { violation } from '../errors.js'
 import { MAX_OPEN_REQUESTS } from '../limits.js'
 import type { BlockMessage } from '../messages/blocks.js'

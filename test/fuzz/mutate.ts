@@ -1,4 +1,4 @@
-import { seededRandom } from '../../protocol/environment.js'
+import { seededRandom } from '../../protocol/random.js'
 import { between, oneOf } from '../support/random.js'
 
 /** `FUZZ_FACTOR=100 npm test -- fuzz` is the long run. */

@@ -2,10 +2,11 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
 import { Blob } from '../../protocol/blobs/blob.js'
-import { blockBytesFor, isBlobId } from '../../protocol/blobs/blob-id.js'
+import { isBlobId } from '../../protocol/blobs/blob-id.js'
+import { blockBytesFor } from '../../protocol/blobs/block-sizes.js'
 import { indicesBelow } from '../../protocol/collections.js'
-import { seededRandom, shuffle } from '../../protocol/environment.js'
 import { nodeEnvironment } from '../../protocol/node/environment.js'
+import { seededRandom, shuffle } from '../../protocol/random.js'
 
 const { sha256 } = nodeEnvironment
 

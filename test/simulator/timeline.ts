@@ -1,4 +1,4 @@
-import type { CancelTimer, Clock } from '../../protocol/environment.js'
+import type { CancelTimer, Clock } from '../../protocol/clock.js'
 
 interface Event {
   atMs: number

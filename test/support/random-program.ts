@@ -3,7 +3,7 @@ import type { Context } from '../../driver/context.js'
 import type { Dataset } from '../../driver/datasets/dataset.js'
 import type { CollectionAccumulator, DoubleAccumulator } from '../../protocol/accumulators/built-in.js'
 import { indicesBelow } from '../../protocol/collections.js'
-import { type Random, seededRandom } from '../../protocol/environment.js'
+import { type Random, seededRandom } from '../../protocol/random.js'
 import { type Item, OPERATORS } from './operators.js'
 import { between, oneOf } from './random.js'
 

@@ -1,4 +1,4 @@
-import { MIB } from '../../../protocol/limits.js'
+import { MIB } from '../../../protocol/units.js'
 import type { Chunks } from '../byte-stream.js'
 import { countLineEnds } from '../line-groups.js'
 

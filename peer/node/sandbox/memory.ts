@@ -1,5 +1,5 @@
-import { MIB } from '../../../protocol/limits.js'
 import { formatBytes } from '../../../protocol/text.js'
+import { MIB } from '../../../protocol/units.js'
 
 const COLLECT_AFTER_BYTES = 16 * MIB
 let garbageBytes = 0

@@ -1,7 +1,7 @@
 import { constants, createContext, Script } from 'node:vm'
 import type { MessagePort } from 'node:worker_threads'
 import { getOrCreate } from '../../../protocol/collections.js'
-import { MIB } from '../../../protocol/limits.js'
+import { MIB } from '../../../protocol/units.js'
 import { buffersOf, mapAssignment } from '../../sandbox/assignment.js'
 import type { SlotOutcome } from '../../sandbox/sandbox.js'
 import type * as RealmExports from '../realm/entry.js'

@@ -1,6 +1,6 @@
-import { seededRandom } from '../../../protocol/environment.js'
 import { OUTPUT_HEADER_BYTES, splitPieces } from '../../../protocol/pieces.js'
 import type { Callback, ItemStep, PartitionStep, Place } from '../../../protocol/plan.js'
+import { seededRandom } from '../../../protocol/random.js'
 import type { Scope } from '../scope.js'
 import { type Flow, isThenable, NeedsBuffering, Pause, pairOf, type Run, type Stream, settle, spread } from './flow.js'
 import { Groups } from './gathers.js'

@@ -1,0 +1,17 @@
+import { MAX_BLOCKS } from '../limits.js'
+import { KIB } from '../units.js'
+
+/** A block is relayed only once it is whole, so small ones spread sooner. Each one also costs messages. */
+const TARGET_BLOCKS = 256
+export const MAX_DEFAULT_BLOCK_BYTES = 256 * KIB
+
+/** An output is read in pieces, and whoever reads one gets the whole of each block that it touches. */
+export function outputBlockBytesFor(blobBytes: number, pieces: number): number {
+  const ideal = 2 ** Math.round(Math.log2(Math.max(blobBytes / pieces / 4, (2 * blobBytes) / MAX_BLOCKS)))
+  return Math.min(MAX_DEFAULT_BLOCK_BYTES, Math.max(4 * KIB, ideal))
+}
+
+export function blockBytesFor(blobBytes: number): number {
+  const ideal = 2 ** Math.round(Math.log2(blobBytes / TARGET_BLOCKS))
+  return Math.min(MAX_DEFAULT_BLOCK_BYTES, Math.max(16 * KIB, ideal))
+}
