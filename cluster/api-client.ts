@@ -1,6 +1,6 @@
 import * as v from 'valibot'
-import { EmberswarmError, messageOf } from '../protocol/errors.js'
-import { clip } from '../protocol/text.js'
+import { EmberswarmError, messageOf } from '../base/errors.js'
+import { clip } from '../base/text.js'
 
 export interface Target {
   base: string

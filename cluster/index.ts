@@ -1,3 +1,4 @@
+export { EmberswarmError, type ErrorCode } from '../base/errors.js'
 export type { Broadcast, BroadcastStats } from '../driver/broadcast.js'
 export type { Context } from '../driver/context.js'
 export type { ActionOptions, Pair, SortKey } from '../driver/datasets/arguments.js'
@@ -12,9 +13,8 @@ export type {
   TextFileOptions,
 } from '../driver/files/options.js'
 export type { ContextOptions } from '../driver/options.js'
-export { Accumulator } from '../protocol/accumulators/accumulator.js'
-export { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../protocol/accumulators/built-in.js'
-export type { AccumulatorParam } from '../protocol/accumulators/classic.js'
-export { EmberswarmError, type ErrorCode } from '../protocol/errors.js'
-export { type TaskContext, taskContext } from '../protocol/task-context.js'
+export { Accumulator } from '../task/accumulators/accumulator.js'
+export { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../task/accumulators/built-in.js'
+export type { AccumulatorParam } from '../task/accumulators/classic.js'
+export { type TaskContext, taskContext } from '../task/context.js'
 export { createContext } from './create-context.js'

@@ -1,4 +1,4 @@
-import { getOrCreate } from '../protocol/collections.js'
+import { getOrCreate } from '../base/collections.js'
 import type { Peer } from './members.js'
 
 /** Tells when peers have acted on all that was sent to them so far. */

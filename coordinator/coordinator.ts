@@ -1,8 +1,9 @@
-import type { Allocate } from '../protocol/blobs/blob.js'
+import { coalesce } from '../base/clock.js'
+import { trimOldest } from '../base/collections.js'
+import type { Environment } from '../base/environment.js'
+import { plural, printableLine } from '../base/text.js'
+import type { Allocate } from '../blobs/blob.js'
 import { Channel } from '../protocol/channel.js'
-import { coalesce } from '../protocol/clock.js'
-import { trimOldest } from '../protocol/collections.js'
-import type { Environment } from '../protocol/environment.js'
 import {
   DEFAULT_MAX_CONNECTIONS,
   DEFAULT_MAX_MESSAGE_RATE,
@@ -16,7 +17,6 @@ import type { Dismissal, HandshakeReply, PeerHello, Welcome } from '../protocol/
 import type { ToPeer } from '../protocol/messages/peer.js'
 import type { Connect } from '../protocol/socket.js'
 import type { Status } from '../protocol/status.js'
-import { plural, printableLine } from '../protocol/text.js'
 import { type Admitted, admit } from './access/admission.js'
 import { Allowance } from './access/allowance.js'
 import { Gate, type InviteStore, type Tokens } from './access/gate.js'

@@ -1,5 +1,5 @@
-import { refuseDecline } from '../protocol/blobs/downloads.js'
-import { violation } from '../protocol/errors.js'
+import { violation } from '../base/errors.js'
+import { refuseDecline } from '../blobs/downloads.js'
 import { FROM_DRIVER, type StageSpec, type ToDriver } from '../protocol/messages/driver.js'
 import { parserOf } from '../protocol/messages/parser.js'
 import type { Driver, MemberHandler } from './members.js'

@@ -1,5 +1,5 @@
-import type { BlockLink } from '../protocol/blobs/block-link.js'
-import type { Downloads } from '../protocol/blobs/downloads.js'
+import type { BlockLink } from '../blobs/block-link.js'
+import type { Downloads } from '../blobs/downloads.js'
 import type { ToDriver } from '../protocol/messages/driver.js'
 import type { LinkKind } from '../protocol/messages/handshake.js'
 import type { ToPeer, TrafficReport } from '../protocol/messages/peer.js'

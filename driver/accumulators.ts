@@ -1,12 +1,12 @@
 import { channel } from 'node:diagnostics_channel'
+import { EmberswarmError } from '../base/errors.js'
 import {
   Accumulator,
   type AnyAccumulator,
   describeAccumulator,
   registrations,
-} from '../protocol/accumulators/accumulator.js'
-import { type AccumulatorParam, ClassicAccumulator } from '../protocol/accumulators/classic.js'
-import { EmberswarmError } from '../protocol/errors.js'
+} from '../task/accumulators/accumulator.js'
+import { type AccumulatorParam, ClassicAccumulator } from '../task/accumulators/classic.js'
 import { REGISTRATION_CHANNEL, type RegistrationEvent } from './diagnostics.js'
 
 const METHODS = ['isZero', 'copy', 'reset', 'add', 'merge'] as const

@@ -3,13 +3,13 @@ import {
   type AnyAccumulator,
   describeAccumulator,
   registrations,
-} from '../protocol/accumulators/accumulator.js'
-import type { AccumulatorDefinition, BroadcastDefinition } from '../protocol/definitions.js'
-import type { Plan, Sink } from '../protocol/plan.js'
-import { encodeValue, type RowWriter } from '../protocol/values/codec.js'
-import { Kind, type Row } from '../protocol/values/format.js'
-import type { AnyFunction } from '../protocol/values/known-classes.js'
-import { Refusal } from '../protocol/values/refusal.js'
+} from '../task/accumulators/accumulator.js'
+import type { AccumulatorDefinition, BroadcastDefinition } from '../task/definitions.js'
+import type { Plan, Sink } from '../task/plan.js'
+import { encodeValue, type RowWriter } from '../task/values/codec.js'
+import { Kind, type Row } from '../task/values/format.js'
+import type { AnyFunction } from '../task/values/known-classes.js'
+import { Refusal } from '../task/values/refusal.js'
 import { zeroCopyOf } from './accumulators.js'
 import { broadcastStateOf } from './broadcast.js'
 import { builtInPathOf } from './closures/built-ins.js'

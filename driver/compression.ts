@@ -1,6 +1,6 @@
 import { promisify } from 'node:util'
 import { deflateRaw, deflateRawSync } from 'node:zlib'
-import { KIB, MIB } from '../protocol/units.js'
+import { KIB, MIB } from '../base/units.js'
 
 export interface Packed {
   bytes: Uint8Array

@@ -1,8 +1,9 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import type { Accumulator } from '../protocol/accumulators/accumulator.js'
-import { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../protocol/accumulators/built-in.js'
-import type { AccumulatorParam } from '../protocol/accumulators/classic.js'
-import { checkInteger } from '../protocol/errors.js'
+
+import { checkInteger } from '../base/errors.js'
+import type { Accumulator } from '../task/accumulators/accumulator.js'
+import { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../task/accumulators/built-in.js'
+import type { AccumulatorParam } from '../task/accumulators/classic.js'
 import { createClassic, registerAccumulator } from './accumulators.js'
 import { type Broadcast, BroadcastHandle, BroadcastState } from './broadcast.js'
 import { driverOnly } from './closures/guards.js'

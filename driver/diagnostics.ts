@@ -1,4 +1,4 @@
-import type { AnyAccumulator } from '../protocol/accumulators/accumulator.js'
+import type { AnyAccumulator } from '../task/accumulators/accumulator.js'
 
 /** The diagnostics channel on which the churn harness learns of a program's accumulators. */
 export const REGISTRATION_CHANNEL = 'emberswarm:accumulator'

@@ -1,5 +1,6 @@
 import { basename } from 'node:path'
-import { checkInteger, EmberswarmError } from '../protocol/errors.js'
+import { checkInteger, EmberswarmError } from '../base/errors.js'
+import { clip } from '../base/text.js'
 import {
   DEFAULT_MAX_CONTRIBUTION_BYTES,
   DEFAULT_MAX_RESULT_BYTES,
@@ -11,7 +12,6 @@ import {
   MAX_VERIFY,
   MIN_BLOCK_BYTES,
 } from '../protocol/limits.js'
-import { clip } from '../protocol/text.js'
 
 export interface ContextOptions {
   /** The coordinator. Default: `EMBERSWARM_URL`. With neither, an embedded cluster starts on loopback. */

@@ -1,7 +1,7 @@
-import { registrations } from '../protocol/accumulators/accumulator.js'
-import { getOrCreate } from '../protocol/collections.js'
-import { type DecodeOptions, decodeValue, encodeValue } from '../protocol/values/codec.js'
-import { Kind, type Row } from '../protocol/values/format.js'
+import { getOrCreate } from '../base/collections.js'
+import { registrations } from '../task/accumulators/accumulator.js'
+import { type DecodeOptions, decodeValue, encodeValue } from '../task/values/codec.js'
+import { Kind, type Row } from '../task/values/format.js'
 import { builtInPathOf } from './closures/built-ins.js'
 import { admitClass, checkObject } from './closures/guards.js'
 

@@ -1,4 +1,4 @@
-import { plural, printable } from '../protocol/text.js'
+import { plural, printable } from '../base/text.js'
 
 export interface Progress {
   name: string

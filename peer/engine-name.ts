@@ -1,6 +1,6 @@
-import { toBase64Url } from '../protocol/bytes.js'
-import type { Sha256 } from '../protocol/environment.js'
-import { seededRandom } from '../protocol/random.js'
+import { toBase64Url } from '../base/bytes.js'
+import type { Sha256 } from '../base/environment.js'
+import { seededRandom } from '../base/random.js'
 
 const FUNCTIONS =
   'sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh exp expm1 log log1p log2 log10 cbrt pow atan2 hypot'

@@ -1,4 +1,4 @@
-import { EmberswarmError } from './errors.js'
+import { EmberswarmError } from '../base/errors.js'
 
 /** The one path on which a coordinator takes WebSockets, below its base address. */
 export const SOCKET_PATH = '/connect'

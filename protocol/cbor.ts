@@ -1,8 +1,8 @@
 import { Decoder, Encoder } from 'cbor-x/index-no-eval'
-import { EmberswarmError } from './errors.js'
+import { EmberswarmError } from '../base/errors.js'
+import { formatBytes } from '../base/text.js'
+import { KIB, MIB } from '../base/units.js'
 import { MAX_CBOR_DEPTH } from './limits.js'
-import { formatBytes } from './text.js'
-import { KIB, MIB } from './units.js'
 
 const OPTIONS = { useRecords: false, mapsAsObjects: true, tagUint8Array: false, variableMapSize: true }
 const MAX_KEPT_BUFFER_BYTES = 4 * MIB

@@ -1,9 +1,9 @@
+import { type CancelTimer, type Clock, coalesce, repeat } from '../base/clock.js'
+import { EmberswarmError, violation } from '../base/errors.js'
+import { KIB, MIB } from '../base/units.js'
 import { decodeCbor, encodeCbor } from './cbor.js'
-import { type CancelTimer, type Clock, coalesce, repeat } from './clock.js'
-import { EmberswarmError, violation } from './errors.js'
 import { HEARTBEAT_MS } from './limits.js'
 import type { Connect, Socket } from './socket.js'
-import { KIB, MIB } from './units.js'
 
 export interface ChannelHandler {
   opened?(): void

@@ -1,12 +1,12 @@
+import type { CancelTimer } from '../base/clock.js'
+import type { Environment } from '../base/environment.js'
+import { EmberswarmError } from '../base/errors.js'
+import { printableLine } from '../base/text.js'
 import { Channel } from './channel.js'
-import type { CancelTimer } from './clock.js'
-import type { Environment } from './environment.js'
-import { EmberswarmError } from './errors.js'
 import { HANDSHAKE_LIMIT_MS, SILENCE_LIMIT_MS } from './limits.js'
 import { type Dismissal, HANDSHAKE_REPLIES, type Hello, type Welcome } from './messages/handshake.js'
 import { parserOf } from './messages/parser.js'
 import type { Connect } from './socket.js'
-import { printableLine } from './text.js'
 
 export interface ClientOptions<Outgoing> {
   environment: Environment

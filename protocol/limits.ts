@@ -1,4 +1,4 @@
-import { KIB, MIB } from './units.js'
+import { KIB, MIB } from '../base/units.js'
 
 /** Raise it with any change that an older coordinator, peer or driver would misread. */
 export const PROTOCOL_VERSION = 1

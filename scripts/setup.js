@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process'
 import { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 
-const SOURCE_FOLDERS = ['protocol', 'coordinator', 'peer', 'driver', 'cluster', 'scripts']
+const SOURCE_FOLDERS = ['base', 'protocol', 'blobs', 'task', 'coordinator', 'peer', 'driver', 'cluster', 'scripts']
 
 const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0
 

@@ -1,6 +1,6 @@
 /** `npm run simulate -- FIRST_SEED COUNT [liars]` runs the simulator, and lists the seeds that fail. */
 import { inspect } from 'node:util'
-import { checkInteger } from '../protocol/errors.js'
+import { checkInteger } from '../base/errors.js'
 import { runScenario } from '../test/simulator/scenario.js'
 
 const first = checkInteger('The first seed', Number(process.argv[2] ?? 1), 0, 2 ** 31)

@@ -1,6 +1,6 @@
 /** Time against the number of peers: measured as far as this machine goes, and simulated beyond. */
 import { writeFileSync } from 'node:fs'
-import { MIB } from '../../protocol/units.js'
+import { MIB } from '../../base/units.js'
 import { modelBroadcast } from '../../test/simulator/broadcast-model.js'
 import { report } from '../support/report.js'
 import { measureWireTimes } from './suite.js'

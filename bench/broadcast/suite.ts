@@ -1,5 +1,5 @@
-import { formatBytes } from '../../protocol/text.js'
-import { MIB } from '../../protocol/units.js'
+import { formatBytes } from '../../base/text.js'
+import { MIB } from '../../base/units.js'
 import { report, seconds } from '../support/report.js'
 import { emberswarm, libtorrent, type OurSpread, type Spread, type Trial } from './methods.js'
 

@@ -3,8 +3,8 @@ import { randomFillSync } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { type Context, taskContext } from 'emberswarm'
 import { startCluster, type TestCluster, type TestPeer } from 'emberswarm/harness'
-import { seededRandom } from '../../protocol/random.js'
-import { MIB } from '../../protocol/units.js'
+import { seededRandom } from '../../base/random.js'
+import { MIB } from '../../base/units.js'
 import { report, seconds, timed } from '../support/report.js'
 
 const TASK_MS = 200

@@ -1,14 +1,14 @@
 /** `light-peers.ts LINK COUNT`: production peers on real sockets, in one process. Their tasks take no time and count 1. */
 
+import { indicesBelow } from '../../base/collections.js'
+import { nodeEnvironment } from '../../base/node/environment.js'
+import { MIB } from '../../base/units.js'
 import { Peer } from '../../peer/peer.js'
 import type { Sandbox } from '../../peer/sandbox/sandbox.js'
 import { parseAddress } from '../../protocol/address.js'
-import { indicesBelow } from '../../protocol/collections.js'
-import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { dialWebSocket } from '../../protocol/node/websocket.js'
-import { joinPieces } from '../../protocol/pieces.js'
-import { MIB } from '../../protocol/units.js'
-import { encodeValue } from '../../protocol/values/codec.js'
+import { joinPieces } from '../../task/pieces.js'
+import { encodeValue } from '../../task/values/codec.js'
 
 const address = parseAddress(process.argv[2] as string)
 const result = joinPieces([encodeValue(1, 'the count')]).bytes

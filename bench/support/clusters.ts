@@ -3,7 +3,7 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { type Context, type ContextOptions, createContext } from 'emberswarm'
-import { KIB } from '../../protocol/units.js'
+import { KIB } from '../../base/units.js'
 import { Child, CLI } from './children.js'
 
 const TICKS_PER_MS = 0.1

@@ -1,7 +1,7 @@
 import { InvalidArgumentError } from 'commander'
+import { KIB, MIB } from '../../base/units.js'
 import { parseAddress } from '../../protocol/address.js'
 import { type IceServer, LINK_KINDS, type LinkKind, MAX_ICE_SERVERS } from '../../protocol/messages/handshake.js'
-import { KIB, MIB } from '../../protocol/units.js'
 
 export function integerBetween(min: number, max: number): (text: string) => number {
   return (text) => {

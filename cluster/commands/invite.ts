@@ -1,6 +1,6 @@
+import { printable } from '../../base/text.js'
 import { joinLinkOf } from '../../protocol/address.js'
 import { Invites } from '../../protocol/status.js'
-import { printable } from '../../protocol/text.js'
 import { askCoordinator } from '../api-client.js'
 import { table } from './output.js'
 import { type TargetFlags, targetOf } from './target.js'

@@ -1,4 +1,4 @@
-import { printable } from '../../protocol/text.js'
+import { printable } from '../../base/text.js'
 
 export function log(line: string): void {
   process.stderr.write(`${new Date().toTimeString().slice(0, 8)} ${printable(line)}\n`)

@@ -1,4 +1,4 @@
-import { EmberswarmError } from '../../protocol/errors.js'
+import { EmberswarmError } from '../../base/errors.js'
 import { reportAccumulatorsIfAsked } from '../harness/accumulator-report.js'
 import { findJob, loadJob } from '../run/load-job.js'
 import { exitWith } from './output.js'

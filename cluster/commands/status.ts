@@ -1,6 +1,6 @@
+import { clip, formatBytes, formatDuration, printable, printableLine } from '../../base/text.js'
 import { FIRST_INTERNAL_BROADCAST } from '../../protocol/limits.js'
 import { Status } from '../../protocol/status.js'
-import { clip, formatBytes, formatDuration, printable, printableLine } from '../../protocol/text.js'
 import { askCoordinator } from '../api-client.js'
 import { table } from './output.js'
 import { type TargetFlags, targetOf } from './target.js'

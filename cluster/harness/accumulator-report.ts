@@ -3,8 +3,8 @@ import { createHash } from 'node:crypto'
 import { subscribe } from 'node:diagnostics_channel'
 import { writeFileSync } from 'node:fs'
 import { inspect } from 'node:util'
+import { clip } from '../../base/text.js'
 import { REGISTRATION_CHANNEL, type RegistrationEvent } from '../../driver/diagnostics.js'
-import { clip } from '../../protocol/text.js'
 
 export const REPORT_FILE_VARIABLE = 'EMBERSWARM_ACCUMULATOR_REPORT'
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { checkInteger } from '../../protocol/errors.js'
+import { checkInteger } from '../../base/errors.js'
+import { type Random, seededRandom, shuffle } from '../../base/random.js'
 import { MAX_TIMER_MS } from '../../protocol/limits.js'
-import { type Random, seededRandom, shuffle } from '../../protocol/random.js'
 import type { TestCluster } from './cluster.js'
 import type { TestPeer } from './peer.js'
 

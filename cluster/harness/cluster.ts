@@ -1,11 +1,11 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { setTimeout as sleep } from 'node:timers/promises'
 import { nanoid } from 'nanoid'
+import { indicesBelow } from '../../base/collections.js'
+import { checkInteger, EmberswarmError } from '../../base/errors.js'
 import type { Context } from '../../driver/context.js'
 import type { ContextOptions } from '../../driver/options.js'
 import { dashboardLinkOf, joinLinkOf } from '../../protocol/address.js'
-import { indicesBelow } from '../../protocol/collections.js'
-import { checkInteger, EmberswarmError } from '../../protocol/errors.js'
 import { MAX_LOCAL_PEERS, MAX_SLOTS } from '../../protocol/limits.js'
 import { LINK_KINDS } from '../../protocol/messages/handshake.js'
 import { Status } from '../../protocol/status.js'

@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto'
 import { createReadStream, statSync } from 'node:fs'
 import { open } from 'node:fs/promises'
 import { pipeline } from 'node:stream/promises'
-import { indicesBelow } from '../../protocol/collections.js'
-import { clip, formatBytes, printableLine } from '../../protocol/text.js'
+import { indicesBelow } from '../../base/collections.js'
+import { clip, formatBytes, printableLine } from '../../base/text.js'
 import type { JobRun } from './job-run.js'
 
 /** One thing that must not depend on churn. */

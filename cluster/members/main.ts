@@ -1,6 +1,7 @@
 /** The entry of a coordinator or peer on loopback that lives and dies with its parent process. */
+
+import { messageOf } from '../../base/errors.js'
 import { parseAddress } from '../../protocol/address.js'
-import { messageOf } from '../../protocol/errors.js'
 import { DEFAULT_CACHE_BYTES } from '../../protocol/limits.js'
 import { BUNDLE_FOLDER, PAGES_FOLDER } from '../bundles.js'
 import type { Order, Report } from './orders.js'

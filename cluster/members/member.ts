@@ -1,6 +1,6 @@
 import { type ChildProcess, fork } from 'node:child_process'
 import type { Socket } from 'node:net'
-import { EmberswarmError } from '../../protocol/errors.js'
+import { EmberswarmError } from '../../base/errors.js'
 import { bundlePath } from '../bundles.js'
 import type { Order, Ready, Report } from './orders.js'
 

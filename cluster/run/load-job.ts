@@ -2,7 +2,7 @@ import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs'
 import Module, { register } from 'node:module'
 import { dirname, join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { EmberswarmError } from '../../protocol/errors.js'
+import { EmberswarmError } from '../../base/errors.js'
 import { bundlePath } from '../bundles.js'
 import type { HookData } from './hooks.js'
 

@@ -1,5 +1,5 @@
-import { toBase64Url } from '../../protocol/bytes.js'
-import type { Sha256 } from '../../protocol/environment.js'
+import { toBase64Url } from '../../base/bytes.js'
+import type { Sha256 } from '../../base/environment.js'
 import { PROTOCOL_VERSION } from '../../protocol/limits.js'
 import { AnyHello, type Dismissal, explainVersionMismatch, Hello } from '../../protocol/messages/handshake.js'
 import { check } from '../../protocol/messages/parser.js'

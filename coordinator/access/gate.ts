@@ -1,7 +1,7 @@
-import { toBase64Url } from '../../protocol/bytes.js'
-import { getOrCreate, trimOldest } from '../../protocol/collections.js'
-import type { Environment } from '../../protocol/environment.js'
-import { EmberswarmError } from '../../protocol/errors.js'
+import { toBase64Url } from '../../base/bytes.js'
+import { getOrCreate, trimOldest } from '../../base/collections.js'
+import type { Environment } from '../../base/environment.js'
+import { EmberswarmError } from '../../base/errors.js'
 import { Allowance } from './allowance.js'
 
 export interface Tokens {

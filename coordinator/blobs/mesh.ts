@@ -1,6 +1,6 @@
+import type { Clock } from '../../base/clock.js'
+import { getOrCreate } from '../../base/collections.js'
 import { isLoopback } from '../../protocol/address.js'
-import type { Clock } from '../../protocol/clock.js'
-import { getOrCreate } from '../../protocol/collections.js'
 import { MAX_LINKS } from '../../protocol/limits.js'
 import type { LinkKind } from '../../protocol/messages/handshake.js'
 import type { Peer } from '../members.js'

@@ -1,5 +1,5 @@
-import { minBy } from '../../protocol/collections.js'
-import type { Random } from '../../protocol/random.js'
+import { minBy } from '../../base/collections.js'
+import type { Random } from '../../base/random.js'
 import type { Peer } from '../members.js'
 import type { Link, Mesh } from './mesh.js'
 

@@ -1,5 +1,5 @@
-import type { Blob } from '../../protocol/blobs/blob.js'
-import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import type { Blob } from '../../blobs/blob.js'
+import type { BlobId } from '../../protocol/blob-id.js'
 import type { Peer } from '../members.js'
 import type { Attempt } from '../scheduling/model.js'
 import type { BlobStore } from './store.js'

@@ -1,5 +1,5 @@
-import type { Blob } from '../../protocol/blobs/blob.js'
-import { firstOf, getOrCreate } from '../../protocol/collections.js'
+import { firstOf, getOrCreate } from '../../base/collections.js'
+import type { Blob } from '../../blobs/blob.js'
 import type { Peer } from '../members.js'
 
 /** Blocks that one peer may have as their only holder. A peer that relays slowly so gets few. */

@@ -1,9 +1,9 @@
-import { type Allocate, Blob } from '../../protocol/blobs/blob.js'
-import type { BlobId } from '../../protocol/blobs/blob-id.js'
-import type { Downloads } from '../../protocol/blobs/downloads.js'
-import type { Uplink } from '../../protocol/blobs/uplink.js'
-import { getOrCreate } from '../../protocol/collections.js'
-import type { Sha256 } from '../../protocol/environment.js'
+import { getOrCreate } from '../../base/collections.js'
+import type { Sha256 } from '../../base/environment.js'
+import { type Allocate, Blob } from '../../blobs/blob.js'
+import type { Downloads } from '../../blobs/downloads.js'
+import type { Uplink } from '../../blobs/uplink.js'
+import type { BlobId } from '../../protocol/blob-id.js'
 
 interface Entry {
   blob: Blob

@@ -1,6 +1,6 @@
-import type { Blob } from '../../protocol/blobs/blob.js'
+import type { Random } from '../../base/random.js'
+import type { Blob } from '../../blobs/blob.js'
 import { MAX_INLINE_BYTES } from '../../protocol/limits.js'
-import type { Random } from '../../protocol/random.js'
 import type { Peer } from '../members.js'
 import type { Mesh } from './mesh.js'
 import { islandsOf, pairMembers } from './pairing.js'

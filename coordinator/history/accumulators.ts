@@ -1,8 +1,8 @@
-import { getOrCreate, trimOldest } from '../../protocol/collections.js'
+import { getOrCreate, trimOldest } from '../../base/collections.js'
+import { printableLine } from '../../base/text.js'
 import { MAX_SHOWN_CONTRIBUTIONS } from '../../protocol/limits.js'
 import type { AccumulatorReport } from '../../protocol/messages/driver.js'
 import type { AccumulatorStatus, ShownContributions } from '../../protocol/status.js'
-import { printableLine } from '../../protocol/text.js'
 import type { Driver } from '../members.js'
 import type { JobHistory } from './jobs.js'
 

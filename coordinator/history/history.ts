@@ -1,4 +1,4 @@
-import type { Environment } from '../../protocol/environment.js'
+import type { Environment } from '../../base/environment.js'
 import type { Fate, Timeline } from '../../protocol/status.js'
 import type { Attempt, Worker } from '../scheduling/model.js'
 import { AccumulatorHistory } from './accumulators.js'

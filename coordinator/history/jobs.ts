@@ -1,8 +1,8 @@
-import type { Clock } from '../../protocol/clock.js'
-import { getOrCreate, trimOldest } from '../../protocol/collections.js'
+import type { Clock } from '../../base/clock.js'
+import { getOrCreate, trimOldest } from '../../base/collections.js'
+import { clip, printable, printableLine } from '../../base/text.js'
 import type { JobEnded } from '../../protocol/messages/driver.js'
 import type { JobStatus, StageStatus } from '../../protocol/status.js'
-import { clip, printable, printableLine } from '../../protocol/text.js'
 import type { Driver } from '../members.js'
 import type { Stage } from '../scheduling/model.js'
 

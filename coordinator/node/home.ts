@@ -13,7 +13,7 @@ import {
 import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
 import * as v from 'valibot'
-import { EmberswarmError, messageOf } from '../../protocol/errors.js'
+import { EmberswarmError, messageOf } from '../../base/errors.js'
 
 export interface HomeFile<Content> {
   name: string

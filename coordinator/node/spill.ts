@@ -2,9 +2,9 @@ import { closeSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { nanoid } from 'nanoid'
-import { type Allocate, allocateMemory, type Storage, storageOver } from '../../protocol/blobs/blob.js'
-import { messageOf } from '../../protocol/errors.js'
-import { KIB } from '../../protocol/units.js'
+import { messageOf } from '../../base/errors.js'
+import { KIB } from '../../base/units.js'
+import { type Allocate, allocateMemory, type Storage, storageOver } from '../../blobs/blob.js'
 
 /** A smaller blob is not worth a file descriptor. */
 const MIN_SPILL_BYTES = 256 * KIB

@@ -1,6 +1,6 @@
 import { customAlphabet } from 'nanoid'
 import * as v from 'valibot'
-import { EmberswarmError } from '../../protocol/errors.js'
+import { EmberswarmError } from '../../base/errors.js'
 import { MAX_TOKEN_LENGTH } from '../../protocol/messages/handshake.js'
 import { INVITE_NAME, type Invite, type InviteStore, type Tokens } from '../access/gate.js'
 import { type HomeFile, readHomeFile, writeHomeFile } from './home.js'

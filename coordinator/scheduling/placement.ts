@@ -1,5 +1,5 @@
 /** Which of a stage's waiting tasks a worker should get. */
-import { firstOf } from '../../protocol/collections.js'
+import { firstOf } from '../../base/collections.js'
 import { MAX_ATTEMPTS_PER_SLOT } from '../../protocol/limits.js'
 import type { Stage, Task, Worker } from './model.js'
 import { suitsRetry } from './retries.js'

@@ -1,4 +1,4 @@
-import { minBy } from '../../protocol/collections.js'
+import { minBy } from '../../base/collections.js'
 import type { Task, Worker } from './model.js'
 
 /** How long a failed task waits for a better peer than the one that is free. */

@@ -1,5 +1,5 @@
 /** When a result has been confirmed enough, and what that says of the peers that gave one. */
-import type { Random } from '../../protocol/random.js'
+import type { Random } from '../../base/random.js'
 import type { Peer } from '../members.js'
 import type { Task, Vote, Worker } from './model.js'
 

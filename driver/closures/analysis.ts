@@ -1,9 +1,9 @@
 import type { AnyNode, Expression } from 'acorn'
 import { fullAncestor } from 'acorn-walk'
 import { analyze } from 'eslint-scope'
-import { getOrCreate } from '../../protocol/collections.js'
-import { PARENT_CLASS_NAME } from '../../protocol/definitions.js'
-import { Refusal } from '../../protocol/values/refusal.js'
+import { getOrCreate } from '../../base/collections.js'
+import { PARENT_CLASS_NAME } from '../../task/definitions.js'
+import { Refusal } from '../../task/values/refusal.js'
 import { syntaxOf } from './syntax.js'
 
 /** How a function uses a name that it does not declare. */

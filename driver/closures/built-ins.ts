@@ -1,4 +1,4 @@
-import { PACKAGE_EXPORTS, PACKAGE_ROOT, resolveBuiltIn, TASK_GLOBALS } from '../../protocol/task-globals.js'
+import { PACKAGE_EXPORTS, PACKAGE_ROOT, resolveBuiltIn, TASK_GLOBALS } from '../../task/globals.js'
 
 /** Node's own versions have more to them than those of a task. */
 const WITHOUT_MEMBERS = /^(globalThis|performance|set|clear|queue|Text)/

@@ -1,7 +1,7 @@
 import type { Debugger } from 'node:inspector'
-import { getOrCreate } from '../../protocol/collections.js'
-import type { AnyFunction } from '../../protocol/values/known-classes.js'
-import { Refusal } from '../../protocol/values/refusal.js'
+import { getOrCreate } from '../../base/collections.js'
+import type { AnyFunction } from '../../task/values/known-classes.js'
+import { Refusal } from '../../task/values/refusal.js'
 import { type Analysis, analyse } from './analysis.js'
 import { internalsOf, scriptUrlOf } from './inspector.js'
 

@@ -1,9 +1,9 @@
 /** What must not travel, wherever in a value it turns up. */
 import { inspect, types } from 'node:util'
-import { TASK_GLOBALS } from '../../protocol/task-globals.js'
-import type { AnyFunction } from '../../protocol/values/known-classes.js'
-import { refuseAddedProperties } from '../../protocol/values/object-rows.js'
-import { Refusal, refuseClass, refusePrivateState, withArticle } from '../../protocol/values/refusal.js'
+import { TASK_GLOBALS } from '../../task/globals.js'
+import type { AnyFunction } from '../../task/values/known-classes.js'
+import { refuseAddedProperties } from '../../task/values/object-rows.js'
+import { Refusal, refuseClass, refusePrivateState, withArticle } from '../../task/values/refusal.js'
 import { codeFor, locationOf, nodeModuleOf, refuseNodeApi, textOf } from './code.js'
 
 /** Objects of this package that belong to the driver, each with what a message calls it. */

@@ -1,6 +1,6 @@
 /** Reads what JavaScript hides of a function: where it was written, and the variables around it. */
 import { type Debugger, type Runtime, Session } from 'node:inspector'
-import type { AnyFunction } from '../../protocol/values/known-classes.js'
+import type { AnyFunction } from '../../task/values/known-classes.js'
 
 export interface LexicalScope {
   /** Such as `Module`, `Block` or `Closure (makeCounter)`. */

@@ -1,6 +1,6 @@
 import { createRequire } from 'node:module'
 import { types } from 'node:util'
-import type { AnyFunction } from '../../protocol/values/known-classes.js'
+import type { AnyFunction } from '../../task/values/known-classes.js'
 import { nodeModuleOf, textOf } from './code.js'
 
 export const loadedModules = createRequire(process.execPath).cache

@@ -1,6 +1,6 @@
-import { getOrCreate } from '../../protocol/collections.js'
-import type { CapturedVariable } from '../../protocol/definitions.js'
-import { Refusal } from '../../protocol/values/refusal.js'
+import { getOrCreate } from '../../base/collections.js'
+import type { CapturedVariable } from '../../task/definitions.js'
+import { Refusal } from '../../task/values/refusal.js'
 import type { Code } from './code.js'
 import type { LexicalScope } from './inspector.js'
 

@@ -1,7 +1,7 @@
 /** Turns a function's text into what a slot can evaluate by itself. No character moves, so stack traces hold. */
 import { type AnyNode, type ClassExpression, type Expression, type Program, parse } from 'acorn'
-import { PARENT_CLASS_NAME } from '../../protocol/definitions.js'
-import { Refusal } from '../../protocol/values/refusal.js'
+import { PARENT_CLASS_NAME } from '../../task/definitions.js'
+import { Refusal } from '../../task/values/refusal.js'
 
 export interface Syntax {
   text: string

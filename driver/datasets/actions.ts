@@ -1,5 +1,5 @@
-import { checkInteger, EmberswarmError } from '../../protocol/errors.js'
-import type { Callback } from '../../protocol/plan.js'
+import { checkInteger, EmberswarmError } from '../../base/errors.js'
+import type { Callback } from '../../task/plan.js'
 import { driverOnly } from '../closures/guards.js'
 import type { CsvSaveOptions, SaveOptions } from '../files/options.js'
 import { save } from '../files/save.js'

@@ -1,6 +1,6 @@
-import { EmberswarmError } from '../../protocol/errors.js'
-import type { Callback } from '../../protocol/plan.js'
-import { kindOf } from '../../protocol/text.js'
+import { EmberswarmError } from '../../base/errors.js'
+import { kindOf } from '../../base/text.js'
+import type { Callback } from '../../task/plan.js'
 
 export type MaybePromise<T> = T | PromiseLike<T>
 

@@ -1,4 +1,4 @@
-import type { Sink, Step } from '../../protocol/plan.js'
+import type { Sink, Step } from '../../task/plan.js'
 import type { Engine } from '../engine.js'
 import type { Job } from '../jobs/job.js'
 import { KeptStage } from '../jobs/kept-stage.js'

@@ -1,8 +1,8 @@
 /** Datasets that come from the driver's memory. */
-import { indicesBelow } from '../../protocol/collections.js'
-import { checkInteger, EmberswarmError } from '../../protocol/errors.js'
+import { indicesBelow } from '../../base/collections.js'
+import { checkInteger, EmberswarmError } from '../../base/errors.js'
 import { MAX_PARTITIONS } from '../../protocol/limits.js'
-import { partitionStart } from '../../protocol/plan.js'
+import { partitionStart } from '../../task/plan.js'
 import { nameOf } from '../capture.js'
 import { fixedFeed } from '../jobs/stage.js'
 import { encodeData } from '../references.js'

@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs'
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
-import { KIB } from '../../protocol/units.js'
+import { KIB } from '../../base/units.js'
 import { type FoundFile, isGzip } from './find.js'
 
 export type Chunks = AsyncIterable<Buffer>

@@ -1,5 +1,5 @@
 import { isAscii, isUtf8 } from 'node:buffer'
-import { EmberswarmError } from '../../protocol/errors.js'
+import { EmberswarmError } from '../../base/errors.js'
 import { type Chunks, dropFirst, peek } from './byte-stream.js'
 import { countLineEnds } from './line-groups.js'
 import type { TextFileOptions } from './options.js'

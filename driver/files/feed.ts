@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib'
-import type { Place } from '../../protocol/plan.js'
+import type { Place } from '../../task/plan.js'
 import type { Feed, Reader, TaskInput } from '../jobs/stage.js'
 import { type FoundFile, unreadable } from './find.js'
 

@@ -2,8 +2,8 @@ import { closeSync, existsSync, openSync, readSync, type Stats, statSync } from 
 import { basename, dirname, join, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { globSync, isDynamicPattern } from 'tinyglobby'
-import { EmberswarmError, messageOf } from '../../protocol/errors.js'
-import { printableLine } from '../../protocol/text.js'
+import { EmberswarmError, messageOf } from '../../base/errors.js'
+import { printableLine } from '../../base/text.js'
 
 export interface FoundFile {
   path: string

@@ -1,5 +1,5 @@
-import { JSON_SEPARATOR } from '../../protocol/formats.js'
-import { KIB, MIB } from '../../protocol/units.js'
+import { KIB, MIB } from '../../base/units.js'
+import { JSON_SEPARATOR } from '../../task/formats.js'
 import type { Origin } from '../datasets/lineage.js'
 import type { Engine } from '../engine.js'
 import { checkChoice } from '../options.js'

@@ -1,4 +1,4 @@
-import { MIB } from '../../protocol/units.js'
+import { MIB } from '../../base/units.js'
 import type { Chunks } from './byte-stream.js'
 
 const LF = 0x0a

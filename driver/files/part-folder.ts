@@ -11,7 +11,7 @@ import {
 } from 'node:fs'
 import { homedir } from 'node:os'
 import { basename, dirname, join, resolve, sep } from 'node:path'
-import { EmberswarmError, messageOf } from '../../protocol/errors.js'
+import { EmberswarmError, messageOf } from '../../base/errors.js'
 import { SUCCESS_MARKER } from './find.js'
 
 /** Of the folder's layout, as its marker states it. */

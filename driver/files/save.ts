@@ -1,17 +1,11 @@
 import * as v from 'valibot'
-import { EmberswarmError } from '../../protocol/errors.js'
-import {
-  COLUMN_TYPES,
-  noteColumnType,
-  type SavedColumn,
-  type SavedPart,
-  type SaveFormat,
-} from '../../protocol/formats.js'
+import { EmberswarmError } from '../../base/errors.js'
+import { printableLine } from '../../base/text.js'
 import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
 import { bytes, list } from '../../protocol/messages/fields.js'
 import { check } from '../../protocol/messages/parser.js'
-import type { Callback } from '../../protocol/plan.js'
-import { printableLine } from '../../protocol/text.js'
+import { COLUMN_TYPES, noteColumnType, type SavedColumn, type SavedPart, type SaveFormat } from '../../task/formats.js'
+import type { Callback } from '../../task/plan.js'
 import type { Lineage } from '../datasets/lineage.js'
 import { Job } from '../jobs/job.js'
 import { resultsOf, streaming } from '../jobs/results.js'

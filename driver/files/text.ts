@@ -1,6 +1,6 @@
 /** What all formats of text share: finding the files, decoding them, and cutting them at line ends. */
-import { EmberswarmError } from '../../protocol/errors.js'
-import { KIB, MIB } from '../../protocol/units.js'
+import { EmberswarmError } from '../../base/errors.js'
+import { KIB, MIB } from '../../base/units.js'
 import type { Origin } from '../datasets/lineage.js'
 import { checkPartitions, DEFAULT_PARTITIONS } from '../datasets/sources.js'
 import type { Engine } from '../engine.js'

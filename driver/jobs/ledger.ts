@@ -1,5 +1,5 @@
-import type { AnyAccumulator } from '../../protocol/accumulators/accumulator.js'
-import { getOrCreate } from '../../protocol/collections.js'
+import { getOrCreate } from '../../base/collections.js'
+import type { AnyAccumulator } from '../../task/accumulators/accumulator.js'
 import { zeroCopyOf } from '../accumulators.js'
 import type { Output, Work } from './stage.js'
 import { blaming, contributionsOf } from './untrusted.js'

@@ -1,5 +1,5 @@
+import { MIB } from '../../base/units.js'
 import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
-import { MIB } from '../../protocol/units.js'
 import type { Job } from './job.js'
 import type { Finished, Stage } from './stage.js'
 

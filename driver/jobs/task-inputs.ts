@@ -1,11 +1,12 @@
 /** Puts what a task reads into the terms of the wire. */
-import type { BlobId } from '../../protocol/blobs/blob-id.js'
-import { EmberswarmError } from '../../protocol/errors.js'
+
+import { EmberswarmError } from '../../base/errors.js'
+import { formatBytes } from '../../base/text.js'
+import type { BlobId } from '../../protocol/blob-id.js'
 import { MAX_BLOB_BYTES, MAX_PLACE_BYTES, MAX_SLICES } from '../../protocol/limits.js'
 import type { Slice } from '../../protocol/messages/fields.js'
-import { OUTPUT_HEADER_BYTES } from '../../protocol/pieces.js'
-import type { Layout, Place } from '../../protocol/plan.js'
-import { formatBytes } from '../../protocol/text.js'
+import { OUTPUT_HEADER_BYTES } from '../../task/pieces.js'
+import type { Layout, Place } from '../../task/plan.js'
 import { encodeData } from '../references.js'
 import type { Job } from './job.js'
 import type { Made, Output, Read } from './stage.js'

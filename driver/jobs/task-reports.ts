@@ -1,9 +1,9 @@
 /** Puts what tasks throw and print into the user's terms. */
 import { basename } from 'node:path'
 import { inspect } from 'node:util'
-import { EmberswarmError } from '../../protocol/errors.js'
+import { EmberswarmError } from '../../base/errors.js'
+import { clip, plural, printable } from '../../base/text.js'
 import type { StageFailed, TaskConsole } from '../../protocol/messages/driver.js'
-import { clip, plural, printable } from '../../protocol/text.js'
 import { positionOfFrame } from '../closures/source-positions.js'
 import type { Stage } from './stage.js'
 import { decodeUntrusted } from './untrusted.js'

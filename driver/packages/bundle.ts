@@ -2,9 +2,9 @@
 import { isBuiltin } from 'node:module'
 import { runInNewContext } from 'node:vm'
 import type { BuildFailure } from 'esbuild'
-import { messageOf } from '../../protocol/errors.js'
-import { TASK_GLOBALS } from '../../protocol/task-globals.js'
-import { Refusal } from '../../protocol/values/refusal.js'
+import { messageOf } from '../../base/errors.js'
+import { TASK_GLOBALS } from '../../task/globals.js'
+import { Refusal } from '../../task/values/refusal.js'
 import { textOf } from '../closures/code.js'
 import type { Origin } from './origins.js'
 

@@ -1,10 +1,10 @@
-import { Blob } from '../../protocol/blobs/blob.js'
-import type { BlobId } from '../../protocol/blobs/blob-id.js'
-import { BlockLink } from '../../protocol/blobs/block-link.js'
-import { Downloads, refuseDecline } from '../../protocol/blobs/downloads.js'
-import { Uplink } from '../../protocol/blobs/uplink.js'
-import { getOrCreate } from '../../protocol/collections.js'
-import type { Environment } from '../../protocol/environment.js'
+import { getOrCreate } from '../../base/collections.js'
+import type { Environment } from '../../base/environment.js'
+import { Blob } from '../../blobs/blob.js'
+import { BlockLink } from '../../blobs/block-link.js'
+import { Downloads, refuseDecline } from '../../blobs/downloads.js'
+import { Uplink } from '../../blobs/uplink.js'
+import type { BlobId } from '../../protocol/blob-id.js'
 import type { BlockMessage } from '../../protocol/messages/blocks.js'
 
 type Receiver = (bytes: Uint8Array) => void

@@ -1,8 +1,8 @@
-import type { Blob } from '../../protocol/blobs/blob.js'
-import type { BlockLink } from '../../protocol/blobs/block-link.js'
+import type { Environment } from '../../base/environment.js'
+import type { EmberswarmError } from '../../base/errors.js'
+import type { Blob } from '../../blobs/blob.js'
+import type { BlockLink } from '../../blobs/block-link.js'
 import { Client } from '../../protocol/client.js'
-import type { Environment } from '../../protocol/environment.js'
-import type { EmberswarmError } from '../../protocol/errors.js'
 import { PROTOCOL_VERSION } from '../../protocol/limits.js'
 import {
   type FromDriver,

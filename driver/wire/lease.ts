@@ -1,4 +1,4 @@
-import type { Blob } from '../../protocol/blobs/blob.js'
+import type { Blob } from '../../blobs/blob.js'
 import type { Connection } from './connection.js'
 
 /**

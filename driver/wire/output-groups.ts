@@ -1,5 +1,5 @@
-import type { BlobId } from '../../protocol/blobs/blob-id.js'
-import { getOrCreate } from '../../protocol/collections.js'
+import { getOrCreate } from '../../base/collections.js'
+import type { BlobId } from '../../protocol/blob-id.js'
 import type { FromDriver } from '../../protocol/messages/driver.js'
 
 const BLOBS_PER_MESSAGE = 10_000

@@ -1,6 +1,6 @@
 import { createSHA256 } from 'hash-wasm'
-import type { Clock } from '../../protocol/clock.js'
-import type { Environment } from '../../protocol/environment.js'
+import type { Clock } from '../../base/clock.js'
+import type { Environment } from '../../base/environment.js'
 
 function createClock(): Clock {
   const timers = new Map<number, () => void>()

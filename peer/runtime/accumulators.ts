@@ -1,8 +1,8 @@
-import { type AnyAccumulator, describeAccumulator } from '../../protocol/accumulators/accumulator.js'
-import { BuiltInAccumulator } from '../../protocol/accumulators/built-in.js'
-import { getOrCreate } from '../../protocol/collections.js'
-import { EmberswarmError } from '../../protocol/errors.js'
-import { classNameOf } from '../../protocol/values/known-classes.js'
+import { getOrCreate } from '../../base/collections.js'
+import { EmberswarmError } from '../../base/errors.js'
+import { type AnyAccumulator, describeAccumulator } from '../../task/accumulators/accumulator.js'
+import { BuiltInAccumulator } from '../../task/accumulators/built-in.js'
+import { classNameOf } from '../../task/values/known-classes.js'
 
 /** What one attempt adds to one accumulator. */
 export interface Share {

@@ -1,4 +1,4 @@
-import { EmberswarmError } from '../../protocol/errors.js'
+import { EmberswarmError } from '../../base/errors.js'
 
 const NOT_LOADED = Symbol('not loaded')
 

@@ -1,7 +1,7 @@
-import { CODE_URL_PREFIX } from '../../protocol/definitions.js'
+import { clip } from '../../base/text.js'
 import { CONSOLE_LINE_OVERHEAD, MAX_CONSOLE_LENGTH, MAX_TEXT_LENGTH } from '../../protocol/limits.js'
 import type { ConsoleLine } from '../../protocol/messages/fields.js'
-import { clip } from '../../protocol/text.js'
+import { CODE_URL_PREFIX } from '../../task/definitions.js'
 import { formatArguments } from './inspect.js'
 
 const SITE = new RegExp(`${CODE_URL_PREFIX}\\d+:\\d+:\\d+`)

@@ -1,6 +1,6 @@
+import { clip } from '../../base/text.js'
 import { MAX_ERROR_BYTES, MAX_TEXT_LENGTH } from '../../protocol/limits.js'
 import type { Failure } from '../../protocol/messages/fields.js'
-import { clip } from '../../protocol/text.js'
 import { show } from './inspect.js'
 
 const MAX_CAUSES = 5

@@ -1,9 +1,9 @@
-import { getOrCreate } from '../../protocol/collections.js'
-import { CODE_URL_PREFIX, type FunctionDefinition, PARENT_CLASS_NAME } from '../../protocol/definitions.js'
-import { TASK_GLOBALS } from '../../protocol/task-globals.js'
-import type { RowReader } from '../../protocol/values/codec.js'
-import type { AnyFunction } from '../../protocol/values/known-classes.js'
-import { WeakTable } from '../../protocol/weak-table.js'
+import { getOrCreate } from '../../base/collections.js'
+import { WeakTable } from '../../base/weak-table.js'
+import { CODE_URL_PREFIX, type FunctionDefinition, PARENT_CLASS_NAME } from '../../task/definitions.js'
+import { TASK_GLOBALS } from '../../task/globals.js'
+import type { RowReader } from '../../task/values/codec.js'
+import type { AnyFunction } from '../../task/values/known-classes.js'
 import { evaluate } from './evaluate.js'
 
 /** A function with the variables that it captured, which can be given new values. */

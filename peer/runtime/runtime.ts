@@ -1,5 +1,5 @@
 import type { ConsoleLine } from '../../protocol/messages/fields.js'
-import { setTaskContext } from '../../protocol/task-context.js'
+import { setTaskContext } from '../../task/context.js'
 import type { Assignment } from '../sandbox/assignment.js'
 import type { SlotOutcome } from '../sandbox/sandbox.js'
 import { TaskConsole } from './console.js'

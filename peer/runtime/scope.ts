@@ -1,21 +1,21 @@
-import { type AnyAccumulator, registrations } from '../../protocol/accumulators/accumulator.js'
-import { getOrCreate } from '../../protocol/collections.js'
+import { getOrCreate } from '../../base/collections.js'
+import { EmberswarmError } from '../../base/errors.js'
+import { formatBytes } from '../../base/text.js'
+import { WeakTable } from '../../base/weak-table.js'
+import { type AnyAccumulator, registrations } from '../../task/accumulators/accumulator.js'
 import type {
   AccumulatorDefinition,
   BroadcastDefinition,
   FunctionDefinition,
   ImportDefinition,
   ReferenceRow,
-} from '../../protocol/definitions.js'
-import { EmberswarmError } from '../../protocol/errors.js'
-import type { Contributions, Plan } from '../../protocol/plan.js'
-import { resolveBuiltIn } from '../../protocol/task-globals.js'
-import { formatBytes } from '../../protocol/text.js'
-import { type DecodeOptions, decodeValue, encodeValue, type RowReader } from '../../protocol/values/codec.js'
-import { Kind } from '../../protocol/values/format.js'
-import type { AnyFunction } from '../../protocol/values/known-classes.js'
-import { Refusal, refusePrivateState } from '../../protocol/values/refusal.js'
-import { WeakTable } from '../../protocol/weak-table.js'
+} from '../../task/definitions.js'
+import { resolveBuiltIn } from '../../task/globals.js'
+import type { Contributions, Plan } from '../../task/plan.js'
+import { type DecodeOptions, decodeValue, encodeValue, type RowReader } from '../../task/values/codec.js'
+import { Kind } from '../../task/values/format.js'
+import type { AnyFunction } from '../../task/values/known-classes.js'
+import { Refusal, refusePrivateState } from '../../task/values/refusal.js'
 import { disguise, type Share } from './accumulators.js'
 import { TaskBroadcast } from './broadcast.js'
 import { evaluate } from './evaluate.js'

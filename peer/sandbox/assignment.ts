@@ -1,5 +1,5 @@
 import { MAX_INLINE_BYTES } from '../../protocol/limits.js'
-import type { TaskContext } from '../../protocol/task-context.js'
+import type { TaskContext } from '../../task/context.js'
 import type { SlotOutcome } from './sandbox.js'
 
 /** A cancelled attempt may end by itself in this time, which saves its slot and what that has decoded. */

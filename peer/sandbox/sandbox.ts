@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import type { BlobId } from '../../protocol/blobs/blob-id.js'
+import type { BlobId } from '../../protocol/blob-id.js'
 import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
 import { bytes, ConsoleLine, Count, Failure, integer, message } from '../../protocol/messages/fields.js'
 import type { Assignment } from './assignment.js'

@@ -1,4 +1,4 @@
-import type { BlockLink } from '../../protocol/blobs/block-link.js'
+import type { BlockLink } from '../../blobs/block-link.js'
 import type { LinkMessage } from '../../protocol/messages/blocks.js'
 
 /** The other end of an open link. */

@@ -1,5 +1,5 @@
-import type { Blob } from '../../protocol/blobs/blob.js'
-import type { Random } from '../../protocol/random.js'
+import type { Random } from '../../base/random.js'
+import type { Blob } from '../../blobs/blob.js'
 
 /** Rarest first among so many is nearly as good as among all, and takes the same time for any blob. */
 const SAMPLES = 32

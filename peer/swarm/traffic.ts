@@ -1,4 +1,4 @@
-import { type Clock, coalesce } from '../../protocol/clock.js'
+import { type Clock, coalesce } from '../../base/clock.js'
 import { MAX_BLOCK_CELLS } from '../../protocol/limits.js'
 import { type FromPeer, MAX_REPORTED_BLOBS, type Traffic } from '../../protocol/messages/peer.js'
 import type { Transfer } from './transfer.js'

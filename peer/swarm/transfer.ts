@@ -1,7 +1,7 @@
-import type { Blob } from '../../protocol/blobs/blob.js'
-import type { Requests } from '../../protocol/blobs/requests.js'
-import type { Environment } from '../../protocol/environment.js'
-import { violation } from '../../protocol/errors.js'
+import type { Environment } from '../../base/environment.js'
+import { violation } from '../../base/errors.js'
+import type { Blob } from '../../blobs/blob.js'
+import type { Requests } from '../../blobs/requests.js'
 import type { Neighbour } from './neighbour.js'
 import { Holdings, Picker } from './picker.js'
 

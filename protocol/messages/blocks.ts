@@ -1,7 +1,7 @@
 /** Messages that move blocks. They are the same between any two parties, in both directions. */
 import * as v from 'valibot'
+import { KIB } from '../../base/units.js'
 import { MAX_BLOCK_BYTES, MAX_BLOCKS } from '../limits.js'
-import { KIB } from '../units.js'
 import { BlobIdField, BlockIndex, bytes, list, message } from './fields.js'
 
 const address = { blob: BlobIdField, index: BlockIndex }

@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { isBlobId, manifestOf } from '../blobs/blob-id.js'
+import { isBlobId, manifestOf } from '../blob-id.js'
 import {
   MAX_BLOB_BYTES,
   MAX_BLOCKS,

@@ -1,6 +1,6 @@
 import * as v from 'valibot'
-import { violation } from '../errors.js'
-import { clip } from '../text.js'
+import { violation } from '../../base/errors.js'
+import { clip } from '../../base/text.js'
 
 /** Checks one decoded message, and throws a violation if it is not of the protocol. */
 export type Parse<Message> = (input: unknown) => Message

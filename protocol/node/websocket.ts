@@ -1,9 +1,9 @@
 import type { Socket as TcpSocket } from 'node:net'
 import { type ClientOptions, WebSocket } from 'ws'
+import { formatBytes } from '../../base/text.js'
 import { isLoopback, parseAddress } from '../address.js'
 import { MAX_BUFFERED_BYTES, MAX_MESSAGE_BYTES } from '../limits.js'
 import type { Connect, Socket, SocketEvents } from '../socket.js'
-import { formatBytes } from '../text.js'
 
 export const WEBSOCKET_OPTIONS = { maxPayload: MAX_MESSAGE_BYTES, perMessageDeflate: false }
 const CLOSE_LIMIT_MS = 500

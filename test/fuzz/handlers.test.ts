@@ -1,8 +1,8 @@
 /** One party's real messages are damaged, dropped, repeated and replayed, in a simulated cluster at work. */
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
+import { nodeEnvironment } from '../../base/node/environment.js'
 import { encodeCbor } from '../../protocol/cbor.js'
-import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { messagesOf } from '../simulator/faults.js'
 import { checkCoordinator } from '../simulator/invariants.js'
 import { computeNow, SimulatedSandbox } from '../simulator/sandbox.js'

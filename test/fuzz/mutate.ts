@@ -1,4 +1,4 @@
-import { seededRandom } from '../../protocol/random.js'
+import { seededRandom } from '../../base/random.js'
 import { between, oneOf } from '../support/random.js'
 
 /** `FUZZ_FACTOR=100 npm test -- fuzz` is the long run. */

@@ -1,8 +1,8 @@
-import type { Allocate } from '../../protocol/blobs/blob.js'
-import { Blob } from '../../protocol/blobs/blob.js'
-import type { Sha256 } from '../../protocol/environment.js'
+import type { Sha256 } from '../../base/environment.js'
+import { nodeEnvironment } from '../../base/node/environment.js'
+import type { Allocate } from '../../blobs/blob.js'
+import { Blob } from '../../blobs/blob.js'
 import { MAX_BLOCK_BYTES } from '../../protocol/limits.js'
-import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { SimulatedSandbox } from './sandbox.js'
 import { type PeerTraits, type SimulatedPeer, type Wire, World } from './world.js'
 

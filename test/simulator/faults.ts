@@ -1,4 +1,4 @@
-import { manifestOf } from '../../protocol/blobs/blob-id.js'
+import { manifestOf } from '../../protocol/blob-id.js'
 import { decodeCbor, encodeCbor } from '../../protocol/cbor.js'
 import type { LinkMessage } from '../../protocol/messages/blocks.js'
 import { between, oneOf } from '../support/random.js'

@@ -1,10 +1,10 @@
 import { inflateRawSync } from 'node:zlib'
+import type { Clock } from '../../base/clock.js'
+import { firstOf } from '../../base/collections.js'
 import { computeTask } from '../../peer/runtime/pipeline/task.js'
 import { Scope, SlotMemory } from '../../peer/runtime/scope.js'
 import { type Assignment, mapAssignment } from '../../peer/sandbox/assignment.js'
 import type { AttemptEvents, Content, RunningAttempt, Sandbox, SlotOutcome } from '../../peer/sandbox/sandbox.js'
-import type { Clock } from '../../protocol/clock.js'
-import { firstOf } from '../../protocol/collections.js'
 
 export type Compute = (assignment: Assignment<Content>) => { durationMs: number; outcome: SlotOutcome }
 

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
+import { MerkleTree } from '../../blobs/merkle-tree.js'
 import { Ledger as CoordinatorLedger } from '../../coordinator/scheduling/ledger.js'
 import { Ledger as DriverLedger } from '../../driver/jobs/ledger.js'
-import { MerkleTree } from '../../protocol/blobs/merkle-tree.js'
 import { runScenario } from './scenario.js'
 
 async function runSeeds(count, variant = {}) {

@@ -1,4 +1,4 @@
-import type { CancelTimer, Clock } from '../../protocol/clock.js'
+import type { CancelTimer, Clock } from '../../base/clock.js'
 
 interface Event {
   atMs: number

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict'
+import { indicesBelow } from '../../base/collections.js'
+import { type Random, seededRandom } from '../../base/random.js'
 import type { Context } from '../../driver/context.js'
 import type { Dataset } from '../../driver/datasets/dataset.js'
-import type { CollectionAccumulator, DoubleAccumulator } from '../../protocol/accumulators/built-in.js'
-import { indicesBelow } from '../../protocol/collections.js'
-import { type Random, seededRandom } from '../../protocol/random.js'
+import type { CollectionAccumulator, DoubleAccumulator } from '../../task/accumulators/built-in.js'
 import { type Item, OPERATORS } from './operators.js'
 import { between, oneOf } from './random.js'
 

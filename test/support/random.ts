@@ -1,4 +1,4 @@
-import type { Random } from '../../protocol/random.js'
+import type { Random } from '../../base/random.js'
 
 export const between = (random: Random, min: number, max: number): number =>
   min + Math.floor(random() * (max - min + 1))

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto'
+import { nodeEnvironment } from '../../base/node/environment.js'
 import { parseAddress } from '../../protocol/address.js'
 import { Channel } from '../../protocol/channel.js'
 import { PROTOCOL_VERSION } from '../../protocol/limits.js'
-import { nodeEnvironment } from '../../protocol/node/environment.js'
 import { dialWebSocket } from '../../protocol/node/websocket.js'
 import { eventually } from './processes.js'
 

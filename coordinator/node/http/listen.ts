@@ -1,8 +1,8 @@
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { createServer, type Server } from 'node:http'
+import { EmberswarmError, messageOf } from '../../../base/errors.js'
 import { bracketed } from '../../../protocol/address.js'
-import { EmberswarmError, messageOf } from '../../../protocol/errors.js'
 import { HANDSHAKE_LIMIT_MS } from '../../../protocol/limits.js'
 
 /** Paths of PEM files. */

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { extname, join } from 'node:path'
 import { gzipSync } from 'node:zlib'
-import { getOrCreate } from '../../../protocol/collections.js'
+import { getOrCreate } from '../../../base/collections.js'
 
 export interface Page {
   plain: Buffer

@@ -1,5 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import { EmberswarmError, messageOf } from '../../../protocol/errors.js'
+import { EmberswarmError, messageOf } from '../../../base/errors.js'
 import type { Invitation } from '../../../protocol/status.js'
 import { WRONG_JOIN_TOKEN } from '../../access/admission.js'
 import { TOO_MANY_TRIES } from '../../access/gate.js'

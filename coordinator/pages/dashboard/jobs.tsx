@@ -1,7 +1,7 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
+import { formatDuration } from '../../../base/text.js'
 import type { JobStatus, StageStatus } from '../../../protocol/status.js'
-import { formatDuration } from '../../../protocol/text.js'
 import { ask } from './api.js'
 import { count, Panel } from './parts.js'
 

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
+import { formatBytes } from '../../../base/text.js'
 import type { PeerStatus, Status } from '../../../protocol/status.js'
-import { formatBytes } from '../../../protocol/text.js'
 import { byName, count, Panel, Scroll } from './parts.js'
 
 const MAX_ROWS = 100

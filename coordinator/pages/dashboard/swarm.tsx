@@ -1,8 +1,8 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
+import { formatBytes } from '../../../base/text.js'
 import { FIRST_INTERNAL_BROADCAST } from '../../../protocol/limits.js'
 import type { Status, SwarmPicture } from '../../../protocol/status.js'
-import { formatBytes } from '../../../protocol/text.js'
 import { usePolled } from './api.js'
 import { byName, Canvas, count, labelRows, Panel, percent, rowHeightFor, type Surface } from './parts.js'
 

@@ -1,9 +1,9 @@
 import type { JSX } from 'preact'
 import { useRef } from 'preact/hooks'
-import { getOrCreate } from '../../../protocol/collections.js'
+import { getOrCreate } from '../../../base/collections.js'
+import { formatDuration } from '../../../base/text.js'
 import { MAX_SHOWN_ATTEMPTS } from '../../../protocol/limits.js'
 import type { Span, Timeline } from '../../../protocol/status.js'
-import { formatDuration } from '../../../protocol/text.js'
 import { ask, usePolled } from './api.js'
 import { byName, Canvas, labelRows, Panel, rowHeightFor, type Surface } from './parts.js'
 

@@ -1,5 +1,5 @@
 /** Works out, from the start of a CSV file, its delimiter and where its header is. */
-import { type CsvRecord, countLineEnds, csvRecords, isBlank } from '../../../protocol/csv.js'
+import { type CsvRecord, countLineEnds, csvRecords, isBlank } from '../../../task/csv.js'
 import type { CsvFileOptions } from '../options.js'
 
 export interface CsvLayout {

@@ -1,8 +1,8 @@
 /** Gives each column one type in all files, and each file its way of writing numbers. */
 import * as v from 'valibot'
-import { type ColumnSurvey, Notation, type Sighting } from '../../../protocol/formats.js'
 import { Count, list, text } from '../../../protocol/messages/fields.js'
 import { check } from '../../../protocol/messages/parser.js'
+import { type ColumnSurvey, Notation, type Sighting } from '../../../task/formats.js'
 import { type FoundFile, unreadable } from '../find.js'
 import type { CsvFileOptions } from '../options.js'
 import type { CsvLayout } from './layout.js'

@@ -2,7 +2,7 @@
 import { type FileMetaData, parquetReadObjects } from 'hyparquet'
 import { compressors } from 'hyparquet-compressors'
 import { type ColumnSource, parquetWriteBuffer } from 'hyparquet-writer'
-import type { ParquetPlace } from '../../../protocol/formats.js'
+import type { ParquetPlace } from '../../../task/formats.js'
 
 export { parquetMetadataAsync as readMetadata } from 'hyparquet'
 

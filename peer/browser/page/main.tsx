@@ -1,8 +1,8 @@
 /** The join page. */
 import { type JSX, render } from 'preact'
 import { useState } from 'preact/hooks'
+import type { Environment } from '../../../base/environment.js'
 import { type CoordinatorAddress, parseAddress } from '../../../protocol/address.js'
-import type { Environment } from '../../../protocol/environment.js'
 import type { Invitation } from '../../../protocol/status.js'
 import { createBrowserEnvironment } from '../environment.js'
 import { type Choices, Volunteer } from '../volunteer.js'

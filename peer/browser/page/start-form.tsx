@@ -1,7 +1,7 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
+import { KIB, MIB } from '../../../base/units.js'
 import { MAX_NAME_LENGTH, MAX_SLOTS } from '../../../protocol/limits.js'
-import { KIB, MIB } from '../../../protocol/units.js'
 import { canKeepScreenOn, findBattery } from '../stay-awake.js'
 import type { Choices } from '../volunteer.js'
 

@@ -1,7 +1,7 @@
 import type { JSX } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
-import { indicesBelow } from '../../../protocol/collections.js'
-import { formatBytes } from '../../../protocol/text.js'
+import { indicesBelow } from '../../../base/collections.js'
+import { formatBytes } from '../../../base/text.js'
 import type { Choices, Outlook, Volunteer } from '../volunteer.js'
 
 const REFRESH_MS = 250

@@ -1,4 +1,4 @@
-import { type CancelTimer, type Clock, repeat } from '../../../protocol/clock.js'
+import { type CancelTimer, type Clock, repeat } from '../../../base/clock.js'
 import { Enclosure, type EnclosureEvents } from '../../sandbox/enclosure.js'
 import type { Load, ToSandbox } from '../../sandbox/messages.js'
 import type { FrameStart, ToFrame } from './messages.js'

@@ -1,5 +1,5 @@
 /** The script of the sandboxed frame. It runs no task itself, so it always answers. */
-import { messageOf } from '../../../protocol/errors.js'
+import { messageOf } from '../../../base/errors.js'
 import { crashed, mapAssignment } from '../../sandbox/assignment.js'
 import type { FromSandbox, SentBytes } from '../../sandbox/messages.js'
 import type { FrameStart, ToFrame, WorkerBytes } from './messages.js'

@@ -1,4 +1,4 @@
-import { messageOf } from '../../../protocol/errors.js'
+import { messageOf } from '../../../base/errors.js'
 import { type Assignment, buffersOf, CANCEL_GRACE_MS, crashed, mapAssignment } from '../../sandbox/assignment.js'
 import type { SlotOutcome, SlotReport } from '../../sandbox/sandbox.js'
 import type { ToWorker, WorkerBytes } from './messages.js'

@@ -1,6 +1,6 @@
 /** The life of one slot in a browser: a worker that serves one driver. */
 import './utc.js'
-import { TASK_GLOBALS } from '../../../protocol/task-globals.js'
+import { TASK_GLOBALS } from '../../../task/globals.js'
 import { Runtime } from '../../runtime/runtime.js'
 import { buffersOf, mapAssignment } from '../../sandbox/assignment.js'
 import type { SlotReport } from '../../sandbox/sandbox.js'

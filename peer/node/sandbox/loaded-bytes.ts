@@ -1,6 +1,6 @@
 import { pipeline } from 'node:stream/promises'
 import { createInflateRaw, inflateRawSync } from 'node:zlib'
-import { KIB } from '../../../protocol/units.js'
+import { KIB } from '../../../base/units.js'
 import type { SlotBytes } from '../../runtime/scope.js'
 import type { Load, SentBytes } from '../../sandbox/messages.js'
 

@@ -1,5 +1,5 @@
-import { formatBytes } from '../../../protocol/text.js'
-import { MIB } from '../../../protocol/units.js'
+import { formatBytes } from '../../../base/text.js'
+import { MIB } from '../../../base/units.js'
 
 const COLLECT_AFTER_BYTES = 16 * MIB
 let garbageBytes = 0

@@ -1,6 +1,6 @@
 import { Worker } from 'node:worker_threads'
+import { MIB } from '../../../base/units.js'
 import { MAX_INLINE_BYTES } from '../../../protocol/limits.js'
-import { MIB } from '../../../protocol/units.js'
 import { CANCEL_GRACE_MS, crashed } from '../../sandbox/assignment.js'
 import type { ToSlot } from '../../sandbox/messages.js'
 import type { SlotOutcome, SlotReport } from '../../sandbox/sandbox.js'

@@ -1,6 +1,6 @@
-import { type CsvRecord, csvRecords, isBlank } from '../../../protocol/csv.js'
-import { type ColumnSurvey, type CsvPlace, type CsvRules, Notation, type Sighting } from '../../../protocol/formats.js'
-import { clip, plural } from '../../../protocol/text.js'
+import { clip, plural } from '../../../base/text.js'
+import { type CsvRecord, csvRecords, isBlank } from '../../../task/csv.js'
+import { type ColumnSurvey, type CsvPlace, type CsvRules, Notation, type Sighting } from '../../../task/formats.js'
 import { MalformedRows } from './lines.js'
 import { notationsOf, parseNumber } from './numbers.js'
 

@@ -1,7 +1,7 @@
-import { countLineEnds } from '../../../protocol/csv.js'
-import { messageOf } from '../../../protocol/errors.js'
-import { JSON_SEPARATOR, type TextPlace } from '../../../protocol/formats.js'
-import { clip } from '../../../protocol/text.js'
+import { messageOf } from '../../../base/errors.js'
+import { clip } from '../../../base/text.js'
+import { countLineEnds } from '../../../task/csv.js'
+import { JSON_SEPARATOR, type TextPlace } from '../../../task/formats.js'
 import { MalformedRows, splitLines } from './lines.js'
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?/g

@@ -1,6 +1,6 @@
-import { EmberswarmError } from '../../../protocol/errors.js'
-import type { TextPlace } from '../../../protocol/formats.js'
-import { plural } from '../../../protocol/text.js'
+import { EmberswarmError } from '../../../base/errors.js'
+import { plural } from '../../../base/text.js'
+import type { TextPlace } from '../../../task/formats.js'
 
 export function splitLines(text: string): string[] {
   const lines = text.split(text.includes('\r') ? /\r\n?|\n/ : '\n')

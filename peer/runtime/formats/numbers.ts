@@ -1,5 +1,5 @@
 /** Which text is a number. Codes are not: those with a leading zero or plus, with 16 digits or more, or like `1E5`. */
-import { Notation } from '../../../protocol/formats.js'
+import { Notation } from '../../../task/formats.js'
 
 const EXPONENT = '(?:[eE][-+]\\d+)?'
 

@@ -1,5 +1,5 @@
-import type { CsvPlace, TextPlace } from '../../../protocol/formats.js'
-import type { FileSource, Place } from '../../../protocol/plan.js'
+import type { CsvPlace, TextPlace } from '../../../task/formats.js'
+import type { FileSource, Place } from '../../../task/plan.js'
 import { type Flow, type Stream, settle } from '../pipeline/flow.js'
 import { textOf } from '../scope.js'
 import { readCsv, surveyCsv } from './csv.js'

@@ -1,6 +1,7 @@
 /** Turns a partition into the bytes of one part file. */
-import { noteColumnType, type SavedColumn, type SavedPart, type SaveFormat } from '../../../protocol/formats.js'
-import { kindOf } from '../../../protocol/text.js'
+
+import { kindOf } from '../../../base/text.js'
+import { noteColumnType, type SavedColumn, type SavedPart, type SaveFormat } from '../../../task/formats.js'
 
 type Row = Record<string, unknown>
 

@@ -2,8 +2,9 @@
  * A task is plain iterators, so synchronous callbacks cost no promise. Where a callback returns one,
  * a `Pause` travels down in place of an item, and the end awaits it.
  */
-import type { Place } from '../../../protocol/plan.js'
-import { kindOf } from '../../../protocol/text.js'
+
+import { kindOf } from '../../../base/text.js'
+import type { Place } from '../../../task/plan.js'
 import type { Scope } from '../scope.js'
 
 export class Pause {

@@ -1,7 +1,7 @@
 /** The reading half of a shuffle. Pieces come in the order of their partitions, so the items' order is fixed. */
-import { splitPieces } from '../../../protocol/pieces.js'
-import type { Callback, Gather, Place } from '../../../protocol/plan.js'
-import { comparatorFor, Keys } from '../../../protocol/values/keys.js'
+import { splitPieces } from '../../../task/pieces.js'
+import type { Callback, Gather, Place } from '../../../task/plan.js'
+import { comparatorFor, Keys } from '../../../task/values/keys.js'
 import { type Flow, isThenable, type Run, type Stream, settle } from './flow.js'
 import { KeyIndex } from './key-index.js'
 

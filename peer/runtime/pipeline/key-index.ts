@@ -1,4 +1,4 @@
-import { hashOfText, Keys } from '../../../protocol/values/keys.js'
+import { hashOfText, Keys } from '../../../task/values/keys.js'
 
 /** Longer text is hashed faster by the engine, which also remembers the hash. */
 const MAX_OWN_HASH_LENGTH = 24

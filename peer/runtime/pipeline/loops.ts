@@ -2,8 +2,8 @@
  * Fuses steps into one generated loop. Each combination of functions gets code of its own,
  * so the engine sees one callee at each call and can inline it.
  */
-import { getOrCreate, trimOldest } from '../../../protocol/collections.js'
-import type { Callback, ItemStep } from '../../../protocol/plan.js'
+import { getOrCreate, trimOldest } from '../../../base/collections.js'
+import type { Callback, ItemStep } from '../../../task/plan.js'
 import { evaluate } from '../evaluate.js'
 import { ENOUGH, type Flow, isThenable, Pause, pairOf, type Stream, settle, spread } from './flow.js'
 

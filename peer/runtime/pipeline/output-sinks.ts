@@ -1,8 +1,8 @@
 /** The writing half of a cache or shuffle: a partition becomes pieces, which later tasks read by offset. */
-import { indicesBelow } from '../../../protocol/collections.js'
-import { joinPieces, OUTPUT_HEADER_BYTES } from '../../../protocol/pieces.js'
-import { type Layout, type OutputSink, partitionStart } from '../../../protocol/plan.js'
-import { checkOrdered, comparatorFor, partitionOfKey } from '../../../protocol/values/keys.js'
+import { indicesBelow } from '../../../base/collections.js'
+import { joinPieces, OUTPUT_HEADER_BYTES } from '../../../task/pieces.js'
+import { type Layout, type OutputSink, partitionStart } from '../../../task/plan.js'
+import { checkOrdered, comparatorFor, partitionOfKey } from '../../../task/values/keys.js'
 import type { Scope } from '../scope.js'
 import { type Consumer, isThenable, pairOf, type SinkSetting, whenReady } from './flow.js'
 import { FIRST_PAIR } from './gathers.js'

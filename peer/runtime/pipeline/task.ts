@@ -1,4 +1,5 @@
-import { joinPieces } from '../../../protocol/pieces.js'
+import { setTaskContext } from '../../../task/context.js'
+import { joinPieces } from '../../../task/pieces.js'
 import {
   type PartitionStep,
   type Pipeline,
@@ -7,8 +8,7 @@ import {
   partitionStart,
   type Sink,
   type Step,
-} from '../../../protocol/plan.js'
-import { setTaskContext } from '../../../protocol/task-context.js'
+} from '../../../task/plan.js'
 import type { Assignment } from '../../sandbox/assignment.js'
 import type { SlotOutcome } from '../../sandbox/sandbox.js'
 import { readFile } from '../formats/read.js'

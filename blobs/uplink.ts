@@ -1,7 +1,7 @@
-import { type Clock, coalesce } from '../clock.js'
-import { violation } from '../errors.js'
-import { MAX_OPEN_REQUESTS } from '../limits.js'
-import type { BlockMessage } from '../messages/blocks.js'
+import { type Clock, coalesce } from '../base/clock.js'
+import { violation } from '../base/errors.js'
+import { MAX_OPEN_REQUESTS } from '../protocol/limits.js'
+import type { BlockMessage } from '../protocol/messages/blocks.js'
 import type { Blob } from './blob.js'
 import { DelayFloor, SendWindow } from './send-window.js'
 

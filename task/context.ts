@@ -1,4 +1,4 @@
-import { EmberswarmError } from './errors.js'
+import { EmberswarmError } from '../base/errors.js'
 
 export interface TaskContext {
   /** The index of the partition that the task computes. */

@@ -1,7 +1,7 @@
+import { EmberswarmError } from '../../base/errors.js'
 import { Accumulator } from '../accumulators/accumulator.js'
 import { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../accumulators/built-in.js'
 import { ClassicAccumulator } from '../accumulators/classic.js'
-import { EmberswarmError } from '../errors.js'
 
 export type AnyFunction = ((...args: never[]) => unknown) & { prototype?: object }
 

@@ -1,7 +1,7 @@
-import type { Clock } from '../clock.js'
-import type { BlockData, BlockMessage } from '../messages/blocks.js'
+import type { Clock } from '../base/clock.js'
+import type { BlobId } from '../protocol/blob-id.js'
+import type { BlockData, BlockMessage } from '../protocol/messages/blocks.js'
 import type { Blob } from './blob.js'
-import type { BlobId } from './blob-id.js'
 import { Requests } from './requests.js'
 import { type BlockRef, Outlet, type Uplink } from './uplink.js'
 

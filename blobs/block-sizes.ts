@@ -1,5 +1,5 @@
-import { MAX_BLOCKS } from '../limits.js'
-import { KIB } from '../units.js'
+import { KIB } from '../base/units.js'
+import { MAX_BLOCKS } from '../protocol/limits.js'
 
 /** A block is relayed only once it is whole, so small ones spread sooner. Each one also costs messages. */
 const TARGET_BLOCKS = 256

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
-import { Blob } from '../../protocol/blobs/blob.js'
-import { isBlobId } from '../../protocol/blobs/blob-id.js'
-import { blockBytesFor } from '../../protocol/blobs/block-sizes.js'
-import { indicesBelow } from '../../protocol/collections.js'
-import { nodeEnvironment } from '../../protocol/node/environment.js'
-import { seededRandom, shuffle } from '../../protocol/random.js'
+import { indicesBelow } from '../../base/collections.js'
+import { nodeEnvironment } from '../../base/node/environment.js'
+import { seededRandom, shuffle } from '../../base/random.js'
+import { Blob } from '../../blobs/blob.js'
+import { blockBytesFor } from '../../blobs/block-sizes.js'
+import { isBlobId } from '../../protocol/blob-id.js'
 
 const { sha256 } = nodeEnvironment
 

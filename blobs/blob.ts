@@ -1,6 +1,6 @@
-import { indicesBelow } from '../collections.js'
-import type { Sha256 } from '../environment.js'
-import { type BlobId, type Manifest, manifestOf } from './blob-id.js'
+import { indicesBelow } from '../base/collections.js'
+import type { Sha256 } from '../base/environment.js'
+import { type BlobId, type Manifest, manifestOf } from '../protocol/blob-id.js'
 import { blockBytesFor } from './block-sizes.js'
 import { MerkleTree } from './merkle-tree.js'
 

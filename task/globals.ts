@@ -1,4 +1,4 @@
-import { taskContext } from './task-context.js'
+import { taskContext } from './context.js'
 import { VIEW_CLASSES } from './values/format.js'
 import { PACKAGE_CLASSES } from './values/known-classes.js'
 

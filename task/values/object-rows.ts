@@ -1,4 +1,4 @@
-import { getOrCreate } from '../collections.js'
+import { getOrCreate } from '../../base/collections.js'
 import type { EncodeHooks, RowWriter } from './encode.js'
 import { Kind, type Row, type Shape, VIEW_CLASSES } from './format.js'
 import { classNameOf, KNOWN_CLASSES, ownerOf } from './known-classes.js'

@@ -1,5 +1,5 @@
+import { sameBytes } from '../../base/bytes.js'
 import { provideValueTools } from '../accumulators/classic.js'
-import { sameBytes } from '../bytes.js'
 import { decodeValue } from './decode.js'
 import { encodeValue } from './encode.js'
 import { Kind, type Row } from './format.js'

@@ -3,7 +3,7 @@ import { test } from 'node:test'
 import { runInNewContext } from 'node:vm'
 import fc from 'fast-check'
 import { decodeCbor } from '../../protocol/cbor.js'
-import { decodeValue, encodeValue } from '../../protocol/values/codec.js'
+import { decodeValue, encodeValue } from '../../task/values/codec.js'
 
 const roundTrip = (value, options = {}) => decodeValue(encodeValue(value, 'it'), options)
 

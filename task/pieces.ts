@@ -2,7 +2,7 @@
  * Encoded values, one after another, each behind its length (uint32, little-endian).
  * Any run of whole pieces, from any number of outputs, is such a sequence too.
  */
-import { violation } from './errors.js'
+import { violation } from '../base/errors.js'
 
 const LENGTH_BYTES = 4
 /** An output starts with four bytes of 0xff. So it is never empty, and never one blob with a result or an input. */

@@ -1,5 +1,5 @@
-import { concatBytes, sameBytes, toBase64Url } from '../bytes.js'
-import type { Sha256 } from '../environment.js'
+import { concatBytes, sameBytes, toBase64Url } from '../base/bytes.js'
+import type { Sha256 } from '../base/environment.js'
 
 const HASH_BYTES = 32
 // Different prefixes keep a block from passing as two hashes.

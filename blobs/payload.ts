@@ -1,6 +1,6 @@
-import type { Sha256 } from '../environment.js'
-import { MAX_INLINE_BYTES } from '../limits.js'
-import type { Payload } from '../messages/fields.js'
+import type { Sha256 } from '../base/environment.js'
+import { MAX_INLINE_BYTES } from '../protocol/limits.js'
+import type { Payload } from '../protocol/messages/fields.js'
 import { Blob } from './blob.js'
 
 /** A payload at its sender, with the blob that the sender must serve while the payload is in use. */

@@ -1,4 +1,4 @@
-import { KIB, MIB } from '../units.js'
+import { KIB, MIB } from '../base/units.js'
 
 /** How long a block may queue in the network. Every other message on that wire waits as long. */
 const TARGET_QUEUE_MS = 60

@@ -1,7 +1,7 @@
 /** Keys compare by value. Every engine must group, hash and order them alike. */
-import { getOrCreate } from '../collections.js'
-import { kindOf } from '../text.js'
-import { MIB } from '../units.js'
+import { getOrCreate } from '../../base/collections.js'
+import { kindOf } from '../../base/text.js'
+import { MIB } from '../../base/units.js'
 
 const MAX_KEY_DEPTH = 64
 const MAX_KEY_LENGTH = 16 * MIB

@@ -1,4 +1,4 @@
-import { isPlainArray } from '../collections.js'
+import { isPlainArray } from '../../base/collections.js'
 import { Accumulator, checkSameClass, describeAccumulator, refuseAddend, registrations } from './accumulator.js'
 
 export abstract class BuiltInAccumulator<In, Out> extends Accumulator<In, Out> {

@@ -1,7 +1,7 @@
-import { violation } from '../errors.js'
-import type { BlockData } from '../messages/blocks.js'
+import { violation } from '../base/errors.js'
+import type { BlobId } from '../protocol/blob-id.js'
+import type { BlockData } from '../protocol/messages/blocks.js'
 import type { Blob } from './blob.js'
-import type { BlobId } from './blob-id.js'
 import type { Requests } from './requests.js'
 
 interface Download {

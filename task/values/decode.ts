@@ -1,5 +1,5 @@
-import { decodeCbor } from '../cbor.js'
-import { EmberswarmError, messageOf } from '../errors.js'
+import { EmberswarmError, messageOf } from '../../base/errors.js'
+import { decodeCbor } from '../../protocol/cbor.js'
 import {
   alignSegment,
   type Cell,

@@ -1,4 +1,4 @@
-import { MAX_BLOB_BYTES, MAX_BLOCK_BYTES, MAX_BLOCKS, MIN_BLOCK_BYTES } from '../limits.js'
+import { MAX_BLOB_BYTES, MAX_BLOCK_BYTES, MAX_BLOCKS, MIN_BLOCK_BYTES } from './limits.js'
 
 /**
  * `<root>.<bytes>.<blockBytes>`, where the root is that of a Merkle tree over the blocks. The id is the

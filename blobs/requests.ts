@@ -1,8 +1,8 @@
-import type { Clock } from '../clock.js'
-import { getOrCreate } from '../collections.js'
-import { MAX_OPEN_REQUESTS } from '../limits.js'
-import type { BlockData, BlockMessage } from '../messages/blocks.js'
-import type { BlobId } from './blob-id.js'
+import type { Clock } from '../base/clock.js'
+import { getOrCreate } from '../base/collections.js'
+import type { BlobId } from '../protocol/blob-id.js'
+import { MAX_OPEN_REQUESTS } from '../protocol/limits.js'
+import type { BlockData, BlockMessage } from '../protocol/messages/blocks.js'
 import { DelayFloor } from './send-window.js'
 
 /** How long a request may wait at its sender. Longer, and another sender could have served it. */

@@ -1,4 +1,4 @@
-import { getOrCreate } from '../collections.js'
+import { getOrCreate } from '../../base/collections.js'
 import { elementBytesOf, Kind, type Row } from './format.js'
 
 interface Span {
