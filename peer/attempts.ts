@@ -4,11 +4,11 @@ import { violation } from '../base/errors.js'
 import { blobIdOf } from '../blobs/payload.js'
 import type { Payload } from '../protocol/messages/fields.js'
 import type { FromPeer, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'
-import type { Products } from './products.js'
+import type { Swarm } from './blobs/exchange.js'
+import type { SliceReader } from './blobs/slices.js'
+import type { Products } from './blobs/task-blobs.js'
 import { type Assignment, mapAssignment } from './sandbox/assignment.js'
 import type { Content, RunningAttempt, Sandbox, SlotOutcome } from './sandbox/sandbox.js'
-import type { SliceReader } from './swarm/slices.js'
-import type { Swarm } from './swarm/swarm.js'
 
 interface Attempt {
   readonly id: number

@@ -44,8 +44,8 @@ async function bundle(entry: string, name: string | undefined, options: BuildOpt
 
 /** The frame may load nothing, so its script is inside it, and the worker's is inside that. */
 async function sandboxPage(): Promise<string> {
-  const worker = await bundle('peer/browser/sandbox/worker.ts', undefined, FOR_PAGE)
-  const frame = await bundle('peer/browser/sandbox/frame.ts', undefined, {
+  const worker = await bundle('peer/sandbox/browser/worker.ts', undefined, FOR_PAGE)
+  const frame = await bundle('peer/sandbox/browser/frame.ts', undefined, {
     ...FOR_PAGE,
     define: { WORKER_SOURCE: JSON.stringify(worker) },
   })
@@ -75,8 +75,8 @@ const [sandbox] = await Promise.all([
   bundle('cluster/cli.ts', 'cli.cjs', { ...FOR_NODE, banner: { js: '#!/usr/bin/env node' } }),
   bundle('cluster/members/main.ts', 'member.cjs', FOR_NODE),
   bundle('cluster/run/hooks.ts', 'run-hooks.mjs', { ...FOR_NODE, format: 'esm' }),
-  bundle('peer/node/sandbox/main.ts', 'sandbox.cjs', FOR_NODE),
-  bundle('peer/node/realm/entry.ts', 'runtime.js', {
+  bundle('peer/sandbox/node/main.ts', 'sandbox.cjs', FOR_NODE),
+  bundle('peer/sandbox/node/realm/entry.ts', 'runtime.js', {
     ...PORTABLE,
     globalName: 'realm',
     banner: { js: '(function (host) {' },

@@ -6,13 +6,13 @@ import type { CoordinatorAddress } from '../../protocol/address.js'
 import type { LinkKind } from '../../protocol/messages/handshake.js'
 import { dialWebSocket } from '../../protocol/node/websocket.js'
 import { engineName } from '../engine-name.js'
+import { directLinks } from '../links/node/direct-link.js'
+import { LinkListener } from '../links/node/link-listener.js'
+import { nodeWebRtcLinks } from '../links/node/webrtc.js'
 import { Peer, type PeerOptions } from '../peer.js'
+import { SandboxChild } from '../sandbox/node/process-enclosure.js'
 import { RestartingSandbox } from '../sandbox/restarting.js'
-import { directLinks } from './direct-link.js'
-import { tuneEngineForRelaying } from './engine-tuning.js'
-import { LinkListener } from './link-listener.js'
-import { SandboxChild } from './sandbox/child.js'
-import { nodeWebRtcLinks } from './webrtc.js'
+import { tuneEngineForRelaying } from './v8-tuning.js'
 
 export interface NodePeerOptions
   extends Pick<PeerOptions, 'cacheBytes' | 'maxUploadBytesPerSecond' | 'joined' | 'lost'> {

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict'
 import { connect } from 'node:net'
 import { test } from 'node:test'
-import { directLinks } from '../../peer/node/direct-link.js'
-import { LinkListener } from '../../peer/node/link-listener.js'
-import { withAllowedCandidates } from '../../peer/webrtc-link.js'
+import { directLinks } from '../../peer/links/node/direct-link.js'
+import { LinkListener } from '../../peer/links/node/link-listener.js'
+import { withAllowedCandidates } from '../../peer/links/webrtc-link.js'
 import { eventually, listening } from '../support/processes.js'
 
 function openEnd(t, maker, leads) {

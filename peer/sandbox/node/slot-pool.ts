@@ -1,9 +1,9 @@
 import { Worker } from 'node:worker_threads'
 import { MIB } from '../../../base/units.js'
 import { MAX_INLINE_BYTES } from '../../../protocol/limits.js'
-import { CANCEL_GRACE_MS, crashed } from '../../sandbox/assignment.js'
-import type { ToSlot } from '../../sandbox/messages.js'
-import type { SlotOutcome, SlotReport } from '../../sandbox/sandbox.js'
+import { CANCEL_GRACE_MS, crashed } from '../assignment.js'
+import type { ToSlot } from '../messages.js'
+import type { SlotOutcome, SlotReport } from '../sandbox.js'
 import { type BatchClosed, BatchCursor, type FromThread, type Run } from './batch.js'
 import { outOfMemory } from './memory.js'
 

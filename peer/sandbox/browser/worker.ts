@@ -2,8 +2,8 @@
 import './utc.js'
 import { TASK_GLOBALS } from '../../../task/globals.js'
 import { Runtime } from '../../runtime/runtime.js'
-import { buffersOf, mapAssignment } from '../../sandbox/assignment.js'
-import type { SlotReport } from '../../sandbox/sandbox.js'
+import { buffersOf, mapAssignment } from '../assignment.js'
+import type { SlotReport } from '../sandbox.js'
 import type { ToWorker } from './messages.js'
 
 const post: (message: SlotReport, options?: StructuredSerializeOptions) => void = postMessage.bind(self)

@@ -1,13 +1,13 @@
-import { getOrCreate } from '../base/collections.js'
-import type { Sha256 } from '../base/environment.js'
-import { Blob } from '../blobs/blob.js'
-import { outputBlockBytesFor } from '../blobs/block-sizes.js'
-import { parcelOf } from '../blobs/payload.js'
-import type { BlobId } from '../protocol/blob-id.js'
-import { MAX_INLINE_BYTES } from '../protocol/limits.js'
-import type { FromPeer, Success } from '../protocol/messages/peer.js'
-import type { BlobCache } from './blob-cache.js'
-import type { SlotOutcome } from './sandbox/sandbox.js'
+import { getOrCreate } from '../../base/collections.js'
+import type { Sha256 } from '../../base/environment.js'
+import { Blob } from '../../blobs/blob.js'
+import { outputBlockBytesFor } from '../../blobs/block-sizes.js'
+import { parcelOf } from '../../blobs/payload.js'
+import type { BlobId } from '../../protocol/blob-id.js'
+import { MAX_INLINE_BYTES } from '../../protocol/limits.js'
+import type { FromPeer, Success } from '../../protocol/messages/peer.js'
+import type { SlotOutcome } from '../sandbox/sandbox.js'
+import type { BlobCache } from './cache.js'
 
 interface Product {
   readonly blob: Blob

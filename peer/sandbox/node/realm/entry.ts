@@ -1,7 +1,7 @@
 /** The entry of the bundle that each realm evaluates. */
 // biome-ignore-all assist/source/organizeImports: the globals must exist before the runtime loads
 import { realmHost } from './globals.js'
-import { Runtime } from '../../runtime/runtime.js'
+import { Runtime } from '../../../runtime/runtime.js'
 
 export const runtime = new Runtime(realmHost.startTimer)
 

@@ -1,13 +1,13 @@
-import type { CancelTimer, Clock } from '../base/clock.js'
-import { clip } from '../base/text.js'
-import { Channel } from '../protocol/channel.js'
-import { LINK_MESSAGES, type LinkMessage } from '../protocol/messages/blocks.js'
-import type { IceServer, LinkKind } from '../protocol/messages/handshake.js'
-import { parserOf } from '../protocol/messages/parser.js'
-import { type FromPeer, type Introduction, MAX_REASON_LENGTH } from '../protocol/messages/peer.js'
-import type { Socket, SocketEvents } from '../protocol/socket.js'
-import type { Neighbour } from './swarm/neighbour.js'
-import type { Swarm } from './swarm/swarm.js'
+import type { CancelTimer, Clock } from '../../base/clock.js'
+import { clip } from '../../base/text.js'
+import { Channel } from '../../protocol/channel.js'
+import { LINK_MESSAGES, type LinkMessage } from '../../protocol/messages/blocks.js'
+import type { IceServer, LinkKind } from '../../protocol/messages/handshake.js'
+import { parserOf } from '../../protocol/messages/parser.js'
+import { type FromPeer, type Introduction, MAX_REASON_LENGTH } from '../../protocol/messages/peer.js'
+import type { Socket, SocketEvents } from '../../protocol/socket.js'
+import type { Swarm } from '../blobs/exchange.js'
+import type { Neighbour } from '../blobs/neighbour.js'
 
 /** How this peer may look for others. */
 export interface Reach {

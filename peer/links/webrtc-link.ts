@@ -1,9 +1,9 @@
 import type SimplePeer from 'simple-peer'
-import { concatBytes } from '../base/bytes.js'
-import { messageOf } from '../base/errors.js'
-import { KIB } from '../base/units.js'
-import { isLoopback } from '../protocol/address.js'
-import { MAX_MESSAGE_BYTES } from '../protocol/limits.js'
+import { concatBytes } from '../../base/bytes.js'
+import { messageOf } from '../../base/errors.js'
+import { KIB } from '../../base/units.js'
+import { isLoopback } from '../../protocol/address.js'
+import { MAX_MESSAGE_BYTES } from '../../protocol/limits.js'
 import type { LinkMaker, LinkSetup, LinkSocket } from './links.js'
 
 export type CreatePeer = (options: SimplePeer.Options) => SimplePeer.Instance

@@ -1,4 +1,4 @@
-import type { StartTimer } from '../../runtime/timers.js'
+import type { StartTimer } from '../../../runtime/timers.js'
 
 export interface DecoderOptions {
   fatal: boolean

@@ -2,8 +2,8 @@
  * Waking a thread costs more than a tiny task, so such tasks go to it in batches. The pool must still be able to
  * cancel any of them, and to tell which one crashed: so the two share a cursor, and either can close the batch.
  */
-import type { ToSlot } from '../../sandbox/messages.js'
-import type { SlotOutcome, SlotReport } from '../../sandbox/sandbox.js'
+import type { ToSlot } from '../messages.js'
+import type { SlotOutcome, SlotReport } from '../sandbox.js'
 
 export type Run = Extract<ToSlot, { type: 'run' }>
 

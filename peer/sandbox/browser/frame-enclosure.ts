@@ -1,6 +1,6 @@
 import { type CancelTimer, type Clock, repeat } from '../../../base/clock.js'
-import { Enclosure, type EnclosureEvents } from '../../sandbox/enclosure.js'
-import type { Load, ToSandbox } from '../../sandbox/messages.js'
+import { Enclosure, type EnclosureEvents } from '../enclosure.js'
+import type { Load, ToSandbox } from '../messages.js'
 import type { FrameStart, ToFrame } from './messages.js'
 
 const PING_MS = 1000

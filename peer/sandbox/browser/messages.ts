@@ -1,5 +1,5 @@
-import type { Assignment } from '../../sandbox/assignment.js'
-import type { Load, ToSandbox } from '../../sandbox/messages.js'
+import type { Assignment } from '../assignment.js'
+import type { Load, ToSandbox } from '../messages.js'
 
 /** It comes with the port for all else. */
 export interface FrameStart {

@@ -1,6 +1,6 @@
 import { messageOf } from '../../../base/errors.js'
-import { type Assignment, buffersOf, CANCEL_GRACE_MS, crashed, mapAssignment } from '../../sandbox/assignment.js'
-import type { SlotOutcome, SlotReport } from '../../sandbox/sandbox.js'
+import { type Assignment, buffersOf, CANCEL_GRACE_MS, crashed, mapAssignment } from '../assignment.js'
+import type { SlotOutcome, SlotReport } from '../sandbox.js'
 import type { ToWorker, WorkerBytes } from './messages.js'
 
 interface Slot {

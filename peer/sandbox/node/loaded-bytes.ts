@@ -2,7 +2,7 @@ import { pipeline } from 'node:stream/promises'
 import { createInflateRaw, inflateRawSync } from 'node:zlib'
 import { KIB } from '../../../base/units.js'
 import type { SlotBytes } from '../../runtime/scope.js'
-import type { Load, SentBytes } from '../../sandbox/messages.js'
+import type { Load, SentBytes } from '../messages.js'
 
 /** The blobs that a sandbox process has been given, inflated. Those that many attempts need are in memory that all its slots share. */
 export class LoadedBytes {

@@ -3,8 +3,8 @@ import { createServer, type Server } from 'node:https'
 import type { AddressInfo, Socket } from 'node:net'
 import type { SecureContextOptions } from 'node:tls'
 import { type WebSocket, WebSocketServer } from 'ws'
-import { HANDSHAKE_LIMIT_MS, MAX_LINKS } from '../../protocol/limits.js'
-import { WEBSOCKET_OPTIONS } from '../../protocol/node/websocket.js'
+import { HANDSHAKE_LIMIT_MS, MAX_LINKS } from '../../../protocol/limits.js'
+import { WEBSOCKET_OPTIONS } from '../../../protocol/node/websocket.js'
 
 /** Processors have instructions for this cipher. No authority is trusted, so none has to be loaded. */
 export const TLS_OPTIONS = {

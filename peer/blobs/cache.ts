@@ -1,6 +1,6 @@
-import type { Sha256 } from '../base/environment.js'
-import { type Allocate, Blob } from '../blobs/blob.js'
-import type { BlobId } from '../protocol/blob-id.js'
+import type { Sha256 } from '../../base/environment.js'
+import { type Allocate, Blob } from '../../blobs/blob.js'
+import type { BlobId } from '../../protocol/blob-id.js'
 
 /** Even tiny blobs take some memory and one announcement each. */
 const MAX_SPARE_BLOBS = 20_000

@@ -2,12 +2,12 @@ import { constants, createContext, Script } from 'node:vm'
 import type { MessagePort } from 'node:worker_threads'
 import { getOrCreate } from '../../../base/collections.js'
 import { MIB } from '../../../base/units.js'
-import { buffersOf, mapAssignment } from '../../sandbox/assignment.js'
-import type { SlotOutcome } from '../../sandbox/sandbox.js'
-import type * as RealmExports from '../realm/entry.js'
-import type { RealmHost } from '../realm/host.js'
+import { buffersOf, mapAssignment } from '../assignment.js'
+import type { SlotOutcome } from '../sandbox.js'
 import type { BatchCursor, FromThread, Run, ToThread } from './batch.js'
 import { noteGarbage } from './memory.js'
+import type * as RealmExports from './realm/entry.js'
+import type { RealmHost } from './realm/host.js'
 
 type Realm = typeof RealmExports
 
