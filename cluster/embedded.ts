@@ -5,8 +5,8 @@ import { checkInteger, EmberswarmError } from '../base/errors.js'
 import type { ContextOptions } from '../driver/options.js'
 import { MAX_LOCAL_PEERS, MAX_SLOTS } from '../protocol/limits.js'
 import { LINK_KINDS } from '../protocol/messages/handshake.js'
-import { Member } from './members/member.js'
-import type { Order, Ready } from './members/orders.js'
+import { Member } from './processes/local-process.js'
+import type { Order, Ready } from './processes/orders.js'
 
 const MAX_RESTARTS = 20
 const RESTART_WINDOW_MS = 60_000

@@ -5,13 +5,13 @@ import { Downloads } from '../blobs/downloads.js'
 import { Uplink } from '../blobs/uplink.js'
 import type { BlockMessage } from '../protocol/messages/blocks.js'
 import { Barriers } from './barriers.js'
-import { Broadcasts } from './blobs/broadcasts.js'
-import { Outputs } from './blobs/outputs.js'
-import { BlobStore } from './blobs/store.js'
-import { Tracker } from './blobs/tracker.js'
 import { History } from './history/history.js'
-import { Jobs } from './jobs.js'
 import type { Peer } from './members.js'
+import { Jobs } from './scheduling/dispatcher.js'
+import { Outputs } from './storage/outputs.js'
+import { BlobStore } from './storage/store.js'
+import { Broadcasts } from './swarm/broadcasts.js'
+import { Tracker } from './swarm/tracker.js'
 
 export interface Authority {
   log(line: string): void

@@ -11,7 +11,7 @@ import { LINK_KINDS } from '../../protocol/messages/handshake.js'
 import { Status } from '../../protocol/status.js'
 import { askCoordinator } from '../api-client.js'
 import { createContext } from '../index.js'
-import { Member } from '../members/member.js'
+import { Member } from '../processes/local-process.js'
 import { NetworkRelay } from './network-relay.js'
 import { controlsFor, type TestPeer } from './peer.js'
 

@@ -1,4 +1,4 @@
-import type { Member } from '../members/member.js'
+import type { Member } from '../processes/local-process.js'
 import type { NetworkRelay } from './network-relay.js'
 
 /** A real peer process, and the faults that it can suffer. */

@@ -2,9 +2,9 @@
 import { firstOf } from '../../base/collections.js'
 import { MAX_ATTEMPTS_PER_SLOT } from '../../protocol/limits.js'
 import type { Stage, Task, Worker } from './model.js'
+import type { Workers } from './peer-loads.js'
 import { suitsRetry } from './retries.js'
 import { mayVote } from './voting.js'
-import type { Workers } from './workers.js'
 
 /** Tasks near the front are enough to look at, as the rest come up in turn. */
 const MAX_CONSIDERED = 64

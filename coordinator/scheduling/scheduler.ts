@@ -7,10 +7,10 @@ import type { Fate } from '../../protocol/status.js'
 import type { Driver, Peer } from '../members.js'
 import { Ledger } from './ledger.js'
 import { type Attempt, newStage, newTask, type Share, type Stage, type Task, type Worker } from './model.js'
+import { Workers } from './peer-loads.js'
 import { deservesTaskAhead, homeWaitMs, recallAfterMs, waitingTask } from './placement.js'
 import { deservesCopy, recordPace } from './stragglers.js'
 import { everyoneHasVoted, isHopeless, judgeVotes, mayVote, needsVoters, quorumFor } from './voting.js'
-import { Workers } from './workers.js'
 
 /** The scheduler's commands. It does no I/O and reads no clock. */
 export interface SchedulerOutput {

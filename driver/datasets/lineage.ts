@@ -1,9 +1,9 @@
 import type { Sink, Step } from '../../task/plan.js'
-import type { Engine } from '../engine.js'
+import type { Engine } from '../core.js'
 import type { Job } from '../jobs/job.js'
 import { KeptStage } from '../jobs/kept-stage.js'
 import type { Output, Read, Reader, Stage } from '../jobs/stage.js'
-import { type Branch, Draft } from './draft.js'
+import { type Branch, Draft } from './stage-builder.js'
 
 /** Begins a branch. It is called for each stage that computes the dataset. */
 export type Origin = (draft: Draft) => Branch

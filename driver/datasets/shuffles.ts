@@ -5,9 +5,9 @@ import { comparatorFor } from '../../task/values/keys.js'
 import type { Job } from '../jobs/job.js'
 import { KeptStage } from '../jobs/kept-stage.js'
 import { type Feed, fixedFeed, type Made, type Output } from '../jobs/stage.js'
-import { Draft } from './draft.js'
 import type { Lineage, Origin } from './lineage.js'
 import { checkPartitions } from './sources.js'
+import { Draft } from './stage-builder.js'
 
 export interface Shuffle {
   method: string

@@ -1,7 +1,7 @@
 import type { Job } from '../jobs/job.js'
 import type { Feed, Reader } from '../jobs/stage.js'
-import type { Branch } from './draft.js'
 import type { Lineage, Origin } from './lineage.js'
+import type { Branch } from './stage-builder.js'
 
 /** The partitions of each part in turn. How many a part has is learnt by reading past its end. */
 class UnionFeed implements Feed {

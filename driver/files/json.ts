@@ -1,7 +1,7 @@
 import { KIB, MIB } from '../../base/units.js'
 import { JSON_SEPARATOR } from '../../task/formats.js'
+import type { Engine } from '../core.js'
 import type { Origin } from '../datasets/lineage.js'
-import type { Engine } from '../engine.js'
 import { checkChoice } from '../options.js'
 import { type Chunks, peek } from './byte-stream.js'
 import type { Cut } from './feed.js'

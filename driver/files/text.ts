@@ -1,9 +1,9 @@
 /** What all formats of text share: finding the files, decoding them, and cutting them at line ends. */
 import { EmberswarmError } from '../../base/errors.js'
 import { KIB, MIB } from '../../base/units.js'
+import type { Engine } from '../core.js'
 import type { Origin } from '../datasets/lineage.js'
 import { checkPartitions, DEFAULT_PARTITIONS } from '../datasets/sources.js'
-import type { Engine } from '../engine.js'
 import { checkChoice, checkOptions } from '../options.js'
 import { type Chunks, readBytes } from './byte-stream.js'
 import { checkEncoding, settleUtf8, toUtf8 } from './encodings.js'

@@ -1,4 +1,4 @@
-import type { Engine } from '../engine.js'
+import type { Engine } from '../core.js'
 import type { OutputGroups } from '../wire/output-groups.js'
 import type { Job } from './job.js'
 import type { Finished, Output, Stage } from './stage.js'

@@ -6,7 +6,7 @@ import { MAX_NAME_LENGTH, MAX_SHOWN_CONTRIBUTIONS, MAX_SHOWN_LENGTH } from '../.
 import type { AccumulatorReport } from '../../protocol/messages/driver.js'
 import { type AnyAccumulator, registrations } from '../../task/accumulators/accumulator.js'
 import { LongAccumulator } from '../../task/accumulators/built-in.js'
-import type { Engine } from '../engine.js'
+import type { Engine } from '../core.js'
 import { Totals } from './ledger.js'
 import type { Stage, Work } from './stage.js'
 import { contributionsOf } from './untrusted.js'

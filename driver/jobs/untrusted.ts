@@ -10,7 +10,7 @@ import { isWellFormed } from '../../task/accumulators/built-in.js'
 import { OUTPUT_HEADER_BYTES, splitPieces } from '../../task/pieces.js'
 import type { Layout, Sink } from '../../task/plan.js'
 import { checkOrdered } from '../../task/values/keys.js'
-import type { CapturedPlan } from '../capture.js'
+import type { CapturedPlan } from '../closures/capture.js'
 import type { Work } from './stage.js'
 
 /** Asking the heap costs more than decoding so little. */

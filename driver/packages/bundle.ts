@@ -6,7 +6,7 @@ import { messageOf } from '../../base/errors.js'
 import { TASK_GLOBALS } from '../../task/globals.js'
 import { Refusal } from '../../task/values/refusal.js'
 import { textOf } from '../closures/code.js'
-import type { Origin } from './origins.js'
+import type { Origin } from './exports.js'
 
 const TRIAL_LIMIT_MS = 30_000
 const NODE_GLOBALS = ['process', 'Buffer', '__dirname', 'setImmediate']

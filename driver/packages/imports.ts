@@ -2,11 +2,11 @@ import { getOrCreate } from '../../base/collections.js'
 import type { ImportDefinition } from '../../task/definitions.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { newInternalBroadcastId, prepareBroadcast } from '../broadcast.js'
-import type { Engine } from '../engine.js'
+import type { Engine } from '../core.js'
 import type { Attachment } from '../jobs/stage.js'
 import { Lease } from '../wire/lease.js'
 import { bundle, exportNameAt, missingGlobalsOf } from './bundle.js'
-import { noteRequiredPackages, type Origin, originOf } from './origins.js'
+import { noteRequiredPackages, type Origin, originOf } from './exports.js'
 
 /** A script that slots load once. It travels as a broadcast. */
 export class Library {

@@ -13,9 +13,9 @@ import {
 } from '../../protocol/messages/driver.js'
 import { parserOf } from '../../protocol/messages/parser.js'
 import type { Connect } from '../../protocol/socket.js'
-import { BlobExchange } from './blob-exchange.js'
+import { BlobExchange } from './driver-blobs.js'
 import { OutputGroups } from './output-groups.js'
-import { type StageEvents, StageRun } from './stage-run.js'
+import { type StageEvents, StageRun } from './submission.js'
 
 export interface ConnectionOptions {
   environment: Environment

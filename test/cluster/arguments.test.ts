@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
-import { byteSize, iceServers, linkKinds, uploadRate } from '../../cluster/commands/arguments.js'
+import { byteSize, iceServers, linkKinds, uploadRate } from '../../cluster/cli/arguments.js'
 
 test('sizes and rates take the units that people write', () => {
   assert.deepEqual(['0', '1.5KiB', '2M', '2 MB', '1GiB'].map(byteSize), [0, 1536, 2 ** 21, 2e6, 2 ** 30])

@@ -1,7 +1,7 @@
-import { EmberswarmError } from '../../base/errors.js'
-import { reportAccumulatorsIfAsked } from '../harness/accumulator-report.js'
+import { EmberswarmError } from '../../../base/errors.js'
+import { reportAccumulatorsIfAsked } from '../../harness/accumulator-report.js'
+import { exitWith } from '../printing.js'
 import { findJob, loadJob } from '../run/load-job.js'
-import { exitWith } from './output.js'
 
 export async function runJob(path: string, args: string[]): Promise<void> {
   const file = findJob(path)

@@ -1,12 +1,12 @@
 /** What the coordinator can tell of a result without opening it. */
 
-import { toBase64Url } from '../base/bytes.js'
-import type { Sha256 } from '../base/environment.js'
-import { formatBytes } from '../base/text.js'
-import { manifestOf } from '../protocol/blob-id.js'
-import type { StageSpec } from '../protocol/messages/driver.js'
-import type { Failure } from '../protocol/messages/fields.js'
-import type { Success } from '../protocol/messages/peer.js'
+import { toBase64Url } from '../../base/bytes.js'
+import type { Sha256 } from '../../base/environment.js'
+import { formatBytes } from '../../base/text.js'
+import { manifestOf } from '../../protocol/blob-id.js'
+import type { StageSpec } from '../../protocol/messages/driver.js'
+import type { Failure } from '../../protocol/messages/fields.js'
+import type { Success } from '../../protocol/messages/peer.js'
 
 /** Equal digests mean equal results, contributions and outputs. */
 export function digestOf({ result: { content }, output }: Success, sha256: Sha256): string {

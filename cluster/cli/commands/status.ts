@@ -1,9 +1,9 @@
-import { clip, formatBytes, formatDuration, printable, printableLine } from '../../base/text.js'
-import { FIRST_INTERNAL_BROADCAST } from '../../protocol/limits.js'
-import { Status } from '../../protocol/status.js'
-import { askCoordinator } from '../api-client.js'
-import { table } from './output.js'
-import { type TargetFlags, targetOf } from './target.js'
+import { clip, formatBytes, formatDuration, printable, printableLine } from '../../../base/text.js'
+import { FIRST_INTERNAL_BROADCAST } from '../../../protocol/limits.js'
+import { Status } from '../../../protocol/status.js'
+import { askCoordinator } from '../../api-client.js'
+import { table } from '../printing.js'
+import { type TargetFlags, targetOf } from '../target.js'
 
 const SHOWN_JOBS = 10
 

@@ -1,17 +1,9 @@
 /** The command line. Each command loads only what it needs, so that all start quickly. */
 import { Command, Option } from 'commander'
-import { DEFAULT_PORT } from '../protocol/address.js'
-import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MAX_MESSAGE_RATE, MAX_LOCAL_PEERS, MAX_SLOTS } from '../protocol/limits.js'
-import {
-  byteSize,
-  iceServers,
-  integerBetween,
-  linkKinds,
-  memoryLimit,
-  publicUrl,
-  uploadRate,
-} from './commands/arguments.js'
-import { exitWith } from './commands/output.js'
+import { DEFAULT_PORT } from '../../protocol/address.js'
+import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MAX_MESSAGE_RATE, MAX_LOCAL_PEERS, MAX_SLOTS } from '../../protocol/limits.js'
+import { byteSize, iceServers, integerBetween, linkKinds, memoryLimit, publicUrl, uploadRate } from './arguments.js'
+import { exitWith } from './printing.js'
 
 const program = new Command('emberswarm')
   .description('A peer-to-peer cluster with the API of Spark.')

@@ -7,8 +7,8 @@ import { MAX_INLINE_BYTES } from '../../protocol/limits.js'
 import type { Slice } from '../../protocol/messages/fields.js'
 import type { RoutedSlice, Success } from '../../protocol/messages/peer.js'
 import type { Driver, Peer } from '../members.js'
+import type { Tracker } from '../swarm/tracker.js'
 import type { BlobStore } from './store.js'
-import type { Tracker } from './tracker.js'
 
 type Group = Set<Output>
 

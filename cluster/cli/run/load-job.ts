@@ -2,8 +2,8 @@ import { existsSync, readFileSync, realpathSync, statSync } from 'node:fs'
 import Module, { register } from 'node:module'
 import { dirname, join, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
-import { EmberswarmError } from '../../base/errors.js'
-import { bundlePath } from '../bundles.js'
+import { EmberswarmError } from '../../../base/errors.js'
+import { bundlePath } from '../../bundles.js'
 import type { HookData } from './hooks.js'
 
 export function findJob(path: string): string {

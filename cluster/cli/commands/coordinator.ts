@@ -1,14 +1,14 @@
 import { hostname } from 'node:os'
 import { renderUnicodeCompact } from 'uqr'
-import { EmberswarmError } from '../../base/errors.js'
-import { clip, printableLine } from '../../base/text.js'
-import { serve } from '../../coordinator/node/server.js'
-import { openInviteFile, resolveTokens } from '../../coordinator/node/tokens.js'
-import { dashboardLinkOf, isLoopback, joinLinkOf, parseAddress } from '../../protocol/address.js'
-import { MAX_NAME_LENGTH } from '../../protocol/limits.js'
-import type { IceServer } from '../../protocol/messages/handshake.js'
-import { PAGES_FOLDER } from '../bundles.js'
-import { log, onInterrupt } from './output.js'
+import { EmberswarmError } from '../../../base/errors.js'
+import { clip, printableLine } from '../../../base/text.js'
+import { serve } from '../../../coordinator/node/server.js'
+import { openInviteFile, resolveTokens } from '../../../coordinator/node/tokens.js'
+import { dashboardLinkOf, isLoopback, joinLinkOf, parseAddress } from '../../../protocol/address.js'
+import { MAX_NAME_LENGTH } from '../../../protocol/limits.js'
+import type { IceServer } from '../../../protocol/messages/handshake.js'
+import { PAGES_FOLDER } from '../../bundles.js'
+import { log, onInterrupt } from '../printing.js'
 
 export interface CoordinatorFlags {
   host: string

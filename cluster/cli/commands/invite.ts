@@ -1,9 +1,9 @@
-import { printable } from '../../base/text.js'
-import { joinLinkOf } from '../../protocol/address.js'
-import { Invites } from '../../protocol/status.js'
-import { askCoordinator } from '../api-client.js'
-import { table } from './output.js'
-import { type TargetFlags, targetOf } from './target.js'
+import { printable } from '../../../base/text.js'
+import { joinLinkOf } from '../../../protocol/address.js'
+import { Invites } from '../../../protocol/status.js'
+import { askCoordinator } from '../../api-client.js'
+import { table } from '../printing.js'
+import { type TargetFlags, targetOf } from '../target.js'
 
 function ask(method: string, flags: TargetFlags, name = ''): Promise<Invites> {
   return askCoordinator(targetOf(flags), `${method} /invites?name=${encodeURIComponent(name)}`, Invites)

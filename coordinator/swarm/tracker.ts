@@ -7,8 +7,8 @@ import type { Downloads } from '../../blobs/downloads.js'
 import type { BlockRef, Outlet, Uplink } from '../../blobs/uplink.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import type { Peer } from '../members.js'
+import type { BlobStore } from '../storage/store.js'
 import { Mesh } from './mesh.js'
-import type { BlobStore } from './store.js'
 import { Swarm } from './swarm.js'
 
 /** Settling walks all members, so a burst of events shares one walk. */

@@ -3,7 +3,7 @@ import type { Parcel } from '../../blobs/payload.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import type { Committed, FromDriver, StageFailed, StageSpec, TaskConsole } from '../../protocol/messages/driver.js'
 import type { Slice } from '../../protocol/messages/fields.js'
-import type { BlobExchange } from './blob-exchange.js'
+import type { BlobExchange } from './driver-blobs.js'
 
 export interface StageEvents {
   console(output: TaskConsole): void

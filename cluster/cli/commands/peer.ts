@@ -1,12 +1,12 @@
 import { availableParallelism, hostname } from 'node:os'
-import { EmberswarmError } from '../../base/errors.js'
-import { clip, plural, printableLine } from '../../base/text.js'
-import { startNodePeer } from '../../peer/node/start.js'
-import { parseAddress } from '../../protocol/address.js'
-import { DEFAULT_CACHE_BYTES, MAX_NAME_LENGTH, MAX_SLOTS } from '../../protocol/limits.js'
-import { type LinkKind, MAX_TOKEN_LENGTH } from '../../protocol/messages/handshake.js'
-import { BUNDLE_FOLDER } from '../bundles.js'
-import { exitWith, log, onInterrupt } from './output.js'
+import { EmberswarmError } from '../../../base/errors.js'
+import { clip, plural, printableLine } from '../../../base/text.js'
+import { startNodePeer } from '../../../peer/node/start.js'
+import { parseAddress } from '../../../protocol/address.js'
+import { DEFAULT_CACHE_BYTES, MAX_NAME_LENGTH, MAX_SLOTS } from '../../../protocol/limits.js'
+import { type LinkKind, MAX_TOKEN_LENGTH } from '../../../protocol/messages/handshake.js'
+import { BUNDLE_FOLDER } from '../../bundles.js'
+import { exitWith, log, onInterrupt } from '../printing.js'
 
 export interface PeerFlags {
   slots?: number
