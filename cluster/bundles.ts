@@ -4,6 +4,8 @@ import { join } from 'node:path'
 export const BUNDLE_FOLDER = __dirname
 export const PAGES_FOLDER = join(BUNDLE_FOLDER, 'pages')
 
-export function bundlePath(name: 'index.cjs' | 'index.mjs' | 'cli.cjs' | 'member.cjs' | 'run-hooks.mjs'): string {
+export function bundlePath(
+  name: 'index.cjs' | 'index.mjs' | 'cli.cjs' | 'local-process.cjs' | 'run-hooks.mjs',
+): string {
   return join(BUNDLE_FOLDER, name)
 }

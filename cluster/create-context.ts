@@ -2,7 +2,7 @@ import { nanoid } from 'nanoid'
 import { EmberswarmError } from '../base/errors.js'
 import { nodeEnvironment } from '../base/node/environment.js'
 import { Context } from '../driver/context.js'
-import { Engine } from '../driver/core.js'
+import { DriverCore } from '../driver/core.js'
 import { type ContextOptions, type Settings, settingsOf } from '../driver/options.js'
 import { Terminal } from '../driver/terminal.js'
 import { type CoordinatorAddress, parseAddress } from '../protocol/address.js'
@@ -26,11 +26,11 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
       `The coordinator at ${address.base} needs its driver token. Set EMBERSWARM_TOKEN, or the token option, to the one that it prints.`,
     )
   }
-  return open(engineFor(address, token, settings), async () => {})
+  return open(coreFor(address, token, settings), async () => {})
 }
 
-function engineFor(address: CoordinatorAddress, token: string, settings: Settings): Engine {
-  return new Engine(address, token, settings, {
+function coreFor(address: CoordinatorAddress, token: string, settings: Settings): DriverCore {
+  return new DriverCore(address, token, settings, {
     environment: nodeEnvironment,
     // Only unfinished work keeps the process alive.
     connect: dialWebSocket(address.socketUrl, (tcp) => tcp.unref()),
@@ -45,15 +45,15 @@ async function embed(options: ContextOptions, settings: Settings): Promise<Conte
     settings.verify === 1 ? 1 : 1 + (settings.verify === 'adaptive' ? 2 : settings.verify),
   )
   const { url, token } = await cluster.start()
-  const engine = engineFor(parseAddress(url), token, settings)
-  cluster.broke = (error) => engine.stop(error)
-  return open(engine, () => cluster.stop())
+  const core = coreFor(parseAddress(url), token, settings)
+  cluster.broke = (error) => core.stop(error)
+  return open(core, () => cluster.stop())
 }
 
-async function open(engine: Engine, stopCluster: () => Promise<void>): Promise<Context> {
-  const context = new Context(engine, stopCluster)
+async function open(core: DriverCore, stopCluster: () => Promise<void>): Promise<Context> {
+  const context = new Context(core, stopCluster)
   try {
-    await engine.waitForPeers(0)
+    await core.waitForPeers(0)
   } catch (error) {
     await context.stop()
     throw error

@@ -5,7 +5,7 @@ import { checkInteger, EmberswarmError } from '../base/errors.js'
 import type { ContextOptions } from '../driver/options.js'
 import { MAX_LOCAL_PEERS, MAX_SLOTS } from '../protocol/limits.js'
 import { LINK_KINDS } from '../protocol/messages/handshake.js'
-import { Member } from './processes/local-process.js'
+import { LocalProcess } from './processes/local-process.js'
 import type { Order, Ready } from './processes/orders.js'
 
 const MAX_RESTARTS = 20
@@ -20,7 +20,7 @@ export class EmbeddedCluster {
   broke: (error: EmberswarmError) => void = () => {}
   private readonly peers: number
   private readonly slots: number
-  private readonly members = new Set<Member>()
+  private readonly processes = new Set<LocalProcess>()
   private restartsAtMs: number[] = []
   private isRunning = false
 
@@ -40,7 +40,10 @@ export class EmbeddedCluster {
   async start(): Promise<{ url: string; token: string }> {
     const tokens = { join: nanoid(), driver: nanoid() }
     // All start together, since starting Node is most of the wait.
-    const [coordinator, ...peers] = indicesBelow(1 + this.peers).map(() => this.spawn()) as [Member, ...Member[]]
+    const [coordinator, ...peers] = indicesBelow(1 + this.peers).map(() => this.spawn()) as [
+      LocalProcess,
+      ...LocalProcess[],
+    ]
     try {
       const { port } = await coordinator.start({ role: 'coordinator', port: 0, tokens })
       this.supervise(coordinator, { role: 'coordinator', port, tokens })
@@ -68,18 +71,18 @@ export class EmbeddedCluster {
 
   async stop(): Promise<void> {
     this.isRunning = false
-    await Promise.all([...this.members].map((member) => member.stop()))
+    await Promise.all([...this.processes].map((child) => child.stop()))
   }
 
-  private spawn(): Member {
-    const member = new Member()
-    this.members.add(member)
-    void member.ended.then(() => this.members.delete(member))
-    return member
+  private spawn(): LocalProcess {
+    const child = new LocalProcess()
+    this.processes.add(child)
+    void child.ended.then(() => this.processes.delete(child))
+    return child
   }
 
-  private supervise(member: Member, order: Order): void {
-    void member.ended.then((how) => {
+  private supervise(child: LocalProcess, order: Order): void {
+    void child.ended.then((how) => {
       if (!this.isRunning) return
       const nowMs = performance.now()
       this.restartsAtMs = [...this.restartsAtMs.filter((atMs) => nowMs - atMs < RESTART_WINDOW_MS), nowMs]

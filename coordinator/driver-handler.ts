@@ -27,7 +27,7 @@ export class DriverHandler implements MemberHandler {
 
   receive(input: unknown): void {
     const { driver } = this
-    const { jobs, broadcasts, outputs, history, barriers } = this.services
+    const { dispatcher, broadcasts, outputs, history, barriers } = this.services
     const message = parse(input)
     switch (message.type) {
       case 'open-stage':
@@ -35,7 +35,7 @@ export class DriverHandler implements MemberHandler {
         break
       case 'add-task': {
         const { type, stage, partition, copyOutput = false, ...data } = message
-        jobs.addTask(this.stageOf(stage), partition, data, copyOutput)
+        dispatcher.addTask(this.stageOf(stage), partition, data, copyOutput)
         break
       }
       case 'job-ended':
@@ -51,10 +51,10 @@ export class DriverHandler implements MemberHandler {
         outputs.release(driver, message.group, false)
         break
       case 'result-taken':
-        jobs.resultTaken(this.stageOf(message.stage), message.partition)
+        dispatcher.resultTaken(this.stageOf(message.stage), message.partition)
         break
       case 'close-stage':
-        jobs.closeStage(this.stageOf(message.stage))
+        dispatcher.closeStage(this.stageOf(message.stage))
         this.stages.delete(message.stage)
         break
       case 'release-broadcast':
@@ -64,7 +64,7 @@ export class DriverHandler implements MemberHandler {
         driver.send({ type: 'reply', request: message.request, spread: broadcasts.spreadOf(driver, message.broadcast) })
         break
       case 'sync':
-        barriers.after(jobs.hostsOf(driver), () => driver.send({ type: 'reply', request: message.request }))
+        barriers.after(dispatcher.hostsOf(driver), () => driver.send({ type: 'reply', request: message.request }))
         break
       default:
         driver.blocks.receive(message)
@@ -74,14 +74,15 @@ export class DriverHandler implements MemberHandler {
   /** Nothing of a driver stays but its history. One that comes back submits again what it still needs. */
   left(): void {
     this.driver.blocks.close()
-    const { jobs, broadcasts, outputs, history } = this.services
-    for (const part of [jobs, broadcasts, outputs, history.jobs, history.accumulators]) part.removeDriver(this.driver)
+    const { dispatcher, broadcasts, outputs, history } = this.services
+    for (const part of [dispatcher, broadcasts, outputs, history.jobs, history.accumulators])
+      part.removeDriver(this.driver)
   }
 
   private openStage(number: number, spec: StageSpec, committed: number): void {
     if (this.stages.has(number)) throw violation('It opened one stage twice.')
     for (const broadcast of spec.broadcasts) this.services.broadcasts.use(this.driver, broadcast)
-    this.stages.set(number, this.services.jobs.openStage(this.driver, number, spec, committed))
+    this.stages.set(number, this.services.dispatcher.openStage(this.driver, number, spec, committed))
   }
 
   private stageOf(number: number): Stage {

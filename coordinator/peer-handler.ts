@@ -41,7 +41,7 @@ export class PeerHandler implements MemberHandler {
       if (count > 0 && answers === answersWhenOwing) channel.fail('It announced a blob and did not send it.')
       answersWhenOwing = count > 0 ? answers : undefined
     })
-    services.jobs.addPeer(this.peer)
+    services.dispatcher.addPeer(this.peer)
   }
 
   receive(input: unknown): void {
@@ -87,12 +87,12 @@ export class PeerHandler implements MemberHandler {
   }
 
   left(): void {
-    const { jobs, tracker, outputs, barriers } = this.services
+    const { dispatcher, tracker, outputs, barriers } = this.services
     this.stopWatching()
     this.peer.blocks.close()
     tracker.removePeer(this.peer)
     outputs.removePeer(this.peer)
-    jobs.removePeer(this.peer)
+    dispatcher.removePeer(this.peer)
     barriers.removePeer(this.peer)
   }
 
@@ -108,11 +108,11 @@ export class PeerHandler implements MemberHandler {
   }
 
   private report(message: Extract<FromPeer, { attempt: number }>): void {
-    const { jobs, environment } = this.services
-    const attempt = jobs.attemptOf(this.peer, message.attempt)
+    const { dispatcher, environment } = this.services
+    const attempt = dispatcher.attemptOf(this.peer, message.attempt)
     if (!attempt) return
-    if (message.type === 'started') jobs.scheduler.start(attempt, environment.clock.now())
-    else if (message.type === 'ended') jobs.ended(attempt, message.outcome)
+    if (message.type === 'started') dispatcher.scheduler.start(attempt, environment.clock.now())
+    else if (message.type === 'ended') dispatcher.ended(attempt, message.outcome)
     else this.passOn(attempt, message.line)
   }
 
@@ -122,6 +122,6 @@ export class PeerHandler implements MemberHandler {
     // An honest peer stops at the limit, but starts over if its sandbox does.
     if (attempt.consoleLength > 8 * MAX_CONSOLE_LENGTH) throw violation('It sent console output far past the limit.')
     if (!live.has(attempt)) return
-    stage.share.driver.send({ type: 'console', stage: stage.number, partition, attempt: attempt.number, line })
+    stage.queue.driver.send({ type: 'console', stage: stage.number, partition, attempt: attempt.number, line })
   }
 }

@@ -7,7 +7,7 @@ import type { BlockMessage } from '../protocol/messages/blocks.js'
 import { Barriers } from './barriers.js'
 import { History } from './history/history.js'
 import type { Peer } from './members.js'
-import { Jobs } from './scheduling/dispatcher.js'
+import { Dispatcher } from './scheduling/dispatcher.js'
 import { Outputs } from './storage/outputs.js'
 import { BlobStore } from './storage/store.js'
 import { Broadcasts } from './swarm/broadcasts.js'
@@ -27,7 +27,7 @@ export class Services {
   readonly broadcasts: Broadcasts
   readonly outputs: Outputs
   readonly history: History
-  readonly jobs: Jobs
+  readonly dispatcher: Dispatcher
   readonly barriers = new Barriers()
 
   constructor(
@@ -41,7 +41,7 @@ export class Services {
     this.broadcasts = new Broadcasts(this.tracker)
     this.outputs = new Outputs(this.store, this.tracker, environment.sha256)
     this.history = new History(environment)
-    this.jobs = new Jobs(this)
+    this.dispatcher = new Dispatcher(this)
   }
 
   /** Sets up the trade of blocks with one member. */
@@ -54,7 +54,7 @@ export class Services {
       arrived: (block) => {
         const blob = downloads.accept(block)
         if (!blob) return
-        this.jobs.incomingResults.progressed(blob)
+        this.dispatcher.incomingResults.progressed(blob)
         this.uplink.pump()
       },
     })

@@ -3,22 +3,22 @@ import { manifestOf } from '../protocol/blob-id.js'
 import { MAX_BLOCK_CELLS } from '../protocol/limits.js'
 import type { Status, SwarmPicture } from '../protocol/status.js'
 import type { Coordinator } from './coordinator.js'
-import type { Worker } from './scheduling/model.js'
+import type { PeerLoad } from './scheduling/model.js'
 import type { Services } from './services.js'
 
 export function statusOf({ services, drivers, bans, options }: Coordinator): Status {
-  const { jobs, broadcasts, outputs, history, store, uplink } = services
-  const { workers, shares, ledger } = jobs.scheduler
+  const { dispatcher, broadcasts, outputs, history, store, uplink } = services
+  const { loads, queues, ledger } = dispatcher.scheduler
   return {
     name: options.name ?? 'Emberswarm',
     banned: [...bans.values()],
     jobs: history.jobs.list(),
     accumulators: history.accumulators.list(),
-    peers: [...workers.byPeer.values()].map((worker) => peerStatus(worker, services)),
+    peers: [...loads.byPeer.values()].map((load) => peerStatus(load, services)),
     drivers: [...drivers].map(({ id, name }) => ({ id, name })),
-    stages: [...shares.values()].flatMap((share) =>
-      [...share.stages].map((stage) => ({
-        driver: share.driver.name,
+    stages: [...queues.values()].flatMap((queue) =>
+      [...queue.stages].map((stage) => ({
+        driver: queue.driver.name,
         name: printableLine(stage.spec.name),
         waiting: stage.fresh.size + stage.retries.size,
         running: stage.running.size,
@@ -42,7 +42,7 @@ export function statusOf({ services, drivers, bans, options }: Coordinator): Sta
 }
 
 function peerStatus(
-  { peer, attempts, committed, slow, setAsideUntilMs }: Worker,
+  { peer, attempts, committed, slow, setAsideUntilMs }: PeerLoad,
   { tracker, outputs }: Services,
 ): Status['peers'][number] {
   const links = tracker.mesh.linksOf(peer)
@@ -82,7 +82,7 @@ export function pictureOf({ tracker, broadcasts }: Services, id: string): SwarmP
   const { blocks } = swarm.blob.manifest
   const width = Math.min(blocks, MAX_BLOCK_CELLS)
   const picture: SwarmPicture = { blocks, ...broadcasts.trafficOf(id), peers: [] }
-  for (const peer of swarm.members) {
+  for (const peer of swarm.peers) {
     const progress = swarm.lacking.has(peer) ? peer.report.blobs.find(({ blob }) => blob === id) : undefined
     picture.bytesFromCoordinator += progress?.bytesFromCoordinator ?? 0
     picture.bytesFromPeers += progress?.bytesFromPeers ?? 0

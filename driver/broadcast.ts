@@ -7,7 +7,7 @@ import { FIRST_INTERNAL_BROADCAST, MAX_BLOCKS } from '../protocol/limits.js'
 import type { BroadcastRef } from '../protocol/messages/fields.js'
 import { registrations } from '../task/accumulators/accumulator.js'
 import { compress, unpacked } from './compression.js'
-import type { Engine } from './core.js'
+import type { DriverCore } from './core.js'
 import type { Attachment } from './jobs/stage.js'
 import { broadcastHandles, decoderFor, type EncodedData, encodeData } from './references.js'
 import { Lease } from './wire/lease.js'
@@ -57,14 +57,14 @@ export interface PreparedBroadcast {
 
 /** @internal */
 export async function prepareBroadcast(
-  engine: Engine,
+  core: DriverCore,
   id: number,
   bytes: Uint8Array,
   blockBytes?: number,
 ): Promise<PreparedBroadcast> {
-  const compresses = engine.settings.compress ?? (!engine.isLocal || bytes.length <= MAX_LOCAL_COMPRESSION_BYTES)
+  const compresses = core.settings.compress ?? (!core.isLocal || bytes.length <= MAX_LOCAL_COMPRESSION_BYTES)
   const packed = await (compresses ? compress(bytes) : unpacked(bytes))
-  const blob = Blob.of(packed.bytes, engine.environment.sha256, blockBytes)
+  const blob = Blob.of(packed.bytes, core.environment.sha256, blockBytes)
   return { blob, ref: { id, content: blob.id, inflatedBytes: packed.inflatedBytes } }
 }
 
@@ -77,11 +77,11 @@ export class BroadcastState {
   readonly lease: Lease
 
   constructor(
-    readonly engine: Engine,
+    readonly core: DriverCore,
     readonly id: number,
     value: unknown,
   ) {
-    this.lease = new Lease(engine.connection, id)
+    this.lease = new Lease(core.connection, id)
     this.data = encodeData(value, 'the broadcast value')
     if (this.data.needs.some((need) => registrations.has(need as never))) {
       throw new EmberswarmError(
@@ -89,7 +89,7 @@ export class BroadcastState {
         'A broadcast is read-only, so it cannot hold an accumulator. Use the accumulator in the task itself.',
       )
     }
-    const { blockBytes } = engine.settings
+    const { blockBytes } = core.settings
     if (blockBytes !== undefined && this.data.bytes.length > blockBytes * MAX_BLOCKS) {
       const sizes = `${formatBytes(this.data.bytes.length)} in blocks of ${formatBytes(blockBytes)}`
       throw new EmberswarmError(
@@ -119,7 +119,7 @@ export class BroadcastState {
 
   prepare(): Promise<PreparedBroadcast> {
     const { bytes } = this.snapshot()
-    this.prepared ??= prepareBroadcast(this.engine, this.id, bytes, this.engine.settings.blockBytes)
+    this.prepared ??= prepareBroadcast(this.core, this.id, bytes, this.core.settings.blockBytes)
     return this.prepared
   }
 
@@ -175,7 +175,7 @@ export class BroadcastHandle<T> implements Broadcast<T> {
 
   async stats(): Promise<BroadcastStats> {
     const { bytes, blocks } = (await this.#state.prepare()).blob.manifest
-    return { bytes, blocks, ...(await this.#state.engine.spreadOf(this.id)) }
+    return { bytes, blocks, ...(await this.#state.core.spreadOf(this.id)) }
   }
 
   toString(): string {
@@ -188,7 +188,7 @@ export class BroadcastHandle<T> implements Broadcast<T> {
 
   async #release(blocking: boolean): Promise<void> {
     this.#state.lease.release(this.#state.isDestroyed)
-    if (blocking) await this.#state.engine.syncPeers()
+    if (blocking) await this.#state.core.syncPeers()
   }
 }
 

@@ -7,72 +7,72 @@ import type { AccumulatorParam } from '../task/accumulators/classic.js'
 import { createClassic, registerAccumulator } from './accumulators.js'
 import { type Broadcast, BroadcastHandle, BroadcastState } from './broadcast.js'
 import { driverOnly } from './closures/guards.js'
-import type { Engine } from './core.js'
+import type { DriverCore } from './core.js'
 import type { ActionOptions } from './datasets/arguments.js'
 import { Dataset } from './datasets/dataset.js'
-import { Lineage, type Origin } from './datasets/lineage.js'
-import { rangeOrigin, valuesOrigin } from './datasets/sources.js'
-import { csvOrigin } from './files/csv/source.js'
-import { jsonOrigin } from './files/json.js'
+import { type DatasetSource, Lineage } from './datasets/lineage.js'
+import { rangeSource, valuesSource } from './datasets/sources.js'
+import { csvSource } from './files/csv/source.js'
+import { jsonSource } from './files/json.js'
 import type { CsvFileOptions, CsvRow, JsonFileOptions, ParquetFileOptions, TextFileOptions } from './files/options.js'
-import { parquetOrigin } from './files/parquet/source.js'
-import { textOrigin } from './files/text.js'
+import { parquetSource } from './files/parquet/source.js'
+import { textSource } from './files/text.js'
 import { reportAccumulator } from './jobs/live-accumulators.js'
 
 /** A driver's handle on a cluster. `createContext` makes one. */
 export class Context {
-  private readonly engine: Engine
+  private readonly core: DriverCore
   private readonly stopCluster: () => Promise<void>
   private broadcasts = 0
   private accumulators = 0
 
   /** @internal */
-  constructor(engine: Engine, stopCluster: () => Promise<void>) {
-    this.engine = engine
+  constructor(core: DriverCore, stopCluster: () => Promise<void>) {
+    this.core = core
     this.stopCluster = stopCluster
     driverOnly.set(this, 'the context')
   }
 
   /** Opens the dashboard, of an embedded cluster too. It holds the driver token. */
   get dashboardLink(): string {
-    return this.engine.dashboardLink
+    return this.core.dashboardLink
   }
 
   /** Lets a browser or `emberswarm peer` join this context's cluster. */
   get joinLink(): string {
-    return this.engine.joinLink
+    return this.core.joinLink
   }
 
   /** A dataset of these items. Default: one partition for each item, up to 64. */
   parallelize<K, V>(items: Iterable<[K, V]>, partitions?: number): Dataset<[K, V]>
   parallelize<T>(items: Iterable<T>, partitions?: number): Dataset<T>
   parallelize<T>(items: Iterable<T>, partitions?: number): Dataset<T> {
-    return this.dataset(valuesOrigin(items, partitions))
+    return this.dataset(valuesSource(items, partitions))
   }
 
   /** The integers from `start` up to, but without, `end`. They are never held in memory. */
   range(start: number, end: number, step = 1, partitions?: number): Dataset<number> {
-    return this.dataset(rangeOrigin(start, end, step, partitions))
+    return this.dataset(rangeSource(start, end, step, partitions))
   }
 
   /** The lines of a file, of a folder's files, or of those that match a glob. Each action streams them anew. */
   textFile(path: string | URL, options: TextFileOptions = {}): Dataset<string> {
-    return this.dataset(textOrigin(this.engine, path, options))
+    return this.dataset(textSource(this.core, path, options))
   }
 
   /** Rows as objects, keyed by the header. Columns of numbers become numbers, and empty fields `null`. `Row` is not checked. */
   csvFile<Row = CsvRow>(path: string | URL, options: CsvFileOptions = {}): Dataset<Row> {
-    return this.dataset(csvOrigin(this.engine, path, options))
+    return this.dataset(csvSource(this.core, path, options))
   }
 
   /** The values of JSON Lines, or the items of a JSON array. `Row` is not checked. */
   jsonFile<Row = Record<string, unknown>>(path: string | URL, options: JsonFileOptions = {}): Dataset<Row> {
-    return this.dataset(jsonOrigin(this.engine, path, options))
+    return this.dataset(jsonSource(this.core, path, options))
   }
 
   /** Rows as objects, one partition for each row group. `Row` is not checked. */
   parquetFile<Row = Record<string, unknown>>(path: string | URL, options: ParquetFileOptions = {}): Dataset<Row> {
-    return this.dataset(parquetOrigin(path, options))
+    return this.dataset(parquetSource(path, options))
   }
 
   /**
@@ -80,8 +80,8 @@ export class Context {
    * @throws EmberswarmError if the value cannot travel or is too large.
    */
   broadcast<T>(value: T): Broadcast<T> {
-    this.engine.checkRunning()
-    const handle = new BroadcastHandle<T>(new BroadcastState(this.engine, this.broadcasts, value))
+    this.core.checkRunning()
+    const handle = new BroadcastHandle<T>(new BroadcastState(this.core, this.broadcasts, value))
     this.broadcasts++
     return handle
   }
@@ -116,18 +116,18 @@ export class Context {
   register<A extends Accumulator<never, unknown>>(accumulator: A, name?: string): A {
     registerAccumulator(accumulator, this.accumulators, name)
     this.accumulators++
-    reportAccumulator(this.engine, accumulator)
+    reportAccumulator(this.core, accumulator)
     return accumulator
   }
 
   /** Resolves once that many peers have joined. Actions need no such wait: they start on the peers that there are. */
   async waitForPeers(count: number, { signal }: ActionOptions = {}): Promise<void> {
-    await this.engine.waitForPeers(checkInteger('The number of peers', count, 0, Number.MAX_SAFE_INTEGER), signal)
+    await this.core.waitForPeers(checkInteger('The number of peers', count, 0, Number.MAX_SAFE_INTEGER), signal)
   }
 
   /** Disconnects, and ends an embedded cluster. Unfinished actions reject. Calling it again does nothing. */
   async stop(): Promise<void> {
-    this.engine.stop()
+    this.core.stop()
     await this.stopCluster()
   }
 
@@ -135,7 +135,7 @@ export class Context {
     return this.stop()
   }
 
-  private dataset<T>(origin: Origin): Dataset<T> {
-    return new Dataset(new Lineage(this.engine, origin))
+  private dataset<T>(source: DatasetSource): Dataset<T> {
+    return new Dataset(new Lineage(this.core, source))
   }
 }

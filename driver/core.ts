@@ -17,7 +17,7 @@ interface Wait {
   reject(error: unknown): void
 }
 
-/** All that an engine takes from its process, so that a simulator can stand in for it. */
+/** All that the core takes from its process, so that a simulator can stand in for it. */
 export interface Platform {
   environment: Environment
   connect: Connect
@@ -30,7 +30,7 @@ export interface Platform {
 const SHORTAGE_NOTICE_MS = 500
 
 /** What a context's datasets and broadcasts share: the connection, the settings and the terminal. */
-export class Engine {
+export class DriverCore {
   readonly connection: Connection
   readonly terminal: Terminal
   readonly environment: Environment

@@ -4,9 +4,9 @@ import { violation } from '../base/errors.js'
 import { blobIdOf } from '../blobs/payload.js'
 import type { Payload } from '../protocol/messages/fields.js'
 import type { FromPeer, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'
-import type { Swarm } from './blobs/exchange.js'
+import type { BlobExchange } from './blobs/exchange.js'
 import type { SliceReader } from './blobs/slices.js'
-import type { Products } from './blobs/task-blobs.js'
+import type { TaskBlobs } from './blobs/task-blobs.js'
 import { type Assignment, mapAssignment } from './sandbox/assignment.js'
 import type { Content, RunningAttempt, Sandbox, SlotOutcome } from './sandbox/sandbox.js'
 
@@ -26,9 +26,9 @@ export interface AttemptsOptions {
   environment: Environment
   peerId: string
   sandbox: Sandbox
-  swarm: Swarm
+  exchange: BlobExchange
   slices: SliceReader
-  products: Products
+  taskBlobs: TaskBlobs
   /** To the coordinator. */
   send(message: FromPeer): void
 }
@@ -69,7 +69,7 @@ export class Attempts {
     const attempt: Attempt = { id, assignment, timeLimitMs: stage.timeLimitMs, lacksSlices: slices !== undefined }
     this.attempts.set(id, attempt)
     const inputBlob = blobIdOf(input)
-    if (inputBlob !== undefined) this.options.swarm.fetchInput(inputBlob)
+    if (inputBlob !== undefined) this.options.exchange.fetchInput(inputBlob)
     if (slices) attempt.stopReading = this.options.slices.read(slices, (bytes) => this.slicesRead(attempt, bytes))
     else this.startIfReady(attempt)
   }
@@ -112,12 +112,12 @@ export class Attempts {
 
   private startIfReady(attempt: Attempt): void {
     if (attempt.running || attempt.lacksSlices) return
-    const { sandbox, swarm, send } = this.options
+    const { sandbox, exchange, send } = this.options
     let isReady = true
     const assignment = mapAssignment(attempt.assignment, (payload): Content => {
       const { content, inflatedBytes } = payload
       if (typeof content !== 'string') return { blob: undefined, bytes: content, inflatedBytes }
-      const bytes = swarm.bytesOf(content)
+      const bytes = exchange.bytesOf(content)
       isReady &&= bytes !== undefined
       return {
         blob: payload === attempt.assignment.input ? undefined : content,
@@ -148,7 +148,7 @@ export class Attempts {
     attempt.stopReading?.()
     if (!this.attempts.delete(attempt.id)) return
     const inputBlob = blobIdOf(attempt.assignment.input)
-    if (inputBlob !== undefined) this.options.swarm.releaseInput(inputBlob)
+    if (inputBlob !== undefined) this.options.exchange.releaseInput(inputBlob)
     this.options.send({ type: 'ended', attempt: attempt.id, outcome: this.report(attempt, outcome) })
   }
 
@@ -157,6 +157,6 @@ export class Attempts {
       const summary = `It ran past its time limit of ${attempt.timeLimitMs} ms. Raise taskTimeoutMs, or use more partitions.`
       return { kind: 'failure', failure: { kind: 'timeout', summary } }
     }
-    return outcome.kind === 'success' ? this.options.products.add(attempt.id, outcome) : outcome
+    return outcome.kind === 'success' ? this.options.taskBlobs.add(attempt.id, outcome) : outcome
   }
 }

@@ -10,9 +10,9 @@ import { type FromPeer, TO_PEER, type ToPeer, type Traffic } from '../protocol/m
 import type { Connect } from '../protocol/socket.js'
 import { Attempts } from './attempts.js'
 import { BlobCache } from './blobs/cache.js'
-import { Swarm } from './blobs/exchange.js'
+import { BlobExchange } from './blobs/exchange.js'
 import { SliceReader } from './blobs/slices.js'
-import { Products } from './blobs/task-blobs.js'
+import { TaskBlobs } from './blobs/task-blobs.js'
 import { TrafficMeter } from './blobs/traffic.js'
 import { type LinkMaker, Links, type Reach } from './links/links.js'
 import type { Sandbox } from './sandbox/sandbox.js'
@@ -37,10 +37,10 @@ export interface PeerOptions {
 
 /** What lasts as long as one connection to the coordinator. */
 interface Membership {
-  swarm: Swarm
+  exchange: BlobExchange
   links: Links
   attempts: Attempts
-  products: Products
+  taskBlobs: TaskBlobs
   send(message: FromPeer): void
 }
 
@@ -104,34 +104,34 @@ export class Peer {
 
   private join(welcome: Welcome, send: (message: FromPeer) => void): Membership {
     const { environment, sandbox, linkMakers, maxUploadBytesPerSecond } = this.options
-    const products = new Products(this.cache, environment.sha256, send, (blob) => swarm.stopServing(blob))
+    const taskBlobs = new TaskBlobs(this.cache, environment.sha256, send, (blob) => exchange.stopServing(blob))
     const slices: SliceReader = new SliceReader(environment, {
-      local: (id) => products.findOutput(id),
-      coordinator: () => swarm.coordinator.requests,
+      local: (id) => taskBlobs.findOutput(id),
+      coordinator: () => exchange.coordinator.requests,
       neighbourOn: (link) => links.neighbourOn(link),
-      asked: () => swarm.watch(),
+      asked: () => exchange.watch(),
     })
-    const swarm: Swarm = new Swarm({
+    const exchange: BlobExchange = new BlobExchange({
       environment,
       cache: this.cache,
       send,
       maxUploadBytesPerSecond,
-      products,
+      taskBlobs,
       slices,
-      traffic: new TrafficMeter(environment.clock, this.traffic, () => swarm.unfinished, send),
+      traffic: new TrafficMeter(environment.clock, this.traffic, () => exchange.unfinished, send),
       completed: () => attempts.startReady(),
       released: (id) => sandbox.dropBlob(id),
     })
-    const attempts = new Attempts({ environment, peerId: welcome.id, sandbox, swarm, slices, products, send })
+    const attempts = new Attempts({ environment, peerId: welcome.id, sandbox, exchange, slices, taskBlobs, send })
     const links: Links = new Links({
       clock: environment.clock,
       makers: linkMakers,
       reach: this.reachOf(welcome),
-      swarm,
+      exchange,
       send,
       changed: () => slices.pump(),
     })
-    return { swarm, links, attempts, products, send }
+    return { exchange, links, attempts, taskBlobs, send }
   }
 
   private reachOf({ stunPort, iceServers = [], isLocal = false }: Welcome): Reach {
@@ -144,12 +144,12 @@ export class Peer {
   private endMembership(): void {
     this.membership?.attempts.close()
     this.membership?.links.closeAll()
-    this.membership?.products.close()
-    this.membership?.swarm.close()
+    this.membership?.taskBlobs.close()
+    this.membership?.exchange.close()
     this.membership = undefined
   }
 
-  private receive({ swarm, links, attempts, products, send }: Membership, message: ToPeer): void {
+  private receive({ exchange, links, attempts, taskBlobs, send }: Membership, message: ToPeer): void {
     switch (message.type) {
       case 'open-stage':
         attempts.openStage(message)
@@ -170,22 +170,22 @@ export class Peer {
         attempts.recall(message.attempt)
         break
       case 'keep-output':
-        products.keepOutput(message.blob)
+        taskBlobs.keepOutput(message.blob)
         break
       case 'release-output':
-        products.releaseOutput(message.blob, message.keep)
+        taskBlobs.releaseOutput(message.blob, message.keep)
         break
       case 'drop-result':
-        products.dropResult(message.attempt)
+        taskBlobs.dropResult(message.attempt)
         break
       case 'fetch':
-        swarm.fetch(message.blob)
+        exchange.fetch(message.blob)
         break
       case 'pull':
-        swarm.pull(message.blob, message.atOnce)
+        exchange.pull(message.blob, message.atOnce)
         break
       case 'release':
-        swarm.release(message.blob, message.keep)
+        exchange.release(message.blob, message.keep)
         break
       case 'open-link':
         links.open(message)
@@ -200,7 +200,7 @@ export class Peer {
         this.options.sandbox.sync(() => send({ type: 'synced' }))
         break
       default:
-        swarm.coordinator.receive(message)
+        exchange.coordinator.receive(message)
     }
   }
 }

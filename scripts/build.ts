@@ -73,7 +73,7 @@ const [sandbox] = await Promise.all([
   bundle('cluster/index.ts', 'index.cjs', FOR_NODE),
   bundle('cluster/harness/index.ts', 'harness.cjs', FOR_NODE),
   bundle('cluster/cli/main.ts', 'cli.cjs', { ...FOR_NODE, banner: { js: '#!/usr/bin/env node' } }),
-  bundle('cluster/processes/main.ts', 'member.cjs', FOR_NODE),
+  bundle('cluster/processes/main.ts', 'local-process.cjs', FOR_NODE),
   bundle('cluster/cli/run/hooks.ts', 'run-hooks.mjs', { ...FOR_NODE, format: 'esm' }),
   bundle('peer/sandbox/node/main.ts', 'sandbox.cjs', FOR_NODE),
   bundle('peer/sandbox/node/realm/entry.ts', 'runtime.js', {

@@ -11,7 +11,7 @@ import { LINK_KINDS } from '../../protocol/messages/handshake.js'
 import { Status } from '../../protocol/status.js'
 import { askCoordinator } from '../api-client.js'
 import { createContext } from '../index.js'
-import { Member } from '../processes/local-process.js'
+import { LocalProcess } from '../processes/local-process.js'
 import { NetworkRelay } from './network-relay.js'
 import { controlsFor, type TestPeer } from './peer.js'
 
@@ -33,18 +33,18 @@ const MAX_POLL_MS = 50
 /** A coordinator and peers on loopback, each a real process, with controls for making them fail. */
 export class TestCluster {
   private readonly tokens = { join: nanoid(), driver: nanoid() }
-  private readonly members = new Set<Member>()
+  private readonly processes = new Set<LocalProcess>()
   private readonly living = new Set<TestPeer>()
   private readonly contexts: Context[] = []
   private readonly defaults: TestPeerOptions
-  private coordinator: Member | undefined
+  private coordinator: LocalProcess | undefined
   private driverRelay: NetworkRelay | undefined
   private port = 0
   private peersStarted = 0
   private isStopped = false
   /** A frozen process would not notice that its parent is gone. */
   private readonly thawAll = (): void => {
-    for (const member of this.members) member.signal('SIGCONT')
+    for (const child of this.processes) child.signal('SIGCONT')
   }
 
   private constructor(defaults: TestPeerOptions) {
@@ -102,13 +102,13 @@ export class TestCluster {
     const { slots = 1, links = [...LINK_KINDS] } = { ...this.defaults, ...options }
     checkInteger('slots', slots, 1, MAX_SLOTS)
     const name = `peer-${++this.peersStarted}`
-    const member = this.spawn()
+    const child = this.spawn()
     const relay = await NetworkRelay.to(this.port)
-    void member.ended.then(() => relay.close())
-    const { id } = await member.start({ role: 'peer', url: relay.url, token: this.tokens.join, name, slots, links })
-    const peer = controlsFor(id, name, member, relay)
+    void child.ended.then(() => relay.close())
+    const { id } = await child.start({ role: 'peer', url: relay.url, token: this.tokens.join, name, slots, links })
+    const peer = controlsFor(id, name, child, relay)
     this.living.add(peer)
-    void member.ended.then(() => this.living.delete(peer))
+    void child.ended.then(() => this.living.delete(peer))
     return peer
   }
 
@@ -154,19 +154,19 @@ export class TestCluster {
     this.thawAll()
     process.off('exit', this.thawAll)
     this.driverRelay?.close()
-    await Promise.all([...this.members].map((member) => member.stop()))
+    await Promise.all([...this.processes].map((child) => child.stop()))
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.stop()
   }
 
-  private spawn(): Member {
+  private spawn(): LocalProcess {
     if (this.isStopped) throw new EmberswarmError('stopped', 'This test cluster has been stopped.')
-    const member = new Member()
-    this.members.add(member)
-    void member.ended.then(() => this.members.delete(member))
-    return member
+    const child = new LocalProcess()
+    this.processes.add(child)
+    void child.ended.then(() => this.processes.delete(child))
+    return child
   }
 }
 

@@ -1,4 +1,4 @@
-import type { Member } from '../processes/local-process.js'
+import type { LocalProcess } from '../processes/local-process.js'
 import type { NetworkRelay } from './network-relay.js'
 
 /** A real peer process, and the faults that it can suffer. */
@@ -23,18 +23,18 @@ export interface TestPeer {
 }
 
 /** @internal */
-export function controlsFor(id: string, name: string, member: Member, relay: NetworkRelay): TestPeer {
-  const thaw = (): void => member.signal('SIGCONT')
+export function controlsFor(id: string, name: string, child: LocalProcess, relay: NetworkRelay): TestPeer {
+  const thaw = (): void => child.signal('SIGCONT')
   return {
     id,
     name,
-    pid: member.pid,
-    kill: () => member.kill(),
+    pid: child.pid,
+    kill: () => child.kill(),
     leave() {
       thaw()
-      return member.stop()
+      return child.stop()
     },
-    freeze: () => member.signal('SIGSTOP'),
+    freeze: () => child.signal('SIGSTOP'),
     thaw,
     disconnect: () => relay.reset(),
     cutOff: () => relay.cutOff(),

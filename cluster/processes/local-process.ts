@@ -9,15 +9,19 @@ const STOP_LIMIT_MS = 3000
 const KEPT_STDERR_LENGTH = 2000
 
 /** A coordinator or peer in a child process. It never keeps this process alive, and never outlives it. */
-export class Member {
+export class LocalProcess {
   /** Resolves to how it ended. */
   readonly ended: Promise<string>
   private readonly child: ChildProcess
 
   constructor() {
-    // The parent's loaders and debugger are not for its members, and on loopback its certificates only slow their start.
+    // The parent's loaders and debugger are not for its processes, and on loopback its certificates only slow their start.
     const env = { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined }
-    this.child = fork(bundlePath('member.cjs'), { execArgv: [], env, stdio: ['ignore', 'ignore', 'pipe', 'ipc'] })
+    this.child = fork(bundlePath('local-process.cjs'), {
+      execArgv: [],
+      env,
+      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+    })
     let said = ''
     this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {
       said = (said + text).slice(-KEPT_STDERR_LENGTH)

@@ -13,11 +13,11 @@ export class AttemptHistory {
   record(attempt: Attempt, job: number, fate: Fate, nowMs: number): void {
     const at = this.next++ % MAX_SHOWN_ATTEMPTS
     this.spans[at] = spanOf(attempt, job, fate, nowMs)
-    this.names[at] = attempt.worker.peer.name
+    this.names[at] = attempt.load.peer.name
   }
 
   timeline(after: number, running: [Attempt, job: number][], nowMs: number): Timeline {
-    const names = new Map(running.map(([{ worker }]) => [worker.peer.id, worker.peer.name]))
+    const names = new Map(running.map(([{ load }]) => [load.peer.id, load.peer.name]))
     const ended: Span[] = []
     for (let number = Math.max(after, this.next - MAX_SHOWN_ATTEMPTS); number < this.next; number++) {
       const span = this.spans[number % MAX_SHOWN_ATTEMPTS] as Span
@@ -29,6 +29,6 @@ export class AttemptHistory {
   }
 }
 
-function spanOf({ worker, task, startedAtMs }: Attempt, job: number, fate: Span[5], nowMs: number): Span {
-  return [worker.peer.id, job, task.partition, Math.round(startedAtMs ?? nowMs), Math.round(nowMs), fate]
+function spanOf({ load, task, startedAtMs }: Attempt, job: number, fate: Span[5], nowMs: number): Span {
+  return [load.peer.id, job, task.partition, Math.round(startedAtMs ?? nowMs), Math.round(nowMs), fate]
 }

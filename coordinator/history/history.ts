@@ -1,6 +1,6 @@
 import type { Environment } from '../../base/environment.js'
 import type { Fate, Timeline } from '../../protocol/status.js'
-import type { Attempt, Worker } from '../scheduling/model.js'
+import type { Attempt, PeerLoad } from '../scheduling/model.js'
 import { AccumulatorHistory } from './accumulators.js'
 import { AttemptHistory } from './attempts.js'
 import { JobHistory } from './jobs.js'
@@ -23,15 +23,15 @@ export class History {
     this.attempts.record(attempt, this.jobOf(attempt), fate, this.environment.clock.now())
   }
 
-  timeline(after: number, workers: Iterable<Worker>): Timeline {
-    const running = [...workers]
-      .flatMap((worker) => [...worker.attempts.values()])
+  timeline(after: number, loads: Iterable<PeerLoad>): Timeline {
+    const running = [...loads]
+      .flatMap((load) => [...load.attempts.values()])
       .filter((attempt) => attempt.startedAtMs !== undefined && attempt.task.live.has(attempt))
       .map((attempt): [Attempt, number] => [attempt, this.jobOf(attempt)])
     return this.attempts.timeline(after, running, this.environment.clock.now())
   }
 
   private jobOf({ task: { stage } }: Attempt): number {
-    return this.jobs.find(stage.share.driver, stage.spec.job.id)?.id ?? 0
+    return this.jobs.find(stage.queue.driver, stage.spec.job.id)?.id ?? 0
   }
 }

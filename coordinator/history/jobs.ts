@@ -38,7 +38,7 @@ export class JobHistory {
   }
 
   stageOpened(stage: Stage): void {
-    const { driver } = stage.share
+    const { driver } = stage.queue
     const { id: number, name } = stage.spec.job
     const key = `${driver.id} ${number}`
     const known = this.find(driver, number)
@@ -68,7 +68,7 @@ export class JobHistory {
   }
 
   stageClosed(stage: Stage): void {
-    const stages = this.find(stage.share.driver, stage.spec.job.id)?.stages
+    const stages = this.find(stage.queue.driver, stage.spec.job.id)?.stages
     if (stages?.has(stage.number)) stages.set(stage.number, { ...figuresOf(stage), running: 0 })
   }
 

@@ -11,7 +11,7 @@ import type { Outcome, Success } from '../../protocol/messages/peer.js'
 import type { Driver, Peer } from '../members.js'
 import type { Services } from '../services.js'
 import { IncomingResults } from '../storage/incoming-results.js'
-import type { Attempt, Stage, Task, Worker } from './model.js'
+import type { Attempt, PeerLoad, Stage, Task } from './model.js'
 import { SET_ASIDE_MS } from './peer-loads.js'
 import { Scheduler } from './scheduler.js'
 import { digestOf, oversizeFailure } from './successes.js'
@@ -27,7 +27,7 @@ function sharedBlobsOf({ code, broadcasts }: StageSpec): BlobId[] {
 }
 
 /** The shell around the scheduler: turns its commands into messages, and holds the blobs that its work needs. */
-export class Jobs {
+export class Dispatcher {
   readonly scheduler: Scheduler
   readonly incomingResults: IncomingResults
   /** Committed results that their driver has yet to pull, by partition. Each entry owns its blob. */
@@ -48,8 +48,8 @@ export class Jobs {
     this.scheduler = new Scheduler(
       {
         hasInputs: (task) => this.hasInputs(task),
-        introduce: (stage, worker) => this.introduce(stage, worker),
-        run: ({ id, number, task: { stage, partition, data }, worker: { peer } }) => {
+        introduce: (stage, load) => this.introduce(stage, load),
+        run: ({ id, number, task: { stage, partition, data }, load: { peer } }) => {
           const slices = data.slices && outputs.route(data.slices, peer)
           peer.send({
             type: 'run',
@@ -62,17 +62,17 @@ export class Jobs {
           })
         },
         cancel: (attempt) => {
-          attempt.worker.peer.send({ type: 'cancel', attempt: attempt.id })
+          attempt.load.peer.send({ type: 'cancel', attempt: attempt.id })
           this.incomingResults.abandon(attempt)
         },
-        recall: ({ id, worker }) => worker.peer.send({ type: 'recall', attempt: id }),
+        recall: ({ id, load }) => load.peer.send({ type: 'recall', attempt: id }),
         ended: (attempt, fate) => history.attemptEnded(attempt, fate),
         commit: (attempt, success) => this.commit(attempt, success),
         retire: (task) => this.releaseInput(task),
         fail: (attempt, failure) => this.failStage(attempt, failure),
         setAside: ({ peer }) =>
           authority.log(`Peer ${peer.name} fails tasks that others finish. It gets none for ${SET_ASIDE_MS / 1000} s.`),
-        ban: (worker, task) => this.ban(worker, task),
+        ban: (load, task) => this.ban(load, task),
         lacksVoters: (task) => this.askForVoters(task),
       },
       random,
@@ -80,7 +80,7 @@ export class Jobs {
   }
 
   addPeer(peer: Peer): void {
-    this.scheduler.workers.add(peer)
+    this.scheduler.loads.add(peer)
     this.dispatchSoon()
   }
 
@@ -99,7 +99,7 @@ export class Jobs {
   }
 
   removeDriver(driver: Driver): void {
-    for (const stage of this.scheduler.shares.get(driver)?.stages ?? []) this.closeStage(stage, true)
+    for (const stage of this.scheduler.queues.get(driver)?.stages ?? []) this.closeStage(stage, true)
     for (const peer of this.hostsOf(driver)) peer.send({ type: 'forget-driver', driver: driver.id })
     this.hosts.delete(driver)
   }
@@ -125,7 +125,7 @@ export class Jobs {
     if (copyOutput) this.tasksToCopy.add(task)
     const id = blobIdOf(data.input)
     if (id !== undefined) {
-      store.hold(id, task, stage.share.driver.downloads)
+      store.hold(id, task, stage.queue.driver.downloads)
       store.want(id)
     }
     this.dispatchSoon()
@@ -144,7 +144,7 @@ export class Jobs {
     if (!results) return
     history.jobs.stageClosed(stage)
     this.scheduler.closeStage(stage)
-    for (const { peer } of stage.workers) peer.send({ type: 'close-stage', stage: stage.id })
+    for (const { peer } of stage.introduced) peer.send({ type: 'close-stage', stage: stage.id })
     for (const id of sharedBlobsOf(stage.spec)) tracker.release(id, stage, keepBlobs)
     for (const result of results.values()) store.release(result.id, result)
     this.outgoingResults.delete(stage)
@@ -152,7 +152,7 @@ export class Jobs {
 
   /** A peer can speak only of attempts that it was given and has not ended. */
   attemptOf(peer: Peer, id: number): Attempt | undefined {
-    return this.scheduler.workers.byPeer.get(peer)?.attempts.get(id)
+    return this.scheduler.loads.byPeer.get(peer)?.attempts.get(id)
   }
 
   ended(attempt: Attempt, outcome: Outcome): void {
@@ -178,7 +178,7 @@ export class Jobs {
   }
 
   private succeeded(attempt: Attempt, success: Success): void {
-    const { task, worker } = attempt
+    const { task, load } = attempt
     const resultBlob = blobIdOf(success.result)
     const succeed = (): void => this.scheduler.succeed(attempt, success, this.nowMs)
     const isAccepted = task.live.has(attempt) && this.accept(attempt, success)
@@ -186,10 +186,10 @@ export class Jobs {
       if (isAccepted || task.committedBy) succeed()
     } else if (isAccepted) {
       const output = success.output?.blob
-      const copied = output !== undefined && (this.tasksToCopy.has(task) || !this.hasRoomFor(worker.peer, output))
+      const copied = output !== undefined && (this.tasksToCopy.has(task) || !this.hasRoomFor(load.peer, output))
       const ids = [resultBlob, copied ? output : undefined].filter((id) => id !== undefined)
       this.incomingResults.pull(attempt, ids, succeed)
-    } else worker.peer.send({ type: 'drop-result', attempt: attempt.id })
+    } else load.peer.send({ type: 'drop-result', attempt: attempt.id })
   }
 
   private accept(attempt: Attempt, success: Success): boolean {
@@ -206,26 +206,26 @@ export class Jobs {
 
   private tick(): void {
     this.scheduler.rebalance(this.nowMs)
-    if (this.scheduler.shares.size > 0) this.tickLater()
+    if (this.scheduler.queues.size > 0) this.tickLater()
   }
 
   private hasInputs({ stage, partition, data }: Task): boolean {
     const blobs = data.slices && this.services.outputs.missing(data.slices)
     if (!blobs?.length) return true
-    stage.share.driver.send({ type: 'input-lost', stage: stage.number, partition, blobs })
+    stage.queue.driver.send({ type: 'input-lost', stage: stage.number, partition, blobs })
     return false
   }
 
-  private introduce({ id, share, spec }: Stage, { peer }: Worker): void {
-    getOrCreate(this.hosts, share.driver, () => new Set<Peer>()).add(peer)
+  private introduce({ id, queue, spec }: Stage, { peer }: PeerLoad): void {
+    getOrCreate(this.hosts, queue.driver, () => new Set<Peer>()).add(peer)
     for (const blob of sharedBlobsOf(spec)) this.services.tracker.deliver(blob, peer)
     const { code, broadcasts, timeLimitMs } = spec
-    peer.send({ type: 'open-stage', stage: id, driver: share.driver.id, code, broadcasts, timeLimitMs })
+    peer.send({ type: 'open-stage', stage: id, driver: queue.driver.id, code, broadcasts, timeLimitMs })
   }
 
-  private commit({ task: { stage, partition }, worker: { peer } }: Attempt, { result, output }: Success): void {
+  private commit({ task: { stage, partition }, load: { peer } }: Attempt, { result, output }: Success): void {
     const { store, outputs } = this.services
-    const { driver } = stage.share
+    const { driver } = stage.queue
     const id = blobIdOf(result)
     if (id !== undefined) {
       const owner = { id }
@@ -244,19 +244,19 @@ export class Jobs {
     if (id !== undefined) this.services.store.release(id, task)
   }
 
-  private failStage({ task, worker }: Attempt, failure: Failure): void {
+  private failStage({ task, load }: Attempt, failure: Failure): void {
     const { stage, partition } = task
-    const report = { partition, peer: worker.peer.name, attempts: task.failures.length, failure }
-    stage.share.driver.send({ type: 'stage-failed', stage: stage.number, ...report })
+    const report = { partition, peer: load.peer.name, attempts: task.failures.length, failure }
+    stage.queue.driver.send({ type: 'stage-failed', stage: stage.number, ...report })
     this.closeStage(stage)
   }
 
-  private ban({ peer, committed }: Worker, { stage, partition }: Task): void {
+  private ban({ peer, committed }: PeerLoad, { stage, partition }: Task): void {
     const reason = `Other peers outvoted its result for partition ${partition}.`
     const unchecked = stage.spec.verify === 'adaptive' && committed > 0
     const warning = unchecked ? ' Some of its earlier results may have been committed unchecked.' : ''
     if (!this.services.authority.ban(peer, reason)) return
-    stage.share.driver.send({ type: 'notice', text: `Peer ${peer.name} is banned. ${reason}${warning}` })
+    stage.queue.driver.send({ type: 'notice', text: `Peer ${peer.name} is banned. ${reason}${warning}` })
   }
 
   private askForVoters({ stage, partition, votes }: Task): void {
@@ -264,7 +264,7 @@ export class Jobs {
     this.noticedAtMs.set(stage, this.nowMs)
     const disagree = new Set(votes.map(({ digest }) => digest)).size > 1
     const why = disagree ? `${votes.length} peers disagree on it` : `only ${plural(votes.length, 'peer')} ran it`
-    stage.share.driver.send({
+    stage.queue.driver.send({
       type: 'notice',
       text: `Waiting for another peer to verify partition ${partition}: ${why}.`,
     })

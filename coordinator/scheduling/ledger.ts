@@ -11,7 +11,7 @@ export class Ledger {
     if (this.isCommitted(attempt.task)) return false
     attempt.task.committedBy = attempt
     attempt.task.stage.committed++
-    attempt.worker.committed++
+    attempt.load.committed++
     return true
   }
 

@@ -3,7 +3,7 @@ import type { Failure, TaskData } from '../../protocol/messages/fields.js'
 import type { Driver, Peer } from '../members.js'
 
 /** A peer, as the scheduler sees it. */
-export interface Worker {
+export interface PeerLoad {
   readonly peer: Peer
   /** Each stays until the peer reports its end, even after it is cancelled. Those beyond its slots were sent ahead. */
   readonly attempts: Map<number, Attempt>
@@ -20,7 +20,7 @@ export interface Worker {
 }
 
 /** One driver's part of the cluster. */
-export interface Share {
+export interface DriverQueue {
   readonly driver: Driver
   /** In the order of their turns. */
   readonly stages: Set<Stage>
@@ -33,7 +33,7 @@ export interface Stage {
   readonly id: number
   /** The driver knows it by this. */
   readonly number: number
-  readonly share: Share
+  readonly queue: DriverQueue
   readonly spec: StageSpec
   /** Uncommitted tasks by partition. Each is in exactly one of the three sets below. */
   readonly tasks: Map<number, Task>
@@ -41,11 +41,11 @@ export interface Stage {
   readonly retries: Set<Task>
   readonly running: Set<Task>
   /** The fresh ones that have a home. */
-  readonly freshByHome: Map<Worker, Set<Task>>
+  readonly freshByHome: Map<PeerLoad, Set<Task>>
   /** Those that were sent its code. */
-  readonly workers: Set<Worker>
+  readonly introduced: Set<PeerLoad>
   /** Those that finished one of its tasks. */
-  readonly proven: Set<Worker>
+  readonly proven: Set<PeerLoad>
   readonly pace: Pace
   committed: number
   /** Attempts that failed or were lost. */
@@ -67,12 +67,12 @@ export interface Task {
   readonly stage: Stage
   readonly partition: number
   readonly data: TaskData
-  /** The worker that holds its input, and for how long it waits for that one. */
-  home: { worker: Worker; untilMs: number } | undefined
+  /** The load that holds its input, and for how long it waits for that one. */
+  home: { load: PeerLoad; untilMs: number } | undefined
   /** Attempts that may still succeed. */
   readonly live: Set<Attempt>
   attemptsMade: number
-  readonly failures: { worker: Worker; atMs: number }[]
+  readonly failures: { load: PeerLoad; atMs: number }[]
   /** Results that wait for others to agree. */
   readonly votes: Vote[]
   /** Started attempts whose peer left. */
@@ -84,7 +84,7 @@ export interface Task {
 export interface Attempt {
   readonly id: number
   readonly task: Task
-  readonly worker: Worker
+  readonly load: PeerLoad
   /** Counts from 0 within its task. */
   readonly number: number
   readonly sentAtMs: number
@@ -97,22 +97,22 @@ export interface Attempt {
 }
 
 export interface Vote {
-  readonly worker: Worker
+  readonly load: PeerLoad
   readonly digest: string
 }
 
-export function newStage(id: number, number: number, share: Share, spec: StageSpec): Stage {
+export function newStage(id: number, number: number, queue: DriverQueue, spec: StageSpec): Stage {
   return {
     id,
     number,
-    share,
+    queue,
     spec,
     tasks: new Map(),
     fresh: new Set(),
     retries: new Set(),
     running: new Set(),
     freshByHome: new Map(),
-    workers: new Set(),
+    introduced: new Set(),
     proven: new Set(),
     pace: { durationsMs: [], medianMs: undefined, meanMs: 0, longestWaitMs: 0 },
     committed: 0,

@@ -1,25 +1,25 @@
 import type { Peer } from '../members.js'
-import type { Worker } from './model.js'
+import type { PeerLoad } from './model.js'
 
 const MAX_STRIKES = 3
 export const SET_ASIDE_MS = 30_000
 
 /** Which peers may be given work, and whose turn it is. */
-export class Workers {
-  readonly byPeer = new Map<Peer, Worker>()
+export class PeerLoads {
+  readonly byPeer = new Map<Peer, PeerLoad>()
   /** All that are not set aside. Empty only if there is no peer. */
-  readonly usable = new Set<Worker>()
+  readonly usable = new Set<PeerLoad>()
   /** How many usable ones came with each invite. None has 0. */
   readonly peersByInvite = new Map<Peer['invite'], number>()
   /** Usable ones without a free slot that have changed since they were last offered a task ahead. */
-  readonly busy = new Set<Worker>()
+  readonly busy = new Set<PeerLoad>()
   // Usable ones with a free slot, in the order of their turns, so that tasks spread over peers.
-  private readonly free = new Set<Worker>()
-  private readonly freeButSlow = new Set<Worker>()
-  private readonly setAside = new Set<Worker>()
+  private readonly free = new Set<PeerLoad>()
+  private readonly freeButSlow = new Set<PeerLoad>()
+  private readonly setAside = new Set<PeerLoad>()
 
   add(peer: Peer): void {
-    const worker: Worker = {
+    const load: PeerLoad = {
       peer,
       attempts: new Map(),
       committed: 0,
@@ -29,68 +29,68 @@ export class Workers {
       slow: false,
       tripMs: undefined,
     }
-    this.byPeer.set(peer, worker)
-    this.reinstate(worker)
+    this.byPeer.set(peer, load)
+    this.reinstate(load)
   }
 
-  remove(worker: Worker): void {
-    this.byPeer.delete(worker.peer)
-    this.setAside.delete(worker)
-    this.setUsable(worker, false)
+  remove(load: PeerLoad): void {
+    this.byPeer.delete(load.peer)
+    this.setAside.delete(load)
+    this.setUsable(load, false)
     if (this.usable.size === 0) this.reinstateUntil(Number.POSITIVE_INFINITY)
   }
 
   /** One that is updated during the walk comes up again at its end. */
-  *withFreeSlots(): Generator<Worker> {
+  *withFreeSlots(): Generator<PeerLoad> {
     yield* this.free
     yield* this.freeButSlow
   }
 
-  /** Call it when a worker's attempts or speed have changed. It goes to the back of the line. */
-  update(worker: Worker): void {
-    this.free.delete(worker)
-    this.freeButSlow.delete(worker)
-    this.busy.delete(worker)
-    if (!this.usable.has(worker)) return
-    if (worker.attempts.size >= worker.peer.slots) this.busy.add(worker)
-    else (worker.slow ? this.freeButSlow : this.free).add(worker)
+  /** Call it when a peer's attempts or speed have changed. It goes to the back of the line. */
+  update(load: PeerLoad): void {
+    this.free.delete(load)
+    this.freeButSlow.delete(load)
+    this.busy.delete(load)
+    if (!this.usable.has(load)) return
+    if (load.attempts.size >= load.peer.slots) this.busy.add(load)
+    else (load.slow ? this.freeButSlow : this.free).add(load)
   }
 
   /** A success shows that the `suspects`, which failed the same task, were at fault. Returns those it sets aside. */
-  judge(winner: Worker, suspects: Worker[], nowMs: number): Worker[] {
+  judge(winner: PeerLoad, suspects: PeerLoad[], nowMs: number): PeerLoad[] {
     winner.strikes = 0
-    const setAside: Worker[] = []
-    for (const worker of suspects.length > 1 ? new Set(suspects) : suspects) {
-      if (worker === winner || !this.usable.has(worker)) continue
-      if (++worker.strikes < MAX_STRIKES || this.usable.size === 1) continue
-      worker.setAsideUntilMs = nowMs + SET_ASIDE_MS
-      this.setAside.add(worker)
-      this.setUsable(worker, false)
-      setAside.push(worker)
+    const setAside: PeerLoad[] = []
+    for (const load of suspects.length > 1 ? new Set(suspects) : suspects) {
+      if (load === winner || !this.usable.has(load)) continue
+      if (++load.strikes < MAX_STRIKES || this.usable.size === 1) continue
+      load.setAsideUntilMs = nowMs + SET_ASIDE_MS
+      this.setAside.add(load)
+      this.setUsable(load, false)
+      setAside.push(load)
     }
     return setAside
   }
 
   /** Takes back those whose time aside is over. Their strikes stay until they finish a task. */
   reinstateUntil(nowMs: number): void {
-    for (const worker of this.setAside) {
-      if ((worker.setAsideUntilMs ?? 0) <= nowMs) this.reinstate(worker)
+    for (const load of this.setAside) {
+      if ((load.setAsideUntilMs ?? 0) <= nowMs) this.reinstate(load)
     }
   }
 
-  private reinstate(worker: Worker): void {
-    worker.setAsideUntilMs = undefined
-    this.setAside.delete(worker)
-    this.setUsable(worker, true)
+  private reinstate(load: PeerLoad): void {
+    load.setAsideUntilMs = undefined
+    this.setAside.delete(load)
+    this.setUsable(load, true)
   }
 
-  private setUsable(worker: Worker, isUsable: boolean): void {
-    const { invite } = worker.peer
-    const count = (this.peersByInvite.get(invite) ?? 0) + Number(isUsable) - Number(this.usable.has(worker))
+  private setUsable(load: PeerLoad, isUsable: boolean): void {
+    const { invite } = load.peer
+    const count = (this.peersByInvite.get(invite) ?? 0) + Number(isUsable) - Number(this.usable.has(load))
     if (count > 0) this.peersByInvite.set(invite, count)
     else this.peersByInvite.delete(invite)
-    if (isUsable) this.usable.add(worker)
-    else this.usable.delete(worker)
-    this.update(worker)
+    if (isUsable) this.usable.add(load)
+    else this.usable.delete(load)
+    this.update(load)
   }
 }

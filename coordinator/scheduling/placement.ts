@@ -1,8 +1,8 @@
-/** Which of a stage's waiting tasks a worker should get. */
+/** Which of a stage's waiting tasks a peer should get. */
 import { firstOf } from '../../base/collections.js'
 import { MAX_ATTEMPTS_PER_SLOT } from '../../protocol/limits.js'
-import type { Stage, Task, Worker } from './model.js'
-import type { Workers } from './peer-loads.js'
+import type { PeerLoad, Stage, Task } from './model.js'
+import type { PeerLoads } from './peer-loads.js'
 import { suitsRetry } from './retries.js'
 import { mayVote } from './voting.js'
 
@@ -24,15 +24,15 @@ export function homeWaitMs(bytes: number): number {
   return Math.min(MAX_HOME_WAIT_MS, Math.max(MIN_HOME_WAIT_MS, bytes / UPLINK_BYTES_PER_MS))
 }
 
-export function waitingTask(stage: Stage, worker: Worker, workers: Workers, nowMs: number): Task | undefined {
+export function waitingTask(stage: Stage, load: PeerLoad, loads: PeerLoads, nowMs: number): Task | undefined {
   const retry = findNearFront(
     stage.retries,
-    (task) => mayVote(task, worker, workers.peersByInvite) && suitsRetry(task, worker, workers.usable, nowMs),
+    (task) => mayVote(task, load, loads.peersByInvite) && suitsRetry(task, load, loads.usable, nowMs),
   )
   return (
     retry ??
-    firstOf(stage.freshByHome.get(worker) ?? []) ??
-    findNearFront(stage.fresh, ({ home }) => !home || nowMs >= home.untilMs || !workers.usable.has(home.worker))
+    firstOf(stage.freshByHome.get(load) ?? []) ??
+    findNearFront(stage.fresh, ({ home }) => !home || nowMs >= home.untilMs || !loads.usable.has(home.load))
   )
 }
 
@@ -45,10 +45,10 @@ function findNearFront(tasks: Set<Task>, suits: (task: Task) => boolean): Task |
   return undefined
 }
 
-/** Whether a worker whose slots are full should get a task now, so that it has work while the next is on its way. */
-export function deservesTaskAhead({ stage, data }: Task, worker: Worker): boolean {
-  const { tripMs, attempts, peer, slow } = worker
-  if (tripMs === undefined || slow || !stage.proven.has(worker)) return false
+/** Whether a peer whose slots are full should get a task now, so that it has work while the next is on its way. */
+export function deservesTaskAhead({ stage, data }: Task, load: PeerLoad): boolean {
+  const { tripMs, attempts, peer, slow } = load
+  if (tripMs === undefined || slow || !stage.proven.has(load)) return false
   const taskMs = Math.max(MIN_TASK_MS, stage.pace.meanMs)
   if (taskMs > MAX_TRIPS_PER_TASK * (tripMs + 1)) return false
   const isBulky = typeof data.input?.content === 'string' || data.slices !== undefined
@@ -56,7 +56,7 @@ export function deservesTaskAhead({ stage, data }: Task, worker: Worker): boolea
   return attempts.size < peer.slots * Math.min(perSlot, isBulky ? 2 : MAX_ATTEMPTS_PER_SLOT)
 }
 
-/** After this long in a worker's queue, a task is better off with an idle one. */
-export function recallAfterMs({ tripMs = 0 }: Worker): number {
+/** After this long in a peer's queue, a task is better off with an idle one. */
+export function recallAfterMs({ tripMs = 0 }: PeerLoad): number {
   return Math.max(MIN_RECALL_MS, 4 * tripMs)
 }

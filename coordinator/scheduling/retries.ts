@@ -1,27 +1,27 @@
 import { minBy } from '../../base/collections.js'
-import type { Task, Worker } from './model.js'
+import type { PeerLoad, Task } from './model.js'
 
 /** How long a failed task waits for a better peer than the one that is free. */
 const PATIENCE_MS = 30_000
 
-function failuresOn(task: Task, worker: Worker): number {
-  return task.failures.filter((entry) => entry.worker.peer.id === worker.peer.id).length
+function failuresOn(task: Task, load: PeerLoad): number {
+  return task.failures.filter((entry) => entry.load.peer.id === load.peer.id).length
 }
 
-/** Whether a task that has to run again should take a free slot of `worker`, or wait for another's. */
-export function suitsRetry(task: Task, worker: Worker, usable: ReadonlySet<Worker>, nowMs: number): boolean {
+/** Whether a task that has to run again should take a free slot of `load`, or wait for another's. */
+export function suitsRetry(task: Task, load: PeerLoad, usable: ReadonlySet<PeerLoad>, nowMs: number): boolean {
   const last = task.failures.at(-1)
   if (!last || nowMs - last.atMs >= PATIENCE_MS) return true
   const { proven, spec } = task.stage
   // Several broken peers must not use up the budget of a task that a working one could finish.
-  if (task.failures.length === spec.maxFailures - 1 && !proven.has(worker)) {
+  if (task.failures.length === spec.maxFailures - 1 && !proven.has(load)) {
     for (const other of proven) {
       if (usable.has(other) && failuresOn(task, other) === 0) return false
     }
   }
-  const here = failuresOn(task, worker)
+  const here = failuresOn(task, load)
   if (here === 0) return true
   // The task failed on fewer peers than there are, so it has not failed on one of them.
   if (usable.size > task.failures.length) return false
-  return here <= failuresOn(task, minBy(usable, (other) => failuresOn(task, other)) ?? worker)
+  return here <= failuresOn(task, minBy(usable, (other) => failuresOn(task, other)) ?? load)
 }

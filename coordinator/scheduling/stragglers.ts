@@ -1,4 +1,4 @@
-import type { Attempt, Pace, Task, Worker } from './model.js'
+import type { Attempt, Pace, PeerLoad, Task } from './model.js'
 
 const PACE_SAMPLES = 31
 const MAX_LIVE_ATTEMPTS = 3
@@ -17,18 +17,18 @@ function runTimeMs(attempt: Attempt, nowMs: number): number {
 export function recordPace(winner: Attempt, nowMs: number): void {
   const { pace } = winner.task.stage
   const durationMs = runTimeMs(winner, nowMs)
-  if (pace.medianMs !== undefined && durationMs <= SLOW_FACTOR * pace.medianMs) winner.worker.slow = false
+  if (pace.medianMs !== undefined && durationMs <= SLOW_FACTOR * pace.medianMs) winner.load.slow = false
   if (pace.durationsMs.push(durationMs) > PACE_SAMPLES) pace.durationsMs.shift()
   pace.medianMs = Float64Array.from(pace.durationsMs).sort()[(pace.durationsMs.length - 1) >> 1]
   pace.meanMs += (durationMs - pace.meanMs) / pace.durationsMs.length
   pace.longestWaitMs = Math.max(pace.longestWaitMs, nowMs - durationMs - winner.sentAtMs)
   for (const loser of winner.task.live) {
-    if (runTimeMs(loser, nowMs) > Math.max(MIN_LATE_MS, SLOW_FACTOR * durationMs)) loser.worker.slow = true
+    if (runTimeMs(loser, nowMs) > Math.max(MIN_LATE_MS, SLOW_FACTOR * durationMs)) loser.load.slow = true
   }
 }
 
 function isLate(attempt: Attempt, pace: Pace, nowMs: number): boolean {
-  if (attempt.worker.slow) return true
+  if (attempt.load.slow) return true
   if (pace.medianMs === undefined) return false
   if (attempt.startedAtMs === undefined) {
     return nowMs - attempt.sentAtMs > Math.max(MIN_LATE_START_MS, 2 * pace.longestWaitMs)
@@ -36,10 +36,10 @@ function isLate(attempt: Attempt, pace: Pace, nowMs: number): boolean {
   return runTimeMs(attempt, nowMs) > Math.max(MIN_LATE_MS, LATE_FACTOR * pace.medianMs)
 }
 
-/** Whether an idle slot of `worker` should race the attempts that a task already has. */
-export function deservesCopy(task: Task, worker: Worker, nowMs: number): boolean {
+/** Whether an idle slot of `load` should race the attempts that a task already has. */
+export function deservesCopy(task: Task, load: PeerLoad, nowMs: number): boolean {
   // A copy of a task that has failed could take it past its number of attempts.
-  if (worker.slow || task.failures.length > 0 || task.live.size >= MAX_LIVE_ATTEMPTS) return false
+  if (load.slow || task.failures.length > 0 || task.live.size >= MAX_LIVE_ATTEMPTS) return false
   for (const attempt of task.live) {
     if (!isLate(attempt, task.stage.pace, nowMs)) return false
   }

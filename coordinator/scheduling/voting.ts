@@ -1,7 +1,7 @@
 /** When a result has been confirmed enough, and what that says of the peers that gave one. */
 import type { Random } from '../../base/random.js'
 import type { Peer } from '../members.js'
-import type { Task, Vote, Worker } from './model.js'
+import type { PeerLoad, Task, Vote } from './model.js'
 
 /** With `adaptive`, a peer is checked every time until so many of its results were confirmed, and then by sample. */
 const PROOF_AGREEMENTS = 8
@@ -9,15 +9,15 @@ const SAMPLED_SHARE = 0.05
 /** Beyond those that must agree. */
 const MAX_EXTRA_VOTES = 8
 
-/** How many peers must agree with a result of `worker`, itself included. */
-export function quorumFor(task: Task, worker: Worker, random: Random): number {
+/** How many peers must agree with a result of `load`, itself included. */
+export function quorumFor(task: Task, load: PeerLoad, random: Random): number {
   const { verify } = task.stage.spec
   if (verify !== 'adaptive') return verify
-  return task.votes.length === 0 && worker.agreements >= PROOF_AGREEMENTS && random() >= SAMPLED_SHARE ? 1 : 2
+  return task.votes.length === 0 && load.agreements >= PROOF_AGREEMENTS && random() >= SAMPLED_SHARE ? 1 : 2
 }
 
-function hasVoted({ votes }: Task, { peer }: Worker): boolean {
-  return votes.some((vote) => vote.worker.peer.id === peer.id)
+function hasVoted({ votes }: Task, { peer }: PeerLoad): boolean {
+  return votes.some((vote) => vote.load.peer.id === peer.id)
 }
 
 /** Whether the attempts under way are too few to settle the task even if all agree. */
@@ -27,20 +27,20 @@ export function needsVoters(task: Task): boolean {
 }
 
 /** Peers of one invite may be one person's, so a peer of another goes first wherever there is one. */
-export function mayVote(task: Task, worker: Worker, peersByInvite: ReadonlyMap<Peer['invite'], number>): boolean {
+export function mayVote(task: Task, load: PeerLoad, peersByInvite: ReadonlyMap<Peer['invite'], number>): boolean {
   if (task.stage.spec.verify === 1) return true
-  if (hasVoted(task, worker)) return false
-  const invites = new Set([...task.votes, ...task.live].map((other) => other.worker.peer.invite))
-  if (!invites.has(worker.peer.invite)) return true
+  if (hasVoted(task, load)) return false
+  const invites = new Set([...task.votes, ...task.live].map((other) => other.load.peer.invite))
+  if (!invites.has(load.peer.invite)) return true
   return [...invites].filter((invite) => peersByInvite.has(invite)).length === peersByInvite.size
 }
 
-export function everyoneHasVoted(task: Task, usable: ReadonlySet<Worker>): boolean {
-  return usable.size <= task.votes.length && [...usable].every((worker) => hasVoted(task, worker))
+export function everyoneHasVoted(task: Task, usable: ReadonlySet<PeerLoad>): boolean {
+  return usable.size <= task.votes.length && [...usable].every((load) => hasVoted(task, load))
 }
 
 /** Two answers may be one liar's doing. Three, with nobody left to ask, are the task's. */
-export function isHopeless(task: Task, quorum: number, usable: ReadonlySet<Worker>): boolean {
+export function isHopeless(task: Task, quorum: number, usable: ReadonlySet<PeerLoad>): boolean {
   if (task.votes.length >= quorum + MAX_EXTRA_VOTES) return true
   return new Set(task.votes.map(({ digest }) => digest)).size > 2 && everyoneHasVoted(task, usable)
 }
@@ -49,11 +49,11 @@ export function isHopeless(task: Task, quorum: number, usable: ReadonlySet<Worke
  * Sorts those that lost a vote. Engines differ in the last bit of `Math.sin` and its kin,
  * so only a peer that an engine like its own contradicts is known to be wrong.
  */
-export function judgeVotes(votes: Vote[], digest: string): { wrong: Worker[]; different: Worker[] } {
-  const winners = votes.filter((vote) => vote.digest === digest).map(({ worker }) => worker)
-  const losers = votes.filter((vote) => vote.digest !== digest).map(({ worker }) => worker)
+export function judgeVotes(votes: Vote[], digest: string): { wrong: PeerLoad[]; different: PeerLoad[] } {
+  const winners = votes.filter((vote) => vote.digest === digest).map(({ load }) => load)
+  const losers = votes.filter((vote) => vote.digest !== digest).map(({ load }) => load)
   for (const winner of winners.length > 1 ? winners : []) winner.agreements++
   for (const loser of losers) loser.agreements = 0
-  const isContradicted = ({ peer }: Worker): boolean => winners.some((winner) => winner.peer.engine === peer.engine)
+  const isContradicted = ({ peer }: PeerLoad): boolean => winners.some((winner) => winner.peer.engine === peer.engine)
   return { wrong: losers.filter(isContradicted), different: losers.filter((loser) => !isContradicted(loser)) }
 }

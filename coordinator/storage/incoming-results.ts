@@ -17,7 +17,7 @@ export class IncomingResults {
 
   /** `arrived` must hold the blobs that it wants kept. */
   pull(attempt: Attempt, ids: BlobId[], arrived: () => void): void {
-    const blobs = ids.map((id) => this.store.hold(id, attempt, attempt.worker.peer.downloads))
+    const blobs = ids.map((id) => this.store.hold(id, attempt, attempt.load.peer.downloads))
     this.incoming.set(attempt, { blobs, arrived })
     for (const id of ids) this.store.want(id)
     this.finishIfComplete(attempt)
@@ -32,11 +32,11 @@ export class IncomingResults {
     if (!blobs) return
     this.incoming.delete(attempt)
     for (const { id } of blobs) this.store.release(id, attempt)
-    attempt.worker.peer.send({ type: 'drop-result', attempt: attempt.id })
+    attempt.load.peer.send({ type: 'drop-result', attempt: attempt.id })
   }
 
   from(peer: Peer): Attempt[] {
-    return [...this.incoming.keys()].filter((attempt) => attempt.worker.peer === peer)
+    return [...this.incoming.keys()].filter((attempt) => attempt.load.peer === peer)
   }
 
   private finishIfComplete(attempt: Attempt): void {

@@ -56,7 +56,7 @@ export class Broadcasts {
     const handle = this.byDriver.get(driver)?.get(id)
     const swarm = handle && this.byBlob.get(handle.blob)?.has(handle) && this.tracker.swarms.get(handle.blob)
     return {
-      holders: swarm ? swarm.members.size - swarm.lacking.size : 0,
+      holders: swarm ? swarm.peers.size - swarm.lacking.size : 0,
       bytesFromCoordinator: handle?.bytesFromCoordinator ?? 0,
       bytesFromPeers: handle?.bytesFromPeers ?? 0,
     }

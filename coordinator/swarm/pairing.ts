@@ -9,9 +9,9 @@ const TARGET_NEIGHBOURS = 6
 const MAX_NEIGHBOURS = 12
 const PARTNER_SAMPLES = 16
 
-/** The groups of `members` that links connect. */
-export function islandsOf(members: ReadonlySet<Peer>, mesh: Mesh, counts: (link: Link) => boolean): Peer[][] {
-  const unseen = new Set(members)
+/** The groups of `peers` that links connect. */
+export function islandsOf(peers: ReadonlySet<Peer>, mesh: Mesh, counts: (link: Link) => boolean): Peer[][] {
+  const unseen = new Set(peers)
   const islands: Peer[][] = []
   for (const first of unseen) {
     unseen.delete(first)
@@ -26,13 +26,12 @@ export function islandsOf(members: ReadonlySet<Peer>, mesh: Mesh, counts: (link:
   return islands
 }
 
-/** Adds links until each peer that lacks a blob has enough neighbours among its members, all in one island. */
-export function pairMembers(members: ReadonlySet<Peer>, lacking: ReadonlySet<Peer>, mesh: Mesh, random: Random): void {
-  const linkable = [...members].filter((peer) => mesh.isLinkable(peer))
-  const neighboursOf = (peer: Peer): number =>
-    [...mesh.linksOf(peer).keys()].filter((other) => members.has(other)).length
+/** Adds links until each peer that lacks a blob has enough neighbours among its peers, all in one island. */
+export function pairPeers(peers: ReadonlySet<Peer>, lacking: ReadonlySet<Peer>, mesh: Mesh, random: Random): void {
+  const linkable = [...peers].filter((peer) => mesh.isLinkable(peer))
+  const neighboursOf = (peer: Peer): number => [...mesh.linksOf(peer).keys()].filter((other) => peers.has(other)).length
   const spareLinkOf = (peer: Peer): Link | undefined =>
-    [...mesh.linksOf(peer)].find(([other]) => !members.has(other))?.[1]
+    [...mesh.linksOf(peer)].find(([other]) => !peers.has(other))?.[1]
   const canTake = (peer: Peer): boolean => mesh.hasRoom(peer, MAX_NEIGHBOURS) || spareLinkOf(peer) !== undefined
 
   const linkTo = (peer: Peer, candidates: Peer[]): boolean => {

@@ -3,7 +3,7 @@ import type { Blob } from '../../blobs/blob.js'
 import { MAX_INLINE_BYTES } from '../../protocol/limits.js'
 import type { Peer } from '../members.js'
 import type { Mesh } from './mesh.js'
-import { islandsOf, pairMembers } from './pairing.js'
+import { islandsOf, pairPeers } from './pairing.js'
 import { Seeder } from './seeder.js'
 
 /** For this long, a block that went to a peer is expected to reach that peer's island by itself. */
@@ -11,7 +11,7 @@ const REPEAT_AFTER_MS = 2000
 
 /** The peers that need one blob, and how the coordinator gets it to them. */
 export class Swarm {
-  readonly members = new Set<Peer>()
+  readonly peers = new Set<Peer>()
   /** Members that do not hold all of it. */
   readonly lacking = new Set<Peer>()
   readonly seeder: Seeder
@@ -34,13 +34,13 @@ export class Swarm {
   }
 
   join(peer: Peer, holdsAll: boolean): void {
-    this.members.add(peer)
+    this.peers.add(peer)
     this.setHolder(peer, holdsAll)
     peer.send({ type: 'fetch', blob: this.blob.id })
   }
 
   setHolder(peer: Peer, holdsAll: boolean): void {
-    if (!this.members.has(peer)) return
+    if (!this.peers.has(peer)) return
     this.told.delete(peer)
     if (holdsAll) {
       this.lacking.delete(peer)
@@ -49,7 +49,7 @@ export class Swarm {
   }
 
   remove(peer: Peer): void {
-    for (const table of [this.members, this.lacking, this.told, this.islands]) table.delete(peer)
+    for (const table of [this.peers, this.lacking, this.told, this.islands]) table.delete(peer)
     this.seeder.remove(peer)
   }
 
@@ -57,15 +57,15 @@ export class Swarm {
   settle(): boolean {
     // A link would cost more than so small a blob.
     const worthSharing = this.blob.manifest.bytes > MAX_INLINE_BYTES && this.lacking.size > 0
-    if (worthSharing) pairMembers(this.members, this.lacking, this.mesh, this.random)
+    if (worthSharing) pairPeers(this.peers, this.lacking, this.mesh, this.random)
     else if (this.lacking.size === 0) this.recentSends.clear()
     this.islands.clear()
-    for (const island of worthSharing ? islandsOf(this.members, this.mesh, (link) => link.open) : []) {
+    for (const island of worthSharing ? islandsOf(this.peers, this.mesh, (link) => link.open) : []) {
       for (const peer of island) this.islands.set(peer, island)
     }
     const targets: Peer[] = []
     for (const peer of this.lacking) {
-      const linked = worthSharing && [...this.mesh.linksOf(peer).keys()].some((other) => this.members.has(other))
+      const linked = worthSharing && [...this.mesh.linksOf(peer).keys()].some((other) => this.peers.has(other))
       if (!linked) this.tell(peer, 'at-once')
       else if (this.wasComplete || this.seeder.finished) this.tell(peer, 'when-stalled')
       if (linked && !this.wasComplete) targets.push(peer)

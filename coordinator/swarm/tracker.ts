@@ -11,7 +11,7 @@ import type { BlobStore } from '../storage/store.js'
 import { Mesh } from './mesh.js'
 import { Swarm } from './swarm.js'
 
-/** Settling walks all members, so a burst of events shares one walk. */
+/** Settling walks all peers, so a burst of events shares one walk. */
 const SETTLE_DELAY_MS = 25
 const MAX_HELD_BLOBS = 100_000
 
@@ -47,7 +47,7 @@ export class Tracker {
     if (swarm?.owners.delete(owner) && swarm.owners.size === 0) {
       this.swarms.delete(id)
       this.spreading.delete(swarm)
-      for (const peer of swarm.members) peer.send({ type: 'release', blob: id, keep })
+      for (const peer of swarm.peers) peer.send({ type: 'release', blob: id, keep })
     }
     this.store.release(id, owner)
   }
@@ -55,7 +55,7 @@ export class Tracker {
   /** Gets a shared blob to a peer. */
   deliver(id: BlobId, peer: Peer): void {
     const swarm = this.swarms.get(id) as Swarm
-    if (swarm.members.has(peer)) return
+    if (swarm.peers.has(peer)) return
     swarm.join(peer, this.holdingsOf(peer).has(id))
     this.spreading.add(swarm)
     this.settleSoon()
@@ -91,7 +91,7 @@ export class Tracker {
   /** The blob to serve a peer's request from. */
   requested(id: BlobId, peer: Peer, index: number): Blob | undefined {
     const swarm = this.swarms.get(id)
-    if (swarm?.members.has(peer) && !swarm.grant(peer, index, this.environment.clock.now())) return undefined
+    if (swarm?.peers.has(peer) && !swarm.grant(peer, index, this.environment.clock.now())) return undefined
     return this.store.want(id)
   }
 

@@ -12,7 +12,7 @@ import type { AnyFunction } from '../../task/values/known-classes.js'
 import { Refusal } from '../../task/values/refusal.js'
 import { zeroCopyOf } from '../accumulators.js'
 import { broadcastStateOf } from '../broadcast.js'
-import type { Engine } from '../core.js'
+import type { DriverCore } from '../core.js'
 import type { Attachment } from '../jobs/stage.js'
 import { packageAt } from '../packages/exports.js'
 import { ImportWriter } from '../packages/imports.js'
@@ -40,13 +40,13 @@ export interface CapturedPlan {
  * Encodes a plan with all that its functions reach, as it is at this moment.
  * @throws EmberswarmError with the path, from one of `labels`, to whatever cannot travel.
  */
-export function capturePlan(plan: Plan, labels: Map<object, string>, engine: Engine): CapturedPlan {
+export function capturePlan(plan: Plan, labels: Map<object, string>, core: DriverCore): CapturedPlan {
   const references: object[] = []
   const storable = [...plan.needs]
   const attachments: Attachment[] = []
   const accumulators = new Map<number, AnyAccumulator>()
   const functions = new FunctionWriter(
-    (name, code) => warnOfAssignment(engine, name, code),
+    (name, code) => warnOfAssignment(core, name, code),
     (fn) => labels.get(fn)?.includes('foreach') === true,
   )
   const imports = new ImportWriter()
@@ -65,7 +65,7 @@ export function capturePlan(plan: Plan, labels: Map<object, string>, engine: Eng
     }
     const broadcast = broadcastStateOf(value)
     if (broadcast) {
-      if (broadcast.engine !== engine)
+      if (broadcast.core !== core)
         throw new Refusal('is a broadcast of another context', 'Broadcast it again with this one.')
       attachments.push(broadcast.attach())
       return [
@@ -87,7 +87,7 @@ export function capturePlan(plan: Plan, labels: Map<object, string>, engine: Eng
   }
   const finish = (): void => {
     functions.finish()
-    attachments.push(...imports.finish(engine))
+    attachments.push(...imports.finish(core))
   }
 
   const bytes = encodeValue(plan, 'the job', { labels, row, admitClass, finish, wayOutThrough })
@@ -130,9 +130,9 @@ function wayOutThrough(path: object[]): string | undefined {
     : undefined
 }
 
-function warnOfAssignment(engine: Engine, name: string, code: Code): void {
+function warnOfAssignment(core: DriverCore, name: string, code: Code): void {
   if (packageAt(code.location)) return
-  engine.warnOnce(
+  core.warnOnce(
     `${code.location?.scriptId} ${name}`,
     () =>
       `The function at ${positionIn(code)} assigns to the captured variable \`${name}\`. ` +

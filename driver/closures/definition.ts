@@ -11,7 +11,7 @@ import { type Code, codeFor, refuseNodeApi, textOf } from './code.js'
 import { ENVIRONMENT_WAY_OUT } from './guards.js'
 import { type Internals, internalsOf, scriptUrlOf } from './inspector.js'
 import { isPrunableModule } from './modules.js'
-import { type Binding, linkSharedVariables } from './shared-bindings.js'
+import { type Binding, linkSharedBindings } from './shared-bindings.js'
 
 const BOUND_TEXT = '(...rest) => target.call(receiver, ...leadingArguments, ...rest)'
 const INTRINSIC_KEYS = new Set<PropertyKey>(['length', 'prototype', 'arguments', 'caller'])
@@ -65,7 +65,7 @@ export class FunctionWriter {
   }
 
   finish(): void {
-    linkSharedVariables(this.bindings)
+    linkSharedBindings(this.bindings)
   }
 
   private capture(

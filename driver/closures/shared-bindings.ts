@@ -16,7 +16,7 @@ export interface Binding {
  * Where one function assigns to a variable that others use, they must share it in the task too.
  * The inspector gives copies of scopes, so two scopes count as one if they are in one place and hold the same.
  */
-export function linkSharedVariables(bindings: Binding[]): void {
+export function linkSharedBindings(bindings: Binding[]): void {
   const places = new Map<string, Binding[]>()
   for (const binding of bindings) {
     const { variable, code, scope, depth } = binding

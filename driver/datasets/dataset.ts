@@ -4,11 +4,11 @@ import type { Step } from '../../task/plan.js'
 import { checkChoice, checkOptions } from '../options.js'
 import { Actions } from './actions.js'
 import { callback, keyFunction, type MaybePromise, type Pair, type SortKey, type Total } from './arguments.js'
-import { Lineage, type Origin } from './lineage.js'
+import { type DatasetSource, Lineage } from './lineage.js'
 import { type Shuffle, shuffled, sorted } from './shuffles.js'
 import { broadcastJoin, coalesced, zipWithIndex } from './side-passes.js'
 import { checkPartitions } from './sources.js'
-import { unionOrigin } from './union.js'
+import { unionSource } from './union.js'
 
 type Items<T> = MaybePromise<Iterable<T> | AsyncIterable<T>>
 /** Any value but `unknown`. As a bound, it makes an array literal a tuple, so that a composite key keeps its types. */
@@ -92,7 +92,7 @@ export class Dataset<out T> extends Actions<T> {
 
   /** The partitions of this dataset, and then those of `other`. */
   union<U>(other: Dataset<U>): Dataset<T | U> {
-    return this.from(unionOrigin([this.lineage, this.lineageOf('union', other)]))
+    return this.from(unionSource([this.lineage, this.lineageOf('union', other)]))
   }
 
   /** About `fraction` of the items. One seed always picks the same ones, and without one the dataset gets its own. */
@@ -250,8 +250,8 @@ export class Dataset<out T> extends Actions<T> {
     return new Dataset(this.lineage.followedBy({ kind, fn: callback(kind, fn) }))
   }
 
-  private from<U>(origin: Origin): Dataset<U> {
-    return new Dataset(new Lineage(this.lineage.engine, origin))
+  private from<U>(source: DatasetSource): Dataset<U> {
+    return new Dataset(new Lineage(this.lineage.core, source))
   }
 
   private shuffle<U>(
@@ -277,7 +277,7 @@ export class Dataset<out T> extends Actions<T> {
   }
 
   private lineageOf(method: string, other: unknown): Lineage {
-    if (other instanceof Dataset && other.lineage.engine === this.lineage.engine) return other.lineage
+    if (other instanceof Dataset && other.lineage.core === this.lineage.core) return other.lineage
     const got = other instanceof Dataset ? 'one of another' : `${kindOf(other)}. Make one with sc.parallelize()`
     throw new EmberswarmError('bad-argument', `${method}() takes a dataset of the same context, not ${got}.`)
   }

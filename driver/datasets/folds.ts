@@ -3,7 +3,7 @@ import { formatBytes } from '../../base/text.js'
 import type { Callback, ResultSink } from '../../task/plan.js'
 import { Keys, Ranking } from '../../task/values/keys.js'
 import { Job } from '../jobs/job.js'
-import { ALL_AT_ONCE, GRADUALLY, type Pace, resultsOf, streaming } from '../jobs/results.js'
+import { ALL_AT_ONCE, GRADUALLY, type ReadAhead, resultsOf, streaming } from '../jobs/results.js'
 import { blaming, countOf, listOf, pairsOf } from '../jobs/untrusted.js'
 import { checkOptions } from '../options.js'
 import { decoderFor, encodeData } from '../references.js'
@@ -13,7 +13,7 @@ import type { Lineage } from './lineage.js'
 /** The two halves of an action: what each task makes of its partition, and what the driver makes of those. */
 export interface Fold<Result> {
   sink: ResultSink
-  pace?: Pace
+  readAhead?: ReadAhead
   /** It keeps all that tasks return, so the limit on results holds for their sum. */
   keepsAll?: boolean
   /** Gets each task's result, in partition order. */
@@ -33,11 +33,11 @@ export function runFold<Result>(
   fold: Fold<Result>,
   options: ActionOptions | undefined,
 ): Promise<Result> {
-  const limit = lineage.engine.settings.maxResultBytes
-  return Job.run(lineage.engine, method, signalOf(method, options), async (job) => {
+  const limit = lineage.core.settings.maxResultBytes
+  return Job.run(lineage.core, method, signalOf(method, options), async (job) => {
     const stage = lineage.toStage(job, method, fold.sink)
     let keptBytes = 0
-    for await (const { value, work, resultBytes } of resultsOf(job, stage, fold.pace ?? ALL_AT_ONCE, true)) {
+    for await (const { value, work, resultBytes } of resultsOf(job, stage, fold.readAhead ?? ALL_AT_ONCE, true)) {
       if (fold.keepsAll) keptBytes += resultBytes
       if (keptBytes > limit) {
         throw new EmberswarmError(
@@ -57,7 +57,7 @@ export async function* iterate(
   lineage: Lineage,
   signal: AbortSignal | undefined,
 ): AsyncGenerator<unknown, void, undefined> {
-  const job = new Job(lineage.engine, 'for await', signal)
+  const job = new Job(lineage.core, 'for await', signal)
   try {
     const stage = lineage.toStage(job, job.name, { kind: 'collect', limit: Number.POSITIVE_INFINITY })
     const results = resultsOf(job, stage, (taken) => Math.min(GRADUALLY(taken), streaming(job)(taken)), true)
@@ -81,7 +81,7 @@ export function collecting(limit = Number.POSITIVE_INFINITY): Fold<unknown[]> {
   const items: unknown[] = []
   return {
     sink: { kind: 'collect', limit },
-    pace: Number.isFinite(limit) ? GRADUALLY : ALL_AT_ONCE,
+    readAhead: Number.isFinite(limit) ? GRADUALLY : ALL_AT_ONCE,
     keepsAll: true,
     absorb(value) {
       for (const item of listOf(value)) {

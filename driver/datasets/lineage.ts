@@ -1,13 +1,13 @@
 import type { Sink, Step } from '../../task/plan.js'
-import type { Engine } from '../core.js'
+import type { DriverCore } from '../core.js'
 import type { Job } from '../jobs/job.js'
 import { KeptStage } from '../jobs/kept-stage.js'
-import type { Output, Read, Reader, Stage } from '../jobs/stage.js'
-import { type Branch, Draft } from './stage-builder.js'
+import type { KeptPartition, PieceSelection, Reader, Stage } from '../jobs/stage.js'
+import { type Branch, StageBuilder } from './stage-builder.js'
 
 /** Begins a branch. It is called for each stage that computes the dataset. */
-export type Origin = (draft: Draft) => Branch
-export type Extension = (branch: Branch, draft: Draft) => void
+export type DatasetSource = (builder: StageBuilder) => Branch
+export type Extension = (branch: Branch, builder: StageBuilder) => void
 
 /** How a dataset is computed. */
 export class Lineage {
@@ -15,35 +15,35 @@ export class Lineage {
   private cache: KeptStage | undefined
 
   constructor(
-    readonly engine: Engine,
-    private readonly recipe: Origin | { parent: Lineage; extend: Extension },
+    readonly core: DriverCore,
+    private readonly recipe: DatasetSource | { parent: Lineage; extend: Extension },
   ) {}
 
   extendedBy(extend: Extension): Lineage {
-    return new Lineage(this.engine, { parent: this, extend })
+    return new Lineage(this.core, { parent: this, extend })
   }
 
   followedBy(step: Step, method: string = step.kind): Lineage {
     // Named functions such as JSON.parse have optional parameters, and are left alone.
     if ('fn' in step && step.fn.name === '' && step.fn.length > 1 && step.kind !== 'mapPartitionsWithIndex') {
-      this.engine.warnOnce(
+      this.core.warnOnce(
         `index ${method}`,
         () => `The function given to ${method}() gets one argument, and no index. For one, use zipWithIndex().`,
       )
     }
-    return this.extendedBy(({ pipeline }, draft) => {
+    return this.extendedBy(({ pipeline }, builder) => {
       pipeline.steps.push(step)
-      if ('fn' in step) draft.label(step.fn, method)
+      if ('fn' in step) builder.label(step.fn, method)
     })
   }
 
-  branchIn(draft: Draft): Branch {
-    return this.isCached ? this.readCache(draft) : this.compute(draft)
+  branchIn(builder: StageBuilder): Branch {
+    return this.isCached ? this.readCache(builder) : this.compute(builder)
   }
 
   toStage(job: Job, name: string, sink: Sink): Stage {
-    const draft = new Draft(job)
-    return draft.finish(name, this.branchIn(draft), sink)
+    const builder = new StageBuilder(job)
+    return builder.finish(name, this.branchIn(builder), sink)
   }
 
   unpersist(): void {
@@ -53,7 +53,7 @@ export class Lineage {
   }
 
   /** A loop, since a program may chain more steps than the stack is deep. */
-  private compute(draft: Draft): Branch {
+  private compute(builder: StageBuilder): Branch {
     const extensions: Extension[] = []
     let { recipe } = this
     while (typeof recipe !== 'function') {
@@ -61,28 +61,28 @@ export class Lineage {
       extensions.push(extend)
       recipe = parent.isCached ? (inner): Branch => parent.readCache(inner) : parent.recipe
     }
-    const branch = recipe(draft)
-    for (const extend of extensions.reverse()) extend(branch, draft)
+    const branch = recipe(builder)
+    for (const extend of extensions.reverse()) extend(branch, builder)
     return branch
   }
 
-  private readCache(draft: Draft): Branch {
+  private readCache(builder: StageBuilder): Branch {
     if (!this.cache || this.cache.isDropped) {
-      const own = new Draft(draft.job)
-      this.cache = new KeptStage(this.engine, own.finish('cache', this.compute(own), { kind: 'store' }))
+      const own = new StageBuilder(builder.job)
+      this.cache = new KeptStage(this.core, own.finish('cache', this.compute(own), { kind: 'store' }))
     }
     const { cache } = this
-    draft.readFrom(cache)
+    builder.readFrom(cache)
     const open = (job: Job): Reader => ({
       async read(index) {
         const output = await cache.begin(index, job)
-        return typeof output === 'number' ? output : { place: { index }, reads: [wholeOf([output])] }
+        return typeof output === 'number' ? output : { place: { index }, selections: [wholeOf([output])] }
       },
     })
     return { pipeline: { source: { kind: 'stored' }, steps: [] }, feed: { expected: cache.expected, open } }
   }
 }
 
-export function wholeOf(outputs: Output[]): Read {
+export function wholeOf(outputs: KeptPartition[]): PieceSelection {
   return { outputs, pieces: () => [0, 1] }
 }

@@ -4,10 +4,10 @@ import type { Callback, Gather, Layout, OutputSink, Place } from '../../task/pla
 import { comparatorFor } from '../../task/values/keys.js'
 import type { Job } from '../jobs/job.js'
 import { KeptStage } from '../jobs/kept-stage.js'
-import { type Feed, fixedFeed, type Made, type Output } from '../jobs/stage.js'
-import type { Lineage, Origin } from './lineage.js'
+import { type Feed, fixedFeed, type KeptPartition, type Made } from '../jobs/stage.js'
+import type { DatasetSource, Lineage } from './lineage.js'
 import { checkPartitions } from './sources.js'
-import { Draft } from './stage-builder.js'
+import { StageBuilder } from './stage-builder.js'
 
 export interface Shuffle {
   method: string
@@ -23,20 +23,20 @@ const MAX_DEFAULT_PARTITIONS = 200
 /** With more pieces, partitions are more even, and read less that is not theirs. */
 const SORT_PIECES_PER_PARTITION = 4
 
-export function shuffled({ method, parents, partitions: wanted, sinkFor, gather }: Shuffle): Origin {
+export function shuffled({ method, parents, partitions: wanted, sinkFor, gather }: Shuffle): DatasetSource {
   if (wanted !== undefined) checkPartitions(wanted, MAX_SLICES)
   let kept: { stages: KeptStage[]; feed: Feed } | undefined
 
   const keep = (job: Job): NonNullable<typeof kept> => {
     const sides = parents.map((parent) => {
-      const draft = new Draft(job)
-      return { draft, branch: parent.branchIn(draft) }
+      const builder = new StageBuilder(job)
+      return { builder, branch: parent.branchIn(builder) }
     })
     const partitions =
       wanted ?? Math.min(MAX_DEFAULT_PARTITIONS, Math.max(1, ...sides.map(({ branch }) => branch.feed.expected)))
     const stages = sides.map(
-      ({ draft, branch }, side) =>
-        new KeptStage(job.engine, draft.finish(method, branch, sinkFor(partitions, side as 0 | 1))),
+      ({ builder, branch }, side) =>
+        new KeptStage(job.core, builder.finish(method, branch, sinkFor(partitions, side as 0 | 1))),
     )
     return {
       stages,
@@ -47,15 +47,20 @@ export function shuffled({ method, parents, partitions: wanted, sinkFor, gather 
     }
   }
 
-  return (draft) => {
-    if (!kept || kept.stages.some(({ isDropped }) => isDropped)) kept = keep(draft.job)
-    for (const stage of kept.stages) draft.readFrom(stage)
-    if (gather.kind === 'combined') draft.label(gather.merge, method)
+  return (builder) => {
+    if (!kept || kept.stages.some(({ isDropped }) => isDropped)) kept = keep(builder.job)
+    for (const stage of kept.stages) builder.readFrom(stage)
+    if (gather.kind === 'combined') builder.label(gather.merge, method)
     return { pipeline: { source: gather, steps: [] }, feed: kept.feed }
   }
 }
 
-export function sorted(parent: Lineage, key: Callback, ascending: boolean, partitions: number | undefined): Origin {
+export function sorted(
+  parent: Lineage,
+  key: Callback,
+  ascending: boolean,
+  partitions: number | undefined,
+): DatasetSource {
   return shuffled({
     method: 'sortBy',
     parents: [parent],
@@ -69,7 +74,7 @@ export function sorted(parent: Lineage, key: Callback, ascending: boolean, parti
 function pieceFeed(stages: KeptStage[], partitions: number): Feed {
   return fixedFeed(partitions, async (index, job) => {
     const sides = await Promise.all(stages.map((stage) => stage.makeAll(job)))
-    return { place: { index }, reads: sides.map((outputs) => ({ outputs, pieces: () => [index, index + 1] })) }
+    return { place: { index }, selections: sides.map((outputs) => ({ outputs, pieces: () => [index, index + 1] })) }
   })
 }
 
@@ -89,13 +94,13 @@ function rangeFeed(stage: KeptStage, partitions: number, ascending: boolean): Fe
       const firstFrom = ([bound]: [unknown]): number => firstIndexWhere(firstKeys, (key) => compare(key, bound) >= 0)
       return [from ? Math.max(0, firstFrom(from) - 1) : 0, to ? firstFrom(to) : firstKeys.length]
     }
-    return { place: { index, bounds: [from, to] }, reads: [{ outputs, pieces }] }
+    return { place: { index, bounds: [from, to] }, selections: [{ outputs, pieces }] }
   })
 }
 
 /** The first key of each partition but the first, such that all hold about as many items. None if there are no items. */
 function boundsOf(
-  outputs: Output[],
+  outputs: KeptPartition[],
   partitions: number,
   compare: (left: unknown, right: unknown) => number,
 ): unknown[] {

@@ -12,15 +12,15 @@ import { ALL_AT_ONCE, resultsOf } from '../jobs/results.js'
 import { type Attachment, mapFeed, type Reader, type Stage, type Work } from '../jobs/stage.js'
 import { blaming, bytesOf, countOf } from '../jobs/untrusted.js'
 import { Lease } from '../wire/lease.js'
-import { type Extension, type Lineage, type Origin, wholeOf } from './lineage.js'
+import { type DatasetSource, type Extension, type Lineage, wholeOf } from './lineage.js'
 
 /** As in an output, so that a table of no partitions is still a blob. */
 const TABLE_HEADER = joinPieces([], OUTPUT_HEADER_BYTES).bytes
 
 export function zipWithIndex(parent: Lineage): Extension {
-  return (branch, draft) => {
-    const counting = parent.toStage(draft.job, 'zipWithIndex', { kind: 'count' })
-    for (const kept of counting.upstream) draft.readFrom(kept)
+  return (branch, builder) => {
+    const counting = parent.toStage(builder.job, 'zipWithIndex', { kind: 'count' })
+    for (const kept of counting.upstream) builder.readFrom(kept)
     const { steps } = branch.pipeline
     steps.push({ kind: 'zipWithIndex', offset: steps.filter(({ kind }) => kind === 'zipWithIndex').length })
     let starts: number[] | undefined
@@ -41,18 +41,18 @@ async function startsOf(counting: Stage, job: Job): Promise<number[]> {
 }
 
 /** The parent's partitions are stored for the length of the job, and each new one reads a run of them. */
-export function coalesced(parent: Lineage, most: number): Origin {
-  return (draft) => {
-    const stored = new KeptStage(parent.engine, parent.toStage(draft.job, 'coalesce', { kind: 'store' }))
+export function coalesced(parent: Lineage, most: number): DatasetSource {
+  return (builder) => {
+    const stored = new KeptStage(parent.core, parent.toStage(builder.job, 'coalesce', { kind: 'store' }))
     stored.isDropped = true
-    draft.readFrom(stored)
+    builder.readFrom(stored)
     const open = (job: Job): Reader => ({
       async read(index) {
         const outputs = await stored.beginAll(job)
         const count = Math.min(most, outputs.length)
         if (index >= count) return count
         const startOf = (at: number): number => partitionStart(at, count, outputs.length)
-        return { place: { index }, reads: [wholeOf(outputs.slice(startOf(index), startOf(index + 1)))] }
+        return { place: { index }, selections: [wholeOf(outputs.slice(startOf(index), startOf(index + 1)))] }
       },
     })
     return {
@@ -64,27 +64,27 @@ export function coalesced(parent: Lineage, most: number): Origin {
 
 /** The small side becomes a broadcast. The driver passes its bytes on unopened. */
 export function broadcastJoin(small: Lineage, keepsLeft: boolean): Extension {
-  return ({ pipeline }, draft) => {
-    const { engine } = small
+  return ({ pipeline }, builder) => {
+    const { core } = small
     const id = newInternalBroadcastId()
-    const table = new KeptStage(engine, small.toStage(draft.job, 'broadcastJoin', { kind: 'table' }))
-    draft.readFrom(table)
+    const table = new KeptStage(core, small.toStage(builder.job, 'broadcastJoin', { kind: 'table' }))
+    builder.readFrom(table)
     let prepared: ReturnType<typeof prepareBroadcast> | undefined
     const prepare: Attachment['prepare'] = async (job) => {
       const madeFrom = await table.makeAll(job)
       const parts = madeFrom.map(({ made, work }) => blaming(work as Work, () => bytesOf(made?.value)))
       const bytes = parts.reduce((total, { length }) => total + length, 0)
-      const limit = Math.min(MAX_BLOB_BYTES, engine.settings.maxResultBytes)
+      const limit = Math.min(MAX_BLOB_BYTES, core.settings.maxResultBytes)
       if (bytes > limit) {
         throw new EmberswarmError(
           'too-large',
           `The small side of broadcastJoin() takes ${formatBytes(bytes)}, and the limit is ${formatBytes(limit)} (maxResultSize). Use join().`,
         )
       }
-      prepared ??= prepareBroadcast(engine, id, concatBytes([TABLE_HEADER, ...parts]))
+      prepared ??= prepareBroadcast(core, id, concatBytes([TABLE_HEADER, ...parts]))
       return { ...(await prepared), madeFrom }
     }
-    draft.attachments.push({ lease: new Lease(engine.connection, id), prepare, isSpent: () => true })
+    builder.attachments.push({ lease: new Lease(core.connection, id), prepare, isSpent: () => true })
     pipeline.steps.push({ kind: 'broadcastJoin', table: id, keepsLeft })
   }
 }

@@ -6,7 +6,7 @@ import { partitionStart } from '../../task/plan.js'
 import { nameOf } from '../closures/capture.js'
 import { fixedFeed } from '../jobs/stage.js'
 import { encodeData } from '../references.js'
-import type { Origin } from './lineage.js'
+import type { DatasetSource } from './lineage.js'
 
 /** It does not depend on the cluster, so neither does a floating-point sum. */
 export const DEFAULT_PARTITIONS = 64
@@ -19,7 +19,7 @@ function partitionsFor(count: number, partitions: number | undefined): number {
   return checkPartitions(partitions ?? Math.max(1, Math.min(DEFAULT_PARTITIONS, count)))
 }
 
-export function valuesOrigin(iterable: Iterable<unknown>, wanted: number | undefined): Origin {
+export function valuesSource(iterable: Iterable<unknown>, wanted: number | undefined): DatasetSource {
   if (typeof iterable?.[Symbol.iterator] !== 'function') {
     throw new EmberswarmError(
       'bad-argument',
@@ -28,13 +28,13 @@ export function valuesOrigin(iterable: Iterable<unknown>, wanted: number | undef
   }
   const items = [...iterable]
   const count = partitionsFor(items.length, wanted)
-  return (draft) => {
+  return (builder) => {
     const inputs = indicesBelow(count).map((index) => {
       const [start, end] = [index, index + 1].map((at) => partitionStart(at, count, items.length))
       const { bytes, needs } = encodeData(items.slice(start, end), `partition ${index} of the items`)
       for (const need of needs) {
-        draft.needs.add(need)
-        draft.labels.set(need, `the items → ${nameOf(need)}`)
+        builder.needs.add(need)
+        builder.labels.set(need, `the items → ${nameOf(need)}`)
       }
       return bytes
     })
@@ -45,7 +45,7 @@ export function valuesOrigin(iterable: Iterable<unknown>, wanted: number | undef
   }
 }
 
-export function rangeOrigin(start: number, end: number, step: number, wanted: number | undefined): Origin {
+export function rangeSource(start: number, end: number, step: number, wanted: number | undefined): DatasetSource {
   if (end === undefined)
     throw new EmberswarmError('bad-argument', `range() takes a start and an end, as in range(0, ${start}).`)
   const { MIN_SAFE_INTEGER: min, MAX_SAFE_INTEGER: max } = Number

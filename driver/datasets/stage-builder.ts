@@ -19,7 +19,7 @@ const LARGE_CAPTURE_BYTES = MIB
 const OUTPUT_SINKS = new Set<Sink['kind']>(['store', 'deal', 'dedupe', 'scatter', 'combine', 'sort'])
 
 /** Gathers what a stage needs while its lineage is walked. */
-export class Draft {
+export class StageBuilder {
   /** The references that its input may name. */
   readonly needs = new Set<object>()
   /** What messages call each function that the user passed. */
@@ -41,12 +41,12 @@ export class Draft {
 
   /** Captures variables as they are now. `name` is the method that the stage ends with. */
   finish(name: string, { pipeline, feed }: Branch, sink: Sink): Stage {
-    const { engine } = this.job
+    const { core } = this.job
     for (const member of Object.values(sink)) {
       if (typeof member === 'function') this.label(member, name)
     }
-    const { maxContributionBytes } = engine.settings
-    const plan = capturePlan({ pipeline, sink, needs: [...this.needs], maxContributionBytes }, this.labels, engine)
+    const { maxContributionBytes } = core.settings
+    const plan = capturePlan({ pipeline, sink, needs: [...this.needs], maxContributionBytes }, this.labels, core)
     const attachments = [...plan.attachments, ...this.attachments]
     if (attachments.length > MAX_BROADCASTS_PER_STAGE) {
       throw new EmberswarmError(
@@ -56,12 +56,12 @@ export class Draft {
     }
     if (plan.bytes.length > LARGE_CAPTURE_BYTES) {
       const size = formatBytes(plan.bytes.length)
-      engine.warnOnce(
+      core.warnOnce(
         'large capture',
         () => `${name}() captures ${size}, which every task decodes anew. Use sc.broadcast() for large values.`,
       )
     }
-    const order = engine.nextNumber()
+    const order = core.nextNumber()
     return {
       name,
       order,

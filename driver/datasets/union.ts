@@ -1,6 +1,6 @@
 import type { Job } from '../jobs/job.js'
 import type { Feed, Reader } from '../jobs/stage.js'
-import type { Lineage, Origin } from './lineage.js'
+import type { DatasetSource, Lineage } from './lineage.js'
 import type { Branch } from './stage-builder.js'
 
 /** The partitions of each part in turn. How many a part has is learnt by reading past its end. */
@@ -33,10 +33,10 @@ class UnionFeed implements Feed {
   }
 }
 
-export function unionOrigin(parents: Lineage[]): Origin {
-  return (draft) => {
+export function unionSource(parents: Lineage[]): DatasetSource {
+  return (builder) => {
     const parts = parents.flatMap((parent) => {
-      const branch = parent.branchIn(draft)
+      const branch = parent.branchIn(builder)
       return branch.feed instanceof UnionFeed && branch.pipeline.steps.length === 0 ? branch.feed.parts : branch
     })
     return {

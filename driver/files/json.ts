@@ -1,7 +1,7 @@
 import { KIB, MIB } from '../../base/units.js'
 import { JSON_SEPARATOR } from '../../task/formats.js'
-import type { Engine } from '../core.js'
-import type { Origin } from '../datasets/lineage.js'
+import type { DriverCore } from '../core.js'
+import type { DatasetSource } from '../datasets/lineage.js'
 import { checkChoice } from '../options.js'
 import { type Chunks, peek } from './byte-stream.js'
 import type { Cut } from './feed.js'
@@ -15,8 +15,8 @@ const MAX_VALUE_BYTES = 256 * MIB
 const SEPARATOR = Buffer.from(JSON_SEPARATOR)
 const [QUOTE, BACKSLASH, COMMA, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT, SPACE] = Buffer.from('"\\,[]{} ')
 
-export function jsonOrigin(engine: Engine, path: string | URL, given: JsonFileOptions): Origin {
-  const files = new TextFiles(engine, 'jsonFile', path, given, { lines: 'boolean', malformedRows: 'string' })
+export function jsonSource(core: DriverCore, path: string | URL, given: JsonFileOptions): DatasetSource {
+  const files = new TextFiles(core, 'jsonFile', path, given, { lines: 'boolean', malformedRows: 'string' })
   const { lines, malformedRows } = files.options
   checkChoice('malformedRows', malformedRows, ['fail', 'skip'])
   async function* cut({ name }: FoundFile, text: Chunks, partitionBytes: number): AsyncIterable<Cut> {

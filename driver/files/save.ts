@@ -23,7 +23,7 @@ type Method = keyof typeof EXTENSIONS
 const EXTENSIONS = { saveAsTextFile: '', saveAsCsv: '.csv', saveAsJson: '.jsonl', saveAsParquet: '.parquet' }
 const CSV_OPTION_TYPES = { delimiter: 'string', header: 'boolean', escapeFormulas: 'boolean' }
 const MAX_COLUMNS = 100_000
-const Part = v.object({
+const SavedPartSchema = v.object({
   bytes: bytes(MAX_BLOB_BYTES),
   columns: list(v.tuple([v.string(), v.optional(v.picklist(COLUMN_TYPES))]), MAX_COLUMNS),
 })
@@ -48,7 +48,7 @@ export async function save(
       folder.write(partition, EXTENSIONS[method], part.bytes)
   }
   try {
-    await Job.run(lineage.engine, method, options.signal, async (job) => {
+    await Job.run(lineage.core, method, options.signal, async (job) => {
       const stage = lineage.toStage(job, method, { kind: 'save', format })
       const columns = new Columns()
       for await (const finished of resultsOf(job, stage, streaming(job), true)) {
@@ -82,7 +82,7 @@ function formatFor(
 }
 
 function partOf({ value, work }: Finished): SavedPart {
-  return blaming(work, () => check(Part, value))
+  return blaming(work, () => check(SavedPartSchema, value))
 }
 
 function redo(stage: Stage, partitions: number[], columns: SavedColumn[]): Stage {

@@ -1,8 +1,8 @@
 /** What all formats of text share: finding the files, decoding them, and cutting them at line ends. */
 import { EmberswarmError } from '../../base/errors.js'
 import { KIB, MIB } from '../../base/units.js'
-import type { Engine } from '../core.js'
-import type { Origin } from '../datasets/lineage.js'
+import type { DriverCore } from '../core.js'
+import type { DatasetSource } from '../datasets/lineage.js'
 import { checkPartitions, DEFAULT_PARTITIONS } from '../datasets/sources.js'
 import { checkChoice, checkOptions } from '../options.js'
 import { type Chunks, readBytes } from './byte-stream.js'
@@ -22,7 +22,7 @@ export class TextFiles<Options extends TextFileOptions> {
 
   /** `optionTypes` are those of the options that only this format has. */
   constructor(
-    private readonly engine: Engine,
+    private readonly core: DriverCore,
     method: string,
     path: string | URL,
     given: Options,
@@ -62,7 +62,7 @@ export class TextFiles<Options extends TextFileOptions> {
     const { text, isGuess } = await toUtf8(readBytes(file), this.options)
     const groups = groupLines(text, partitionBytes, cutsLines)
     const warn = (): void =>
-      this.engine.warnOnce(
+      this.core.warnOnce(
         `encoding ${file.path}`,
         () => `${file.name} is not UTF-8, and is read as Windows-1252. To be sure of it, set the encoding option.`,
       )
@@ -77,8 +77,8 @@ function partitionBytesFor(files: FoundFile[], partitions: number | undefined): 
   return Math.min(MAX_PARTITION_BYTES, partitions ? evenShare : Math.max(MIN_DEFAULT_PARTITION_BYTES, evenShare))
 }
 
-export function textOrigin(engine: Engine, path: string | URL, options: TextFileOptions): Origin {
-  const files = new TextFiles(engine, 'textFile', path, options)
+export function textSource(core: DriverCore, path: string | URL, options: TextFileOptions): DatasetSource {
+  const files = new TextFiles(core, 'textFile', path, options)
   async function* cut(_: FoundFile, groups: Chunks): AsyncIterable<Cut> {
     for await (const bytes of groups) yield { bytes }
   }

@@ -2,7 +2,7 @@ import { getOrCreate } from '../../base/collections.js'
 import { EmberswarmError, messageOf } from '../../base/errors.js'
 import { clip } from '../../base/text.js'
 import { MAX_TEXT_LENGTH } from '../../protocol/limits.js'
-import type { Engine } from '../core.js'
+import type { DriverCore } from '../core.js'
 import type { Progress } from '../terminal.js'
 import type { KeptStage } from './kept-stage.js'
 import { Ledger } from './ledger.js'
@@ -26,26 +26,26 @@ export class Job {
   private ending: { error: unknown } | undefined
 
   constructor(
-    readonly engine: Engine,
+    readonly core: DriverCore,
     readonly name: string,
     private readonly signal: AbortSignal | undefined,
   ) {
-    engine.checkRunning()
+    core.checkRunning()
     signal?.throwIfAborted()
-    this.id = engine.addJob(this)
-    this.live = new LiveAccumulators(engine, this.id)
-    this.untrack = engine.terminal.track(() => this.progress())
+    this.id = core.addJob(this)
+    this.live = new LiveAccumulators(core, this.id)
+    this.untrack = core.terminal.track(() => this.progress())
     signal?.addEventListener('abort', this.abort)
   }
 
   /** Calls `body` at once, so that it captures variables as they are now. */
   static async run<Result>(
-    engine: Engine,
+    core: DriverCore,
     name: string,
     signal: AbortSignal | undefined,
     body: (job: Job) => Promise<Result>,
   ): Promise<Result> {
-    const job = new Job(engine, name, signal)
+    const job = new Job(core, name, signal)
     const result = await job.during(() => body(job))
     job.succeed()
     return result
@@ -61,8 +61,8 @@ export class Job {
 
   /** Keeps the process alive for `work`. If either that or the job fails, so does the other. */
   during<T>(work: () => Promise<T>): Promise<T> {
-    const { verify } = this.engine.settings
-    return this.engine.during(verify === 'adaptive' ? 2 : verify, () =>
+    const { verify } = this.core.settings
+    return this.core.during(verify === 'adaptive' ? 2 : verify, () =>
       this.promise<T>((resolve) => void work().then(resolve, (error: unknown) => this.fail(error))),
     )
   }
@@ -118,9 +118,9 @@ export class Job {
     for (const runner of this.runners.values()) runner.close()
     for (const stage of this.kept) stage.leave(this, state === 'succeeded')
     this.live.finish()
-    this.engine.jobs.delete(this.id)
+    this.core.jobs.delete(this.id)
     const reason = state === 'failed' ? clip(messageOf(error), MAX_TEXT_LENGTH) : undefined
-    this.engine.connection.send({ type: 'job-ended', job: this.id, state, error: reason })
+    this.core.connection.send({ type: 'job-ended', job: this.id, state, error: reason })
     for (const reject of this.rejecters) reject(error)
     this.rejecters.clear()
   }
@@ -129,6 +129,6 @@ export class Job {
     const runners = [...this.runners.values()].sort((left, right) => left.stage.order - right.stage.order)
     const runner = runners.find(({ isBusy }) => isBusy) ?? runners.at(-1)
     const name = !runner || runner.stage.name === this.name ? this.name : `${this.name}: ${runner.stage.name}`
-    return { name, done: 0, total: 0, ...runner?.progress(), peers: this.engine.connection.capacity?.peers ?? 0 }
+    return { name, done: 0, total: 0, ...runner?.progress(), peers: this.core.connection.capacity?.peers ?? 0 }
   }
 }

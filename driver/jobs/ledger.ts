@@ -1,7 +1,7 @@
 import { getOrCreate } from '../../base/collections.js'
 import type { AnyAccumulator } from '../../task/accumulators/accumulator.js'
 import { zeroCopyOf } from '../accumulators.js'
-import type { Output, Work } from './stage.js'
+import type { KeptPartition, Work } from './stage.js'
 import { blaming, contributionsOf } from './untrusted.js'
 
 /** Sums of contributions, apart from the accumulators that they are for. */
@@ -21,7 +21,7 @@ export class Totals {
 /** What one action adds to accumulators. None of them changes until the action has succeeded. */
 export class Ledger {
   private readonly own = new Totals()
-  private readonly uses = new Set<Output[]>()
+  private readonly uses = new Set<KeptPartition[]>()
 
   /** For each task whose result the action takes, in partition order. */
   add(work: Work): void {

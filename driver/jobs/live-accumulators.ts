@@ -6,7 +6,7 @@ import { MAX_NAME_LENGTH, MAX_SHOWN_CONTRIBUTIONS, MAX_SHOWN_LENGTH } from '../.
 import type { AccumulatorReport } from '../../protocol/messages/driver.js'
 import { type AnyAccumulator, registrations } from '../../task/accumulators/accumulator.js'
 import { LongAccumulator } from '../../task/accumulators/built-in.js'
-import type { Engine } from '../core.js'
+import type { DriverCore } from '../core.js'
 import { Totals } from './ledger.js'
 import type { Stage, Work } from './stage.js'
 import { contributionsOf } from './untrusted.js'
@@ -38,7 +38,7 @@ function show(accumulator: AnyAccumulator): Shown {
 
 /** Tells the dashboard what a named accumulator holds, or with `running` what it would hold if its action ended now. */
 export function reportAccumulator(
-  engine: Engine,
+  core: DriverCore,
   target: AnyAccumulator,
   contributions: AccumulatorReport['contributions'] = [],
   running?: AnyAccumulator,
@@ -46,7 +46,7 @@ export function reportAccumulator(
   const { id = 0, name } = registrations.get(target) ?? {}
   if (name === undefined) return
   const state = { ...show(running ?? target), isRunning: running !== undefined }
-  engine.connection.send({
+  core.connection.send({
     type: 'accumulator',
     id,
     name: clip(name, MAX_NAME_LENGTH),
@@ -63,7 +63,7 @@ export class LiveAccumulators {
   private cancelReport: CancelTimer | undefined
 
   constructor(
-    private readonly engine: Engine,
+    private readonly core: DriverCore,
     private readonly job: number,
   ) {}
 
@@ -76,32 +76,32 @@ export class LiveAccumulators {
   add(work: Work): void {
     if (!work.contributions || this.unreported.size === 0 || this.waiting.length >= MAX_WAITING_WORK) return
     this.waiting.push(work)
-    this.cancelReport ??= this.engine.clock.after(REPORT_MS, () => this.reportRunning())
+    this.cancelReport ??= this.core.clock.after(REPORT_MS, () => this.reportRunning())
   }
 
   finish(): void {
     this.cancelReport?.()
     this.waiting = this.waiting.slice(-MAX_SHOWN_CONTRIBUTIONS)
     this.absorb()
-    for (const [target, contributions] of this.unreported) reportAccumulator(this.engine, target, contributions)
+    for (const [target, contributions] of this.unreported) reportAccumulator(this.core, target, contributions)
     this.unreported.clear()
   }
 
   private reportRunning(): void {
-    const { clock } = this.engine
+    const { clock } = this.core
     const startMs = clock.now()
     const isIdle = this.waiting.length === 0
     this.absorb()
     for (const [target, contributions] of this.unreported) {
       const total = contributions.length > 0 && this.totals.byTarget.get(target)
-      if (total) orNothing(() => reportAccumulator(this.engine, target, contributions.splice(0), sumOf(target, total)))
+      if (total) orNothing(() => reportAccumulator(this.core, target, contributions.splice(0), sumOf(target, total)))
     }
     const pauseMs = Math.max(REPORT_MS, 10 * (clock.now() - startMs))
     this.cancelReport = isIdle ? undefined : clock.after(pauseMs, () => this.reportRunning())
   }
 
   private absorb(): void {
-    const { clock } = this.engine
+    const { clock } = this.core
     const untilMs = clock.now() + BUDGET_MS
     let absorbed = 0
     for (const work of this.waiting) {

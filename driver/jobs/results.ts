@@ -4,28 +4,33 @@ import type { Job } from './job.js'
 import type { Finished, Stage } from './stage.js'
 
 /** How many partitions may have begun, once so many results were taken. */
-export type Pace = (taken: number) => number
+export type ReadAhead = (taken: number) => number
 
 /** Results that wait for an earlier partition. Past this no more tasks begin. */
 const MAX_WAITING_BYTES = 128 * MIB
 const GRADUAL_GROWTH = 4
 
-export const ALL_AT_ONCE: Pace = (taken) => taken + MAX_OPEN_TASKS
+export const ALL_AT_ONCE: ReadAhead = (taken) => taken + MAX_OPEN_TASKS
 
 /** For an action that may need only the first partitions: 1, then 4, then 16. */
-export const GRADUALLY: Pace = (taken) => {
+export const GRADUALLY: ReadAhead = (taken) => {
   let limit = 1
   while (limit <= taken) limit *= GRADUAL_GROWTH
   return Math.min(limit, ALL_AT_ONCE(taken))
 }
 
 /** For large results that are passed on, not kept. */
-export function streaming(job: Job): Pace {
-  return (taken) => taken + 2 + 2 * (job.engine.connection.capacity?.slots ?? 0)
+export function streaming(job: Job): ReadAhead {
+  return (taken) => taken + 2 + 2 * (job.core.connection.capacity?.slots ?? 0)
 }
 
 /** A stage's results in partition order. With `isCounted`, each that is taken counts towards the accumulators. */
-export async function* resultsOf(job: Job, stage: Stage, pace: Pace, isCounted: boolean): AsyncGenerator<Finished> {
+export async function* resultsOf(
+  job: Job,
+  stage: Stage,
+  readAhead: ReadAhead,
+  isCounted: boolean,
+): AsyncGenerator<Finished> {
   const runner = job.runnerOf(stage)
   const arrived = new Map<number, Finished>()
   let taken = 0
@@ -42,7 +47,7 @@ export async function* resultsOf(job: Job, stage: Stage, pace: Pace, isCounted: 
   }
   const startAll = async (): Promise<void> => {
     for (let partition = 0; count === undefined; partition++) {
-      while (partition >= pace(taken) || waitingBytes > MAX_WAITING_BYTES)
+      while (partition >= readAhead(taken) || waitingBytes > MAX_WAITING_BYTES)
         await job.promise<void>((wake) => (wakeStarter = wake))
       const started = await runner.start(partition)
       if (typeof started === 'number') count = started

@@ -5,9 +5,9 @@ import { type Parcel, parcelOf } from '../../blobs/payload.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
 import { compress } from '../compression.js'
-import type { Settlement, StageRun, TaskOrder } from '../wire/submission.js'
+import type { Settlement, Submission, TaskOrder } from '../wire/submission.js'
 import type { Job } from './job.js'
-import type { Finished, Output, Reader, Stage, TaskInput, Work } from './stage.js'
+import type { Finished, KeptPartition, Reader, Stage, TaskInput, Work } from './stage.js'
 import { encodePlace, forgetLost, type SliceSource, slicesFor } from './task-inputs.js'
 import { describeConsole, taskError } from './task-reports.js'
 import { blaming, openResult } from './untrusted.js'
@@ -32,8 +32,8 @@ export class StageRunner {
   private requests: { partition: number; resolve(answer: Started | number): void }[] = []
   private isReading = false
   private roomFreed: (() => void) | undefined
-  private opening: Promise<{ open(): StageRun; madeFrom: Output[][] }> | undefined
-  private run: StageRun | undefined
+  private opening: Promise<{ open(): Submission; madeFrom: KeptPartition[][] }> | undefined
+  private run: Submission | undefined
   private openTasks = 0
   private openBytes = 0
   private finishedTasks = 0
@@ -103,11 +103,11 @@ export class StageRunner {
   private hasRoom(): boolean {
     if (this.openTasks < READ_AHEAD_TASKS && this.openBytes < READ_AHEAD_BYTES) return true
     const perSlot = this.openBytes < READ_AHEAD_BYTES ? 8 : 2
-    const wanted = Math.min(MAX_OPEN_TASKS, Math.max(1, perSlot * (this.job.engine.connection.capacity?.slots ?? 0)))
+    const wanted = Math.min(MAX_OPEN_TASKS, Math.max(1, perSlot * (this.job.core.connection.capacity?.slots ?? 0)))
     return this.openTasks < wanted && this.openBytes < MAX_READ_AHEAD_BYTES
   }
 
-  private async complete(partition: number, { place, bytes, reads }: TaskInput): Promise<Finished> {
+  private async complete(partition: number, { place, bytes, selections }: TaskInput): Promise<Finished> {
     const { job, stage } = this
     this.openTasks++
     this.openBytes += bytes?.length ?? 0
@@ -115,10 +115,10 @@ export class StageRunner {
     const { open, madeFrom } = await this.opening
     const order: TaskOrder = { ...encodePlace(place, partition), ...(bytes && { input: await this.pack(bytes) }) }
     for (let losses = 0; losses < MAX_INPUT_LOSSES; losses++) {
-      const found = reads && (await slicesFor(reads, job))
+      const found = selections && (await slicesFor(selections, job))
       if (found) order.slices = found.slices
       if (stage.outputGroup !== undefined)
-        order.copyOutput = job.engine.clock.now() - job.engine.lostOutputAtMs < COPYING_MS
+        order.copyOutput = job.core.clock.now() - job.core.lostOutputAtMs < COPYING_MS
       const settlement = await job.promise<Settlement>((settled) => {
         this.run ??= open()
         this.run.run(partition, order, settled)
@@ -126,7 +126,7 @@ export class StageRunner {
       if ('lost' in settlement) await this.recover(settlement.lost, found?.sources ?? [])
       else {
         this.freeRoom(bytes)
-        const uses = reads ? [...madeFrom, ...reads.map(({ outputs }) => outputs)] : madeFrom
+        const uses = selections ? [...madeFrom, ...selections.map(({ outputs }) => outputs)] : madeFrom
         const work: Work = { stage, partition, peer: settlement.peer, contributions: undefined, uses, isCounted: false }
         const { value, contributions } = blaming(work, () => openResult(settlement.result, stage.plan))
         work.contributions = contributions
@@ -146,24 +146,24 @@ export class StageRunner {
   }
 
   private async recover(lost: BlobId[], sources: SliceSource[]): Promise<void> {
-    const { engine } = this.job
-    const graceMs = engine.connection.rejoinedAtMs + REJOIN_GRACE_MS - engine.clock.now()
+    const { core } = this.job
+    const graceMs = core.connection.rejoinedAtMs + REJOIN_GRACE_MS - core.clock.now()
     if (graceMs > 0)
-      await this.job.promise<void>((resolve) => engine.clock.after(Math.min(graceMs, REJOIN_GRACE_MS / 6), resolve))
+      await this.job.promise<void>((resolve) => core.clock.after(Math.min(graceMs, REJOIN_GRACE_MS / 6), resolve))
     else {
-      engine.lostOutputAtMs = engine.clock.now()
+      core.lostOutputAtMs = core.clock.now()
       forgetLost(lost, sources)
     }
   }
 
-  private async prepare(): Promise<{ open(): StageRun; madeFrom: Output[][] }> {
+  private async prepare(): Promise<{ open(): Submission; madeFrom: KeptPartition[][] }> {
     const { job, stage } = this
-    const { connection, settings, terminal } = job.engine
+    const { connection, settings, terminal } = job.core
     const [code, ...shared] = await Promise.all([
       this.pack(stage.plan.bytes),
       ...stage.attachments.map((attachment) => attachment.prepare(job)),
     ])
-    const open = (): StageRun => {
+    const open = (): Submission => {
       for (const [index, { blob }] of shared.entries()) stage.attachments[index]?.lease.renew(blob)
       const { maxFailures, timeLimitMs, speculation, verify, maxResultBytes } = settings
       return connection.openStage(
@@ -187,7 +187,7 @@ export class StageRunner {
   }
 
   private async pack(raw: Uint8Array): Promise<Parcel> {
-    const { isLocal, environment } = this.job.engine
+    const { isLocal, environment } = this.job.core
     // On one machine, what costs is each message and not each byte.
     if (isLocal) return parcelOf(raw, environment.sha256, undefined, MAX_DEFAULT_BLOCK_BYTES)
     const { bytes, inflatedBytes } = await compress(raw)

@@ -23,7 +23,7 @@ export interface Stage {
 /** What every task of a stage gets through the swarm. */
 export interface Attachment {
   readonly lease: Lease
-  prepare(job: Job): Promise<{ blob: Blob; ref: BroadcastRef; madeFrom?: Output[] }>
+  prepare(job: Job): Promise<{ blob: Blob; ref: BroadcastRef; madeFrom?: KeptPartition[] }>
   /** Whether peers should drop it when the job ends. */
   isSpent(): boolean
 }
@@ -45,17 +45,17 @@ export interface Reader {
 export interface TaskInput {
   place: Place
   bytes?: Uint8Array
-  reads?: Read[]
+  selections?: PieceSelection[]
 }
 
-export interface Read {
-  readonly outputs: Output[]
+export interface PieceSelection {
+  readonly outputs: KeptPartition[]
   /** Which pieces of each. */
   pieces(made: Made): [first: number, end: number]
 }
 
 /** One partition of a kept stage. */
-export interface Output {
+export interface KeptPartition {
   readonly stage: KeptStage
   readonly partition: number
   /** Absent until its task has committed, and again once it is lost. */
@@ -77,7 +77,7 @@ export interface Work {
   readonly peer: string
   /** Encoded, so that each reader gets a copy of its own to merge. */
   contributions: Uint8Array | undefined
-  readonly uses: Output[][]
+  readonly uses: KeptPartition[][]
   isCounted: boolean
 }
 

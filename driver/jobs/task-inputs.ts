@@ -9,10 +9,10 @@ import { OUTPUT_HEADER_BYTES } from '../../task/pieces.js'
 import type { Layout, Place } from '../../task/plan.js'
 import { encodeData } from '../references.js'
 import type { Job } from './job.js'
-import type { Made, Output, Read } from './stage.js'
+import type { KeptPartition, Made, PieceSelection } from './stage.js'
 
 /** An output, as it was when a task was told to read it. */
-export type SliceSource = [output: Output, made: Made]
+export type SliceSource = [output: KeptPartition, made: Made]
 
 export function encodePlace(place: Place, partition: number): { place: Uint8Array } | undefined {
   if (place.index === partition && Object.keys(place).length === 1) return undefined
@@ -24,18 +24,18 @@ export function encodePlace(place: Place, partition: number): { place: Uint8Arra
 
 /** Waits until all the outputs are there at once. */
 export async function slicesFor(
-  reads: Read[],
+  selections: PieceSelection[],
   job: Job,
 ): Promise<{ slices: Slice[] | undefined; sources: SliceSource[] }> {
   for (;;) {
-    const missing = reads.flatMap(({ outputs }) => outputs.filter(({ made }) => !made))
+    const missing = selections.flatMap(({ outputs }) => outputs.filter(({ made }) => !made))
     if (missing.length === 0) break
     await Promise.all(missing.map((output) => output.stage.make(output, job)))
   }
   const slices: Slice[] = []
   const sources: SliceSource[] = []
   let totalBytes = 0
-  for (const read of reads) {
+  for (const read of selections) {
     for (const output of read.outputs) {
       const made = output.made as Made
       const { ends } = made.value as Layout

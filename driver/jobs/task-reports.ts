@@ -3,14 +3,14 @@ import { basename } from 'node:path'
 import { inspect } from 'node:util'
 import { EmberswarmError } from '../../base/errors.js'
 import { clip, plural, printable } from '../../base/text.js'
-import type { StageFailed, TaskConsole } from '../../protocol/messages/driver.js'
+import type { ConsoleMessage, StageFailed } from '../../protocol/messages/driver.js'
 import { positionOfFrame } from '../closures/source-positions.js'
 import type { Stage } from './stage.js'
 import { decodeUntrusted } from './untrusted.js'
 
 const MAX_CAUSES = 10
 
-export function describeConsole({ partition, attempt, line }: TaskConsole): string {
+export function describeConsole({ partition, attempt, line }: ConsoleMessage): string {
   const position = positionOfFrame(line.site)
   const place = position ? `, ${basename(position).replace(/:\d+$/, '')}` : ''
   return `[partition ${partition}${attempt > 0 ? `, attempt ${attempt}` : ''}${place}] ${line.text}`

@@ -6,7 +6,7 @@ import { messageOf } from '../../base/errors.js'
 import { TASK_GLOBALS } from '../../task/globals.js'
 import { Refusal } from '../../task/values/refusal.js'
 import { textOf } from '../closures/code.js'
-import type { Origin } from './exports.js'
+import type { PackageExport } from './exports.js'
 
 const TRIAL_LIMIT_MS = 30_000
 const NODE_GLOBALS = ['process', 'Buffer', '__dirname', 'setImmediate']
@@ -15,34 +15,39 @@ const WEB_GLOBALS = ['URL', 'URLSearchParams', 'crypto', 'fetch', 'structuredClo
 export const exportNameAt = (index: number): string => `export${index}`
 
 /**
- * The text of a CommonJS module that exports each of `origins`, which are of one project.
+ * The text of a CommonJS module that exports each of `packageExports`, which are of one project.
  * @throws Refusal, naming the first of them from `firstNew` on that cannot run in a task.
  */
-export function bundle(origins: Origin[], firstNew: number): string {
+export function bundle(packageExports: PackageExport[], firstNew: number): string {
   try {
-    return buildAndTry(origins)
+    return buildAndTry(packageExports)
   } catch (error) {
-    for (const origin of origins.length > 1 ? origins.slice(firstNew) : []) bundle([origin], 0)
+    for (const packageExport of packageExports.length > 1 ? packageExports.slice(firstNew) : [])
+      bundle([packageExport], 0)
     throw new Refusal(
-      `uses the package ${origins[firstNew]?.packageName}, which ${messageOf(error)}`,
+      `uses the package ${packageExports[firstNew]?.packageName}, which ${messageOf(error)}`,
       'Tasks have no Node APIs. Use it on the driver and pass the task its result, or pick a package that works in browsers.',
     )
   }
 }
 
-function entryFor({ specifier, exportName, member }: Origin, index: number): string {
+function entryFor({ specifier, exportName, member }: PackageExport, index: number): string {
   const [from, local] = [JSON.stringify(specifier), `imported${index}`]
   const binding = exportName === '*' ? `* as ${local}` : `{ ${JSON.stringify(exportName)} as ${local} }`
   const load = exportName === undefined ? `const ${local} = require(${from})` : `import ${binding} from ${from}`
   return `${load}\nexport const ${exportNameAt(index)} = ${local}${member === undefined ? '' : `[${JSON.stringify(member)}]`}`
 }
 
-function build(origins: Origin[]): string {
+function build(packageExports: PackageExport[]): string {
   const { buildSync } = require('esbuild') as typeof import('esbuild')
   try {
     const { outputFiles } = buildSync({
       // As a module of Node's, so that `default` means what it meant on the driver.
-      stdin: { contents: origins.map(entryFor).join('\n'), resolveDir: origins[0]?.project, sourcefile: 'imports.mjs' },
+      stdin: {
+        contents: packageExports.map(entryFor).join('\n'),
+        resolveDir: packageExports[0]?.project,
+        sourcefile: 'imports.mjs',
+      },
       ...{ bundle: true, write: false, format: 'cjs', platform: 'browser', target: 'es2022' },
       ...{ minifyWhitespace: true, legalComments: 'none', logLevel: 'silent' },
       define: {
@@ -60,10 +65,10 @@ function build(origins: Origin[]): string {
   }
 }
 
-function buildAndTry(origins: Origin[]): string {
-  const source = build(origins)
+function buildAndTry(packageExports: PackageExport[]): string {
+  const source = build(packageExports)
   const exports = load(source)
-  for (const [index, { exportName, member }] of origins.entries()) {
+  for (const [index, { exportName, member }] of packageExports.entries()) {
     const value = exports[exportNameAt(index)]
     if (Object(value) !== value) throw new Error(`has no ${member ?? exportName ?? 'exports'} outside Node`)
     const functions = (typeof value === 'function' ? [value] : Object.values(value as object)).filter(

@@ -12,7 +12,7 @@ import { textOf } from '../closures/code.js'
 import { type Internals, scriptOf, scriptUrlOf } from '../closures/inspector.js'
 import { isEsModule, loadedModules } from '../closures/modules.js'
 
-export interface Origin {
+export interface PackageExport {
   packageName: string
   /** The folder whose node_modules holds the package. */
   project: string
@@ -26,13 +26,13 @@ export interface Origin {
 const IN_PACKAGE = /^(.*?)[\\/]node_modules[\\/](?:.*[\\/]node_modules[\\/])?((?:@[^\\/]+[\\/])?[^\\/]+)/
 const BARE_IMPORT = /\bfrom\s*['"](?![./]|node:|emberswarm)/
 
-const origins = new WeakMap<object, Origin>()
+const packageExports = new WeakMap<object, PackageExport>()
 const notedScripts = new Set<string>()
 const notedTexts = new Set<string>()
 const notedModules = new WeakSet<object>()
 
-export function originOf(value: object): Origin | undefined {
-  return origins.get(value)
+export function packageExportOf(value: object): PackageExport | undefined {
+  return packageExports.get(value)
 }
 
 /** The package that a function was written in, if any. */
@@ -41,17 +41,25 @@ export function packageAt(location: Internals['location']): string | undefined {
   return name === PACKAGE_ROOT ? undefined : name
 }
 
-function note(value: unknown, origin: Origin): void {
-  if (!isObject(value) || origin.packageName === PACKAGE_ROOT || types.isProxy(value)) return
-  if (!origins.has(value)) origins.set(value, origin)
+function note(value: unknown, packageExport: PackageExport): void {
+  if (!isObject(value) || packageExport.packageName === PACKAGE_ROOT || types.isProxy(value)) return
+  if (!packageExports.has(value)) packageExports.set(value, packageExport)
   // A compiled module's exports are getters. Any other getter may do work, or warn.
   const isModule = isEsModule(value)
-  if (!isModule && typeof value !== 'function' && origin.exportName !== undefined && origin.exportName !== 'default')
+  if (
+    !isModule &&
+    typeof value !== 'function' &&
+    packageExport.exportName !== undefined &&
+    packageExport.exportName !== 'default'
+  )
     return
   for (const member of Array.isArray(value) || ArrayBuffer.isView(value) ? [] : Object.keys(value)) {
     const found: unknown = isModule ? Reflect.get(value, member) : Object.getOwnPropertyDescriptor(value, member)?.value
-    if (!isObject(found) || origins.has(found)) continue
-    origins.set(found, origin.exportName === '*' ? { ...origin, exportName: member } : { ...origin, member })
+    if (!isObject(found) || packageExports.has(found)) continue
+    packageExports.set(
+      found,
+      packageExport.exportName === '*' ? { ...packageExport, exportName: member } : { ...packageExport, member },
+    )
   }
 }
 
@@ -105,7 +113,7 @@ export function noteImportedPackages({ location, scopes }: Internals): void {
       const imported = binding.type === 'ImportSpecifier' ? binding.imported : undefined
       const named = imported && (imported.type === 'Identifier' ? imported.name : String(imported.value))
       const exportName = named ?? (binding.type === 'ImportDefaultSpecifier' ? 'default' : '*')
-      note(variables[binding.local.name], { packageName, project, specifier, exportName } as Origin)
+      note(variables[binding.local.name], { packageName, project, specifier, exportName } as PackageExport)
     }
   }
 }

@@ -13,9 +13,9 @@ import {
 } from '../../protocol/messages/driver.js'
 import { parserOf } from '../../protocol/messages/parser.js'
 import type { Connect } from '../../protocol/socket.js'
-import { BlobExchange } from './driver-blobs.js'
+import { DriverBlobs } from './driver-blobs.js'
 import { OutputGroups } from './output-groups.js'
-import { type StageEvents, StageRun } from './submission.js'
+import { Submission, type SubmissionEvents } from './submission.js'
 
 export interface ConnectionOptions {
   environment: Environment
@@ -44,7 +44,7 @@ const parse = parserOf(TO_DRIVER)
 
 /** A driver's side of the protocol. It does no I/O of its own, and outlives the coordinator's restarts. */
 export class Connection {
-  readonly blobs: BlobExchange
+  readonly blobs: DriverBlobs
   /** Absent while there is no connection. */
   capacity: { peers: number; slots: number } | undefined
   readonly outputs = new OutputGroups((message) => this.send(message))
@@ -52,14 +52,14 @@ export class Connection {
   publicUrl: string | undefined
   rejoinedAtMs = Number.NEGATIVE_INFINITY
   private readonly client: Client<FromDriver>
-  private readonly stages = new Map<number, StageRun>()
+  private readonly stages = new Map<number, Submission>()
   private readonly questions = new Map<number, OpenQuestion>()
   private transmit: ((message: FromDriver) => void) | undefined
   private lastNumber = 0
   private hasGivenUp = true
 
   constructor(private readonly options: ConnectionOptions) {
-    this.blobs = new BlobExchange(options.environment)
+    this.blobs = new DriverBlobs(options.environment)
     this.client = new Client({
       ...options,
       hello: { type: 'hello', role: 'driver', version: PROTOCOL_VERSION, ...options.identity },
@@ -101,13 +101,13 @@ export class Connection {
     this.transmit?.(message)
   }
 
-  openStage(spec: StageSpec, sharedBlobs: Blob[], events: StageEvents): StageRun {
+  openStage(spec: StageSpec, sharedBlobs: Blob[], events: SubmissionEvents): Submission {
     const host = {
       blobs: this.blobs,
       send: (message: FromDriver): void => this.send(message),
       closed: (number: number): void => void this.stages.delete(number),
     }
-    const stage = new StageRun(++this.lastNumber, spec, sharedBlobs, host, events)
+    const stage = new Submission(++this.lastNumber, spec, sharedBlobs, host, events)
     this.stages.set(this.lastNumber, stage)
     stage.submit()
     return stage

@@ -16,7 +16,7 @@ interface Pull {
 }
 
 /** The blobs that a driver serves to the coordinator, and the results that it pulls from there. */
-export class BlobExchange {
+export class DriverBlobs {
   private readonly uplink: Uplink
   private readonly served = new Map<BlobId, { blob: Blob; owners: Set<object> }>()
   private readonly pulls = new Map<BlobId, Pull>()

@@ -1,18 +1,18 @@
 import type { Blob } from '../../blobs/blob.js'
 import type { Parcel } from '../../blobs/payload.js'
 import type { BlobId } from '../../protocol/blob-id.js'
-import type { Committed, FromDriver, StageFailed, StageSpec, TaskConsole } from '../../protocol/messages/driver.js'
+import type { Committed, ConsoleMessage, FromDriver, StageFailed, StageSpec } from '../../protocol/messages/driver.js'
 import type { Slice } from '../../protocol/messages/fields.js'
-import type { BlobExchange } from './driver-blobs.js'
+import type { DriverBlobs } from './driver-blobs.js'
 
-export interface StageEvents {
-  console(output: TaskConsole): void
+export interface SubmissionEvents {
+  console(output: ConsoleMessage): void
   /** The receiver must close the stage. */
   failed(failure: StageFailed): void
 }
 
-export interface StageHost {
-  readonly blobs: BlobExchange
+export interface SubmissionHost {
+  readonly blobs: DriverBlobs
   /** Does nothing while there is no connection. */
   send(message: FromDriver): void
   closed(stage: number): void
@@ -36,7 +36,7 @@ interface OpenTask {
 }
 
 /** A stage, at its driver. It knows all that is unfinished, so a coordinator that forgot can be told again. */
-export class StageRun {
+export class Submission {
   committedTasks = 0
   private readonly openTasks = new Map<number, OpenTask>()
 
@@ -45,8 +45,8 @@ export class StageRun {
     private readonly number: number,
     private readonly spec: StageSpec,
     private readonly sharedBlobs: Blob[],
-    private readonly host: StageHost,
-    readonly events: StageEvents,
+    private readonly host: SubmissionHost,
+    readonly events: SubmissionEvents,
   ) {
     for (const blob of sharedBlobs) host.blobs.serve(blob, this)
   }

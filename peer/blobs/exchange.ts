@@ -13,18 +13,18 @@ import type { FromPeer } from '../../protocol/messages/peer.js'
 import type { BlobCache } from './cache.js'
 import type { Neighbour } from './neighbour.js'
 import type { SliceReader } from './slices.js'
-import type { Products } from './task-blobs.js'
+import type { TaskBlobs } from './task-blobs.js'
 import type { TrafficMeter } from './traffic.js'
 import { Transfer } from './transfer.js'
 
-export interface SwarmOptions {
+export interface BlobExchangeOptions {
   environment: Environment
   cache: BlobCache
   /** To the coordinator. */
   send(message: FromPeer): void
   maxUploadBytesPerSecond?: number
   /** Blobs that this peer's tasks have made. */
-  products: Pick<Products, 'find' | 'findOutput'>
+  taskBlobs: Pick<TaskBlobs, 'find' | 'findOutput'>
   /** Takes the blocks of outputs. */
   slices: Pick<SliceReader, 'arrived' | 'declined' | 'pump' | 'isBusy'>
   traffic: TrafficMeter
@@ -42,7 +42,7 @@ const STALL_LIMIT_MS = 10_000
 const STALL_MS_PER_BYTE = 1000 / (32 * KIB)
 
 /** Gets and relays blobs, for as long as one connection to the coordinator lasts. */
-export class Swarm {
+export class BlobExchange {
   readonly coordinator: BlockLink
   private readonly uplink: Uplink
   private readonly transfers = new Map<BlobId, Transfer>()
@@ -52,7 +52,7 @@ export class Swarm {
   private readonly tickLater: () => void
   private tickedAtMs = 0
 
-  constructor(private readonly options: SwarmOptions) {
+  constructor(private readonly options: BlobExchangeOptions) {
     const { environment, cache, send } = options
     this.tickLater = coalesce(environment.clock, () => this.tick(), TICK_MS)
     this.uplink = new Uplink(environment.clock, {
@@ -60,7 +60,7 @@ export class Swarm {
       isUrgent: ({ blob, index }) => this.transfers.get(blob.id)?.unrelayed.has(index) === true,
     })
     this.coordinator = new BlockLink(send, this.uplink, environment.clock, {
-      requested: (id) => options.products.find(id),
+      requested: (id) => options.taskBlobs.find(id),
       arrived: (block, wasAsked) => this.arrived(block, wasAsked, undefined),
       declined: (id, index) => this.declined(id, index, undefined),
     })
@@ -130,7 +130,7 @@ export class Swarm {
     const blocks = new BlockLink(send, this.uplink, this.options.environment.clock, {
       requested: (id, index) => {
         const transfer = this.transfers.get(id)
-        return transfer?.shared && transfer.blob.has(index) ? transfer.blob : this.options.products.findOutput(id)
+        return transfer?.shared && transfer.blob.has(index) ? transfer.blob : this.options.taskBlobs.findOutput(id)
       },
       arrived: (block, wasAsked) => this.arrived(block, wasAsked, neighbour),
       declined: (id, index) => this.declined(id, index, neighbour),

@@ -18,13 +18,13 @@ export interface SliceSources {
 
 interface Reading {
   readonly pieces: (() => Uint8Array)[]
-  readonly parts: Set<Part>
+  readonly downloads: Set<OutputDownload>
   missingBlocks: number
   done(bytes: Uint8Array | undefined): void
 }
 
 /** The blocks of one output that this peer's attempts are reading. */
-interface Part {
+interface OutputDownload {
   readonly blob: Blob
   readonly readings: Set<Reading>
   /** Blocks that have not come, each with those who wait for it. */
@@ -42,7 +42,7 @@ const LINK_PATIENCE_MS = 4000
 
 /** Gets the parts of other tasks' outputs that an attempt reads: from their holders, or else through the coordinator. */
 export class SliceReader {
-  private readonly parts = new Map<BlobId, Part>()
+  private readonly downloads = new Map<BlobId, OutputDownload>()
 
   constructor(
     private readonly environment: Environment,
@@ -50,12 +50,12 @@ export class SliceReader {
   ) {}
 
   get isBusy(): boolean {
-    return this.parts.size > 0
+    return this.downloads.size > 0
   }
 
   /** `done` gets the slices one after another, or nothing if one is lost. It may be called at once. Returns a function that gives up. */
   read(slices: RoutedSlice[], done: Reading['done']): () => void {
-    const reading: Reading = { pieces: [], parts: new Set(), missingBlocks: 0, done }
+    const reading: Reading = { pieces: [], downloads: new Set(), missingBlocks: 0, done }
     for (const slice of slices) {
       const { content, offset, bytes } = slice
       const { bytes: blobBytes } = manifestOf(slice.blob)
@@ -66,31 +66,31 @@ export class SliceReader {
     if (reading.missingBlocks === 0) this.finish(reading)
     else {
       this.sources.asked()
-      for (const part of reading.parts) this.ask(part)
+      for (const download of reading.downloads) this.ask(download)
     }
     return () => this.leave(reading)
   }
 
   arrived({ blob: id, index, data, proof }: BlockData): void {
-    const part = this.parts.get(id)
-    if (!part) return
-    if (part.blob.put(index, data, proof) === 'corrupt') throw violation('It sent a corrupt block.')
-    const readings = part.awaited.get(index) ?? []
-    part.awaited.delete(index)
+    const download = this.downloads.get(id)
+    if (!download) return
+    if (download.blob.put(index, data, proof) === 'corrupt') throw violation('It sent a corrupt block.')
+    const readings = download.awaited.get(index) ?? []
+    download.awaited.delete(index)
     for (const reading of readings) {
-      if (part.readings.has(reading) && --reading.missingBlocks === 0) this.finish(reading)
+      if (download.readings.has(reading) && --reading.missingBlocks === 0) this.finish(reading)
     }
-    if (this.parts.get(id) === part) this.ask(part)
+    if (this.downloads.get(id) === download) this.ask(download)
   }
 
   declined(id: BlobId): void {
-    const part = this.parts.get(id)
-    if (part?.link !== undefined) {
-      part.link = undefined
-      this.ask(part)
+    const download = this.downloads.get(id)
+    if (download?.link !== undefined) {
+      download.link = undefined
+      this.ask(download)
       return
     }
-    for (const reading of [...(part?.readings ?? [])]) {
+    for (const reading of [...(download?.readings ?? [])]) {
       this.leave(reading)
       reading.done(undefined)
     }
@@ -98,16 +98,16 @@ export class SliceReader {
 
   /** Call it when links have changed, and now and then. */
   pump(): void {
-    for (const part of this.parts.values()) this.ask(part)
+    for (const download of this.downloads.values()) this.ask(download)
   }
 
   private request({ blob: id, offset, bytes, link }: RoutedSlice, reading: Reading): Blob {
     const { clock, sha256 } = this.environment
     const { blockBytes } = manifestOf(id)
-    const part = getOrCreate(
-      this.parts,
+    const download = getOrCreate(
+      this.downloads,
       id,
-      (): Part => ({
+      (): OutputDownload => ({
         blob: Blob.empty(id, sha256, () => sparseStorage(blockBytes)),
         readings: new Set(),
         awaited: new Map(),
@@ -117,29 +117,29 @@ export class SliceReader {
         sinceMs: clock.now(),
       }),
     )
-    part.readings.add(reading)
-    reading.parts.add(part)
+    download.readings.add(reading)
+    reading.downloads.add(download)
     for (let index = Math.floor(offset / blockBytes); index * blockBytes < offset + bytes; index++) {
-      if (part.blob.has(index)) continue
-      if (!part.awaited.has(index)) part.unasked.push(index)
-      getOrCreate(part.awaited, index, (): Reading[] => []).push(reading)
+      if (download.blob.has(index)) continue
+      if (!download.awaited.has(index)) download.unasked.push(index)
+      getOrCreate(download.awaited, index, (): Reading[] => []).push(reading)
       reading.missingBlocks++
     }
-    return part.blob
+    return download.blob
   }
 
-  private ask(part: Part): void {
-    const { id } = part.blob
-    const neighbour = part.link === undefined ? undefined : this.sources.neighbourOn(part.link)
-    if (neighbour === 'opening' && this.environment.clock.now() - part.sinceMs < LINK_PATIENCE_MS) return
-    if (typeof neighbour !== 'object') part.link = undefined
+  private ask(download: OutputDownload): void {
+    const { id } = download.blob
+    const neighbour = download.link === undefined ? undefined : this.sources.neighbourOn(download.link)
+    if (neighbour === 'opening' && this.environment.clock.now() - download.sinceMs < LINK_PATIENCE_MS) return
+    if (typeof neighbour !== 'object') download.link = undefined
     const source = typeof neighbour === 'object' ? neighbour.blocks.requests : this.sources.coordinator()
-    if (source !== part.source) {
-      part.source?.withdrawAll(id)
-      part.source = source
-      part.unasked = [...part.awaited.keys()]
+    if (source !== download.source) {
+      download.source?.withdrawAll(id)
+      download.source = source
+      download.unasked = [...download.awaited.keys()]
     }
-    while (part.unasked.length > 0 && source.hasRoomFor(id)) source.ask(id, part.unasked.shift() as number)
+    while (download.unasked.length > 0 && source.hasRoomFor(id)) source.ask(id, download.unasked.shift() as number)
   }
 
   private finish(reading: Reading): void {
@@ -149,10 +149,10 @@ export class SliceReader {
   }
 
   private leave(reading: Reading): void {
-    for (const part of reading.parts) {
-      if (!part.readings.delete(reading) || part.readings.size > 0) continue
-      this.parts.delete(part.blob.id)
-      part.source?.withdrawAll(part.blob.id)
+    for (const download of reading.downloads) {
+      if (!download.readings.delete(reading) || download.readings.size > 0) continue
+      this.downloads.delete(download.blob.id)
+      download.source?.withdrawAll(download.blob.id)
     }
   }
 }

@@ -9,18 +9,18 @@ import type { FromPeer, Success } from '../../protocol/messages/peer.js'
 import type { SlotOutcome } from '../sandbox/sandbox.js'
 import type { BlobCache } from './cache.js'
 
-interface Product {
+interface TaskBlob {
   readonly blob: Blob
-  /** Those that made it, until the coordinator has dealt with each. Equal products are one blob. */
+  /** Those that made it, until the coordinator has dealt with each. Equal taskBlobs are one blob. */
   attempts: number
   /** It is an output that later tasks will read. */
   isKept: boolean
 }
 
 /** The blobs that this peer's tasks have made: large results until they are pulled, and outputs until they are released. */
-export class Products {
-  private readonly products = new Map<BlobId, Product>()
-  private readonly byAttempt = new Map<number, Product[]>()
+export class TaskBlobs {
+  private readonly byId = new Map<BlobId, TaskBlob>()
+  private readonly byAttempt = new Map<number, TaskBlob[]>()
 
   constructor(
     private readonly cache: BlobCache,
@@ -30,13 +30,13 @@ export class Products {
   ) {}
 
   find(id: BlobId): Blob | undefined {
-    return this.products.get(id)?.blob
+    return this.byId.get(id)?.blob
   }
 
   /** Neighbours get only these. */
   findOutput(id: BlobId): Blob | undefined {
-    const product = this.products.get(id)
-    return product?.isKept ? product.blob : undefined
+    const taskBlob = this.byId.get(id)
+    return taskBlob?.isKept ? taskBlob.blob : undefined
   }
 
   /** Returns the report for the coordinator. */
@@ -54,50 +54,50 @@ export class Products {
   }
 
   dropResult(attempt: number): void {
-    for (const product of this.byAttempt.get(attempt) ?? []) {
-      product.attempts--
-      this.dropIfUnused(product)
+    for (const taskBlob of this.byAttempt.get(attempt) ?? []) {
+      taskBlob.attempts--
+      this.dropIfUnused(taskBlob)
     }
     this.byAttempt.delete(attempt)
   }
 
   keepOutput(id: BlobId): void {
-    const product = this.products.get(id)
-    const blob = product?.blob ?? this.cache.spare.get(id)
+    const taskBlob = this.byId.get(id)
+    const blob = taskBlob?.blob ?? this.cache.spare.get(id)
     if (!blob?.complete) this.send({ type: 'dropped', blob: id })
-    else if (!product?.isKept) this.productOf(this.cache.adopt(blob)).isKept = true
+    else if (!taskBlob?.isKept) this.entryOf(this.cache.adopt(blob)).isKept = true
   }
 
   releaseOutput(id: BlobId, keep: boolean): void {
-    const product = this.products.get(id)
-    if (!product?.isKept) return
-    product.isKept = false
+    const taskBlob = this.byId.get(id)
+    if (!taskBlob?.isKept) return
+    taskBlob.isKept = false
     // While an attempt has just made it again, the coordinator may be about to count this peer as its holder.
     if (keep) this.send({ type: 'held', blob: id, bytesFromCoordinator: 0, bytesFromPeers: 0 })
-    else if (product.attempts === 0) this.send({ type: 'dropped', blob: id })
-    this.cache.giveBack(product.blob, keep)
-    this.dropIfUnused(product)
+    else if (taskBlob.attempts === 0) this.send({ type: 'dropped', blob: id })
+    this.cache.giveBack(taskBlob.blob, keep)
+    this.dropIfUnused(taskBlob)
   }
 
   /** Outputs stay in the cache, in case their jobs go on. */
   close(): void {
-    for (const id of this.products.keys()) this.releaseOutput(id, true)
+    for (const id of this.byId.keys()) this.releaseOutput(id, true)
   }
 
   private pin(attempt: number, blob: Blob): Blob {
-    const product = this.productOf(blob)
-    product.attempts++
-    getOrCreate(this.byAttempt, attempt, (): Product[] => []).push(product)
+    const taskBlob = this.entryOf(blob)
+    taskBlob.attempts++
+    getOrCreate(this.byAttempt, attempt, (): TaskBlob[] => []).push(taskBlob)
     return blob
   }
 
-  private productOf(blob: Blob): Product {
-    return getOrCreate(this.products, blob.id, () => ({ blob, attempts: 0, isKept: false }))
+  private entryOf(blob: Blob): TaskBlob {
+    return getOrCreate(this.byId, blob.id, () => ({ blob, attempts: 0, isKept: false }))
   }
 
-  private dropIfUnused({ blob, attempts, isKept }: Product): void {
+  private dropIfUnused({ blob, attempts, isKept }: TaskBlob): void {
     if (attempts > 0 || isKept) return
-    this.products.delete(blob.id)
+    this.byId.delete(blob.id)
     this.stopServing(blob)
   }
 }

@@ -40,7 +40,7 @@ export class Transfer {
 
   constructor(
     readonly blob: Blob,
-    private readonly origin: Requests,
+    private readonly coordinator: Requests,
     private readonly environment: Environment,
   ) {
     this.picker = new Picker(blob, environment.random)
@@ -105,7 +105,7 @@ export class Transfer {
       if (this.picker.holdersOf(index) > 0) this.relayed.push(index)
       else this.unrelayed.add(index)
     }
-    this.withdraw(this.origin, index)
+    this.withdraw(this.coordinator, index)
     for (const [neighbour, holdings] of this.neighbours) {
       this.withdraw(neighbour.blocks.requests, index)
       if (!holdings.has[index]) holdings.unannounced.push(index)
@@ -141,15 +141,15 @@ export class Transfer {
     const nowMs = this.environment.clock.now()
     this.pulling ||= nowMs - this.progressAtMs >= this.patienceMs
     if (!this.pulling || nowMs < this.pullAgainAtMs) return
-    while (!this.blob.complete && this.origin.hasRoomFor(this.blob.id)) {
+    while (!this.blob.complete && this.coordinator.hasRoomFor(this.blob.id)) {
       const index = this.picker.orphan(this.neighbours.size > 0)
       if (index === undefined) return
-      this.open(this.origin, index)
+      this.open(this.coordinator, index)
     }
   }
 
   close(): void {
-    this.withdrawAll(this.origin)
+    this.withdrawAll(this.coordinator)
   }
 
   private get patienceMs(): number {
@@ -171,7 +171,10 @@ export class Transfer {
     const { requests } = idle.blocks
     const lateMs = Math.max(MIN_HEDGE_MS, HEDGE_LATENCY_FACTOR * requests.latencyMs)
     const askedBeforeMs = this.environment.clock.now() - lateMs
-    for (const other of [this.origin, ...[...this.neighbours.keys()].map((neighbour) => neighbour.blocks.requests)]) {
+    for (const other of [
+      this.coordinator,
+      ...[...this.neighbours.keys()].map((neighbour) => neighbour.blocks.requests),
+    ]) {
       if (other === requests) continue
       for (const [index, askedAtMs] of other.openFor(this.blob.id) ?? []) {
         if (askedAtMs > askedBeforeMs) break

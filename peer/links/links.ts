@@ -6,7 +6,7 @@ import type { IceServer, LinkKind } from '../../protocol/messages/handshake.js'
 import { parserOf } from '../../protocol/messages/parser.js'
 import { type FromPeer, type Introduction, MAX_REASON_LENGTH } from '../../protocol/messages/peer.js'
 import type { Socket, SocketEvents } from '../../protocol/socket.js'
-import type { Swarm } from '../blobs/exchange.js'
+import type { BlobExchange } from '../blobs/exchange.js'
 import type { Neighbour } from '../blobs/neighbour.js'
 
 /** How this peer may look for others. */
@@ -46,7 +46,7 @@ export interface LinksOptions {
   clock: Clock
   makers: LinkMaker[]
   reach: Reach
-  swarm: Swarm
+  exchange: BlobExchange
   /** To the coordinator. */
   send(message: FromPeer): void
   /** A link has opened or closed. */
@@ -55,14 +55,14 @@ export interface LinksOptions {
 
 const parse = parserOf(LINK_MESSAGES)
 
-/** Opens the links that the coordinator asks for, and hands them to the swarm. */
+/** Opens the links that the coordinator asks for, and hands them to the exchange. */
 export class Links {
   private readonly links = new Map<number, Link>()
 
   constructor(private readonly options: LinksOptions) {}
 
   open({ link: id, kind, leads, address }: Introduction): void {
-    const { clock, makers, reach, swarm, send, changed } = this.options
+    const { clock, makers, reach, exchange, send, changed } = this.options
     const maker = makers.find((candidate) => candidate.kind === kind)
     if (!maker || this.links.has(id)) return
     let socket!: LinkSocket
@@ -80,13 +80,13 @@ export class Links {
       if (link.neighbour) return link.neighbour
       link.cancelDeadline()
       send({ type: 'link-opened', link: id })
-      link.neighbour = swarm.addNeighbour(channel.send, (reason) => channel.fail(reason))
+      link.neighbour = exchange.addNeighbour(channel.send, (reason) => channel.fail(reason))
       changed()
       return link.neighbour
     }
     const channel: Channel<LinkMessage> = new Channel(connect, clock, {
       opened,
-      message: (input) => swarm.receive(opened(), parse(input)),
+      message: (input) => exchange.receive(opened(), parse(input)),
       closed: (reason) => {
         this.close(id)
         send({ type: 'link-closed', link: id, reason: clip(reason, MAX_REASON_LENGTH) })
@@ -112,7 +112,7 @@ export class Links {
     this.links.delete(id)
     link.cancelDeadline()
     link.channel.close()
-    if (link.neighbour) this.options.swarm.removeNeighbour(link.neighbour)
+    if (link.neighbour) this.options.exchange.removeNeighbour(link.neighbour)
     this.options.changed()
   }
 

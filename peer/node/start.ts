@@ -10,9 +10,9 @@ import { directLinks } from '../links/node/direct-link.js'
 import { LinkListener } from '../links/node/link-listener.js'
 import { nodeWebRtcLinks } from '../links/node/webrtc.js'
 import { Peer, type PeerOptions } from '../peer.js'
-import { SandboxChild } from '../sandbox/node/process-enclosure.js'
+import { ProcessEnclosure } from '../sandbox/node/process-enclosure.js'
 import { RestartingSandbox } from '../sandbox/restarting.js'
-import { tuneEngineForRelaying } from './v8-tuning.js'
+import { tuneV8ForRelaying } from './v8-tuning.js'
 
 export interface NodePeerOptions
   extends Pick<PeerOptions, 'cacheBytes' | 'maxUploadBytesPerSecond' | 'joined' | 'lost'> {
@@ -39,9 +39,9 @@ export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
   const { bundleFolder, maxMemoryBytes = Math.floor(machineBytes / 2) } = options
   const sandbox = new RestartingSandbox(
     nodeEnvironment.clock,
-    (events) => new SandboxChild({ bundleFolder, slots, maxMemoryBytes }, events),
+    (events) => new ProcessEnclosure({ bundleFolder, slots, maxMemoryBytes }, events),
   )
-  tuneEngineForRelaying()
+  tuneV8ForRelaying()
   const engine = engineName(`node ${process.versions.v8.split('.', 2)} ${process.versions.icu}`, nodeEnvironment.sha256)
   const listener = new LinkListener(options.linkPort ?? 0)
   const makers = { ws: directLinks(listener), webrtc: nodeWebRtcLinks() }

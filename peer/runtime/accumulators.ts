@@ -5,7 +5,7 @@ import { BuiltInAccumulator } from '../../task/accumulators/built-in.js'
 import { classNameOf } from '../../task/values/known-classes.js'
 
 /** What one attempt adds to one accumulator. */
-export interface Share {
+export interface Contribution {
   readonly real: AnyAccumulator
   isTouched: boolean
 }
@@ -13,20 +13,20 @@ export interface Share {
 const DRIVER_ONLY_METHODS = new Set<PropertyKey>(['isZero', 'copy', 'reset'])
 const HARMLESS_MEMBERS = new Set<PropertyKey>(['name', 'toString'])
 
-const shares = new WeakMap<object, Share>()
+const contributions = new WeakMap<object, Contribution>()
 const builtInVeils = new Map<object, object>()
 
 /**
  * Makes `facade` what a task sees of an accumulator: its methods work on `real`, and reading its state throws.
  * The methods themselves still see the real thing, so one may use `this.value`.
  */
-export function disguise(facade: object, real: AnyAccumulator): Share {
-  const share: Share = { real, isTouched: false }
-  shares.set(facade, share)
+export function disguise(facade: object, real: AnyAccumulator): Contribution {
+  const contribution: Contribution = { real, isTouched: false }
+  contributions.set(facade, contribution)
   const prototype: object = Object.getPrototypeOf(real)
   if (!(real instanceof BuiltInAccumulator) || classNameOf(prototype) === undefined) {
     Object.setPrototypeOf(facade, veilFor(real))
-    return share
+    return contribution
   }
   // One shape for every attempt, and a direct `add`, let the engine inline it into the task's loop.
   Object.setPrototypeOf(
@@ -34,11 +34,11 @@ export function disguise(facade: object, real: AnyAccumulator): Share {
     getOrCreate(builtInVeils, prototype, () => veilFor(real)),
   )
   const value = (addend: never): void => {
-    share.isTouched = true
+    contribution.isTouched = true
     real.add(addend)
   }
   Object.defineProperty(facade, 'add', { value })
-  return share
+  return contribution
 }
 
 function veilFor(real: AnyAccumulator): object {
@@ -54,13 +54,13 @@ function veilFor(real: AnyAccumulator): object {
 
 function memberFor(key: PropertyKey, method: unknown): PropertyDescriptor {
   function call(this: object, ...args: unknown[]): unknown {
-    const share = shares.get(this) as Share
-    share.isTouched = true
-    const returned: unknown = Reflect.apply(method as () => unknown, share.real, args)
-    return returned === share.real ? this : returned
+    const contribution = contributions.get(this) as Contribution
+    contribution.isTouched = true
+    const returned: unknown = Reflect.apply(method as () => unknown, contribution.real, args)
+    return returned === contribution.real ? this : returned
   }
   function read(this: object): unknown {
-    const { real } = shares.get(this) as Share
+    const { real } = contributions.get(this) as Contribution
     if (HARMLESS_MEMBERS.has(key)) return Reflect.get(real, key)
     const message = `A task can only add to ${describeAccumulator(real)}. Use .${String(key)} on the driver, after the action.`
     throw new EmberswarmError('wrong-place', message)

@@ -9,7 +9,7 @@ import { evaluate } from './evaluate.js'
 /** A function with the variables that it captured, which can be given new values. */
 interface Shell {
   signature: string
-  /** Holds accessors for the variables that it shares with other functions. */
+  /** Holds accessors for the variables that it contributions with other functions. */
   sharedScope: object
   assign(values: unknown[]): void
   hasPrivateMembers: boolean
@@ -20,7 +20,7 @@ interface Shell {
 type Factory = (sharedScope: object, parent: unknown) => [create: () => object, assign: Shell['assign']]
 
 /** The cells of an attempt's shared variables, by shared id. */
-export type SharedCells = Map<number, { value: unknown }>
+export type BindingCells = Map<number, { value: unknown }>
 
 /**
  * Rebuilds a driver's functions. Each is made once and refilled for every attempt: so instances in a decoded
@@ -64,7 +64,7 @@ export class Functions {
     return fn
   }
 
-  fill(fn: AnyFunction, definition: FunctionDefinition, reader: RowReader, cells: SharedCells): void {
+  fill(fn: AnyFunction, definition: FunctionDefinition, reader: RowReader, cells: BindingCells): void {
     const shell = this.shells.get(fn) as Shell
     shell.assign(ownVariables(definition).map(({ value }) => reader.value(value)))
     for (const { name, value, sharedId, members } of definition.variables) {

@@ -6,7 +6,7 @@ import { TaskConsole } from './console.js'
 import { failureOf } from './failure.js'
 import { NeedsBuffering, runFlow } from './pipeline/flow.js'
 import { computeTask } from './pipeline/task.js'
-import { Scope, type SlotBytes, SlotMemory } from './scope.js'
+import { AttemptScope, type SlotBytes, SlotMemory } from './scope.js'
 import { type StartTimer, TaskTimers } from './timers.js'
 
 export interface RuntimeEvents {
@@ -32,7 +32,7 @@ export class Runtime {
   }
 
   run(assignment: Assignment<SlotBytes>, events: RuntimeEvents, buffering = false): void {
-    const scope = new Scope(this.memory, new Map(assignment.broadcasts))
+    const scope = new AttemptScope(this.memory, new Map(assignment.broadcasts))
     const close = (): boolean => {
       if (this.failCurrent !== fail) return false
       this.failCurrent = undefined

@@ -16,10 +16,10 @@ import { type DecodeOptions, decodeValue, encodeValue, type RowReader } from '..
 import { Kind } from '../../task/values/format.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { Refusal, refusePrivateState } from '../../task/values/refusal.js'
-import { disguise, type Share } from './accumulators.js'
+import { type Contribution, disguise } from './accumulators.js'
 import { TaskBroadcast } from './broadcast.js'
 import { evaluate } from './evaluate.js'
-import { Functions, type SharedCells } from './functions.js'
+import { type BindingCells, Functions } from './functions.js'
 
 /** Bytes as a slot gets them. Equal keys mean equal bytes. */
 export interface SlotBytes {
@@ -50,13 +50,13 @@ export class SlotMemory {
 }
 
 /** The references of one attempt: fresh captured variables, and zeroed accumulators. */
-export class Scope {
+export class AttemptScope {
   private readonly objects = new Map<number, object>()
   private readonly ids = new Map<object, number>()
   /** The references that later stages know too. */
   private readonly storable = new Set<object>()
-  private readonly sharedCells: SharedCells = new Map()
-  private readonly shares: [id: number, share: Share][] = []
+  private readonly bindingCells: BindingCells = new Map()
+  private readonly contributions: [id: number, contribution: Contribution][] = []
   private readonly dataOptions: DecodeOptions = {
     create: (row) => (row[0] === Kind.Reference ? this.objects.get(row[1] as number) : undefined),
   }
@@ -81,7 +81,7 @@ export class Scope {
       fill: (row, target, reader) => {
         const [kind, id, definition] = row as ReferenceRow<unknown>
         if (kind === Kind.Function) {
-          this.memory.functions.fill(target as AnyFunction, definition as FunctionDefinition, reader, this.sharedCells)
+          this.memory.functions.fill(target as AnyFunction, definition as FunctionDefinition, reader, this.bindingCells)
         } else if (kind === Kind.Accumulator) {
           // Its class must be complete first.
           lastSteps.push(() => this.zeroAccumulator(id, target, definition as AccumulatorDefinition, reader))
@@ -117,8 +117,8 @@ export class Scope {
 
   /** Empty if nothing was added. */
   encodeContributions(maxBytes: number): Uint8Array {
-    const touched: Contributions = this.shares
-      .filter(([, share]) => share.isTouched)
+    const touched: Contributions = this.contributions
+      .filter(([, contribution]) => contribution.isTouched)
       .map(([id, { real }]) => [id, real])
     const bytes = touched.length > 0 ? this.encode(touched, 'what was added to accumulators') : new Uint8Array()
     if (bytes.length <= maxBytes) return bytes
@@ -180,6 +180,6 @@ export class Scope {
   private zeroAccumulator(id: number, facade: object, definition: AccumulatorDefinition, reader: RowReader): void {
     const accumulator = this.decode(definition.zero) as AnyAccumulator
     registrations.set(accumulator, { id: definition.number, name: reader.value(definition.name) as string | undefined })
-    this.shares.push([id, disguise(facade, accumulator)])
+    this.contributions.push([id, disguise(facade, accumulator)])
   }
 }

@@ -95,8 +95,8 @@ export type Spread = v.InferOutput<typeof Spread>
 const StageFailed = message('stage-failed', { ...task, peer: Name, attempts: Count, failure: Failure })
 export type StageFailed = v.InferOutput<typeof StageFailed>
 
-const TaskConsole = message('console', { ...task, attempt: Count, line: ConsoleLine })
-export type TaskConsole = v.InferOutput<typeof TaskConsole>
+const ConsoleMessage = message('console', { ...task, attempt: Count, line: ConsoleLine })
+export type ConsoleMessage = v.InferOutput<typeof ConsoleMessage>
 
 const Committed = message('committed', { ...task, peer: Name, result: Payload, output: v.optional(BlobIdField) })
 export type Committed = v.InferOutput<typeof Committed>
@@ -111,7 +111,7 @@ export const TO_DRIVER = [
   message('notice', { text: Text }),
   message('cancel-job', { job: Count }),
   StageFailed,
-  TaskConsole,
+  ConsoleMessage,
   message('reply', { request: Count, spread: v.optional(Spread) }),
 ] as const
 export type ToDriver = v.InferOutput<(typeof TO_DRIVER)[number]>

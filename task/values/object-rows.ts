@@ -5,7 +5,7 @@ import { classNameOf, KNOWN_CLASSES, ownerOf } from './known-classes.js'
 import { Refusal, refuseClass } from './refusal.js'
 import { SegmentPlanner } from './segments.js'
 
-interface Lineage {
+interface Ancestry {
   /** The nearest known or native class. */
   base: string
   /** Whether a subclass or another object stands between the value and that class. */
@@ -28,7 +28,7 @@ const MAX_SEARCHED_VIEW_BYTES = 4096
 export class ObjectRows {
   readonly shapes: Shape[] = []
   readonly segments = new SegmentPlanner()
-  private readonly lineages = new Map<object | null, Lineage>()
+  private readonly ancestries = new Map<object | null, Ancestry>()
   private readonly shapeTries = new Map<object | null, ShapeNode>()
 
   constructor(
@@ -49,7 +49,7 @@ export class ObjectRows {
     }
     const prototype: object | null = Object.getPrototypeOf(value)
     if (ArrayBuffer.isView(value)) return this.viewRow(value, prototype)
-    const { base, derived } = getOrCreate(this.lineages, prototype, () => this.lineageOf(prototype))
+    const { base, derived } = getOrCreate(this.ancestries, prototype, () => this.ancestryOf(prototype))
     if (Array.isArray(value)) return this.arrayRow(value, derived || base !== 'Array')
     if (base === 'Object' || base.endsWith('Accumulator')) return this.recordRow(value, prototype)
     const keys = Reflect.ownKeys(value)
@@ -67,7 +67,7 @@ export class ObjectRows {
     return owner && [Kind.Prototype, this.writer.cell(owner, { text: ` (class ${owner.name})` })]
   }
 
-  private lineageOf(prototype: object | null): Lineage {
+  private ancestryOf(prototype: object | null): Ancestry {
     let derived = false
     for (let link = prototype; link !== null; link = Object.getPrototypeOf(link)) {
       const base = classNameOf(link)

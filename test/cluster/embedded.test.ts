@@ -7,7 +7,7 @@ import { CLI, childrenOf, fileWith, runScript, start, succeeds } from '../suppor
 
 const IMPORT = "import { createContext } from 'emberswarm'\n"
 const members = () =>
-  childrenOf(process.pid).filter((pid) => readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('member.cjs'))
+  childrenOf(process.pid).filter((pid) => readFileSync(`/proc/${pid}/cmdline`, 'utf8').includes('local-process.cjs'))
 
 function listeningAddresses(pids) {
   const inodes = pids.flatMap((pid) =>

@@ -8,7 +8,7 @@ const FAILURE = { kind: 'error', summary: 'boom' }
 function scenario(slotsByPeer) {
   let commands = []
   let nowMs = 0
-  const label = ({ task, worker }) => `${task.stage.spec.name}${task.partition}@${worker.peer.id}`
+  const label = ({ task, load }) => `${task.stage.spec.name}${task.partition}@${load.peer.id}`
   const attempts = new Map()
   const scheduler = new Scheduler(
     {
@@ -16,7 +16,7 @@ function scenario(slotsByPeer) {
       introduce() {},
       ended() {},
       recall: (attempt) => commands.push(`recall ${label(attempt)}`),
-      ban: (worker) => commands.push(`ban ${worker.peer.id}`),
+      ban: (load) => commands.push(`ban ${load.peer.id}`),
       lacksVoters: () => commands.push('needs another peer'),
       retire() {},
       run(attempt) {
@@ -26,7 +26,7 @@ function scenario(slotsByPeer) {
       },
       cancel: (attempt) => commands.push(`cancel ${label(attempt)}`),
       commit: (attempt) => commands.push(`commit ${label(attempt)}`),
-      setAside: (worker) => commands.push(`set aside ${worker.peer.id}`),
+      setAside: (load) => commands.push(`set aside ${load.peer.id}`),
       fail(attempt, failure) {
         commands.push(`give up ${label(attempt)}: ${failure.summary}`)
         scheduler.closeStage(attempt.task.stage)
@@ -48,7 +48,7 @@ function scenario(slotsByPeer) {
     return attempts.get(name)
   }
   const steps = {
-    join: step((id, slots = 1, traits = {}) => scheduler.workers.add(peers.set(id, { id, slots, ...traits }).get(id))),
+    join: step((id, slots = 1, traits = {}) => scheduler.loads.add(peers.set(id, { id, slots, ...traits }).get(id))),
     leave: step((id) => scheduler.removePeer(peers.get(id))),
     submit: step((name, tasks, spec = {}) => {
       const stage = scheduler.openStage({ id: name }, 1, {

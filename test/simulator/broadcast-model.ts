@@ -91,7 +91,7 @@ export function modelBroadcast(model: Model): Modelled {
   const needed = disturb?.(world, peers) ?? peers.length
   const isSpread = (): boolean => {
     const swarm = world.coordinator?.core.services.tracker.swarms.get(blob.id)
-    return swarm !== undefined && swarm.members.size - swarm.lacking.size >= needed
+    return swarm !== undefined && swarm.peers.size - swarm.lacking.size >= needed
   }
   const wireMs = bytes / originWire.bytesPerMs
   if (!timeline.runUntil(isSpread, LIMIT_WIRE_TIMES * wireMs))

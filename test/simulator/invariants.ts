@@ -5,32 +5,32 @@ import { MAX_ATTEMPTS_PER_SLOT, MAX_LINKS } from '../../protocol/limits.js'
 
 /** What must hold in a coordinator between any two events. */
 export function checkCoordinator({ services }: Coordinator): void {
-  const { workers, shares } = services.jobs.scheduler
+  const { loads, queues } = services.dispatcher.scheduler
   const { mesh, swarms } = services.tracker
-  assert.ok(workers.usable.size > 0 || workers.byPeer.size === 0, 'every peer is set aside')
-  for (const [peer, worker] of workers.byPeer) {
-    assert.ok(worker.attempts.size <= MAX_ATTEMPTS_PER_SLOT * peer.slots, 'a peer has too many attempts')
+  assert.ok(loads.usable.size > 0 || loads.byPeer.size === 0, 'every peer is set aside')
+  for (const [peer, load] of loads.byPeer) {
+    assert.ok(load.attempts.size <= MAX_ATTEMPTS_PER_SLOT * peer.slots, 'a peer has too many attempts')
     assert.ok(mesh.linksOf(peer).size <= MAX_LINKS, 'a peer has too many links')
     for (const [other, link] of mesh.linksOf(peer)) {
-      assert.ok(workers.byPeer.has(other) && mesh.linksOf(other).get(peer) === link, 'a link has only one end')
+      assert.ok(loads.byPeer.has(other) && mesh.linksOf(other).get(peer) === link, 'a link has only one end')
     }
   }
-  for (const share of shares.values()) {
+  for (const queue of queues.values()) {
     let live = 0
-    for (const { tasks, fresh, retries, running } of share.stages) {
+    for (const { tasks, fresh, retries, running } of queue.stages) {
       assert.ok(fresh.size + retries.size + running.size === tasks.size, 'a task is in two queues, or in none')
       for (const task of running) {
         assert.ok(task.live.size > 0 && !task.committedBy, 'a running task has no attempt, or is committed')
-        for (const { worker } of task.live)
-          assert.ok(workers.byPeer.has(worker.peer), 'a live attempt is on a peer that left')
+        for (const { load } of task.live)
+          assert.ok(loads.byPeer.has(load.peer), 'a live attempt is on a peer that left')
         live += task.live.size
       }
     }
-    assert.ok(share.running === live, "a driver's share is miscounted")
+    assert.ok(queue.running === live, "a driver's running attempts are miscounted")
   }
   for (const swarm of swarms.values()) {
     assert.ok(swarm.owners.size > 0, 'a swarm has outlived its owners')
-    for (const peer of swarm.members) assert.ok(workers.byPeer.has(peer), 'a swarm has a member that left')
+    for (const peer of swarm.peers) assert.ok(loads.byPeer.has(peer), 'a swarm has a member that left')
   }
 }
 

@@ -2,7 +2,7 @@ import { inflateRawSync } from 'node:zlib'
 import type { Clock } from '../../base/clock.js'
 import { firstOf } from '../../base/collections.js'
 import { computeTask } from '../../peer/runtime/pipeline/task.js'
-import { Scope, SlotMemory } from '../../peer/runtime/scope.js'
+import { AttemptScope, SlotMemory } from '../../peer/runtime/scope.js'
 import { type Assignment, mapAssignment } from '../../peer/sandbox/assignment.js'
 import type { AttemptEvents, Content, RunningAttempt, Sandbox, SlotOutcome } from '../../peer/sandbox/sandbox.js'
 
@@ -19,7 +19,7 @@ export function computeNow(assignment: Assignment<Content>): SlotOutcome {
     key: String(Math.random()),
     buffer: new Uint8Array(inflatedBytes ? inflateRawSync(bytes) : bytes).buffer,
   }))
-  const scope = new Scope(memory, new Map(loaded.broadcasts))
+  const scope = new AttemptScope(memory, new Map(loaded.broadcasts))
   try {
     return computeTask(scope, loaded, false).next().value as SlotOutcome
   } finally {

@@ -5,7 +5,7 @@ import { MIB } from '../../base/units.js'
 import type { Allocate } from '../../blobs/blob.js'
 import { Coordinator } from '../../coordinator/coordinator.js'
 import { Context } from '../../driver/context.js'
-import { Engine } from '../../driver/core.js'
+import { DriverCore } from '../../driver/core.js'
 import { type ContextOptions, settingsOf } from '../../driver/options.js'
 import { Terminal } from '../../driver/terminal.js'
 import type { Connection } from '../../driver/wire/connection.js'
@@ -136,15 +136,15 @@ export class World {
       broadcast: { compress: false, blockSize: 4096 },
       ...options,
     })
-    const engine = new Engine(parseAddress('localhost'), TOKENS.driver, settings, {
+    const core = new DriverCore(parseAddress('localhost'), TOKENS.driver, settings, {
       environment: this.environmentOf(party.process),
       connect: this.dial(party, 'driver'),
       terminal: new Terminal(false, (text) => this.log.push(`${name}: ${text}`)),
       secret: name,
     })
-    engine.connection.open()
+    core.connection.open()
     this.driverProcesses.push(party.process)
-    return { ...party, connection: engine.connection, context: new Context(engine, async () => {}) }
+    return { ...party, connection: core.connection, context: new Context(core, async () => {}) }
   }
 
   /** Like the timeline's, but lets a driver's promises settle before virtual time goes on. */

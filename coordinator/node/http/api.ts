@@ -16,15 +16,15 @@ function invitesOf({ gate, peers }: Coordinator, publicUrl: string): Invites {
 export const API = new Map<string, Route>(
   Object.entries<Route>({
     'GET /status': statusOf,
-    'GET /timeline': ({ services: { history, jobs } }, query) =>
-      history.timeline(Math.floor(Number(query.get('after'))) || 0, jobs.scheduler.workers.byPeer.values()),
+    'GET /timeline': ({ services: { history, dispatcher } }, query) =>
+      history.timeline(Math.floor(Number(query.get('after'))) || 0, dispatcher.scheduler.loads.byPeer.values()),
     'GET /contributions': ({ services }, query) =>
       services.history.accumulators.contributionsTo(Number(query.get('accumulator'))),
     'GET /swarm': ({ services }, query) => pictureOf(services, query.get('blob') ?? ''),
     'POST /cancel': ({ services, drivers }, query) => {
       const job = services.history.jobs.findRunning(Number(query.get('job')))
       if (!job) return undefined
-      // The driver owns its jobs, and so it is the one to end them.
+      // The driver owns its dispatcher, and so it is the one to end them.
       for (const driver of drivers) {
         if (driver.id === job.driverId) driver.send({ type: 'cancel-job', job: job.number })
       }

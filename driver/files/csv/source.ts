@@ -3,9 +3,9 @@ import { checkInteger, EmberswarmError } from '../../../base/errors.js'
 import { plural } from '../../../base/text.js'
 import { KIB } from '../../../base/units.js'
 import { type CsvRules, Notation } from '../../../task/formats.js'
-import type { Engine } from '../../core.js'
-import type { Origin } from '../../datasets/lineage.js'
-import { Draft } from '../../datasets/stage-builder.js'
+import type { DriverCore } from '../../core.js'
+import type { DatasetSource } from '../../datasets/lineage.js'
+import { StageBuilder } from '../../datasets/stage-builder.js'
 import type { Job } from '../../jobs/job.js'
 import { ALL_AT_ONCE, resultsOf } from '../../jobs/results.js'
 import type { Feed } from '../../jobs/stage.js'
@@ -30,8 +30,8 @@ const OPTION_TYPES = {
   ...{ types: 'object', decimal: 'string', nullValues: 'object', malformedRows: 'string' },
 }
 
-export function csvOrigin(engine: Engine, path: string | URL, options: CsvFileOptions): Origin {
-  const files = new CsvFiles(engine, new TextFiles(engine, 'csvFile', path, options, OPTION_TYPES))
+export function csvSource(core: DriverCore, path: string | URL, options: CsvFileOptions): DatasetSource {
+  const files = new CsvFiles(core, new TextFiles(core, 'csvFile', path, options, OPTION_TYPES))
   return () => ({ pipeline: { source: { kind: 'csv', rules: files.rules }, steps: [] }, feed: files.feed() })
 }
 
@@ -42,7 +42,7 @@ class CsvFiles {
   private surveyed: { versions: string; notations: Notations } | undefined
 
   constructor(
-    private readonly engine: Engine,
+    private readonly core: DriverCore,
     private readonly text: TextFiles<CsvFileOptions>,
   ) {
     this.options = text.options
@@ -82,7 +82,7 @@ class CsvFiles {
     const layouts = new Map<FoundFile, CsvLayout>()
     const feed = this.cutFeed(files, layouts, () => undefined)
     const pipeline = { source: { kind: 'csv-survey' as const, rules: this.rules }, steps: [] }
-    const stage = new Draft(job).finish('csvFile', { pipeline, feed }, { kind: 'collect', limit: 1 })
+    const stage = new StageBuilder(job).finish('csvFile', { pipeline, feed }, { kind: 'collect', limit: 1 })
     const surveys = new Map<FoundFile, FileSurvey>()
     for await (const { value, work } of resultsOf(job, stage, ALL_AT_ONCE, false)) {
       const file = feed.fileOf(work.partition)
@@ -95,7 +95,7 @@ class CsvFiles {
       blaming(work, () => addSurvey(survey, listOf(value)[0]))
     }
     const notations = notationsOf([...surveys.values()], this.options, (message) =>
-      this.engine.warnOnce(message, () => message),
+      this.core.warnOnce(message, () => message),
     )
     this.surveyed = { versions, notations }
     return notations
@@ -141,7 +141,7 @@ class CsvFiles {
     if (unknown !== undefined)
       throw new Error(`the types option names ${JSON.stringify(unknown)}, and its columns are ${columns.join(', ')}`)
     if (titleRows > 0) {
-      this.engine.warnOnce(
+      this.core.warnOnce(
         `title ${file.path}`,
         () =>
           `${file.name} has ${plural(titleRows, 'row')} above its header, taken for a title and left out. To be sure of it, set skipLines.`,

@@ -4,7 +4,7 @@ import { messageOf } from '../../../base/errors.js'
 import { formatBytes } from '../../../base/text.js'
 import { MAX_BLOB_BYTES } from '../../../protocol/limits.js'
 import type { Callback } from '../../../task/plan.js'
-import type { Origin } from '../../datasets/lineage.js'
+import type { DatasetSource } from '../../datasets/lineage.js'
 import { checkPartitions } from '../../datasets/sources.js'
 import { checkChoice, checkOptions } from '../../options.js'
 import { type Cut, FileFeed } from '../feed.js'
@@ -18,7 +18,7 @@ interface Catalogue {
 }
 
 /** Each row group is a partition, which its task decodes. */
-export function parquetOrigin(path: string | URL, options: ParquetFileOptions): Origin {
+export function parquetSource(path: string | URL, options: ParquetFileOptions): DatasetSource {
   const pattern = pathOf('parquetFile', path)
   checkOptions('parquetFile()', options, { partitions: 'number', int64: 'string' })
   const { partitions, int64 } = options

@@ -19,8 +19,8 @@ const CONNECT_LIMIT_MS = 1200
 const KEY_BYTES = 32
 
 const Hex = v.pipe(v.string(), v.regex(/^[0-9a-f]{16,64}$/))
-const Invitation = v.pipe(v.string(), v.parseJson(), v.object({ port: integer(1, 65_535), identity: Hex, key: Hex }))
-type Invitation = v.InferOutput<typeof Invitation>
+const LinkOffer = v.pipe(v.string(), v.parseJson(), v.object({ port: integer(1, 65_535), identity: Hex, key: Hex }))
+type LinkOffer = v.InferOutput<typeof LinkOffer>
 
 export function directLinks(listener: LinkListener): LinkMaker {
   return {
@@ -39,7 +39,7 @@ function awaitCall(listener: LinkListener, { events, signal }: LinkSetup): LinkS
       events.opened()
     })
     .then(
-      (port) => signal(JSON.stringify({ port, identity, key: key.toString('hex') } satisfies Invitation)),
+      (port) => signal(JSON.stringify({ port, identity, key: key.toString('hex') } satisfies LinkOffer)),
       (error: Error) => events.closed(`It cannot listen: ${error.message}.`),
     )
   return {
@@ -56,8 +56,8 @@ function call({ address, events }: LinkSetup): LinkSocket {
   let socket: Socket | undefined
   return {
     signal(data) {
-      const invitation = v.safeParse(Invitation, data)
-      if (invitation.success) socket ??= dial(address, invitation.output)(events)
+      const offer = v.safeParse(LinkOffer, data)
+      if (offer.success) socket ??= dial(address, offer.output)(events)
       else events.closed('It sent a malformed invitation.')
     },
     send: (frame) => socket?.send(frame),
@@ -66,7 +66,7 @@ function call({ address, events }: LinkSetup): LinkSocket {
 }
 
 /** The other peer names only the port. The address is the one that the coordinator saw. */
-function dial(address: string, { port, identity, key }: Invitation): Connect {
+function dial(address: string, { port, identity, key }: LinkOffer): Connect {
   const createConnection = (): ReturnType<typeof connectTls> => {
     const tcp = connectTcp({ host: address, port, noDelay: true })
     const tls = connectTls({

@@ -5,7 +5,7 @@
 
 import { kindOf } from '../../../base/text.js'
 import type { Place } from '../../../task/plan.js'
-import type { Scope } from '../scope.js'
+import type { AttemptScope } from '../scope.js'
 
 export class Pause {
   value: unknown
@@ -20,9 +20,9 @@ export type Flow<Result = void> = Generator<unknown, Result, undefined>
 /** `mapPartitions` takes an ordinary iterable, which cannot wait. The attempt must start over, buffering. */
 export class NeedsBuffering extends Error {}
 
-/** What all parts of one attempt's pipeline share. */
-export interface Run {
-  readonly scope: Scope
+/** What all parts of one attempt's pipeline contribution. */
+export interface PipelineRun {
+  readonly scope: AttemptScope
   readonly input: Uint8Array
   /** Whether the stream may hold pauses by now, so that `mapPartitions` must get an array. */
   isBuffering: boolean
@@ -39,7 +39,7 @@ export interface Consumer<Result = unknown> {
   finish(): Result
 }
 
-export type SinkSetting = Pick<Run, 'scope'> & { place: Place }
+export type SinkSetting = Pick<PipelineRun, 'scope'> & { place: Place }
 
 export async function runFlow<Result>(flow: Flow<Result>): Promise<Result> {
   for (let next = flow.next(); ; next = flow.next()) {

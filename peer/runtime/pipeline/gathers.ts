@@ -2,7 +2,7 @@
 import { splitPieces } from '../../../task/pieces.js'
 import type { Callback, Gather, Place } from '../../../task/plan.js'
 import { comparatorFor, Keys } from '../../../task/values/keys.js'
-import { type Flow, isThenable, type Run, type Stream, settle } from './flow.js'
+import { type Flow, isThenable, type PipelineRun, type Stream, settle } from './flow.js'
 import { KeyIndex } from './key-index.js'
 
 /** A piece of pairs is the side of a join that it belongs to, and then keys and values in turn. */
@@ -27,7 +27,7 @@ export class Groups {
   }
 }
 
-export function* gatherPieces(source: Gather, place: Place, { scope, input }: Run): Flow<Stream> {
+export function* gatherPieces(source: Gather, place: Place, { scope, input }: PipelineRun): Flow<Stream> {
   function* decodePieces(): Generator<unknown[]> {
     for (const piece of splitPieces(input)) yield scope.decode(piece) as unknown[]
   }

@@ -3,19 +3,19 @@ import { indicesBelow } from '../../../base/collections.js'
 import { joinPieces, OUTPUT_HEADER_BYTES } from '../../../task/pieces.js'
 import { type Layout, type OutputSink, partitionStart } from '../../../task/plan.js'
 import { checkOrdered, comparatorFor, partitionOfKey } from '../../../task/values/keys.js'
-import type { Scope } from '../scope.js'
+import type { AttemptScope } from '../scope.js'
 import { type Consumer, isThenable, pairOf, type SinkSetting, whenReady } from './flow.js'
 import { FIRST_PAIR } from './gathers.js'
 import { KeyIndex } from './key-index.js'
 
 const NO_BYTES = new Uint8Array()
 
-export class Output {
+export class EncodedOutput {
   readonly bytes: Uint8Array
   readonly layout: Layout
 
   /** A piece of no more than `emptyLength` entries is left out. */
-  constructor(scope: Scope, pieces: unknown[][], emptyLength: number, sorted?: Omit<Layout, 'ends'>) {
+  constructor(scope: AttemptScope, pieces: unknown[][], emptyLength: number, sorted?: Omit<Layout, 'ends'>) {
     const encoded = pieces.map((piece) =>
       piece.length > emptyLength ? scope.encode(piece, 'the items', true) : NO_BYTES,
     )
@@ -26,13 +26,13 @@ export class Output {
 }
 
 /** Returns a function that gives a new copy of `value` each time. */
-export function copierOf(value: unknown, scope: Scope): () => unknown {
+export function copierOf(value: unknown, scope: AttemptScope): () => unknown {
   if (typeof value !== 'object' || value === null) return () => value
   const bytes = scope.encode(value, 'the zero value')
   return () => scope.decode(bytes)
 }
 
-export function outputConsumerFor(sink: OutputSink, { scope, place }: SinkSetting): Consumer<Output> {
+export function outputConsumerFor(sink: OutputSink, { scope, place }: SinkSetting): Consumer<EncodedOutput> {
   if (sink.kind === 'sort') return sorting(sink, scope)
   if (sink.kind === 'combine') return combining(sink, scope)
   if (sink.kind === 'scatter') {
@@ -42,11 +42,11 @@ export function outputConsumerFor(sink: OutputSink, { scope, place }: SinkSettin
         const [key, value] = pairOf(item)
         pieces[partitionOfKey(key, sink.partitions)]?.push(key, value)
       },
-      finish: () => new Output(scope, pieces, FIRST_PAIR),
+      finish: () => new EncodedOutput(scope, pieces, FIRST_PAIR),
     }
   }
   const pieces = indicesBelow(sink.kind === 'store' ? 1 : sink.partitions).map((): unknown[] => [])
-  const finish = (): Output => new Output(scope, pieces, 0)
+  const finish = (): EncodedOutput => new EncodedOutput(scope, pieces, 0)
   let turn = place.index
   if (sink.kind !== 'dedupe') return { add: (item) => void pieces[turn++ % pieces.length]?.push(item), finish }
   const seen = new KeyIndex()
@@ -59,7 +59,10 @@ export function outputConsumerFor(sink: OutputSink, { scope, place }: SinkSettin
   }
 }
 
-function combining({ partitions, fn, zero }: Extract<OutputSink, { kind: 'combine' }>, scope: Scope): Consumer<Output> {
+function combining(
+  { partitions, fn, zero }: Extract<OutputSink, { kind: 'combine' }>,
+  scope: AttemptScope,
+): Consumer<EncodedOutput> {
   const keyIndex = new KeyIndex()
   const totals: unknown[] = []
   const newZero = zero && copierOf(zero[0], scope)
@@ -84,13 +87,13 @@ function combining({ partitions, fn, zero }: Extract<OutputSink, { kind: 'combin
       const pieces = indicesBelow(partitions).map((): unknown[] => [0])
       for (const [index, key] of keyIndex.keys.entries())
         pieces[partitionOfKey(key, partitions)]?.push(key, totals[index])
-      return new Output(scope, pieces, FIRST_PAIR)
+      return new EncodedOutput(scope, pieces, FIRST_PAIR)
     },
   }
 }
 
 /** The pieces are cut before the bounds are known. Their first keys are the sample from which the driver picks those. */
-function sorting(sink: Extract<OutputSink, { kind: 'sort' }>, scope: Scope): Consumer<Output> {
+function sorting(sink: Extract<OutputSink, { kind: 'sort' }>, scope: AttemptScope): Consumer<EncodedOutput> {
   const pairs: [key: unknown, item: unknown][] = []
   const keyOf = sink.key
   return {
@@ -106,7 +109,7 @@ function sorting(sink: Extract<OutputSink, { kind: 'sort' }>, scope: Scope): Con
       const startOf = (index: number): number => partitionStart(index, count, pairs.length)
       const runs = indicesBelow(count).map((index) => pairs.slice(startOf(index), startOf(index + 1)))
       const pieces = runs.map((run) => [[0], ...run].flat())
-      return new Output(scope, pieces, FIRST_PAIR, {
+      return new EncodedOutput(scope, pieces, FIRST_PAIR, {
         firstKeys: runs.map((run) => run[0]?.[0]),
         counts: runs.map((run) => run.length),
       })

@@ -1,12 +1,22 @@
 import { seededRandom } from '../../../base/random.js'
 import { OUTPUT_HEADER_BYTES, splitPieces } from '../../../task/pieces.js'
 import type { Callback, ItemStep, PartitionStep, Place } from '../../../task/plan.js'
-import type { Scope } from '../scope.js'
-import { type Flow, isThenable, NeedsBuffering, Pause, pairOf, type Run, type Stream, settle, spread } from './flow.js'
+import type { AttemptScope } from '../scope.js'
+import {
+  type Flow,
+  isThenable,
+  NeedsBuffering,
+  Pause,
+  type PipelineRun,
+  pairOf,
+  type Stream,
+  settle,
+  spread,
+} from './flow.js'
 import { Groups } from './gathers.js'
 import type { LoopStep } from './loops.js'
 
-export function toLoopStep(step: ItemStep, place: Place, scope: Scope): LoopStep {
+export function toLoopStep(step: ItemStep, place: Place, scope: AttemptScope): LoopStep {
   switch (step.kind) {
     case 'sample':
       return { kind: step.kind, fn: sampler(step, place.index) }
@@ -42,7 +52,7 @@ function sampler(
   }
 }
 
-function joiner({ table, keepsLeft }: Extract<ItemStep, { kind: 'broadcastJoin' }>, scope: Scope): Callback {
+function joiner({ table, keepsLeft }: Extract<ItemStep, { kind: 'broadcastJoin' }>, scope: AttemptScope): Callback {
   const groups = scope.shared(table, (bytes) => {
     const built = new Groups()
     for (const piece of splitPieces(bytes.subarray(OUTPUT_HEADER_BYTES)))
@@ -60,7 +70,7 @@ export function* applyToPartition(
   step: PartitionStep,
   stream: Stream,
   index: number,
-  run: Run,
+  run: PipelineRun,
   isBuffering: boolean,
 ): Flow {
   const source = step.kind === 'glom' || isBuffering ? yield* gather(stream) : stream
@@ -83,7 +93,7 @@ function* gather(stream: Stream): Flow<unknown[]> {
   return items
 }
 
-function* withoutPauses(stream: Stream, run: Run): Flow {
+function* withoutPauses(stream: Stream, run: PipelineRun): Flow {
   for (const item of stream) {
     if (item instanceof Pause) {
       run.isInterrupted = true

@@ -12,11 +12,11 @@ import {
 import type { Assignment } from '../../sandbox/assignment.js'
 import type { SlotOutcome } from '../../sandbox/sandbox.js'
 import { readFile } from '../formats/read.js'
-import type { Scope, SlotBytes } from '../scope.js'
-import { type Flow, NeedsBuffering, type Run, type Stream } from './flow.js'
+import type { AttemptScope, SlotBytes } from '../scope.js'
+import { type Flow, NeedsBuffering, type PipelineRun, type Stream } from './flow.js'
 import { gatherPieces } from './gathers.js'
 import { type LoopStep, MAX_FUSED_STEPS, type Range, runLoop } from './loops.js'
-import { Output } from './output-sinks.js'
+import { EncodedOutput } from './output-sinks.js'
 import { consumerFor } from './sinks.js'
 import { applyToPartition, toLoopStep } from './steps.js'
 
@@ -27,14 +27,18 @@ interface Pending {
 }
 
 /** The result is a piece with what the sink made, and one with the contributions if there are any. */
-export function* computeTask(scope: Scope, assignment: Assignment<SlotBytes>, isBuffering: boolean): Flow<SlotOutcome> {
+export function* computeTask(
+  scope: AttemptScope,
+  assignment: Assignment<SlotBytes>,
+  isBuffering: boolean,
+): Flow<SlotOutcome> {
   const plan = scope.decodePlan(assignment.code)
   const place = assignment.place ? (scope.decode(assignment.place) as Place) : { index: assignment.context.partition }
   // A save may run a partition again as a task of another number.
   setTaskContext(Object.freeze({ ...assignment.context, partition: place.index }))
   const input = assignment.input ? new Uint8Array(assignment.input.buffer) : new Uint8Array()
   const made = yield* compute(plan, place, { scope, input, isBuffering, isInterrupted: false })
-  const output = made instanceof Output ? made : undefined
+  const output = made instanceof EncodedOutput ? made : undefined
   const value = scope.encode(output ? output.layout : made, "the task's result")
   const { bytes } = joinPieces([value, scope.encodeContributions(plan.maxContributionBytes)])
   return {
@@ -44,7 +48,7 @@ export function* computeTask(scope: Scope, assignment: Assignment<SlotBytes>, is
   }
 }
 
-function* compute({ pipeline, sink }: Plan, place: Place, run: Run): Flow<unknown> {
+function* compute({ pipeline, sink }: Plan, place: Place, run: PipelineRun): Flow<unknown> {
   try {
     const made = yield* drain(yield* open(pipeline, place, run), sink, place, run)
     if (!run.isInterrupted) return made
@@ -54,14 +58,14 @@ function* compute({ pipeline, sink }: Plan, place: Place, run: Run): Flow<unknow
   throw new NeedsBuffering()
 }
 
-function* drain({ input, steps }: Pending, sink: Sink, place: Place, { scope }: Run): Flow<unknown> {
+function* drain({ input, steps }: Pending, sink: Sink, place: Place, { scope }: PipelineRun): Flow<unknown> {
   if (sink.kind === 'count' || sink.kind === 'reduce') return yield* runLoop(input, steps, sink)
   const consumer = consumerFor(sink, { scope, place })
   yield* runLoop(input, steps, { kind: 'add', fn: consumer.add })
   return consumer.finish()
 }
 
-function* open({ source, steps }: Pipeline, place: Place, run: Run): Flow<Pending> {
+function* open({ source, steps }: Pipeline, place: Place, run: PipelineRun): Flow<Pending> {
   let pending: Pending =
     source.kind === 'union'
       ? yield* open(source.parts[place.part as number] as Pipeline, place.inner as Place, run)
@@ -91,7 +95,11 @@ function streamOf({ input, steps }: Pending): Stream {
   return steps.length === 0 && Symbol.iterator in input ? input : runLoop(input, steps, { kind: 'yield' })
 }
 
-function* read(source: Exclude<Pipeline['source'], { kind: 'union' }>, place: Place, run: Run): Flow<Stream | Range> {
+function* read(
+  source: Exclude<Pipeline['source'], { kind: 'union' }>,
+  place: Place,
+  run: PipelineRun,
+): Flow<Stream | Range> {
   switch (source.kind) {
     case 'range': {
       const startOf = (index: number): number => asInteger(partitionStart(index, source.partitions, source.count))

@@ -5,9 +5,9 @@
 import type { ToSlot } from '../messages.js'
 import type { SlotOutcome, SlotReport } from '../sandbox.js'
 
-export type Run = Extract<ToSlot, { type: 'run' }>
+export type SlotRun = Extract<ToSlot, { type: 'run' }>
 
-export type ToThread = ToSlot | { type: 'batch'; runs: Run[] }
+export type ToThread = ToSlot | { type: 'batch'; runs: SlotRun[] }
 
 /** The outcomes of a batch's first attempts. With `isNextRunning`, the one after them goes on as if it had come alone. */
 export type BatchClosed = { type: 'batch-closed'; outcomes: SlotOutcome[]; isNextRunning: boolean }

@@ -19,7 +19,7 @@ export interface SandboxSettings {
 }
 
 /** One sandbox process. It can read no files but its own code, and start no processes. */
-export class SandboxChild extends Enclosure {
+export class ProcessEnclosure extends Enclosure {
   private readonly ended: Promise<void>
   private readonly child: ChildProcess
   private readonly blobPipe: Writable | undefined

@@ -4,7 +4,7 @@ import { MAX_INLINE_BYTES } from '../../../protocol/limits.js'
 import { CANCEL_GRACE_MS, crashed } from '../assignment.js'
 import type { ToSlot } from '../messages.js'
 import type { SlotOutcome, SlotReport } from '../sandbox.js'
-import { type BatchClosed, BatchCursor, type FromThread, type Run } from './batch.js'
+import { type BatchClosed, BatchCursor, type FromThread, type SlotRun } from './batch.js'
 import { outOfMemory } from './memory.js'
 
 /** Tasks make garbage fast, and most of it dies young if it is given the room. */
@@ -18,7 +18,7 @@ interface Slot {
   readonly cursor: BatchCursor
   /** A busy slot has one of these two. */
   attemptId?: number
-  batch?: Run[]
+  batch?: SlotRun[]
   /** Until then the thread may still be starting, and it reports the start of its attempt itself. */
   hasRun?: boolean
   /** Set once the thread is doomed: what to report when it is gone. */
@@ -28,12 +28,12 @@ interface Slot {
 }
 
 const isBusy = (slot: Slot): boolean => slot.attemptId !== undefined || slot.batch !== undefined
-const isSmall = ({ assignment: { input } }: Run): boolean => (input?.buffer.byteLength ?? 0) <= MAX_INLINE_BYTES
+const isSmall = ({ assignment: { input } }: SlotRun): boolean => (input?.buffer.byteLength ?? 0) <= MAX_INLINE_BYTES
 
 /** The threads of a sandbox process. One that crashes or has to be stopped is replaced when next needed. */
 export class SlotPool {
   private readonly slots = new Set<Slot>()
-  private queue: Run[] = []
+  private queue: SlotRun[] = []
 
   constructor(
     private readonly size: number,
@@ -53,7 +53,7 @@ export class SlotPool {
   }
 
   /** Call `assign` after the last of those that came together. */
-  add(run: Run): void {
+  add(run: SlotRun): void {
     this.queue.push(run)
   }
 
@@ -86,7 +86,7 @@ export class SlotPool {
       const share = Math.min(MAX_BATCH_RUNS, Math.ceil(this.queue.length / this.size))
       const runs = this.queue.slice(0, slot.hasRun && slot.cursor.wasLastTaskTiny ? share : 1)
       if (runs.length > 1 && runs.every(isSmall)) this.startBatch(slot, this.queue.splice(0, runs.length))
-      else this.start(slot, this.queue.shift() as Run)
+      else this.start(slot, this.queue.shift() as SlotRun)
     }
   }
 
@@ -100,7 +100,7 @@ export class SlotPool {
     this.report({ type: 'ended', id, outcome: { kind } })
   }
 
-  private start(slot: Slot, run: Run): void {
+  private start(slot: Slot, run: SlotRun): void {
     slot.attemptId = run.id
     const input = run.assignment.input?.buffer
     slot.thread.postMessage(run, input instanceof ArrayBuffer ? [input] : [])
@@ -108,7 +108,7 @@ export class SlotPool {
     slot.hasRun = true
   }
 
-  private startBatch(slot: Slot, runs: Run[]): void {
+  private startBatch(slot: Slot, runs: SlotRun[]): void {
     slot.batch = runs
     slot.cursor.open()
     slot.thread.postMessage({ type: 'batch', runs })
@@ -134,7 +134,7 @@ export class SlotPool {
     this.assign()
   }
 
-  private endBatch(slot: Slot, running: Run | undefined): void {
+  private endBatch(slot: Slot, running: SlotRun | undefined): void {
     this.queue = [...(slot.batch ?? []), ...this.queue]
     this.free(slot)
     slot.attemptId = running?.id

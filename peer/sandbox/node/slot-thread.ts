@@ -4,7 +4,7 @@ import { getOrCreate } from '../../../base/collections.js'
 import { MIB } from '../../../base/units.js'
 import { buffersOf, mapAssignment } from '../assignment.js'
 import type { SlotOutcome } from '../sandbox.js'
-import type { BatchCursor, FromThread, Run, ToThread } from './batch.js'
+import type { BatchCursor, FromThread, SlotRun, ToThread } from './batch.js'
 import { noteGarbage } from './memory.js'
 import type * as RealmExports from './realm/entry.js'
 import type { RealmHost } from './realm/host.js'
@@ -43,7 +43,7 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
   let current: Realm | undefined
   let hasRun = false
 
-  function start({ id, assignment }: Run, ended: (outcome: SlotOutcome) => void, willPrint?: () => void): void {
+  function start({ id, assignment }: SlotRun, ended: (outcome: SlotOutcome) => void, willPrint?: () => void): void {
     const realm = getOrCreate(realms, assignment.driver, () => spare.pop() ?? createRealm())
     mapAssignment(assignment, ({ buffer }) => realm.adopt(buffer))
     current = realm
@@ -65,9 +65,9 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
     })
   }
 
-  function continueBatch(runs: Run[], outcomes: SlotOutcome[]): void {
+  function continueBatch(runs: SlotRun[], outcomes: SlotOutcome[]): void {
     const position = outcomes.length
-    const run = runs[position] as Run
+    const run = runs[position] as SlotRun
     const close = (isNextRunning: boolean): boolean => {
       const wasOpen = cursor.close() !== undefined
       if (wasOpen) post({ type: 'batch-closed', outcomes, isNextRunning }, outcomes.flatMap(buffersOf))
