@@ -92,13 +92,12 @@ export class Coordinator {
     for (const channel of this.channels) channel.fail('The coordinator is stopping.')
   }
 
-  /** It takes effect after the present event, which may still be walking the peer's attempts. */
   private ban(peer: Peer, reason: string): boolean {
     const { id, name, address, invite } = peer
     if (this.bans.has(id)) return false
     this.bans.set(id, { id, name, address, invite, reason })
     trimOldest(this.bans, MAX_BANS)
-    this.options.environment.clock.soon(() => this.sendAway(peer, `It is banned. ${reason}`))
+    this.sendAway(peer, `It is banned. ${reason}`)
     return true
   }
 

@@ -27,7 +27,7 @@ export class DriverHandler implements MemberHandler {
 
   receive(input: unknown): void {
     const { driver } = this
-    const { dispatcher, broadcasts, outputs, history, barriers } = this.services
+    const { dispatcher, stageBlobs, broadcasts, outputs, history, barriers } = this.services
     const message = parse(input)
     switch (message.type) {
       case 'open-stage':
@@ -51,7 +51,7 @@ export class DriverHandler implements MemberHandler {
         outputs.release(driver, message.group, false)
         break
       case 'result-taken':
-        dispatcher.resultTaken(this.stageOf(message.stage), message.partition)
+        stageBlobs.resultTaken(this.stageOf(message.stage), message.partition)
         break
       case 'close-stage':
         dispatcher.closeStage(this.stageOf(message.stage))
@@ -79,14 +79,14 @@ export class DriverHandler implements MemberHandler {
       part.removeDriver(this.driver)
   }
 
-  private openStage(number: number, spec: StageSpec, committed: number): void {
-    if (this.stages.has(number)) throw violation('It opened one stage twice.')
+  private openStage(submission: number, spec: StageSpec, committed: number): void {
+    if (this.stages.has(submission)) throw violation('It opened one stage twice.')
     for (const broadcast of spec.broadcasts) this.services.broadcasts.use(this.driver, broadcast)
-    this.stages.set(number, this.services.dispatcher.openStage(this.driver, number, spec, committed))
+    this.stages.set(submission, this.services.dispatcher.openStage(this.driver, submission, spec, committed))
   }
 
-  private stageOf(number: number): Stage {
-    const stage = this.stages.get(number)
+  private stageOf(submission: number): Stage {
+    const stage = this.stages.get(submission)
     if (!stage) throw violation('It named a stage that is not open.')
     return stage
   }

@@ -111,7 +111,7 @@ export class PeerHandler implements MemberHandler {
     const { dispatcher, environment } = this.services
     const attempt = dispatcher.attemptOf(this.peer, message.attempt)
     if (!attempt) return
-    if (message.type === 'started') dispatcher.scheduler.start(attempt, environment.clock.now())
+    if (message.type === 'started') dispatcher.scheduler.started(attempt, environment.clock.now())
     else if (message.type === 'ended') dispatcher.ended(attempt, message.outcome)
     else this.passOn(attempt, message.line)
   }
@@ -122,6 +122,6 @@ export class PeerHandler implements MemberHandler {
     // An honest peer stops at the limit, but starts over if its sandbox does.
     if (attempt.consoleLength > 8 * MAX_CONSOLE_LENGTH) throw violation('It sent console output far past the limit.')
     if (!live.has(attempt)) return
-    stage.queue.driver.send({ type: 'console', stage: stage.number, partition, attempt: attempt.number, line })
+    stage.queue.driver.send({ type: 'console', stage: stage.submission, partition, attempt: attempt.number, line })
   }
 }

@@ -6,18 +6,12 @@ import { Uplink } from '../blobs/uplink.js'
 import type { BlockMessage } from '../protocol/messages/blocks.js'
 import { Barriers } from './barriers.js'
 import { History } from './history/history.js'
-import type { Peer } from './members.js'
-import { Dispatcher } from './scheduling/dispatcher.js'
+import { type Authority, Dispatcher } from './scheduling/dispatcher.js'
 import { Outputs } from './storage/outputs.js'
+import { StageBlobs } from './storage/stage-blobs.js'
 import { BlobStore } from './storage/store.js'
 import { Broadcasts } from './swarm/broadcasts.js'
 import { Tracker } from './swarm/tracker.js'
-
-export interface Authority {
-  log(line: string): void
-  /** Returns whether that is news. */
-  ban(peer: Peer, reason: string): boolean
-}
 
 /** The parts of a coordinator that all its connections share. */
 export class Services {
@@ -26,6 +20,7 @@ export class Services {
   readonly tracker: Tracker
   readonly broadcasts: Broadcasts
   readonly outputs: Outputs
+  readonly stageBlobs: StageBlobs
   readonly history: History
   readonly dispatcher: Dispatcher
   readonly barriers = new Barriers()
@@ -40,6 +35,7 @@ export class Services {
     this.tracker = new Tracker(environment, this.store, this.uplink)
     this.broadcasts = new Broadcasts(this.tracker)
     this.outputs = new Outputs(this.store, this.tracker, environment.sha256)
+    this.stageBlobs = new StageBlobs(this.store, this.tracker, this.outputs)
     this.history = new History(environment)
     this.dispatcher = new Dispatcher(this)
   }
@@ -54,7 +50,7 @@ export class Services {
       arrived: (block) => {
         const blob = downloads.accept(block)
         if (!blob) return
-        this.dispatcher.incomingResults.progressed(blob)
+        if (blob.complete) this.dispatcher.blobCompleted()
         this.uplink.pump()
       },
     })

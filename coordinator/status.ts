@@ -8,7 +8,7 @@ import type { Services } from './services.js'
 
 export function statusOf({ services, drivers, bans, options }: Coordinator): Status {
   const { dispatcher, broadcasts, outputs, history, store, uplink } = services
-  const { loads, queues, ledger } = dispatcher.scheduler
+  const { loads, queues } = dispatcher.scheduler
   return {
     name: options.name ?? 'Emberswarm',
     banned: [...bans.values()],
@@ -16,7 +16,7 @@ export function statusOf({ services, drivers, bans, options }: Coordinator): Sta
     accumulators: history.accumulators.list(),
     peers: [...loads.byPeer.values()].map((load) => peerStatus(load, services)),
     drivers: [...drivers].map(({ id, name }) => ({ id, name })),
-    stages: [...queues.values()].flatMap((queue) =>
+    stages: [...queues.byDriver.values()].flatMap((queue) =>
       [...queue.stages].map((stage) => ({
         driver: queue.driver.name,
         name: printableLine(stage.spec.name),
@@ -34,7 +34,7 @@ export function statusOf({ services, drivers, bans, options }: Coordinator): Sta
         ...broadcasts.spreadOf(driver, id),
       })),
     ),
-    attempts: { ...ledger.tally },
+    attempts: { ...history.tally },
     blobs: store.size,
     outputs: outputs.size,
     blockBytesSent: uplink.sentBytes,

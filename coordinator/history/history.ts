@@ -7,6 +7,8 @@ import { JobHistory } from './jobs.js'
 
 /** What the dashboard shows of the past. All of it is bounded, and nothing depends on it. */
 export class History {
+  /** What became of all attempts since the coordinator started. */
+  readonly tally: Record<Fate, number> = { committed: 0, failed: 0, lost: 0, discarded: 0, checked: 0 }
   readonly jobs: JobHistory
   readonly accumulators: AccumulatorHistory
   private readonly attempts: AttemptHistory
@@ -18,6 +20,7 @@ export class History {
   }
 
   attemptEnded(attempt: Attempt, fate: Fate): void {
+    this.tally[fate]++
     // One that only waited in a queue has nothing to show.
     if (attempt.startedAtMs === undefined && attempt.isSentAhead) return
     this.attempts.record(attempt, this.jobOf(attempt), fate, this.environment.clock.now())

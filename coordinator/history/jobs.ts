@@ -63,13 +63,13 @@ export class JobHistory {
       this.ended.delete(key)
       this.running.set(key, Object.assign(job, { state: 'running', endMs: undefined }))
     }
-    job.stages.set(stage.number, stage)
+    job.stages.set(stage.submission, stage)
     trimOldest(job.stages, MAX_STAGES_PER_JOB)
   }
 
-  stageClosed(stage: Stage): void {
+  stageClosed(stage: Stage, unfinishedTasks: number): void {
     const stages = this.find(stage.queue.driver, stage.spec.job.id)?.stages
-    if (stages?.has(stage.number)) stages.set(stage.number, { ...figuresOf(stage), running: 0 })
+    if (stages?.has(stage.submission)) stages.set(stage.submission, figuresOf(stage, unfinishedTasks))
   }
 
   jobEnded(driver: Driver, { job: number, state, error }: JobEnded): void {
@@ -97,7 +97,7 @@ export class JobHistory {
       state: job.state,
       durationMs: Math.round((job.endMs ?? this.clock.now()) - job.startMs),
       error: job.error,
-      stages: [...job.stages.values()].map((stage) => ('spec' in stage ? figuresOf(stage) : stage)),
+      stages: [...job.stages.values()].map((stage) => ('spec' in stage ? figuresOf(stage, stage.tasks.size) : stage)),
     }))
   }
 
@@ -109,10 +109,10 @@ export class JobHistory {
   }
 }
 
-function figuresOf({ spec, committed, tasks, running, retried, lastFailure }: Stage): StageStatus {
+function figuresOf({ spec, committed, running, retried, lastFailure }: Stage, unfinishedTasks: number): StageStatus {
   return {
     name: printableLine(spec.name),
-    tasks: Math.max(spec.expectedTasks, committed + tasks.size),
+    tasks: Math.max(spec.expectedTasks, committed + unfinishedTasks),
     committed,
     running: running.size,
     retries: retried,

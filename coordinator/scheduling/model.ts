@@ -1,5 +1,7 @@
+import type { BlobId } from '../../protocol/blob-id.js'
 import type { StageSpec } from '../../protocol/messages/driver.js'
 import type { Failure, TaskData } from '../../protocol/messages/fields.js'
+import type { Success } from '../../protocol/messages/peer.js'
 import type { Driver, Peer } from '../members.js'
 
 /** A peer, as the scheduler sees it. */
@@ -7,6 +9,8 @@ export interface PeerLoad {
   readonly peer: Peer
   /** Each stays until the peer reports its end, even after it is cancelled. Those beyond its slots were sent ahead. */
   readonly attempts: Map<number, Attempt>
+  /** Attempts that have succeeded and freed their slots, while the coordinator pulls their blobs. */
+  readonly delivering: Map<Attempt, Claim>
   committed: number
   /** Its results that another peer confirmed, since the last that was outvoted. */
   agreements: number
@@ -31,8 +35,8 @@ export interface DriverQueue {
 export interface Stage {
   /** Unique in this coordinator. Peers know the stage by it. */
   readonly id: number
-  /** The driver knows it by this. */
-  readonly number: number
+  /** The driver's number for the submission that opened the stage. */
+  readonly submission: number
   readonly queue: DriverQueue
   readonly spec: StageSpec
   /** Uncommitted tasks by partition. Each is in exactly one of the three sets below. */
@@ -67,9 +71,11 @@ export interface Task {
   readonly stage: Stage
   readonly partition: number
   readonly data: TaskData
+  /** The task counts only once the coordinator has a copy of its output. */
+  readonly copyOutput: boolean
   /** The load that holds its input, and for how long it waits for that one. */
   home: { load: PeerLoad; untilMs: number } | undefined
-  /** Attempts that may still succeed. */
+  /** Attempts that may still be committed. A commit empties the set, so a task is committed once. */
   readonly live: Set<Attempt>
   attemptsMade: number
   readonly failures: { load: PeerLoad; atMs: number }[]
@@ -77,8 +83,6 @@ export interface Task {
   readonly votes: Vote[]
   /** Started attempts whose peer left. */
   losses: number
-  /** Set once, by the ledger. */
-  committedBy: Attempt | undefined
 }
 
 export interface Attempt {
@@ -92,8 +96,15 @@ export interface Attempt {
   isRecalled: boolean
   startedAtMs: number | undefined
   consoleLength: number
-  /** Of its result, once that has won a vote. */
-  digest: string | undefined
+}
+
+/** A peer's word that an attempt has succeeded. */
+export interface Claim {
+  readonly success: Success
+  /** Equal for equal results. Absent where the stage needs no vote. */
+  readonly digest: string | undefined
+  /** The coordinator must have these before the attempt counts, as the peer may leave. */
+  readonly missingBlobs: BlobId[]
 }
 
 export interface Vote {
@@ -101,10 +112,10 @@ export interface Vote {
   readonly digest: string
 }
 
-export function newStage(id: number, number: number, queue: DriverQueue, spec: StageSpec): Stage {
+export function newStage(id: number, submission: number, queue: DriverQueue, spec: StageSpec): Stage {
   return {
     id,
-    number,
+    submission,
     queue,
     spec,
     tasks: new Map(),
@@ -121,17 +132,31 @@ export function newStage(id: number, number: number, queue: DriverQueue, spec: S
   }
 }
 
-export function newTask(stage: Stage, partition: number, data: TaskData): Task {
+export function newTask(stage: Stage, partition: number, data: TaskData, copyOutput: boolean): Task {
   return {
     stage,
     partition,
     data,
+    copyOutput,
     home: undefined,
     live: new Set(),
     attemptsMade: 0,
     failures: [],
     votes: [],
     losses: 0,
-    committedBy: undefined,
+  }
+}
+
+export function newAttempt(id: number, task: Task, load: PeerLoad, nowMs: number): Attempt {
+  return {
+    id,
+    task,
+    load,
+    number: task.attemptsMade++,
+    sentAtMs: nowMs,
+    isSentAhead: load.attempts.size >= load.peer.slots,
+    isRecalled: false,
+    startedAtMs: undefined,
+    consoleLength: 0,
   }
 }

@@ -22,6 +22,7 @@ export class PeerLoads {
     const load: PeerLoad = {
       peer,
       attempts: new Map(),
+      delivering: new Map(),
       committed: 0,
       agreements: 0,
       strikes: 0,

@@ -4,7 +4,8 @@ import { MAX_ATTEMPTS_PER_SLOT } from '../../protocol/limits.js'
 import type { PeerLoad, Stage, Task } from './model.js'
 import type { PeerLoads } from './peer-loads.js'
 import { suitsRetry } from './retries.js'
-import { mayVote } from './voting.js'
+import { deservesCopy } from './stragglers.js'
+import { mayVote, needsVoters } from './voting.js'
 
 /** Tasks near the front are enough to look at, as the rest come up in turn. */
 const MAX_CONSIDERED = 64
@@ -34,6 +35,16 @@ export function waitingTask(stage: Stage, load: PeerLoad, loads: PeerLoads, nowM
     firstOf(stage.freshByHome.get(load) ?? []) ??
     findNearFront(stage.fresh, ({ home }) => !home || nowMs >= home.untilMs || !loads.usable.has(home.load))
   )
+}
+
+/** A running task that an idle slot of this peer should run too: for a vote, or in a race with a straggler. */
+export function taskToCopy(stage: Stage, load: PeerLoad, loads: PeerLoads, nowMs: number): Task | undefined {
+  for (const task of stage.running) {
+    const isWanted = needsVoters(task) || (stage.spec.speculation && deservesCopy(task, load, nowMs))
+    if (!isWanted || [...task.live].some((attempt) => attempt.load === load)) continue
+    if (mayVote(task, load, loads.peersByInvite)) return task
+  }
+  return undefined
 }
 
 function findNearFront(tasks: Set<Task>, suits: (task: Task) => boolean): Task | undefined {

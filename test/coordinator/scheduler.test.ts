@@ -1,74 +1,73 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
+import { newTask } from '../../coordinator/scheduling/model.js'
 import { Scheduler } from '../../coordinator/scheduling/scheduler.js'
 
 const FAILURE = { kind: 'error', summary: 'boom' }
 
+const label = ({ task, load }) => `${task.stage.spec.name}${task.partition}@${load.peer.id}`
+
+/** The commands that a transcript shows. */
+const WORDING = {
+  run: ({ attempt }) => `run ${label(attempt)}`,
+  cancel: ({ attempt }) => `cancel ${label(attempt)}`,
+  recall: ({ attempt }) => `recall ${label(attempt)}`,
+  commit: ({ attempt }) => `commit ${label(attempt)}`,
+  'pull-result': ({ attempt }) => `pull ${label(attempt)}`,
+  'report-failure': ({ attempt, failure }) => `give up ${label(attempt)}: ${failure.summary}`,
+  'report-lost-input': ({ task }) => `lost input of ${task.stage.spec.name}${task.partition}`,
+  'set-aside': ({ load }) => `set aside ${load.peer.id}`,
+  'ask-for-voters': () => 'needs another peer',
+  ban: ({ load }) => `ban ${load.peer.id}`,
+}
+
 /** Drives a scheduler by hand. Each step returns the commands that it caused, as text. */
 function scenario(slotsByPeer) {
-  let commands = []
   let nowMs = 0
-  const label = ({ task, load }) => `${task.stage.spec.name}${task.partition}@${load.peer.id}`
+  let lostInputs = []
   const attempts = new Map()
+  const peers = new Map()
   const scheduler = new Scheduler(
-    {
-      hasInputs: () => true,
-      introduce() {},
-      ended() {},
-      recall: (attempt) => commands.push(`recall ${label(attempt)}`),
-      ban: (load) => commands.push(`ban ${load.peer.id}`),
-      lacksVoters: () => commands.push('needs another peer'),
-      retire() {},
-      run(attempt) {
-        if (!attempt.isSentAhead) attempt.startedAtMs = nowMs
-        attempts.set(label(attempt), attempt)
-        commands.push(`run ${label(attempt)}`)
-      },
-      cancel: (attempt) => commands.push(`cancel ${label(attempt)}`),
-      commit: (attempt) => commands.push(`commit ${label(attempt)}`),
-      setAside: (load) => commands.push(`set aside ${load.peer.id}`),
-      fail(attempt, failure) {
-        commands.push(`give up ${label(attempt)}: ${failure.summary}`)
-        scheduler.closeStage(attempt.task.stage)
-      },
-    },
+    () => lostInputs,
     () => 0.5,
   )
-  const peers = new Map()
   const step =
     (event) =>
     (...args) => {
-      commands = []
-      event(...args)
-      scheduler.rebalance(nowMs)
-      return commands.join(', ')
+      const commands = [...(event(...args) ?? []), ...scheduler.rebalance(nowMs)]
+      for (const { attempt } of commands.filter(({ type }) => type === 'run')) {
+        if (!attempt.isSentAhead) attempt.startedAtMs = nowMs
+        attempts.set(label(attempt), attempt)
+      }
+      return commands.flatMap((command) => WORDING[command.type]?.(command) ?? []).join(', ')
     }
-  const end = (name) => {
-    scheduler.freeSlot(attempts.get(name))
-    return attempts.get(name)
-  }
+  const claim = (name, digest, missingBlobs = []) =>
+    scheduler.succeeded(attempts.get(name), { success: {}, digest, missingBlobs }, nowMs)
   const steps = {
     join: step((id, slots = 1, traits = {}) => scheduler.loads.add(peers.set(id, { id, slots, ...traits }).get(id))),
     leave: step((id) => scheduler.removePeer(peers.get(id))),
     submit: step((name, tasks, spec = {}) => {
-      const stage = scheduler.openStage({ id: name }, 1, {
+      const stage = scheduler.queues.open({ id: name }, 1, {
         name,
         maxFailures: 4,
         speculation: true,
         verify: 1,
         ...spec,
       })
-      for (let partition = 0; partition < tasks; partition++) scheduler.addTask(stage, partition, {})
+      for (let partition = 0; partition < tasks; partition++)
+        scheduler.addTask(newTask(stage, partition, {}, false), undefined, nowMs)
     }),
-    succeed: step((name) => scheduler.succeed(end(name), {}, nowMs)),
-    answer: step((name, digest) => {
-      const attempt = end(name)
-      if (scheduler.vote(attempt, digest, nowMs)) scheduler.succeed(attempt, {}, nowMs)
+    succeed: step((name) => claim(name)),
+    answer: step(claim),
+    announce: step((name) => claim(name, undefined, ['a large result'])),
+    deliver: step((name) => scheduler.delivered(attempts.get(name), nowMs)),
+    started: step((name) => scheduler.started(attempts.get(name), nowMs)),
+    givenBack: step((name) => scheduler.recalled(attempts.get(name))),
+    fail: step((name) => scheduler.failed(attempts.get(name), FAILURE, nowMs)),
+    stopped: step((name) => scheduler.stopped(attempts.get(name))),
+    loseInputs: step(() => {
+      lostInputs = ['an output']
     }),
-    started: step((name) => scheduler.start(attempts.get(name), nowMs)),
-    givenBack: step((name) => scheduler.takeBack(end(name))),
-    fail: step((name) => scheduler.fail(end(name), FAILURE, nowMs)),
-    stopped: step((name) => scheduler.lose(end(name))),
     wait: step((ms) => {
       nowMs += ms
     }),
@@ -190,7 +189,7 @@ test('verify commits when two peers agree, asks a third to break a tie, and bans
   assert.equal(s.answer('a0@p', 'right'), '')
   assert.equal(s.answer('a0@liar', 'wrong'), 'needs another peer')
   assert.equal(s.join('q'), 'run a0@q')
-  assert.equal(s.answer('a0@q', 'right'), 'ban liar, commit a0@q')
+  assert.equal(s.answer('a0@q', 'right'), 'commit a0@q, ban liar')
 })
 
 test('verify bans no peer that only another engine contradicts', () => {
@@ -222,4 +221,23 @@ test('adaptive verify checks a new peer every time, and a proven one by sample',
     return second ? 2 : 1
   }
   assert.deepEqual([...'abcdefghij'].map(answersFor), [2, 2, 2, 2, 2, 2, 2, 2, 1, 1])
+})
+
+test('a large result counts once it is here, and not if its peer leaves first', () => {
+  const s = scenario({ p: 1 })
+  s.submit('a', 1)
+  assert.equal(s.announce('a0@p'), 'pull a0@p')
+  s.join('q')
+  assert.equal(s.leave('p'), 'run a0@q')
+  assert.equal(s.deliver('a0@p'), '')
+  assert.equal(s.announce('a0@q'), 'pull a0@q')
+  assert.equal(s.deliver('a0@q'), 'commit a0@q')
+  assert.equal(s.deliver('a0@q'), '')
+})
+
+test('a task whose input is lost goes back to its driver', () => {
+  const s = scenario({})
+  s.submit('a', 1)
+  s.loseInputs()
+  assert.equal(s.join('p'), 'lost input of a0')
 })

@@ -15,12 +15,15 @@ export function checkCoordinator({ services }: Coordinator): void {
       assert.ok(loads.byPeer.has(other) && mesh.linksOf(other).get(peer) === link, 'a link has only one end')
     }
   }
-  for (const queue of queues.values()) {
+  for (const queue of queues.byDriver.values()) {
     let live = 0
     for (const { tasks, fresh, retries, running } of queue.stages) {
       assert.ok(fresh.size + retries.size + running.size === tasks.size, 'a task is in two queues, or in none')
       for (const task of running) {
-        assert.ok(task.live.size > 0 && !task.committedBy, 'a running task has no attempt, or is committed')
+        assert.ok(
+          task.live.size > 0 && tasks.get(task.partition) === task,
+          'a running task has no attempt, or is retired',
+        )
         for (const { load } of task.live)
           assert.ok(loads.byPeer.has(load.peer), 'a live attempt is on a peer that left')
         live += task.live.size

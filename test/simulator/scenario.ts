@@ -219,7 +219,7 @@ class Scenario {
     for (const program of this.programs) program.checkUntouched()
     if (!coordinator) return
     checkCoordinator(coordinator.core)
-    const { tally } = coordinator.core.services.dispatcher.scheduler.ledger
+    const { tally } = coordinator.core.services.history
     for (const fate of ['failed', 'lost', 'discarded'] as const) {
       if (tally[fate] > 0) this.seen.add(`attempt ${fate}`)
     }

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { MerkleTree } from '../../blobs/merkle-tree.js'
-import { Ledger as CoordinatorLedger } from '../../coordinator/scheduling/ledger.js'
-import { Ledger as DriverLedger } from '../../driver/jobs/ledger.js'
+import { Scheduler } from '../../coordinator/scheduling/scheduler.js'
+import { Ledger } from '../../driver/jobs/ledger.js'
 import { runScenario } from './scenario.js'
 
 async function runSeeds(count, variant = {}) {
@@ -32,8 +32,8 @@ test('with verify: 2 and a fifth of the peers lying, no wrong value is committed
 })
 
 const SABOTAGE = [
-  ["the coordinator's duplicate check", CoordinatorLedger, 'isCommitted', false, /committed a task twice/],
-  ["the driver's duplicate check", DriverLedger, 'isCounted', false, /accumulator is not exact/],
+  ["the scheduler's guard against a second commit", Scheduler, 'isLive', true, /committed a task twice/],
+  ["the driver's duplicate check", Ledger, 'isCounted', false, /accumulator is not exact/],
   ['the check of blocks', MerkleTree, 'verify', true, /a result is wrong|malformed|CBOR|do not fit|stays after/],
 ]
 

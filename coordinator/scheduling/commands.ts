@@ -1,0 +1,28 @@
+import type { BlobId } from '../../protocol/blob-id.js'
+import type { Failure } from '../../protocol/messages/fields.js'
+import type { Success } from '../../protocol/messages/peer.js'
+import type { Fate } from '../../protocol/status.js'
+import type { Attempt, PeerLoad, Stage, Task } from './model.js'
+
+/** What the scheduler has decided. The dispatcher carries out each list of commands in order. */
+export type Command =
+  /** A peer is about to get its first attempt of a stage. */
+  | { type: 'introduce'; stage: Stage; load: PeerLoad }
+  | { type: 'run' | 'cancel' | 'recall'; attempt: Attempt }
+  /** The attempt will be committed once the coordinator has these blobs. */
+  | { type: 'pull-result'; attempt: Attempt; blobs: BlobId[] }
+  /** The attempt's peer need keep the blobs of this success no longer. */
+  | { type: 'drop-result' | 'commit'; attempt: Attempt; success: Success }
+  | { type: 'record'; attempt: Attempt; fate: Fate }
+  /** The task is dropped, because nobody holds these inputs. */
+  | { type: 'report-lost-input'; task: Task; blobs: BlobId[] }
+  /** The task is committed or dropped, or its stage is closed. */
+  | { type: 'retire'; task: Task }
+  | { type: 'report-failure'; attempt: Attempt; failure: Failure }
+  /** With `keepBlobs`, peers may keep what the stage shared, for a driver that comes back. */
+  | { type: 'close-stage'; stage: Stage; unfinishedTasks: number; keepBlobs: boolean }
+  | { type: 'set-aside'; load: PeerLoad }
+  /** Every peer has given its answer, and the answers do not settle the task. */
+  | { type: 'ask-for-voters'; task: Task }
+  /** Always last in its list, since the banned peer's departure is the scheduler's next event. */
+  | { type: 'ban'; load: PeerLoad; task: Task }
