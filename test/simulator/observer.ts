@@ -8,8 +8,20 @@ import type { World } from './world.js'
 
 const REPEATED_MESSAGES = 4
 
+/** Whether a line of the world's log tells how a connection ended that had results repeated on it. */
+export type IsAboutReplay = (line: string, position: number) => boolean
+
 /** Watches what the coordinator commits. With `repeats`, each new connection also gets the last one's results again. */
-export function observe(world: World, repeats: boolean, seen: Set<string>): void {
+export function observe(world: World, repeats: boolean, seen: Set<string>): IsAboutReplay {
+  /** The driver whose replayed connection closed, by the position of the next line in the log. */
+  const closings = new Map<number, string>()
+  const watchClosing = (end: End, driver: string): void => {
+    const close = end.close.bind(end)
+    end.close = () => {
+      closings.set(world.log.length, driver)
+      close()
+    }
+  }
   const lastResults = new Map<Host, (ToDriver | FromPeer)[]>()
   world.connected = (client, role) => {
     const sender: End = role === 'driver' ? client.other : client
@@ -36,7 +48,9 @@ export function observe(world: World, repeats: boolean, seen: Set<string>): void
       isGreeted = true
       lastResults.delete(client.host)
       seen.add('repeat')
+      for (const end of role === 'driver' ? [client, client.other] : []) watchClosing(end, client.host.address)
       return encodeCbor([...messages, ...earlier])
     }
   }
+  return (line, position) => closings.has(position) && new RegExp(`^(Driver )?${closings.get(position)}\\b`).test(line)
 }

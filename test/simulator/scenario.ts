@@ -11,7 +11,7 @@ import { between, oneOf } from '../support/random.js'
 import { RandomProgram } from '../support/random-program.js'
 import { Faults } from './faults.js'
 import { checkCoordinator, isEmpty } from './invariants.js'
-import { observe } from './observer.js'
+import { type IsAboutReplay, observe } from './observer.js'
 import { type Compute, computeNow, SimulatedSandbox } from './sandbox.js'
 import { type SimulatedDriver, type SimulatedPeer, type Wire, World } from './world.js'
 
@@ -101,8 +101,7 @@ class Scenario {
   private async weatherStorm(): Promise<Outcome> {
     const { world, seen, drivers } = this
     const { random, timeline } = world
-    const repeats = random() < 0.5
-    observe(world, repeats, seen)
+    const isAboutReplay = observe(world, random() < 0.5, seen)
     for (const _ of indicesBelow(between(random, this.variant.hasLiars ? 5 : 0, 7))) this.addPeer()
     const seeds = indicesBelow(between(random, 1, 2)).map(() => between(random, 0, 2 ** 30))
     await this.startPrograms(seeds, () => this.wire())
@@ -122,7 +121,7 @@ class Scenario {
 
     for (const { context } of drivers) await context.stop()
     await this.demand(() => this.isClean(), CLEANUP_LIMIT_MS, 'something of a driver stays after it has gone')
-    this.checkAccusations(repeats)
+    this.checkAccusations(isAboutReplay)
     const calm = await new Scenario(0, {}).runCalm(seeds)
     assert.deepEqual(
       this.programs.map(({ transcript }) => transcript),
@@ -229,10 +228,12 @@ class Scenario {
     }
   }
 
-  private checkAccusations(repeats: boolean): void {
+  private checkAccusations(isAboutReplay: IsAboutReplay): void {
     // No real connection repeats another's results. Here that can make a driver ask for a blob that is gone,
     // or add a task that is still open, which costs it that connection.
-    const accusations = this.world.log.filter((line) => !(repeats && /It withheld|It added one task twice/.test(line)))
+    const accusations = this.world.log.filter(
+      (line, position) => !(isAboutReplay(line, position) && /It withheld|It added one task twice/.test(line)),
+    )
     const accused = accusations.find((line) => /It (sent|withheld|named|opened|added|confirmed|changed)/.test(line))
     assert.equal(accused, undefined, `an honest party was accused: ${accused}`)
   }
