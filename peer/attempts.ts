@@ -4,9 +4,9 @@ import { violation } from '../base/errors.js'
 import { blobIdOf } from '../blobs/payload.js'
 import type { Payload } from '../protocol/messages/fields.js'
 import type { FromPeer, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'
-import type { BlobExchange } from './blobs/exchange.js'
 import type { SliceReader } from './blobs/slices.js'
 import type { TaskBlobs } from './blobs/task-blobs.js'
+import type { Transfers } from './blobs/transfers.js'
 import { type Assignment, mapAssignment } from './sandbox/assignment.js'
 import type { Content, RunningAttempt, Sandbox, SlotOutcome } from './sandbox/sandbox.js'
 
@@ -26,7 +26,7 @@ export interface AttemptsOptions {
   environment: Environment
   peerId: string
   sandbox: Sandbox
-  exchange: BlobExchange
+  transfers: Transfers
   slices: SliceReader
   taskBlobs: TaskBlobs
   /** To the coordinator. */
@@ -69,7 +69,7 @@ export class Attempts {
     const attempt: Attempt = { id, assignment, timeLimitMs: stage.timeLimitMs, lacksSlices: slices !== undefined }
     this.attempts.set(id, attempt)
     const inputBlob = blobIdOf(input)
-    if (inputBlob !== undefined) this.options.exchange.fetchInput(inputBlob)
+    if (inputBlob !== undefined) this.options.transfers.fetchInput(inputBlob)
     if (slices) attempt.stopReading = this.options.slices.read(slices, (bytes) => this.slicesRead(attempt, bytes))
     else this.startIfReady(attempt)
   }
@@ -112,12 +112,12 @@ export class Attempts {
 
   private startIfReady(attempt: Attempt): void {
     if (attempt.running || attempt.lacksSlices) return
-    const { sandbox, exchange, send } = this.options
+    const { sandbox, transfers, send } = this.options
     let isReady = true
     const assignment = mapAssignment(attempt.assignment, (payload): Content => {
       const { content, inflatedBytes } = payload
       if (typeof content !== 'string') return { blob: undefined, bytes: content, inflatedBytes }
-      const bytes = exchange.bytesOf(content)
+      const bytes = transfers.bytesOf(content)
       isReady &&= bytes !== undefined
       return {
         blob: payload === attempt.assignment.input ? undefined : content,
@@ -148,7 +148,7 @@ export class Attempts {
     attempt.stopReading?.()
     if (!this.attempts.delete(attempt.id)) return
     const inputBlob = blobIdOf(attempt.assignment.input)
-    if (inputBlob !== undefined) this.options.exchange.releaseInput(inputBlob)
+    if (inputBlob !== undefined) this.options.transfers.releaseInput(inputBlob)
     this.options.send({ type: 'ended', attempt: attempt.id, outcome: this.report(attempt, outcome) })
   }
 

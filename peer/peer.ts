@@ -118,11 +118,19 @@ export class Peer {
       maxUploadBytesPerSecond,
       taskBlobs,
       slices,
-      traffic: new TrafficMeter(environment.clock, this.traffic, () => exchange.unfinished, send),
+      traffic: new TrafficMeter(environment.clock, this.traffic, () => exchange.transfers.unfinished, send),
       completed: () => attempts.startReady(),
       released: (id) => sandbox.dropBlob(id),
     })
-    const attempts = new Attempts({ environment, peerId: welcome.id, sandbox, exchange, slices, taskBlobs, send })
+    const attempts = new Attempts({
+      environment,
+      peerId: welcome.id,
+      sandbox,
+      transfers: exchange.transfers,
+      slices,
+      taskBlobs,
+      send,
+    })
     const links: Links = new Links({
       clock: environment.clock,
       makers: linkMakers,
@@ -179,13 +187,13 @@ export class Peer {
         taskBlobs.dropResult(message.attempt)
         break
       case 'fetch':
-        exchange.fetch(message.blob)
+        exchange.transfers.fetch(message.blob)
         break
       case 'pull':
-        exchange.pull(message.blob, message.atOnce)
+        exchange.transfers.pull(message.blob, message.atOnce)
         break
       case 'release':
-        exchange.release(message.blob, message.keep)
+        exchange.transfers.release(message.blob, message.keep)
         break
       case 'open-link':
         links.open(message)
