@@ -4,12 +4,11 @@ import { formatBytes } from '../base/text.js'
 import { MIB } from '../base/units.js'
 import { Blob } from '../blobs/blob.js'
 import { FIRST_INTERNAL_BROADCAST, MAX_BLOCKS } from '../protocol/limits.js'
-import type { BroadcastRef } from '../protocol/messages/fields.js'
 import { registrations } from '../task/accumulators/accumulator.js'
 import { compress, unpacked } from './compression.js'
 import type { DriverCore } from './core.js'
-import type { Attachment } from './jobs/stage.js'
 import { broadcastHandles, decoderFor, type EncodedData, encodeData } from './references.js'
+import type { Attachment, PreparedBroadcast } from './wire/attachment.js'
 import { Lease } from './wire/lease.js'
 
 export interface BroadcastStats {
@@ -47,12 +46,6 @@ let internalBroadcasts = 0
 /** @internal */
 export function newInternalBroadcastId(): number {
   return FIRST_INTERNAL_BROADCAST + internalBroadcasts++
-}
-
-/** @internal */
-export interface PreparedBroadcast {
-  blob: Blob
-  ref: BroadcastRef
 }
 
 /** @internal */

@@ -1,13 +1,12 @@
-import type { CancelTimer, Clock } from '../base/clock.js'
+import type { Clock } from '../base/clock.js'
 import type { Environment } from '../base/environment.js'
 import { EmberswarmError } from '../base/errors.js'
-import { plural } from '../base/text.js'
 import { type CoordinatorAddress, dashboardLinkOf, isLoopback, joinLinkOf } from '../protocol/address.js'
 import { MAX_TIMER_MS } from '../protocol/limits.js'
 import type { Spread } from '../protocol/messages/driver.js'
 import type { Connect } from '../protocol/socket.js'
-import type { Job } from './jobs/job.js'
 import type { Settings } from './options.js'
+import { ShortageNotices } from './shortage.js'
 import type { Terminal } from './terminal.js'
 import { Connection } from './wire/connection.js'
 
@@ -26,8 +25,10 @@ export interface Platform {
   secret: string
 }
 
-/** Peers that are being replaced, or rejoining, are not worth a message. */
-const SHORTAGE_NOTICE_MS = 500
+/** What the core needs of a job, in order to end it. */
+interface RunningJob {
+  fail(error: unknown, state?: 'failed' | 'cancelled'): void
+}
 
 /** What a context's datasets and broadcasts share: the connection, the settings and the terminal. */
 export class DriverCore {
@@ -36,16 +37,12 @@ export class DriverCore {
   readonly environment: Environment
   readonly clock: Clock
   readonly isLocal: boolean
-  readonly jobs = new Map<number, Job>()
+  readonly jobs = new Map<number, RunningJob>()
   lostOutputAtMs = Number.NEGATIVE_INFINITY
-  private lastNumber = 0
+  private lastId = 0
   private readonly waits = new Set<Wait>()
-  /** How many peers each unfinished action or `waitForPeers` needs. */
-  private readonly demands = new Set<{ peers: number }>()
-  private readonly warnings = new Set<string>()
+  private readonly shortage: ShortageNotices
   private stopped: EmberswarmError | undefined
-  private shortageTimer: CancelTimer | undefined
-  private announced: 'shortage' | 'loss' | undefined
 
   constructor(
     private readonly address: CoordinatorAddress,
@@ -57,18 +54,20 @@ export class DriverCore {
     this.environment = environment
     this.clock = environment.clock
     this.isLocal = isLoopback(address.host)
+    const cluster = { peers: () => this.connection.capacity?.peers, joinLink: () => this.joinLink }
+    this.shortage = new ShortageNotices(cluster, terminal, this.clock)
     this.connection = new Connection({
       environment,
       connect,
       address: address.base,
       identity: { token, secret, name: settings.appName },
       reconnectLimitMs: settings.reconnectLimitMs,
-      changed: () => this.changed(),
-      lost: (reason) => {
-        if (this.demands.size === 0) return
-        this.announced = 'loss'
-        this.terminal.notice(`Lost the coordinator at ${address.base}. ${reason} Trying to get back to it.`)
+      changed: () => {
+        this.shortage.clusterChanged()
+        for (const wait of this.waits) wait.check()
       },
+      lost: (reason) =>
+        this.shortage.coordinatorLost(`Lost the coordinator at ${address.base}. ${reason} Trying to get back to it.`),
       failed: (error) => {
         for (const wait of this.waits) wait.reject(error)
         for (const job of this.jobs.values()) job.fail(error)
@@ -89,13 +88,13 @@ export class DriverCore {
     return dashboardLinkOf(this.connection.publicUrl ?? this.address.base, this.token)
   }
 
-  /** For jobs and stages. */
-  nextNumber(): number {
-    return ++this.lastNumber
+  /** For jobs and stages. Ids rise in the order of their making. */
+  nextId(): number {
+    return ++this.lastId
   }
 
-  addJob(job: Job): number {
-    const id = this.nextNumber()
+  addJob(job: RunningJob): number {
+    const id = this.nextId()
     this.jobs.set(id, job)
     return id
   }
@@ -109,15 +108,13 @@ export class DriverCore {
   async during<T>(peers: number, work: () => Promise<T>): Promise<T> {
     this.checkRunning()
     const keepAlive = setInterval(() => {}, MAX_TIMER_MS)
-    const demand = { peers }
-    this.demands.add(demand)
     this.connection.open()
-    this.watchShortage()
+    const withdrawDemand = this.shortage.demand(peers)
     try {
       return await work()
     } finally {
       clearInterval(keepAlive)
-      this.demands.delete(demand)
+      withdrawDemand()
     }
   }
 
@@ -136,12 +133,6 @@ export class DriverCore {
   async syncPeers(): Promise<void> {
     if (this.stopped) return
     await this.wait<void>(0, undefined, (resolve) => void this.connection.ask({ type: 'sync' }, () => resolve()))
-  }
-
-  warnOnce(key: string, message: () => string): void {
-    if (this.warnings.has(key)) return
-    this.warnings.add(key)
-    this.terminal.notice(`warning: ${message()}`)
   }
 
   stop(
@@ -174,41 +165,6 @@ export class DriverCore {
     return this.during(peers, work).finally(() => {
       this.waits.delete(wait)
       signal?.removeEventListener('abort', abort)
-    })
-  }
-
-  private changed(): void {
-    const { capacity } = this.connection
-    if (capacity && (this.announced === 'loss' || (this.announced && this.missingPeers() === 0))) {
-      this.terminal.notice(
-        this.announced === 'loss' ? 'The coordinator is back.' : `Going on with ${plural(capacity.peers, 'peer')}.`,
-      )
-      this.announced = undefined
-    }
-    for (const wait of this.waits) wait.check()
-    this.watchShortage()
-  }
-
-  private missingPeers(): number {
-    const peers = this.connection.capacity?.peers ?? Number.POSITIVE_INFINITY
-    return [...this.demands].reduce((most, demand) => Math.max(most, demand.peers - peers), 0)
-  }
-
-  private watchShortage(): void {
-    if (this.announced || this.shortageTimer || this.missingPeers() === 0) return
-    this.shortageTimer = this.clock.after(SHORTAGE_NOTICE_MS, () => {
-      this.shortageTimer = undefined
-      const missing = this.missingPeers()
-      if (missing === 0) return
-      this.announced = 'shortage'
-      const what = this.connection.capacity?.peers
-        ? plural(missing, 'more peer')
-        : missing === 1
-          ? 'a peer'
-          : plural(missing, 'peer')
-      this.terminal.notice(
-        `Waiting for ${what}. To join, open this link in a browser, or run: emberswarm peer '${this.joinLink}'`,
-      )
     })
   }
 }

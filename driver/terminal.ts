@@ -17,6 +17,7 @@ const CLEAR_LINE = '\r\x1b[K'
 /** All that a driver writes for people. It goes to standard error, so standard output is the job's. */
 export class Terminal {
   private readonly jobs = new Map<() => Progress, number>()
+  private readonly warnings = new Set<string>()
   private timer: NodeJS.Timeout | undefined
   private isBarShown = false
 
@@ -33,6 +34,12 @@ export class Terminal {
 
   notice(text: string): void {
     this.print(`emberswarm: ${text}`)
+  }
+
+  warnOnce(key: string, message: () => string): void {
+    if (this.warnings.has(key)) return
+    this.warnings.add(key)
+    this.notice(`warning: ${message()}`)
   }
 
   /** Shows a job until the returned function is called. */

@@ -13,10 +13,10 @@ import { Refusal } from '../../task/values/refusal.js'
 import { zeroCopyOf } from '../accumulators.js'
 import { broadcastStateOf } from '../broadcast.js'
 import type { DriverCore } from '../core.js'
-import type { Attachment } from '../jobs/stage.js'
 import { packageAt } from '../packages/exports.js'
 import { ImportWriter } from '../packages/imports.js'
 import { type Decode, decoderFor, type EncodedData, encodeData, referenceIdOf } from '../references.js'
+import type { Attachment } from '../wire/attachment.js'
 import { builtInPathOf } from './built-ins.js'
 import { type Code, locationOf } from './code.js'
 import { FunctionWriter } from './definition.js'
@@ -132,7 +132,7 @@ function wayOutThrough(path: object[]): string | undefined {
 
 function warnOfAssignment(core: DriverCore, name: string, code: Code): void {
   if (packageAt(code.location)) return
-  core.warnOnce(
+  core.terminal.warnOnce(
     `${code.location?.scriptId} ${name}`,
     () =>
       `The function at ${positionIn(code)} assigns to the captured variable \`${name}\`. ` +

@@ -1,8 +1,10 @@
 import type { Sink, Step } from '../../task/plan.js'
 import type { DriverCore } from '../core.js'
+import type { Reader } from '../jobs/feed.js'
+import { wholeOf } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
-import { KeptStage } from '../jobs/kept-stage.js'
-import type { KeptPartition, PieceSelection, Reader, Stage } from '../jobs/stage.js'
+import type { KeptStage } from '../jobs/kept-stage.js'
+import type { Stage } from '../jobs/stage.js'
 import { type Branch, StageBuilder } from './stage-builder.js'
 
 /** Begins a branch. It is called for each stage that computes the dataset. */
@@ -26,7 +28,7 @@ export class Lineage {
   followedBy(step: Step, method: string = step.kind): Lineage {
     // Named functions such as JSON.parse have optional parameters, and are left alone.
     if ('fn' in step && step.fn.name === '' && step.fn.length > 1 && step.kind !== 'mapPartitionsWithIndex') {
-      this.core.warnOnce(
+      this.core.terminal.warnOnce(
         `index ${method}`,
         () => `The function given to ${method}() gets one argument, and no index. For one, use zipWithIndex().`,
       )
@@ -44,6 +46,11 @@ export class Lineage {
   toStage(job: Job, name: string, sink: Sink): Stage {
     const builder = new StageBuilder(job)
     return builder.finish(name, this.branchIn(builder), sink)
+  }
+
+  toKeptStage(job: Job, name: string, sink: Sink): KeptStage {
+    const builder = new StageBuilder(job)
+    return builder.keep(name, this.branchIn(builder), sink)
   }
 
   unpersist(): void {
@@ -69,20 +76,16 @@ export class Lineage {
   private readCache(builder: StageBuilder): Branch {
     if (!this.cache || this.cache.isDropped) {
       const own = new StageBuilder(builder.job)
-      this.cache = new KeptStage(this.core, own.finish('cache', this.compute(own), { kind: 'store' }))
+      this.cache = own.keep('cache', this.compute(own), { kind: 'store' })
     }
     const { cache } = this
     builder.readFrom(cache)
     const open = (job: Job): Reader => ({
       async read(index) {
-        const output = await cache.begin(index, job)
-        return typeof output === 'number' ? output : { place: { index }, selections: [wholeOf([output])] }
+        const partition = await cache.begin(index, job)
+        return typeof partition === 'number' ? partition : { place: { index }, selections: [wholeOf([partition])] }
       },
     })
     return { pipeline: { source: { kind: 'stored' }, steps: [] }, feed: { expected: cache.expected, open } }
   }
-}
-
-export function wholeOf(outputs: KeptPartition[]): PieceSelection {
-  return { outputs, pieces: () => [0, 1] }
 }

@@ -2,9 +2,9 @@ import { firstIndexWhere } from '../../base/collections.js'
 import { MAX_SLICES } from '../../protocol/limits.js'
 import type { Callback, Gather, Layout, OutputSink, Place } from '../../task/plan.js'
 import { comparatorFor } from '../../task/values/keys.js'
+import { type Feed, fixedFeed, type KeptPartition, type TaskOutput } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
-import { KeptStage } from '../jobs/kept-stage.js'
-import { type Feed, fixedFeed, type KeptPartition, type Made } from '../jobs/stage.js'
+import type { KeptStage } from '../jobs/kept-stage.js'
 import type { DatasetSource, Lineage } from './lineage.js'
 import { checkPartitions } from './sources.js'
 import { StageBuilder } from './stage-builder.js'
@@ -34,9 +34,8 @@ export function shuffled({ method, parents, partitions: wanted, sinkFor, gather 
     })
     const partitions =
       wanted ?? Math.min(MAX_DEFAULT_PARTITIONS, Math.max(1, ...sides.map(({ branch }) => branch.feed.expected)))
-    const stages = sides.map(
-      ({ builder, branch }, side) =>
-        new KeptStage(job.core, builder.finish(method, branch, sinkFor(partitions, side as 0 | 1))),
+    const stages = sides.map(({ builder, branch }, side) =>
+      builder.keep(method, branch, sinkFor(partitions, side as 0 | 1)),
     )
     return {
       stages,
@@ -74,7 +73,10 @@ export function sorted(
 function pieceFeed(stages: KeptStage[], partitions: number): Feed {
   return fixedFeed(partitions, async (index, job) => {
     const sides = await Promise.all(stages.map((stage) => stage.makeAll(job)))
-    return { place: { index }, selections: sides.map((outputs) => ({ outputs, pieces: () => [index, index + 1] })) }
+    return {
+      place: { index },
+      selections: sides.map((writers) => ({ partitions: writers, pieces: () => [index, index + 1] })),
+    }
   })
 }
 
@@ -83,29 +85,29 @@ function rangeFeed(stage: KeptStage, partitions: number, ascending: boolean): Fe
   const compare = comparatorFor(ascending)
   let bounds: unknown[] | undefined
   return fixedFeed(partitions, async (index, job) => {
-    let outputs = await stage.makeAll(job)
-    while (!bounds && outputs.some(({ made }) => !made)) outputs = await stage.makeAll(job)
-    bounds ??= boundsOf(outputs, partitions, compare)
+    let writers = await stage.makeAll(job)
+    while (!bounds && writers.some(({ output }) => !output)) writers = await stage.makeAll(job)
+    bounds ??= boundsOf(writers, partitions, compare)
     const [from, to] = [index - 1, index].map((at) =>
       at in (bounds as unknown[]) ? [bounds?.[at]] : undefined,
     ) as NonNullable<Place['bounds']>
-    const pieces = ({ value }: Made): [number, number] => {
+    const pieces = ({ value }: TaskOutput): [number, number] => {
       const { firstKeys = [] } = value as Layout
       const firstFrom = ([bound]: [unknown]): number => firstIndexWhere(firstKeys, (key) => compare(key, bound) >= 0)
       return [from ? Math.max(0, firstFrom(from) - 1) : 0, to ? firstFrom(to) : firstKeys.length]
     }
-    return { place: { index, bounds: [from, to] }, selections: [{ outputs, pieces }] }
+    return { place: { index, bounds: [from, to] }, selections: [{ partitions: writers, pieces }] }
   })
 }
 
 /** The first key of each partition but the first, such that all hold about as many items. None if there are no items. */
 function boundsOf(
-  outputs: KeptPartition[],
+  writers: KeptPartition[],
   partitions: number,
   compare: (left: unknown, right: unknown) => number,
 ): unknown[] {
-  const samples = outputs.flatMap(({ made }) => {
-    const { firstKeys = [], counts = [] } = (made as Made).value as Layout
+  const samples = writers.flatMap(({ output }) => {
+    const { firstKeys = [], counts = [] } = (output as TaskOutput).value as Layout
     return firstKeys.map((key, piece) => ({ key, count: counts[piece] as number }))
   })
   samples.sort((left, right) => compare(left.key, right.key))

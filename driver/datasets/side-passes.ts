@@ -1,4 +1,5 @@
 /** Narrow transformations that need a pass of their own over a dataset first. */
+
 import { concatBytes } from '../../base/bytes.js'
 import { EmberswarmError } from '../../base/errors.js'
 import { formatBytes } from '../../base/text.js'
@@ -6,21 +7,24 @@ import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
 import { joinPieces, OUTPUT_HEADER_BYTES } from '../../task/pieces.js'
 import { partitionStart } from '../../task/plan.js'
 import { newInternalBroadcastId, prepareBroadcast } from '../broadcast.js'
+import { mapFeed, type Reader, wholeOf } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
-import { KeptStage } from '../jobs/kept-stage.js'
 import { ALL_AT_ONCE, resultsOf } from '../jobs/results.js'
-import { type Attachment, mapFeed, type Reader, type Stage, type Work } from '../jobs/stage.js'
+import type { Stage, StageAttachment } from '../jobs/stage.js'
 import { blaming, bytesOf, countOf } from '../jobs/untrusted.js'
+import type { Work } from '../jobs/work.js'
 import { Lease } from '../wire/lease.js'
-import { type DatasetSource, type Extension, type Lineage, wholeOf } from './lineage.js'
+import type { DatasetSource, Extension, Lineage } from './lineage.js'
+import { StageBuilder } from './stage-builder.js'
 
 /** As in an output, so that a table of no partitions is still a blob. */
 const TABLE_HEADER = joinPieces([], OUTPUT_HEADER_BYTES).bytes
 
 export function zipWithIndex(parent: Lineage): Extension {
   return (branch, builder) => {
-    const counting = parent.toStage(builder.job, 'zipWithIndex', { kind: 'count' })
-    for (const kept of counting.upstream) builder.readFrom(kept)
+    const own = new StageBuilder(builder.job)
+    const counting = own.finish('zipWithIndex', parent.branchIn(own), { kind: 'count' })
+    for (const kept of own.upstream) builder.readFrom(kept)
     const { steps } = branch.pipeline
     steps.push({ kind: 'zipWithIndex', offset: steps.filter(({ kind }) => kind === 'zipWithIndex').length })
     let starts: number[] | undefined
@@ -43,16 +47,16 @@ async function startsOf(counting: Stage, job: Job): Promise<number[]> {
 /** The parent's partitions are stored for the length of the job, and each new one reads a run of them. */
 export function coalesced(parent: Lineage, most: number): DatasetSource {
   return (builder) => {
-    const stored = new KeptStage(parent.core, parent.toStage(builder.job, 'coalesce', { kind: 'store' }))
+    const stored = parent.toKeptStage(builder.job, 'coalesce', { kind: 'store' })
     stored.isDropped = true
     builder.readFrom(stored)
     const open = (job: Job): Reader => ({
       async read(index) {
-        const outputs = await stored.beginAll(job)
-        const count = Math.min(most, outputs.length)
+        const partitions = await stored.beginAll(job)
+        const count = Math.min(most, partitions.length)
         if (index >= count) return count
-        const startOf = (at: number): number => partitionStart(at, count, outputs.length)
-        return { place: { index }, selections: [wholeOf(outputs.slice(startOf(index), startOf(index + 1)))] }
+        const startOf = (at: number): number => partitionStart(at, count, partitions.length)
+        return { place: { index }, selections: [wholeOf(partitions.slice(startOf(index), startOf(index + 1)))] }
       },
     })
     return {
@@ -67,12 +71,12 @@ export function broadcastJoin(small: Lineage, keepsLeft: boolean): Extension {
   return ({ pipeline }, builder) => {
     const { core } = small
     const id = newInternalBroadcastId()
-    const table = new KeptStage(core, small.toStage(builder.job, 'broadcastJoin', { kind: 'table' }))
+    const table = small.toKeptStage(builder.job, 'broadcastJoin', { kind: 'table' })
     builder.readFrom(table)
     let prepared: ReturnType<typeof prepareBroadcast> | undefined
-    const prepare: Attachment['prepare'] = async (job) => {
+    const prepare: StageAttachment['prepare'] = async (job) => {
       const madeFrom = await table.makeAll(job)
-      const parts = madeFrom.map(({ made, work }) => blaming(work as Work, () => bytesOf(made?.value)))
+      const parts = madeFrom.map(({ output, work }) => blaming(work as Work, () => bytesOf(output?.value)))
       const bytes = parts.reduce((total, { length }) => total + length, 0)
       const limit = Math.min(MAX_BLOB_BYTES, core.settings.maxResultBytes)
       if (bytes > limit) {

@@ -4,7 +4,7 @@ import { checkInteger, EmberswarmError } from '../../base/errors.js'
 import { MAX_PARTITIONS } from '../../protocol/limits.js'
 import { partitionStart } from '../../task/plan.js'
 import { nameOf } from '../closures/capture.js'
-import { fixedFeed } from '../jobs/stage.js'
+import { fixedFeed } from '../jobs/feed.js'
 import { encodeData } from '../references.js'
 import type { DatasetSource } from './lineage.js'
 

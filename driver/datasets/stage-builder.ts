@@ -4,9 +4,10 @@ import { MIB } from '../../base/units.js'
 import { MAX_BROADCASTS_PER_STAGE } from '../../protocol/limits.js'
 import type { Pipeline, Sink } from '../../task/plan.js'
 import { capturePlan } from '../closures/capture.js'
+import type { Feed } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
-import type { KeptStage } from '../jobs/kept-stage.js'
-import type { Attachment, Feed, Stage } from '../jobs/stage.js'
+import { KeptStage } from '../jobs/kept-stage.js'
+import type { Stage, StageAttachment } from '../jobs/stage.js'
 
 /** How a task computes a dataset's partitions, and from what. */
 export interface Branch {
@@ -24,7 +25,7 @@ export class StageBuilder {
   readonly needs = new Set<object>()
   /** What messages call each function that the user passed. */
   readonly labels = new Map<object, string>()
-  readonly attachments: Attachment[] = []
+  readonly attachments: StageAttachment[] = []
   readonly upstream = new Set<KeptStage>()
 
   constructor(readonly job: Job) {}
@@ -34,7 +35,7 @@ export class StageBuilder {
   }
 
   readFrom(kept: KeptStage): void {
-    this.job.use(kept)
+    kept.useIn(this.job)
     this.upstream.add(kept)
     for (const need of kept.stage.plan.storable) this.needs.add(need)
   }
@@ -56,20 +57,16 @@ export class StageBuilder {
     }
     if (plan.bytes.length > LARGE_CAPTURE_BYTES) {
       const size = formatBytes(plan.bytes.length)
-      core.warnOnce(
+      core.terminal.warnOnce(
         'large capture',
         () => `${name}() captures ${size}, which every task decodes anew. Use sc.broadcast() for large values.`,
       )
     }
-    const order = core.nextNumber()
-    return {
-      name,
-      order,
-      plan,
-      feed,
-      attachments,
-      upstream: [...this.upstream],
-      outputGroup: OUTPUT_SINKS.has(sink.kind) ? order : undefined,
-    }
+    return { name, id: core.nextId(), plan, feed, attachments, leavesOutputs: OUTPUT_SINKS.has(sink.kind) }
+  }
+
+  /** Like `finish`, for a stage whose results later stages read. */
+  keep(name: string, branch: Branch, sink: Sink): KeptStage {
+    return new KeptStage(this.job.core, this.finish(name, branch, sink), [...this.upstream])
   }
 }

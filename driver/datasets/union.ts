@@ -1,5 +1,5 @@
+import type { Feed, Reader } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
-import type { Feed, Reader } from '../jobs/stage.js'
 import type { DatasetSource, Lineage } from './lineage.js'
 import type { Branch } from './stage-builder.js'
 

@@ -1,6 +1,6 @@
 import { crc32 } from 'node:zlib'
 import type { Place } from '../../task/plan.js'
-import type { Feed, Reader, TaskInput } from '../jobs/stage.js'
+import type { Feed, Reader, TaskInput } from '../jobs/feed.js'
 import { type FoundFile, unreadable } from './find.js'
 
 export interface Cut {

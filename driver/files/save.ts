@@ -7,9 +7,10 @@ import { check } from '../../protocol/messages/parser.js'
 import { COLUMN_TYPES, noteColumnType, type SavedColumn, type SavedPart, type SaveFormat } from '../../task/formats.js'
 import type { Callback } from '../../task/plan.js'
 import type { Lineage } from '../datasets/lineage.js'
+import type { Feed } from '../jobs/feed.js'
 import { Job } from '../jobs/job.js'
 import { resultsOf, streaming } from '../jobs/results.js'
-import type { Feed, Finished, Stage } from '../jobs/stage.js'
+import type { FinishedTask, Stage } from '../jobs/stage.js'
 import { blaming } from '../jobs/untrusted.js'
 import { checkOptions } from '../options.js'
 import { pathOf } from './find.js'
@@ -81,7 +82,7 @@ function formatFor(
   return { kind: method === 'saveAsJson' ? 'json' : 'text' }
 }
 
-function partOf({ value, work }: Finished): SavedPart {
+function partOf({ value, work }: FinishedTask): SavedPart {
   return blaming(work, () => check(SavedPartSchema, value))
 }
 

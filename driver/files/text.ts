@@ -62,7 +62,7 @@ export class TextFiles<Options extends TextFileOptions> {
     const { text, isGuess } = await toUtf8(readBytes(file), this.options)
     const groups = groupLines(text, partitionBytes, cutsLines)
     const warn = (): void =>
-      this.core.warnOnce(
+      this.core.terminal.warnOnce(
         `encoding ${file.path}`,
         () => `${file.name} is not UTF-8, and is read as Windows-1252. To be sure of it, set the encoding option.`,
       )

@@ -4,22 +4,32 @@ import { clip } from '../../base/text.js'
 import { MAX_TEXT_LENGTH } from '../../protocol/limits.js'
 import type { DriverCore } from '../core.js'
 import type { Progress } from '../terminal.js'
-import type { KeptStage } from './kept-stage.js'
 import { Ledger } from './ledger.js'
 import { LiveAccumulators } from './live-accumulators.js'
-import type { Stage } from './stage.js'
-import { StageRunner } from './stage-runner.js'
 
 /** Abandons what a job that has succeeded still had under way. No user sees it. */
 const NO_LONGER_NEEDED = new EmberswarmError('cancelled', 'The action has all that it needs.')
 
-/** One run of an action, with every stage that it takes. */
+export interface StageProgress {
+  id: number
+  name: string
+  isBusy: boolean
+  done: number
+  total: number
+}
+
+/** What a job holds until it ends: the runner of a stage, or its use of a kept stage. */
+export interface JobPart {
+  close(hasSucceeded: boolean): void
+  progress?(): StageProgress
+}
+
+/** One run of an action, from its call until its ledger is applied. It bounds the life of all that the action starts. */
 export class Job {
   readonly id: number
   readonly ledger = new Ledger()
   readonly live: LiveAccumulators
-  private readonly runners = new Map<Stage, StageRunner>()
-  private readonly kept = new Set<KeptStage>()
+  private readonly parts = new Map<object, JobPart>()
   private readonly rejecters = new Set<(error: unknown) => void>()
   private readonly untrack: () => void
   private readonly abort = (): void => this.fail(this.signal?.reason, 'cancelled')
@@ -79,21 +89,10 @@ export class Job {
     })
   }
 
-  runnerOf(stage: Stage): StageRunner {
+  /** The job's part for `key`. It is created when first asked for, and closed when the job ends. */
+  partFor<Part extends JobPart>(key: object, create: () => Part): Part {
     this.checkRunning()
-    return getOrCreate(this.runners, stage, () => new StageRunner(this, stage))
-  }
-
-  /** A kept stage, and all behind it, stays whole while a job may read it. */
-  use(stage: KeptStage): void {
-    for (const unvisited = [stage]; unvisited.length > 0; ) {
-      const next = unvisited.pop() as KeptStage
-      if (this.kept.has(next)) continue
-      this.kept.add(next)
-      next.users.add(this)
-      this.live.watch(next.stage)
-      for (const earlier of next.stage.upstream) unvisited.push(earlier)
-    }
+    return getOrCreate(this.parts, key, create) as Part
   }
 
   succeed(): void {
@@ -115,8 +114,8 @@ export class Job {
     this.ending = { error }
     this.untrack()
     this.signal?.removeEventListener('abort', this.abort)
-    for (const runner of this.runners.values()) runner.close()
-    for (const stage of this.kept) stage.leave(this, state === 'succeeded')
+    // Newest first, so that a stage's tasks are gone before the outputs that they read.
+    for (const part of [...this.parts.values()].reverse()) part.close(state === 'succeeded')
     this.live.finish()
     this.core.jobs.delete(this.id)
     const reason = state === 'failed' ? clip(messageOf(error), MAX_TEXT_LENGTH) : undefined
@@ -126,9 +125,10 @@ export class Job {
   }
 
   private progress(): Progress {
-    const runners = [...this.runners.values()].sort((left, right) => left.stage.order - right.stage.order)
-    const runner = runners.find(({ isBusy }) => isBusy) ?? runners.at(-1)
-    const name = !runner || runner.stage.name === this.name ? this.name : `${this.name}: ${runner.stage.name}`
-    return { name, done: 0, total: 0, ...runner?.progress(), peers: this.core.connection.capacity?.peers ?? 0 }
+    const stages = [...this.parts.values()].flatMap((part) => part.progress?.() ?? [])
+    stages.sort((left, right) => left.id - right.id)
+    const { name = this.name, done = 0, total = 0 } = stages.find(({ isBusy }) => isBusy) ?? stages.at(-1) ?? {}
+    const peers = this.core.connection.capacity?.peers ?? 0
+    return { name: name === this.name ? name : `${this.name}: ${name}`, done, total, peers }
   }
 }

@@ -1,8 +1,9 @@
 import type { DriverCore } from '../core.js'
 import type { OutputGroups } from '../wire/output-groups.js'
+import type { KeptPartition } from './feed.js'
 import type { Job } from './job.js'
-import type { Finished, KeptPartition, Stage } from './stage.js'
-import type { Started } from './stage-runner.js'
+import type { FinishedTask, Stage } from './stage.js'
+import { StageRunner, type Started } from './stage-runner.js'
 import { blaming, layoutOf } from './untrusted.js'
 
 interface Making {
@@ -15,109 +16,122 @@ const unreachable = new FinalizationRegistry<[OutputGroups, number]>(([groups, g
 
 /**
  * A stage that ends at a cache or a shuffle, and keeps its identity from action to action.
- * Each partition is made when a job first needs it, by that job, and again only if it is lost.
+ * Each partition is made when a job first needs it, by that job, and again only if its output is lost.
  */
 export class KeptStage {
-  readonly outputs: KeptPartition[] = []
-  readonly users = new Set<Job>()
-  /** No dataset leads here any more, so its outputs last only while a job uses them. */
+  /** No dataset leads here any more, so the outputs last only while a job uses them. */
   isDropped = false
+  private readonly partitions: KeptPartition[] = []
+  private readonly users = new Set<Job>()
   private readonly makings = new Map<KeptPartition, Making>()
   private count: number | undefined
   private hasSucceeded = false
   private isRegistered = false
 
+  /** `upstream` are the kept stages that `stage` reads. */
   constructor(
     private readonly core: DriverCore,
     readonly stage: Stage,
+    private readonly upstream: KeptStage[],
   ) {}
 
   get expected(): number {
     return this.count ?? this.stage.feed.expected
   }
 
+  /** This stage, and all behind it, stays whole until the job ends. */
+  useIn(job: Job): void {
+    for (const unvisited: KeptStage[] = [this]; unvisited.length > 0; ) {
+      const next = unvisited.pop() as KeptStage
+      if (next.users.has(job)) continue
+      next.users.add(job)
+      job.partFor(next, () => ({ close: (hasSucceeded) => next.leave(job, hasSucceeded) }))
+      job.live.watch(next.stage)
+      for (const earlier of next.upstream) unvisited.push(earlier)
+    }
+  }
+
   /** Resolves once the partition is made or under way, or to the number of partitions if there is no such one. */
-  async begin(partition: number, job: Job): Promise<KeptPartition | number> {
+  async begin(index: number, job: Job): Promise<KeptPartition | number> {
     for (;;) {
-      if (this.count !== undefined && partition >= this.count) return this.count
-      this.outputs[partition] ??= { stage: this, partition, made: undefined, work: undefined }
-      const output = this.outputs[partition]
-      if (output.made) return output
-      const started = await this.follow(output, job, 'started')
-      if (typeof started === 'object') return output
+      if (this.count !== undefined && index >= this.count) return this.count
+      this.partitions[index] ??= { stage: this, index, output: undefined, work: undefined }
+      const partition = this.partitions[index]
+      if (partition.output) return partition
+      const started = await this.follow(partition, job, 'started')
+      if (typeof started === 'object') return partition
     }
   }
 
   async beginAll(job: Job): Promise<KeptPartition[]> {
-    for (let partition = 0; ; partition++) {
-      if (!this.outputs[partition]?.made && typeof (await this.begin(partition, job)) === 'number') return this.outputs
+    for (let index = 0; ; index++) {
+      if (!this.partitions[index]?.output && typeof (await this.begin(index, job)) === 'number') return this.partitions
     }
   }
 
-  async make(output: KeptPartition, job: Job): Promise<void> {
-    while (!output.made) await this.follow(output, job, 'done')
+  async make(partition: KeptPartition, job: Job): Promise<void> {
+    while (!partition.output) await this.follow(partition, job, 'done')
   }
 
-  /** Resolves once each partition has been made, though one may be lost again by then. */
+  /** Resolves once each partition has been made, though an output may be lost again by then. */
   async makeAll(job: Job): Promise<KeptPartition[]> {
-    await Promise.all((await this.beginAll(job)).map((output) => this.make(output, job)))
-    return this.outputs
+    await Promise.all((await this.beginAll(job)).map((partition) => this.make(partition, job)))
+    return this.partitions
   }
 
-  /** If its first action fails, the next starts afresh, and captures the variables as they are then. */
-  leave(job: Job, hasSucceeded: boolean): void {
+  drop(): void {
+    this.isDropped = true
+    if (this.users.size > 0 || !this.stage.leavesOutputs) return
+    unreachable.unregister(this)
+    this.isRegistered = false
+    this.core.connection.outputs.release(this.stage.id)
+    for (const partition of Object.values(this.partitions)) partition.output = undefined
+  }
+
+  /** If the stage's first action fails, the next starts afresh, and captures the variables as they are then. */
+  private leave(job: Job, hasSucceeded: boolean): void {
     this.users.delete(job)
     this.hasSucceeded ||= hasSucceeded
     if (this.users.size === 0 && (this.isDropped || !this.hasSucceeded)) this.drop()
   }
 
-  drop(): void {
-    this.isDropped = true
-    const group = this.stage.outputGroup
-    if (this.users.size > 0 || group === undefined) return
-    unreachable.unregister(this)
-    this.isRegistered = false
-    this.core.connection.outputs.release(group)
-    for (const output of Object.values(this.outputs)) output.made = undefined
-  }
-
-  /** Resolves to nothing where another job was making the output and has ended. */
-  private async follow(output: KeptPartition, job: Job, until: 'started' | 'done'): Promise<unknown> {
+  /** Resolves to nothing where another job was making the partition and has ended. */
+  private async follow(partition: KeptPartition, job: Job, until: 'started' | 'done'): Promise<unknown> {
     job.checkRunning()
-    let making = this.makings.get(output)
-    if (!making || making.job.isOver) making = this.launch(output, job)
+    let making = this.makings.get(partition)
+    if (!making || making.job.isOver) making = this.launch(partition, job)
     return making[until].catch(() => job.checkRunning())
   }
 
-  private launch(output: KeptPartition, job: Job): Making {
-    const started = job.runnerOf(this.stage).start(output.partition)
+  private launch(partition: KeptPartition, job: Job): Making {
+    const started = StageRunner.of(job, this.stage).start(partition.index)
     const done = started.then(async (answer) => {
       if (typeof answer === 'number') {
         this.count = answer
-        this.outputs.length = Math.min(this.outputs.length, answer)
-      } else this.record(output, await answer.done, job)
-      this.makings.delete(output)
+        this.partitions.length = Math.min(this.partitions.length, answer)
+      } else this.record(partition, await answer.done, job)
+      this.makings.delete(partition)
     })
     const making = { job, started, done }
     done.catch((error: unknown) => {
       job.fail(error)
-      if (this.makings.get(output) === making) this.makings.delete(output)
+      if (this.makings.get(partition) === making) this.makings.delete(partition)
     })
-    this.makings.set(output, making)
+    this.makings.set(partition, making)
     return making
   }
 
-  private record(output: KeptPartition, { blob, value, work }: Finished, job: Job): void {
+  private record(partition: KeptPartition, { blob, value, work }: FinishedTask, job: Job): void {
     job.checkRunning()
-    const { outputGroup, plan } = this.stage
-    if (outputGroup === undefined) output.made = { blob, value }
+    const { id, leavesOutputs, plan } = this.stage
+    if (!leavesOutputs) partition.output = { blob, value }
     else {
-      output.made = { blob, value: blaming(work, () => layoutOf(value, blob, plan.sink)) }
-      this.core.connection.outputs.add(outputGroup, blob as string)
-      if (!this.isRegistered) unreachable.register(this, [this.core.connection.outputs, outputGroup], this)
+      partition.output = { blob, value: blaming(work, () => layoutOf(value, blob, plan.sink)) }
+      this.core.connection.outputs.add(id, blob as string)
+      if (!this.isRegistered) unreachable.register(this, [this.core.connection.outputs, id], this)
       this.isRegistered = true
     }
-    if (!output.work) job.live.add(work)
-    output.work ??= work
+    if (!partition.work) job.live.add(work)
+    partition.work ??= work
   }
 }

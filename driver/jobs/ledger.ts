@@ -1,8 +1,8 @@
 import { getOrCreate } from '../../base/collections.js'
 import type { AnyAccumulator } from '../../task/accumulators/accumulator.js'
 import { zeroCopyOf } from '../accumulators.js'
-import type { KeptPartition, Work } from './stage.js'
 import { blaming, contributionsOf } from './untrusted.js'
+import type { HasWork, Work } from './work.js'
 
 /** Sums of contributions, apart from the accumulators that they are for. */
 export class Totals {
@@ -21,17 +21,17 @@ export class Totals {
 /** What one action adds to accumulators. None of them changes until the action has succeeded. */
 export class Ledger {
   private readonly own = new Totals()
-  private readonly uses = new Set<KeptPartition[]>()
+  private readonly uses = new Set<HasWork[]>()
 
   /** For each task whose result the action takes, in partition order. */
   add(work: Work): void {
     this.own.addWork(work)
-    for (const outputs of work.uses) this.uses.add(outputs)
+    for (const partitions of work.uses) this.uses.add(partitions)
   }
 
   apply(): void {
     const earlier = [...this.uncountedWork()].sort(
-      (left, right) => left.stage.order - right.stage.order || left.partition - right.partition,
+      (left, right) => left.stage.id - right.stage.id || left.partition - right.partition,
     )
     const upstream = new Totals()
     for (const work of earlier) upstream.addWork(work)
@@ -47,8 +47,8 @@ export class Ledger {
   private uncountedWork(): Set<Work> {
     const found = new Set<Work>()
     // The set grows while it is walked.
-    for (const outputs of this.uses) {
-      for (const { work } of outputs) {
+    for (const partitions of this.uses) {
+      for (const { work } of partitions) {
         if (!work || this.isCounted(work)) continue
         found.add(work)
         for (const earlier of work.uses) this.uses.add(earlier)

@@ -8,8 +8,8 @@ import { type AnyAccumulator, registrations } from '../../task/accumulators/accu
 import { LongAccumulator } from '../../task/accumulators/built-in.js'
 import type { DriverCore } from '../core.js'
 import { Totals } from './ledger.js'
-import type { Stage, Work } from './stage.js'
 import { contributionsOf } from './untrusted.js'
+import type { PlannedStage, Work } from './work.js'
 
 type Shown = Pick<AccumulatorReport, 'shown' | 'number'>
 
@@ -67,7 +67,7 @@ export class LiveAccumulators {
     private readonly job: number,
   ) {}
 
-  watch({ plan }: Stage): void {
+  watch({ plan }: PlannedStage): void {
     for (const target of plan.accumulators.values()) {
       if (registrations.get(target)?.name !== undefined && !this.unreported.has(target)) this.unreported.set(target, [])
     }

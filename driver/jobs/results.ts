@@ -1,7 +1,8 @@
 import { MIB } from '../../base/units.js'
 import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
 import type { Job } from './job.js'
-import type { Finished, Stage } from './stage.js'
+import type { FinishedTask, Stage } from './stage.js'
+import { StageRunner } from './stage-runner.js'
 
 /** How many partitions may have begun, once so many results were taken. */
 export type ReadAhead = (taken: number) => number
@@ -30,16 +31,16 @@ export async function* resultsOf(
   stage: Stage,
   readAhead: ReadAhead,
   isCounted: boolean,
-): AsyncGenerator<Finished> {
-  const runner = job.runnerOf(stage)
-  const arrived = new Map<number, Finished>()
+): AsyncGenerator<FinishedTask> {
+  const runner = StageRunner.of(job, stage)
+  const arrived = new Map<number, FinishedTask>()
   let taken = 0
   let waitingBytes = 0
   let count: number | undefined
   let wakeTaker: (() => void) | undefined
   let wakeStarter: (() => void) | undefined
 
-  const arrive = (finished: Finished): void => {
+  const arrive = (finished: FinishedTask): void => {
     arrived.set(finished.work.partition, finished)
     waitingBytes += finished.resultBytes
     if (isCounted) job.live.add(finished.work)

@@ -1,25 +1,19 @@
 import { EmberswarmError } from '../../base/errors.js'
-import { MIB } from '../../base/units.js'
-import { MAX_DEFAULT_BLOCK_BYTES } from '../../blobs/block-sizes.js'
-import { type Parcel, parcelOf } from '../../blobs/payload.js'
 import type { BlobId } from '../../protocol/blob-id.js'
-import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
-import { compress } from '../compression.js'
 import type { Settlement, Submission, TaskOrder } from '../wire/submission.js'
-import type { Job } from './job.js'
-import type { Finished, KeptPartition, Reader, Stage, TaskInput, Work } from './stage.js'
+import type { Reader, TaskInput } from './feed.js'
+import type { Job, JobPart, StageProgress } from './job.js'
+import type { FinishedTask, Stage } from './stage.js'
+import { type PackedStage, pack, packStage } from './stage-packing.js'
 import { encodePlace, forgetLost, type SliceSource, slicesFor } from './task-inputs.js'
-import { describeConsole, taskError } from './task-reports.js'
+import { TaskWindow } from './task-window.js'
 import { blaming, openResult } from './untrusted.js'
+import type { Work } from './work.js'
 
 export interface Started {
-  done: Promise<Finished>
+  done: Promise<FinishedTask>
 }
 
-// How far the driver reads ahead of the cluster. Past the lower bounds, it goes on only to keep slots fed.
-const READ_AHEAD_TASKS = 1024
-const READ_AHEAD_BYTES = 32 * MIB
-const MAX_READ_AHEAD_BYTES = 512 * MIB
 const MAX_INPUT_LOSSES = 100
 /** After a coordinator's restart, the peers that hold outputs take a moment to come back too. */
 const REJOIN_GRACE_MS = 3000
@@ -27,32 +21,37 @@ const REJOIN_GRACE_MS = 3000
 const COPYING_MS = 60_000
 
 /** Runs the partitions of one stage that one job asks for, and has their lost inputs made again. */
-export class StageRunner {
+export class StageRunner implements JobPart {
   private readonly reader: Reader
   private requests: { partition: number; resolve(answer: Started | number): void }[] = []
   private isReading = false
-  private roomFreed: (() => void) | undefined
-  private opening: Promise<{ open(): Submission; madeFrom: KeptPartition[][] }> | undefined
-  private run: Submission | undefined
-  private openTasks = 0
-  private openBytes = 0
+  private readonly window: TaskWindow
+  private packed: Promise<PackedStage> | undefined
+  private submission: Submission | undefined
   private finishedTasks = 0
   private count: number | undefined
 
-  constructor(
+  private constructor(
     private readonly job: Job,
-    readonly stage: Stage,
+    private readonly stage: Stage,
   ) {
     this.reader = stage.feed.open(job)
+    this.window = new TaskWindow(job)
   }
 
-  get isBusy(): boolean {
-    return this.openTasks > 0
+  /** A job has one runner for each stage. */
+  static of(job: Job, stage: Stage): StageRunner {
+    return job.partFor(stage, () => new StageRunner(job, stage))
   }
 
-  progress(): { done: number; total: number } {
-    const begun = this.finishedTasks + this.openTasks
-    return { done: this.finishedTasks, total: Math.max(begun, this.count ?? this.stage.feed.expected) }
+  private get isBusy(): boolean {
+    return this.window.openTasks > 0
+  }
+
+  progress(): StageProgress {
+    const { id, name, feed } = this.stage
+    const total = Math.max(this.finishedTasks + this.window.openTasks, this.count ?? feed.expected)
+    return { id, name, isBusy: this.isBusy, done: this.finishedTasks, total }
   }
 
   /** Resolves once there was room for the task, or to the number of partitions if there is no such one. */
@@ -64,16 +63,16 @@ export class StageRunner {
   }
 
   close(): void {
-    this.closeRun()
+    this.closeSubmission()
     this.reader.close?.()
-    for (const attachment of this.opening ? this.stage.attachments : []) {
+    for (const attachment of this.packed ? this.stage.attachments : []) {
       if (attachment.isSpent()) attachment.lease.release(true)
     }
   }
 
-  private closeRun(): void {
-    this.run?.close()
-    this.run = undefined
+  private closeSubmission(): void {
+    this.submission?.close()
+    this.submission = undefined
   }
 
   /** In order, since going back in a file means reading it from its start. */
@@ -83,12 +82,12 @@ export class StageRunner {
       for (const { partition, resolve } of this.requests
         .splice(0)
         .sort((left, right) => left.partition - right.partition)) {
-        while (!this.hasRoom()) await this.job.promise<void>((wake) => (this.roomFreed = wake))
+        while (!this.window.hasRoom) await this.window.changed()
         const input = await this.reader.read(partition)
         this.job.checkRunning()
         if (typeof input === 'number') {
           this.count = input
-          if (!this.isBusy) this.closeRun()
+          if (!this.isBusy) this.closeSubmission()
           resolve(input)
         } else {
           const done = this.complete(partition, input)
@@ -100,33 +99,24 @@ export class StageRunner {
     this.isReading = false
   }
 
-  private hasRoom(): boolean {
-    if (this.openTasks < READ_AHEAD_TASKS && this.openBytes < READ_AHEAD_BYTES) return true
-    const perSlot = this.openBytes < READ_AHEAD_BYTES ? 8 : 2
-    const wanted = Math.min(MAX_OPEN_TASKS, Math.max(1, perSlot * (this.job.core.connection.capacity?.slots ?? 0)))
-    return this.openTasks < wanted && this.openBytes < MAX_READ_AHEAD_BYTES
-  }
-
-  private async complete(partition: number, { place, bytes, selections }: TaskInput): Promise<Finished> {
+  private async complete(partition: number, { place, bytes, selections }: TaskInput): Promise<FinishedTask> {
     const { job, stage } = this
-    this.openTasks++
-    this.openBytes += bytes?.length ?? 0
-    this.opening ??= this.prepare()
-    const { open, madeFrom } = await this.opening
-    const order: TaskOrder = { ...encodePlace(place, partition), ...(bytes && { input: await this.pack(bytes) }) }
+    this.window.enter(bytes?.length ?? 0)
+    this.packed ??= packStage(stage, job)
+    const { submit, madeFrom } = await this.packed
+    const order: TaskOrder = { ...encodePlace(place, partition), ...(bytes && { input: await pack(bytes, job.core) }) }
     for (let losses = 0; losses < MAX_INPUT_LOSSES; losses++) {
       const found = selections && (await slicesFor(selections, job))
       if (found) order.slices = found.slices
-      if (stage.outputGroup !== undefined)
-        order.copyOutput = job.core.clock.now() - job.core.lostOutputAtMs < COPYING_MS
+      if (stage.leavesOutputs) order.copyOutput = job.core.clock.now() - job.core.lostOutputAtMs < COPYING_MS
       const settlement = await job.promise<Settlement>((settled) => {
-        this.run ??= open()
-        this.run.run(partition, order, settled)
+        this.submission ??= submit()
+        this.submission.run(partition, order, settled)
       })
       if ('lost' in settlement) await this.recover(settlement.lost, found?.sources ?? [])
       else {
-        this.freeRoom(bytes)
-        const uses = selections ? [...madeFrom, ...selections.map(({ outputs }) => outputs)] : madeFrom
+        this.finish(bytes?.length ?? 0)
+        const uses = selections ? [...madeFrom, ...selections.map(({ partitions }) => partitions)] : madeFrom
         const work: Work = { stage, partition, peer: settlement.peer, contributions: undefined, uses, isCounted: false }
         const { value, contributions } = blaming(work, () => openResult(settlement.result, stage.plan))
         work.contributions = contributions
@@ -137,12 +127,10 @@ export class StageRunner {
     throw new EmberswarmError('task-failed', message)
   }
 
-  private freeRoom(bytes: Uint8Array | undefined): void {
-    this.openTasks--
-    this.openBytes -= bytes?.length ?? 0
+  private finish(bytes: number): void {
+    this.window.leave(bytes)
     this.finishedTasks++
-    this.roomFreed?.()
-    if (!this.isBusy && this.finishedTasks === this.count) this.closeRun()
+    if (!this.isBusy && this.finishedTasks === this.count) this.closeSubmission()
   }
 
   private async recover(lost: BlobId[], sources: SliceSource[]): Promise<void> {
@@ -154,43 +142,5 @@ export class StageRunner {
       core.lostOutputAtMs = core.clock.now()
       forgetLost(lost, sources)
     }
-  }
-
-  private async prepare(): Promise<{ open(): Submission; madeFrom: KeptPartition[][] }> {
-    const { job, stage } = this
-    const { connection, settings, terminal } = job.core
-    const [code, ...shared] = await Promise.all([
-      this.pack(stage.plan.bytes),
-      ...stage.attachments.map((attachment) => attachment.prepare(job)),
-    ])
-    const open = (): Submission => {
-      for (const [index, { blob }] of shared.entries()) stage.attachments[index]?.lease.renew(blob)
-      const { maxFailures, timeLimitMs, speculation, verify, maxResultBytes } = settings
-      return connection.openStage(
-        {
-          ...{ maxFailures, timeLimitMs, speculation, verify, maxResultBytes },
-          name: stage.name,
-          job: { id: job.id, name: job.name },
-          expectedTasks: stage.feed.expected,
-          outputGroup: stage.outputGroup,
-          code: code.payload,
-          broadcasts: shared.map(({ ref }) => ref),
-        },
-        [code, ...shared].flatMap(({ blob }) => blob ?? []),
-        {
-          console: (output) => terminal.print(describeConsole(output)),
-          failed: (failure) => job.fail(taskError(job.name, stage, failure)),
-        },
-      )
-    }
-    return { open, madeFrom: shared.flatMap(({ madeFrom }) => (madeFrom ? [madeFrom] : [])) }
-  }
-
-  private async pack(raw: Uint8Array): Promise<Parcel> {
-    const { isLocal, environment } = this.job.core
-    // On one machine, what costs is each message and not each byte.
-    if (isLocal) return parcelOf(raw, environment.sha256, undefined, MAX_DEFAULT_BLOCK_BYTES)
-    const { bytes, inflatedBytes } = await compress(raw)
-    return parcelOf(bytes, environment.sha256, inflatedBytes)
   }
 }

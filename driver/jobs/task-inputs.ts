@@ -8,11 +8,11 @@ import type { Slice } from '../../protocol/messages/fields.js'
 import { OUTPUT_HEADER_BYTES } from '../../task/pieces.js'
 import type { Layout, Place } from '../../task/plan.js'
 import { encodeData } from '../references.js'
+import type { KeptPartition, PieceSelection, TaskOutput } from './feed.js'
 import type { Job } from './job.js'
-import type { KeptPartition, Made, PieceSelection } from './stage.js'
 
 /** An output, as it was when a task was told to read it. */
-export type SliceSource = [output: KeptPartition, made: Made]
+export type SliceSource = [partition: KeptPartition, output: TaskOutput]
 
 export function encodePlace(place: Place, partition: number): { place: Uint8Array } | undefined {
   if (place.index === partition && Object.keys(place).length === 1) return undefined
@@ -28,21 +28,24 @@ export async function slicesFor(
   job: Job,
 ): Promise<{ slices: Slice[] | undefined; sources: SliceSource[] }> {
   for (;;) {
-    const missing = selections.flatMap(({ outputs }) => outputs.filter(({ made }) => !made))
+    const missing = selections.flatMap(({ partitions }) => partitions.filter(({ output }) => !output))
     if (missing.length === 0) break
-    await Promise.all(missing.map((output) => output.stage.make(output, job)))
+    await Promise.all(missing.map((partition) => partition.stage.make(partition, job)))
   }
   const slices: Slice[] = []
   const sources: SliceSource[] = []
   let totalBytes = 0
-  for (const read of selections) {
-    for (const output of read.outputs) {
-      const made = output.made as Made
-      const { ends } = made.value as Layout
-      const [offset, end] = read.pieces(made).map((piece) => ends[piece - 1] ?? OUTPUT_HEADER_BYTES) as [number, number]
+  for (const selection of selections) {
+    for (const partition of selection.partitions) {
+      const output = partition.output as TaskOutput
+      const { ends } = output.value as Layout
+      const [offset, end] = selection.pieces(output).map((piece) => ends[piece - 1] ?? OUTPUT_HEADER_BYTES) as [
+        number,
+        number,
+      ]
       if (end <= offset) continue
-      slices.push({ blob: made.blob as BlobId, offset, bytes: end - offset })
-      sources.push([output, made])
+      slices.push({ blob: output.blob as BlobId, offset, bytes: end - offset })
+      sources.push([partition, output])
       totalBytes += end - offset
     }
   }
@@ -64,7 +67,7 @@ export async function slicesFor(
 /** One that was made again since the task was sent is not lost. */
 export function forgetLost(blobs: BlobId[], sources: SliceSource[]): void {
   const lost = new Set<BlobId | undefined>(blobs)
-  for (const [output, made] of sources) {
-    if (output.made === made && lost.has(made.blob)) output.made = undefined
+  for (const [partition, output] of sources) {
+    if (partition.output === output && lost.has(output.blob)) partition.output = undefined
   }
 }

@@ -11,7 +11,7 @@ import { OUTPUT_HEADER_BYTES, splitPieces } from '../../task/pieces.js'
 import type { Layout, Sink } from '../../task/plan.js'
 import { checkOrdered } from '../../task/values/keys.js'
 import type { CapturedPlan } from '../closures/capture.js'
-import type { Work } from './stage.js'
+import type { Work } from './work.js'
 
 /** Asking the heap costs more than decoding so little. */
 const SMALL_BYTES = 16 * KIB

@@ -3,7 +3,7 @@ import type { ImportDefinition } from '../../task/definitions.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { newInternalBroadcastId, prepareBroadcast } from '../broadcast.js'
 import type { DriverCore } from '../core.js'
-import type { Attachment } from '../jobs/stage.js'
+import type { Attachment } from '../wire/attachment.js'
 import { Lease } from '../wire/lease.js'
 import { bundle, exportNameAt, missingGlobalsOf } from './bundle.js'
 import { noteRequiredPackages, type PackageExport, packageExportOf } from './exports.js'
@@ -37,7 +37,7 @@ function libraryOf(packageExports: PackageExport[], firstNew: number, core: Driv
   const source = bundle(packageExports, firstNew)
   const packages = [...new Set(packageExports.slice(firstNew).map(({ packageName }) => packageName))].join(' or ')
   for (const name of missingGlobalsOf(source)) {
-    core.warnOnce(
+    core.terminal.warnOnce(
       `global ${name}`,
       () =>
         `Part of the package ${packages} uses ${name}, which tasks do not have. That part will fail in a task, or may give another answer there.`,

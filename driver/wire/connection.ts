@@ -52,10 +52,10 @@ export class Connection {
   publicUrl: string | undefined
   rejoinedAtMs = Number.NEGATIVE_INFINITY
   private readonly client: Client<FromDriver>
-  private readonly stages = new Map<number, Submission>()
+  private readonly submissions = new Map<number, Submission>()
   private readonly questions = new Map<number, OpenQuestion>()
   private transmit: ((message: FromDriver) => void) | undefined
-  private lastNumber = 0
+  private lastId = 0
   private hasGivenUp = true
 
   constructor(private readonly options: ConnectionOptions) {
@@ -70,7 +70,7 @@ export class Connection {
         this.transmit = send
         const blocks = this.blobs.connect(send)
         this.outputs.reclaim()
-        for (const stage of this.stages.values()) stage.submit()
+        for (const submission of this.submissions.values()) submission.submit()
         for (const [request, { question }] of this.questions) send({ ...question, request })
         return (input) => this.receive(parse(input), blocks)
       },
@@ -105,17 +105,17 @@ export class Connection {
     const host = {
       blobs: this.blobs,
       send: (message: FromDriver): void => this.send(message),
-      closed: (number: number): void => void this.stages.delete(number),
+      closed: (id: number): void => void this.submissions.delete(id),
     }
-    const stage = new Submission(++this.lastNumber, spec, sharedBlobs, host, events)
-    this.stages.set(this.lastNumber, stage)
-    stage.submit()
-    return stage
+    const submission = new Submission(++this.lastId, spec, sharedBlobs, host, events)
+    this.submissions.set(this.lastId, submission)
+    submission.submit()
+    return submission
   }
 
   ask(question: Question, answer: OpenQuestion['answer']): void {
-    this.questions.set(++this.lastNumber, { question, answer })
-    this.send({ ...question, request: this.lastNumber })
+    this.questions.set(++this.lastId, { question, answer })
+    this.send({ ...question, request: this.lastId })
   }
 
   private disconnect(): void {
@@ -137,10 +137,10 @@ export class Connection {
         this.options.changed()
         break
       case 'committed':
-        this.stages.get(message.stage)?.committed(message)
+        this.submissions.get(message.stage)?.committed(message)
         break
       case 'input-lost':
-        this.stages.get(message.stage)?.inputLost(message.partition, message.blobs)
+        this.submissions.get(message.stage)?.inputLost(message.partition, message.blobs)
         break
       case 'notice':
         this.options.noticed(message.text)
@@ -149,10 +149,10 @@ export class Connection {
         this.options.cancelled(message.job)
         break
       case 'stage-failed':
-        this.stages.get(message.stage)?.events.failed(message)
+        this.submissions.get(message.stage)?.events.failed(message)
         break
       case 'console':
-        this.stages.get(message.stage)?.events.console(message)
+        this.submissions.get(message.stage)?.events.console(message)
         break
       case 'reply':
         this.questions.get(message.request)?.answer(message.spread)

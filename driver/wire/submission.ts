@@ -42,7 +42,7 @@ export class Submission {
 
   /** `sharedBlobs` are those that `spec` names. */
   constructor(
-    private readonly number: number,
+    private readonly id: number,
     private readonly spec: StageSpec,
     private readonly sharedBlobs: Blob[],
     private readonly host: SubmissionHost,
@@ -53,7 +53,7 @@ export class Submission {
 
   /** Call it at the start, and for each new connection. */
   submit(): void {
-    this.host.send({ type: 'open-stage', stage: this.number, spec: this.spec, committed: this.committedTasks })
+    this.host.send({ type: 'open-stage', stage: this.id, spec: this.spec, committed: this.committedTasks })
     for (const [partition, task] of this.openTasks) this.submitTask(partition, task)
   }
 
@@ -71,7 +71,7 @@ export class Submission {
     if (typeof content !== 'string') this.settle(partition, { result: content, output, peer })
     else {
       task.stopPulling = this.host.blobs.pull(content, (result) => {
-        this.host.send({ type: 'result-taken', stage: this.number, partition })
+        this.host.send({ type: 'result-taken', stage: this.id, partition })
         this.settle(partition, { result, output, peer })
       })
     }
@@ -83,8 +83,8 @@ export class Submission {
 
   /** Call it once. */
   close(): void {
-    this.host.send({ type: 'close-stage', stage: this.number })
-    this.host.closed(this.number)
+    this.host.send({ type: 'close-stage', stage: this.id })
+    this.host.closed(this.id)
     for (const [partition, task] of this.openTasks) this.forget(partition, task)
     for (const blob of this.sharedBlobs) this.host.blobs.stopServing(blob.id, this)
   }
@@ -92,7 +92,7 @@ export class Submission {
   private submitTask(partition: number, task: OpenTask): void {
     task.stopPulling = undefined
     const { input, ...rest } = task.order
-    this.host.send({ type: 'add-task', stage: this.number, partition, ...rest, ...(input && { input: input.payload }) })
+    this.host.send({ type: 'add-task', stage: this.id, partition, ...rest, ...(input && { input: input.payload }) })
   }
 
   private settle(partition: number, settlement: Settlement): void {

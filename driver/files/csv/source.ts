@@ -6,9 +6,9 @@ import { type CsvRules, Notation } from '../../../task/formats.js'
 import type { DriverCore } from '../../core.js'
 import type { DatasetSource } from '../../datasets/lineage.js'
 import { StageBuilder } from '../../datasets/stage-builder.js'
+import type { Feed } from '../../jobs/feed.js'
 import type { Job } from '../../jobs/job.js'
 import { ALL_AT_ONCE, resultsOf } from '../../jobs/results.js'
-import type { Feed } from '../../jobs/stage.js'
 import { blaming, listOf } from '../../jobs/untrusted.js'
 import { checkChoice } from '../../options.js'
 import { type Chunks, dropFirst, peek } from '../byte-stream.js'
@@ -95,7 +95,7 @@ class CsvFiles {
       blaming(work, () => addSurvey(survey, listOf(value)[0]))
     }
     const notations = notationsOf([...surveys.values()], this.options, (message) =>
-      this.core.warnOnce(message, () => message),
+      this.core.terminal.warnOnce(message, () => message),
     )
     this.surveyed = { versions, notations }
     return notations
@@ -141,7 +141,7 @@ class CsvFiles {
     if (unknown !== undefined)
       throw new Error(`the types option names ${JSON.stringify(unknown)}, and its columns are ${columns.join(', ')}`)
     if (titleRows > 0) {
-      this.core.warnOnce(
+      this.core.terminal.warnOnce(
         `title ${file.path}`,
         () =>
           `${file.name} has ${plural(titleRows, 'row')} above its header, taken for a title and left out. To be sure of it, set skipLines.`,

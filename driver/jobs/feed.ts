@@ -1,0 +1,77 @@
+import type { BlobId } from '../../protocol/blob-id.js'
+import type { Place } from '../../task/plan.js'
+import type { Job } from './job.js'
+import type { HasWork } from './work.js'
+
+/** Where a stage's tasks get their input. Any partition can be read again, and gives the same. */
+export interface Feed {
+  /** How many partitions there are. For files it is an estimate. */
+  readonly expected: number
+  open(job: Job): Reader
+}
+
+/** It is asked for one partition at a time. */
+export interface Reader {
+  /** For a partition past the end, gives how many there are. */
+  read(partition: number): TaskInput | number | Promise<TaskInput | number>
+  close?(): void
+}
+
+export interface TaskInput {
+  place: Place
+  bytes?: Uint8Array
+  selections?: PieceSelection[]
+}
+
+/** The pieces that one task reads of each of some kept partitions. */
+export interface PieceSelection {
+  readonly partitions: KeptPartition[]
+  pieces(output: TaskOutput): [first: number, end: number]
+}
+
+/** One partition of a cache or shuffle, whether or not a peer holds it now. */
+export interface KeptPartition extends HasWork {
+  readonly stage: { make(partition: KeptPartition, job: Job): Promise<void> }
+  readonly index: number
+  /** Absent until the partition's task has committed, and again once the output is lost. */
+  output: TaskOutput | undefined
+}
+
+/** What a committed task left behind. */
+export interface TaskOutput {
+  /** The output on the task's peer, if it left one. */
+  blob: BlobId | undefined
+  /** What the task returned: a checked `Layout` where there is a blob. */
+  value: unknown
+}
+
+export function wholeOf(partitions: KeptPartition[]): PieceSelection {
+  return { partitions, pieces: () => [0, 1] }
+}
+
+/** A feed whose inputs are those of another, changed. */
+export function mapFeed(feed: Feed, change: (input: TaskInput, job: Job) => TaskInput | Promise<TaskInput>): Feed {
+  return {
+    expected: feed.expected,
+    open(job) {
+      const reader = feed.open(job)
+      return {
+        async read(partition) {
+          const input = await reader.read(partition)
+          return typeof input === 'number' ? input : change(input, job)
+        },
+        close: () => reader.close?.(),
+      }
+    },
+  }
+}
+
+export function fixedFeed(
+  count: number,
+  inputOf: (partition: number, job: Job) => TaskInput | Promise<TaskInput>,
+): Feed {
+  return {
+    expected: count,
+    open: (job) => ({ read: (partition) => (partition < count ? inputOf(partition, job) : count) }),
+  }
+}

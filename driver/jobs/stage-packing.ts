@@ -1,0 +1,53 @@
+/** Puts a stage into the terms of the wire. */
+import { MAX_DEFAULT_BLOCK_BYTES } from '../../blobs/block-sizes.js'
+import { type Parcel, parcelOf } from '../../blobs/payload.js'
+import { compress } from '../compression.js'
+import type { DriverCore } from '../core.js'
+import type { Submission } from '../wire/submission.js'
+import type { KeptPartition } from './feed.js'
+import type { Job } from './job.js'
+import type { Stage } from './stage.js'
+import { describeConsole, taskError } from './task-reports.js'
+
+export interface PackedStage {
+  /** Opens the stage at the coordinator. */
+  submit(): Submission
+  /** The kept partitions that its attachments were computed from. */
+  madeFrom: KeptPartition[][]
+}
+
+export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
+  const { connection, settings, terminal } = job.core
+  const [code, ...shared] = await Promise.all([
+    pack(stage.plan.bytes, job.core),
+    ...stage.attachments.map((attachment) => attachment.prepare(job)),
+  ])
+  const submit = (): Submission => {
+    for (const [index, { blob }] of shared.entries()) stage.attachments[index]?.lease.renew(blob)
+    const { maxFailures, timeLimitMs, speculation, verify, maxResultBytes } = settings
+    return connection.openStage(
+      {
+        ...{ maxFailures, timeLimitMs, speculation, verify, maxResultBytes },
+        name: stage.name,
+        job: { id: job.id, name: job.name },
+        expectedTasks: stage.feed.expected,
+        outputGroup: stage.leavesOutputs ? stage.id : undefined,
+        code: code.payload,
+        broadcasts: shared.map(({ ref }) => ref),
+      },
+      [code, ...shared].flatMap(({ blob }) => blob ?? []),
+      {
+        console: (message) => terminal.print(describeConsole(message)),
+        failed: (failure) => job.fail(taskError(job.name, stage, failure)),
+      },
+    )
+  }
+  return { submit, madeFrom: shared.flatMap(({ madeFrom }) => (madeFrom ? [madeFrom] : [])) }
+}
+
+export async function pack(raw: Uint8Array, { isLocal, environment }: DriverCore): Promise<Parcel> {
+  // On one machine, what costs is each message and not each byte.
+  if (isLocal) return parcelOf(raw, environment.sha256, undefined, MAX_DEFAULT_BLOCK_BYTES)
+  const { bytes, inflatedBytes } = await compress(raw)
+  return parcelOf(bytes, environment.sha256, inflatedBytes)
+}

@@ -1,0 +1,40 @@
+import { MIB } from '../../base/units.js'
+import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
+import type { Job } from './job.js'
+
+// How far the driver reads ahead of the cluster. Past the lower bounds, it goes on only to keep slots fed.
+const READ_AHEAD_TASKS = 1024
+const READ_AHEAD_BYTES = 32 * MIB
+const MAX_READ_AHEAD_BYTES = 512 * MIB
+
+/** Bounds the tasks of one stage that are open at a time, by their number and by the bytes that they take. */
+export class TaskWindow {
+  openTasks = 0
+  private openBytes = 0
+  private roomFreed: (() => void) | undefined
+
+  constructor(private readonly job: Job) {}
+
+  get hasRoom(): boolean {
+    if (this.openTasks < READ_AHEAD_TASKS && this.openBytes < READ_AHEAD_BYTES) return true
+    const perSlot = this.openBytes < READ_AHEAD_BYTES ? 8 : 2
+    const wanted = Math.min(MAX_OPEN_TASKS, Math.max(1, perSlot * (this.job.core.connection.capacity?.slots ?? 0)))
+    return this.openTasks < wanted && this.openBytes < MAX_READ_AHEAD_BYTES
+  }
+
+  /** Resolves when the next task leaves. Only one caller may wait. */
+  changed(): Promise<void> {
+    return this.job.promise((wake) => (this.roomFreed = wake))
+  }
+
+  enter(bytes: number): void {
+    this.openTasks++
+    this.openBytes += bytes
+  }
+
+  leave(bytes: number): void {
+    this.openTasks--
+    this.openBytes -= bytes
+    this.roomFreed?.()
+  }
+}

@@ -1,0 +1,26 @@
+import type { CapturedPlan } from '../closures/capture.js'
+
+/** What is needed of a stage to open its results and to count them. */
+export interface PlannedStage {
+  /** The method that the stage ends with. */
+  readonly name: string
+  /** Unique in its driver, and higher than that of every stage that it reads. */
+  readonly id: number
+  readonly plan: CapturedPlan
+}
+
+/** What one committed task added to accumulators, and the kept partitions that the task stood on. */
+export interface Work {
+  readonly stage: PlannedStage
+  readonly partition: number
+  readonly peer: string
+  /** Encoded, so that each reader gets a copy of its own to merge. */
+  contributions: Uint8Array | undefined
+  readonly uses: HasWork[][]
+  isCounted: boolean
+}
+
+export interface HasWork {
+  /** Of the first time that the partition was made. */
+  work: Work | undefined
+}

@@ -1,0 +1,16 @@
+import type { Blob } from '../../blobs/blob.js'
+import type { BroadcastRef } from '../../protocol/messages/fields.js'
+import type { Lease } from './lease.js'
+
+export interface PreparedBroadcast {
+  blob: Blob
+  ref: BroadcastRef
+}
+
+/** What every task of a stage gets through the swarm: a broadcast, a bundle of packages, or the table of a join. */
+export interface Attachment {
+  readonly lease: Lease
+  prepare(): Promise<PreparedBroadcast>
+  /** Whether peers should drop the blob when the job ends. */
+  isSpent(): boolean
+}
