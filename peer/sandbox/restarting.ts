@@ -1,9 +1,10 @@
 import type { CancelTimer, Clock } from '../../base/clock.js'
 import { firstOf } from '../../base/collections.js'
 import type { BlobId } from '../../protocol/blob-id.js'
-import { type Assignment, crashed } from './assignment.js'
+import type { Assignment } from './assignment.js'
 import type { Enclosure, EnclosureEvents } from './enclosure.js'
 import type { FromSandbox } from './messages.js'
+import { crashed } from './outcomes.js'
 import type { AttemptEvents, Content, RunningAttempt, Sandbox, SlotOutcome } from './sandbox.js'
 
 interface Entry {

@@ -1,5 +1,5 @@
 import { getOrCreate } from '../../base/collections.js'
-import type { EncodeHooks, RowWriter } from './encode.js'
+import type { EncodeHooks, RowWriter } from './encode-hooks.js'
 import { Kind, type Row, type Shape, VIEW_CLASSES } from './format.js'
 import { classNameOf, KNOWN_CLASSES, ownerOf } from './known-classes.js'
 import { Refusal, refuseClass } from './refusal.js'

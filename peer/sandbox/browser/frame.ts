@@ -1,7 +1,8 @@
 /** The script of the sandboxed frame. It runs no task itself, so it always answers. */
 import { messageOf } from '../../../base/errors.js'
-import { crashed, mapAssignment } from '../assignment.js'
+import { mapAssignment } from '../assignment.js'
 import type { FromSandbox, SentBytes } from '../messages.js'
+import { crashed } from '../outcomes.js'
 import type { FrameStart, ToFrame, WorkerBytes } from './messages.js'
 import { WorkerPool } from './worker-pool.js'
 

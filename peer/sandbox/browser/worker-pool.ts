@@ -1,5 +1,6 @@
 import { messageOf } from '../../../base/errors.js'
-import { type Assignment, buffersOf, CANCEL_GRACE_MS, crashed, mapAssignment } from '../assignment.js'
+import { type Assignment, CANCEL_GRACE_MS, mapAssignment } from '../assignment.js'
+import { buffersOf, crashed } from '../outcomes.js'
 import type { SlotOutcome, SlotReport } from '../sandbox.js'
 import type { ToWorker, WorkerBytes } from './messages.js'
 

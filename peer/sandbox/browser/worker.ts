@@ -2,7 +2,8 @@
 import './utc.js'
 import { TASK_GLOBALS } from '../../../task/globals.js'
 import { Runtime } from '../../runtime/runtime.js'
-import { buffersOf, mapAssignment } from '../assignment.js'
+import { mapAssignment } from '../assignment.js'
+import { buffersOf } from '../outcomes.js'
 import type { SlotReport } from '../sandbox.js'
 import type { ToWorker } from './messages.js'
 

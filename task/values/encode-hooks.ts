@@ -1,0 +1,23 @@
+import type { Cell, Property, Row } from './format.js'
+import type { AnyFunction } from './known-classes.js'
+import type { PathStep } from './path.js'
+
+export interface RowWriter {
+  /** The cell for a value that the current row refers to. */
+  cell(value: unknown, step: PathStep): Cell
+  properties(owner: object, keys: PropertyKey[]): Property[]
+}
+
+/** Decides about all that is not plain data. Each hook may throw a `Refusal`. */
+export interface EncodeHooks {
+  /** Sees every object first. A function must get its row here. */
+  row?(value: object, writer: RowWriter): Row | undefined
+  /** Called once for each class that has instances in the value. */
+  admitClass?(owner: AnyFunction): void
+  /** Called when all rows exist, and may still change them. */
+  finish?(): void
+  /** May give better advice for a refusal, from the objects on the way to it, outermost first. */
+  wayOutThrough?(path: object[]): string | undefined
+  /** Objects at which a path in an error message starts. */
+  labels?: Map<object, string>
+}
