@@ -38,10 +38,17 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
 
-/** Returns `value` if it is a whole number within the bounds, and otherwise throws. */
-export function checkInteger(what: string, value: unknown, min: number, max: number): number {
-  if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return value
+/** A sentence that says what is wrong with `value`, unless it is a whole number within the bounds. */
+export function integerProblem(what: string, value: unknown, min: number, max: number): string | undefined {
+  if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return undefined
   const bounds = max === Number.MAX_SAFE_INTEGER ? `of at least ${min}` : `from ${min} to ${max}`
   const got = typeof value === 'string' ? JSON.stringify(value) : String(value)
-  throw new EmberswarmError('bad-argument', `${what} must be a whole number ${bounds}, not ${got}.`)
+  return `${what} must be a whole number ${bounds}, not ${got}.`
+}
+
+/** Returns `value` if it is a whole number within the bounds, and otherwise throws. */
+export function checkInteger(what: string, value: unknown, min: number, max: number): number {
+  const problem = integerProblem(what, value, min, max)
+  if (problem === undefined) return value as number
+  throw new EmberswarmError('bad-argument', problem)
 }

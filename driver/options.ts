@@ -1,5 +1,6 @@
 import { basename } from 'node:path'
-import { checkInteger, EmberswarmError } from '../base/errors.js'
+import * as v from 'valibot'
+import { integerProblem } from '../base/errors.js'
 import { clip } from '../base/text.js'
 import {
   DEFAULT_MAX_CONTRIBUTION_BYTES,
@@ -12,6 +13,7 @@ import {
   MAX_VERIFY,
   MIN_BLOCK_BYTES,
 } from '../protocol/limits.js'
+import { AnyObject, checkOptions, type OptionSchemas, ruledBy, wholeNumber } from './check-options.js'
 
 export interface ContextOptions {
   /** The coordinator. Default: `EMBERSWARM_URL`. With neither, an embedded cluster starts on loopback. */
@@ -63,81 +65,49 @@ export interface Settings {
   compress: boolean | undefined
 }
 
-const OPTION_TYPES = {
-  url: 'string',
-  token: 'string',
-  peers: 'number',
-  slots: 'number',
-  appName: 'string',
-  maxFailures: 'number',
-  taskTimeoutMs: 'number',
-  speculation: 'boolean',
-  verify: 'number or string',
-  maxResultSize: 'number',
-  maxContributionSize: 'number',
-  reconnectTimeoutMs: 'number',
-  progress: 'boolean',
-  broadcast: 'object',
-} satisfies Record<keyof ContextOptions, string>
-
-/** @internal A misspelt option would otherwise be ignored in silence. */
-export function checkOptions(owner: string, options: unknown, types: Record<string, string>): void {
-  if (typeof options !== 'object' || options === null) {
-    throw new EmberswarmError(
-      'bad-argument',
-      `The options of ${owner} must be an object, such as { ${Object.keys(types)[0]}: … }.`,
-    )
-  }
-  for (const [name, value] of Object.entries(options)) {
-    if (value === undefined || (value !== null && Object.hasOwn(types, name) && types[name]?.includes(typeof value)))
-      continue
-    const problem = Object.hasOwn(types, name)
-      ? `The option ${name} of ${owner} must be of type ${types[name]}, not ${value === null ? 'null' : typeof value}.`
-      : `${owner} has no option ${JSON.stringify(name)}. It has ${Object.keys(types).join(', ')}.`
-    throw new EmberswarmError('bad-argument', problem)
-  }
+const CONTEXT_OPTIONS: OptionSchemas<ContextOptions> = {
+  url: v.string(),
+  token: v.string(),
+  peers: v.number(),
+  slots: v.number(),
+  appName: v.string(),
+  maxFailures: wholeNumber('maxFailures', 1, MAX_FAILURES),
+  taskTimeoutMs: wholeNumber('taskTimeoutMs', 1, MAX_TIMER_MS),
+  speculation: v.boolean(),
+  verify: v.pipe(
+    v.union([v.number(), v.string()]),
+    ruledBy((verify) =>
+      verify === 'adaptive' ? undefined : integerProblem("verify, unless it is 'adaptive',", verify, 1, MAX_VERIFY),
+    ),
+  ),
+  maxResultSize: wholeNumber('maxResultSize', 1, Number.MAX_SAFE_INTEGER),
+  maxContributionSize: wholeNumber('maxContributionSize', 1, MAX_BLOB_BYTES),
+  reconnectTimeoutMs: wholeNumber('reconnectTimeoutMs', 0, MAX_TIMER_MS),
+  progress: v.boolean(),
+  broadcast: AnyObject,
 }
 
-/** @internal */
-export function checkChoice(option: string, value: unknown, choices: string[]): void {
-  if (value === undefined || choices.includes(value as string)) return
-  throw new EmberswarmError(
-    'bad-argument',
-    `The option ${option} must be ${choices.map((choice) => `'${choice}'`).join(' or ')}.`,
-  )
+const BROADCAST_OPTIONS: OptionSchemas<NonNullable<ContextOptions['broadcast']>> = {
+  blockSize: wholeNumber('broadcast.blockSize', MIN_BLOCK_BYTES, MAX_BLOCK_BYTES),
+  compress: v.boolean(),
 }
 
 /** @internal */
 export function settingsOf(options: ContextOptions): Settings {
-  checkOptions('createContext()', options, OPTION_TYPES)
-  const { taskTimeoutMs, verify = 1, broadcast = {} } = options
-  checkOptions('broadcast', broadcast, { blockSize: 'number', compress: 'boolean' })
-  const { blockSize, compress } = broadcast
+  checkOptions('createContext()', options, CONTEXT_OPTIONS)
+  const { broadcast = {} } = options
+  checkOptions('broadcast', broadcast, BROADCAST_OPTIONS)
   return {
     appName: clip(options.appName ?? basename(process.argv[1] ?? 'driver'), MAX_NAME_LENGTH),
-    maxFailures: checkInteger('maxFailures', options.maxFailures ?? 4, 1, MAX_FAILURES),
-    timeLimitMs:
-      taskTimeoutMs === undefined ? undefined : checkInteger('taskTimeoutMs', taskTimeoutMs, 1, MAX_TIMER_MS),
+    maxFailures: options.maxFailures ?? 4,
+    timeLimitMs: options.taskTimeoutMs,
     speculation: options.speculation ?? true,
-    verify: verify === 'adaptive' ? verify : checkInteger("verify, unless it is 'adaptive',", verify, 1, MAX_VERIFY),
-    maxResultBytes: checkInteger(
-      'maxResultSize',
-      options.maxResultSize ?? DEFAULT_MAX_RESULT_BYTES,
-      1,
-      Number.MAX_SAFE_INTEGER,
-    ),
-    maxContributionBytes: checkInteger(
-      'maxContributionSize',
-      options.maxContributionSize ?? DEFAULT_MAX_CONTRIBUTION_BYTES,
-      1,
-      MAX_BLOB_BYTES,
-    ),
-    reconnectLimitMs: checkInteger('reconnectTimeoutMs', options.reconnectTimeoutMs ?? 300_000, 0, MAX_TIMER_MS),
+    verify: options.verify ?? 1,
+    maxResultBytes: options.maxResultSize ?? DEFAULT_MAX_RESULT_BYTES,
+    maxContributionBytes: options.maxContributionSize ?? DEFAULT_MAX_CONTRIBUTION_BYTES,
+    reconnectLimitMs: options.reconnectTimeoutMs ?? 300_000,
     showsProgress: options.progress ?? process.stderr.isTTY === true,
-    blockBytes:
-      blockSize === undefined
-        ? undefined
-        : checkInteger('broadcast.blockSize', blockSize, MIN_BLOCK_BYTES, MAX_BLOCK_BYTES),
-    compress,
+    blockBytes: broadcast.blockSize,
+    compress: broadcast.compress,
   }
 }

@@ -1,7 +1,8 @@
+import * as v from 'valibot'
 import { checkInteger, EmberswarmError } from '../../base/errors.js'
 import { kindOf } from '../../base/text.js'
 import type { Step } from '../../task/plan.js'
-import { checkChoice, checkOptions } from '../options.js'
+import { checkOptions, choice } from '../check-options.js'
 import { Actions } from './actions.js'
 import { callback, keyFunction, type MaybePromise, type Pair, type SortKey, type Total } from './arguments.js'
 import { type DatasetSource, Lineage } from './lineage.js'
@@ -145,7 +146,7 @@ export class Dataset<out T> extends Actions<T> {
     key: (item: T) => MaybePromise<SortKey>,
     options: { ascending?: boolean; partitions?: number } = {},
   ): Dataset<T> {
-    checkOptions('sortBy()', options, { ascending: 'boolean', partitions: 'number' })
+    checkOptions('sortBy()', options, { ascending: v.boolean(), partitions: v.number() })
     return this.from(sorted(this.lineage, keyFunction('sortBy', key), options.ascending ?? true, options.partitions))
   }
 
@@ -227,8 +228,7 @@ export class Dataset<out T> extends Actions<T> {
     options: { how?: 'inner' | 'left' },
   ): Dataset<[K, [V, W | undefined]]>
   broadcastJoin(small: Dataset<unknown>, options: { how?: 'inner' | 'left' } = {}): Dataset<unknown> {
-    checkOptions('broadcastJoin()', options, { how: 'string' })
-    checkChoice('how', options.how, ['inner', 'left'])
+    checkOptions('broadcastJoin()', options, { how: choice('how', ['inner', 'left']) })
     return new Dataset(
       this.lineage.extendedBy(broadcastJoin(this.lineageOf('broadcastJoin', small), options.how === 'left')),
     )

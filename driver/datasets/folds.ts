@@ -2,10 +2,10 @@ import { EmberswarmError, violation } from '../../base/errors.js'
 import { formatBytes } from '../../base/text.js'
 import type { Callback, ResultSink } from '../../task/plan.js'
 import { Keys, Ranking } from '../../task/values/keys.js'
+import { AnyObject, checkOptions } from '../check-options.js'
 import { Job } from '../jobs/job.js'
 import { ALL_AT_ONCE, GRADUALLY, type ReadAhead, resultsOf, streaming } from '../jobs/results.js'
 import { blaming, countOf, listOf, pairsOf } from '../jobs/untrusted.js'
-import { checkOptions } from '../options.js'
 import { decoderFor, encodeData } from '../references.js'
 import type { ActionOptions } from './arguments.js'
 import type { Lineage } from './lineage.js'
@@ -23,7 +23,7 @@ export interface Fold<Result> {
 }
 
 export function signalOf(method: string, options: ActionOptions = {}): AbortSignal | undefined {
-  checkOptions(`${method}()`, options, { signal: 'object' })
+  checkOptions(`${method}()`, options, { signal: AnyObject })
   return options.signal
 }
 

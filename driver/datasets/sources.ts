@@ -1,8 +1,10 @@
 /** Datasets that come from the driver's memory. */
+
 import { indicesBelow } from '../../base/collections.js'
 import { checkInteger, EmberswarmError } from '../../base/errors.js'
 import { MAX_PARTITIONS } from '../../protocol/limits.js'
 import { partitionStart } from '../../task/plan.js'
+import { wholeNumber } from '../check-options.js'
 import { nameOf } from '../closures/capture.js'
 import { fixedFeed } from '../jobs/feed.js'
 import { encodeData } from '../references.js'
@@ -10,6 +12,8 @@ import type { DatasetSource } from './lineage.js'
 
 /** It does not depend on the cluster, so neither does a floating-point sum. */
 export const DEFAULT_PARTITIONS = 64
+
+export const Partitions = wholeNumber('The number of partitions', 1, MAX_PARTITIONS)
 
 export function checkPartitions(partitions: unknown, max = MAX_PARTITIONS): number {
   return checkInteger('The number of partitions', partitions, 1, max)

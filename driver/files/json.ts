@@ -1,14 +1,14 @@
+import * as v from 'valibot'
 import { KIB, MIB } from '../../base/units.js'
 import { JSON_SEPARATOR } from '../../task/formats.js'
 import type { DriverCore } from '../core.js'
 import type { DatasetSource } from '../datasets/lineage.js'
-import { checkChoice } from '../options.js'
 import { type Chunks, peek } from './byte-stream.js'
 import type { Cut } from './feed.js'
 import type { FoundFile } from './find.js'
 import { countLineEnds, groupLines } from './line-groups.js'
 import type { JsonFileOptions } from './options.js'
-import { TextFiles } from './text.js'
+import { MalformedRows, TextFiles } from './text.js'
 
 const HEAD_BYTES = 256 * KIB
 const MAX_VALUE_BYTES = 256 * MIB
@@ -16,9 +16,8 @@ const SEPARATOR = Buffer.from(JSON_SEPARATOR)
 const [QUOTE, BACKSLASH, COMMA, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT, SPACE] = Buffer.from('"\\,[]{} ')
 
 export function jsonSource(core: DriverCore, path: string | URL, given: JsonFileOptions): DatasetSource {
-  const files = new TextFiles(core, 'jsonFile', path, given, { lines: 'boolean', malformedRows: 'string' })
+  const files = new TextFiles(core, 'jsonFile', path, given, { lines: v.boolean(), malformedRows: MalformedRows })
   const { lines, malformedRows } = files.options
-  checkChoice('malformedRows', malformedRows, ['fail', 'skip'])
   async function* cut({ name }: FoundFile, text: Chunks, partitionBytes: number): AsyncIterable<Cut> {
     const { head, whole } = await peek(text, HEAD_BYTES)
     const isLines = lines ?? looksLikeLines(head.toString(), name)

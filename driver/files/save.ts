@@ -6,23 +6,23 @@ import { bytes, list } from '../../protocol/messages/fields.js'
 import { check } from '../../protocol/messages/parser.js'
 import { COLUMN_TYPES, noteColumnType, type SavedColumn, type SavedPart, type SaveFormat } from '../../task/formats.js'
 import type { Callback } from '../../task/plan.js'
+import { AnyObject, checkOptions } from '../check-options.js'
 import type { Lineage } from '../datasets/lineage.js'
 import type { Feed } from '../jobs/feed.js'
 import { Job } from '../jobs/job.js'
 import { resultsOf, streaming } from '../jobs/results.js'
 import type { FinishedTask, Stage } from '../jobs/stage.js'
 import { blaming } from '../jobs/untrusted.js'
-import { checkOptions } from '../options.js'
 import { pathOf } from './find.js'
 import type { CsvSaveOptions } from './options.js'
 import { parquetLibrary } from './parquet/load.js'
 import { PartFolder } from './part-folder.js'
-import { checkDelimiter } from './text.js'
+import { Delimiter } from './text.js'
 
 type Method = keyof typeof EXTENSIONS
 
 const EXTENSIONS = { saveAsTextFile: '', saveAsCsv: '.csv', saveAsJson: '.jsonl', saveAsParquet: '.parquet' }
-const CSV_OPTION_TYPES = { delimiter: 'string', header: 'boolean', escapeFormulas: 'boolean' }
+const CSV_OPTIONS = { delimiter: Delimiter, header: v.boolean(), escapeFormulas: v.boolean() }
 const MAX_COLUMNS = 100_000
 const SavedPartSchema = v.object({
   bytes: bytes(MAX_BLOB_BYTES),
@@ -36,9 +36,9 @@ export async function save(
   options: CsvSaveOptions = {},
 ): Promise<void> {
   checkOptions(`${method}()`, options, {
-    overwrite: 'boolean',
-    signal: 'object',
-    ...(method === 'saveAsCsv' && CSV_OPTION_TYPES),
+    overwrite: v.boolean(),
+    signal: AnyObject,
+    ...(method === 'saveAsCsv' && CSV_OPTIONS),
   })
   const format = formatFor(method, options)
   const folder = new PartFolder(pathOf(method, path), options.overwrite === true)
@@ -76,7 +76,6 @@ function formatFor(
   method: Method,
   { delimiter = ',', header = true, escapeFormulas = true }: CsvSaveOptions,
 ): SaveFormat {
-  checkDelimiter(delimiter)
   if (method === 'saveAsCsv') return { kind: 'csv', delimiter, header, escapesFormulas: escapeFormulas }
   if (method === 'saveAsParquet') return { kind: 'parquet', write: parquetLibrary().writeColumns as Callback }
   return { kind: method === 'saveAsJson' ? 'json' : 'text' }

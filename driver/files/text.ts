@@ -1,10 +1,9 @@
-/** What all formats of text share: finding the files, decoding them, and cutting them at line ends. */
-import { EmberswarmError } from '../../base/errors.js'
+import * as v from 'valibot'
 import { KIB, MIB } from '../../base/units.js'
+import { checkOptions, choice, ruledBy } from '../check-options.js'
 import type { DriverCore } from '../core.js'
 import type { DatasetSource } from '../datasets/lineage.js'
-import { checkPartitions, DEFAULT_PARTITIONS } from '../datasets/sources.js'
-import { checkChoice, checkOptions } from '../options.js'
+import { DEFAULT_PARTITIONS, Partitions } from '../datasets/sources.js'
 import { type Chunks, readBytes } from './byte-stream.js'
 import { checkEncoding, settleUtf8, toUtf8 } from './encodings.js'
 import { type Cut, FileFeed } from './feed.js'
@@ -20,25 +19,23 @@ export class TextFiles<Options extends TextFileOptions> {
   readonly options: Options
   private readonly pattern: string
 
-  /** `optionTypes` are those of the options that only this format has. */
+  /** `formatOptions` are the options that only this format has. */
   constructor(
     private readonly core: DriverCore,
     method: string,
     path: string | URL,
     given: Options,
-    optionTypes: Record<string, string> = {},
+    formatOptions: v.ObjectEntries = {},
   ) {
     this.pattern = pathOf(method, path)
     checkOptions(`${method}()`, given, {
-      partitions: 'number',
-      encoding: 'string',
-      invalidBytes: 'string',
-      ...optionTypes,
+      partitions: Partitions,
+      encoding: v.string(),
+      invalidBytes: choice('invalidBytes', ['fail', 'replace']),
+      ...formatOptions,
     })
     this.options = structuredClone(given)
-    if (given.partitions !== undefined) checkPartitions(given.partitions)
     if (given.encoding !== undefined) checkEncoding(given.encoding)
-    checkChoice('invalidBytes', given.invalidBytes, ['fail', 'replace'])
   }
 
   find(): FoundFile[] {
@@ -85,10 +82,13 @@ export function textSource(core: DriverCore, path: string | URL, options: TextFi
   return () => ({ pipeline: { source: { kind: 'lines' }, steps: [] }, feed: files.feed(files.find(), cut) })
 }
 
-export function checkDelimiter(delimiter: string | undefined): void {
-  if (delimiter === undefined || /^[^"\r\n\x80-\uffff]$/.test(delimiter)) return
-  throw new EmberswarmError(
-    'bad-argument',
-    `The delimiter must be one ASCII character other than a quote or a line end, not ${JSON.stringify(delimiter)}.`,
-  )
-}
+export const MalformedRows = choice('malformedRows', ['fail', 'skip'])
+
+export const Delimiter = v.pipe(
+  v.string(),
+  ruledBy((delimiter: string) =>
+    /^[^"\r\n\x80-\uffff]$/.test(delimiter)
+      ? undefined
+      : `The delimiter must be one ASCII character other than a quote or a line end, not ${JSON.stringify(delimiter)}.`,
+  ),
+)

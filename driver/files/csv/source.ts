@@ -1,5 +1,4 @@
 import { getOrCreate } from '../../../base/collections.js'
-import { checkInteger, EmberswarmError } from '../../../base/errors.js'
 import { plural } from '../../../base/text.js'
 import { KIB } from '../../../base/units.js'
 import { type CsvRules, Notation } from '../../../task/formats.js'
@@ -10,13 +9,13 @@ import type { Feed } from '../../jobs/feed.js'
 import type { Job } from '../../jobs/job.js'
 import { ALL_AT_ONCE, resultsOf } from '../../jobs/results.js'
 import { blaming, listOf } from '../../jobs/untrusted.js'
-import { checkChoice } from '../../options.js'
 import { type Chunks, dropFirst, peek } from '../byte-stream.js'
 import type { Cut, FileFeed } from '../feed.js'
 import { type FoundFile, unreadable } from '../find.js'
 import type { CsvFileOptions } from '../options.js'
-import { checkDelimiter, TextFiles } from '../text.js'
+import { TextFiles } from '../text.js'
 import { type CsvLayout, layoutOf } from './layout.js'
+import { CSV_OPTIONS } from './options.js'
 import { groupRecords } from './record-groups.js'
 import { addSurvey, declaredType, type FileSurvey, notationsOf } from './types.js'
 
@@ -24,14 +23,9 @@ import { addSurvey, declaredType, type FileSurvey, notationsOf } from './types.j
 type Notations = Map<string, number[]>
 
 const HEAD_BYTES = 256 * KIB
-const MAX_SKIPPED_LINES = 1000
-const OPTION_TYPES = {
-  ...{ delimiter: 'string', header: 'boolean', columns: 'object', skipLines: 'number', inferTypes: 'boolean' },
-  ...{ types: 'object', decimal: 'string', nullValues: 'object', malformedRows: 'string' },
-}
 
 export function csvSource(core: DriverCore, path: string | URL, options: CsvFileOptions): DatasetSource {
-  const files = new CsvFiles(core, new TextFiles(core, 'csvFile', path, options, OPTION_TYPES))
+  const files = new CsvFiles(core, new TextFiles(core, 'csvFile', path, options, CSV_OPTIONS))
   return () => ({ pipeline: { source: { kind: 'csv', rules: files.rules }, steps: [] }, feed: files.feed() })
 }
 
@@ -46,7 +40,6 @@ class CsvFiles {
     private readonly text: TextFiles<CsvFileOptions>,
   ) {
     this.options = text.options
-    checkCsvOptions(this.options)
     this.rules = { nullValues: this.options.nullValues ?? [''], skipsMalformed: this.options.malformedRows === 'skip' }
   }
 
@@ -149,25 +142,5 @@ class CsvFiles {
     }
     layouts.set(file, layout)
     return layout
-  }
-}
-
-function checkCsvOptions({
-  delimiter,
-  columns,
-  nullValues,
-  skipLines,
-  types,
-  decimal,
-  malformedRows,
-}: CsvFileOptions): void {
-  checkDelimiter(delimiter)
-  checkChoice('decimal', decimal, ['.', ','])
-  checkChoice('malformedRows', malformedRows, ['fail', 'skip'])
-  if (skipLines !== undefined) checkInteger('skipLines', skipLines, 0, MAX_SKIPPED_LINES)
-  for (const [name, type] of Object.entries(types ?? {})) checkChoice(`types.${name}`, type, ['number', 'string'])
-  for (const [name, texts] of Object.entries({ columns, nullValues })) {
-    if (texts === undefined || (Array.isArray(texts) && texts.every((text) => typeof text === 'string'))) continue
-    throw new EmberswarmError('bad-argument', `The option ${name} must be an array of strings.`)
   }
 }

@@ -4,9 +4,9 @@ import { messageOf } from '../../../base/errors.js'
 import { formatBytes } from '../../../base/text.js'
 import { MAX_BLOB_BYTES } from '../../../protocol/limits.js'
 import type { Callback } from '../../../task/plan.js'
+import { checkOptions, choice } from '../../check-options.js'
 import type { DatasetSource } from '../../datasets/lineage.js'
-import { checkPartitions } from '../../datasets/sources.js'
-import { checkChoice, checkOptions } from '../../options.js'
+import { Partitions } from '../../datasets/sources.js'
 import { type Cut, FileFeed } from '../feed.js'
 import { type FoundFile, findFiles, pathOf, unreadable } from '../find.js'
 import type { ParquetFileOptions } from '../options.js'
@@ -20,10 +20,8 @@ interface Catalogue {
 /** Each row group is a partition, which its task decodes. */
 export function parquetSource(path: string | URL, options: ParquetFileOptions): DatasetSource {
   const pattern = pathOf('parquetFile', path)
-  checkOptions('parquetFile()', options, { partitions: 'number', int64: 'string' })
+  checkOptions('parquetFile()', options, { partitions: Partitions, int64: choice('int64', ['number', 'bigint']) })
   const { partitions, int64 } = options
-  if (partitions !== undefined) checkPartitions(partitions)
-  checkChoice('int64', int64, ['number', 'bigint'])
   return () => {
     const files = findFiles(pattern)
     let catalogue: Catalogue | undefined
