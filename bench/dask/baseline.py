@@ -1,12 +1,16 @@
-"""Dask's side of the benchmarks: reads one command on each line, and answers `done MILLISECONDS RESULT`."""
+"""Dask's side of the benchmarks: reads one command on each line, and answers `done` and some numbers.
+
+A series answers the milliseconds of each job. Any other command answers its milliseconds and its result.
+"""
 import json
-import statistics
 import sys
 import time
 
 import dask.bag
 import numpy
 from distributed import Client, LocalCluster, wait
+
+WARM_UP_TASKS = 200
 
 
 def nothing(_):
@@ -19,16 +23,26 @@ def timed(action):
     return 1000 * (time.perf_counter() - start), result
 
 
-def empty_tasks(client, count):
-    return timed(lambda: len(client.gather(client.map(nothing, range(count), pure=False))))
+def run_empty(client, count):
+    client.gather(client.map(nothing, range(count), pure=False))
 
 
-def round_trip(client, count):
-    times = [timed(lambda: client.submit(nothing, 0, pure=False).result())[0] for _ in range(count)]
-    return statistics.median(times), count
+def empty_tasks(client, jobs, count):
+    times = []
+    for _ in range(jobs):
+        times.append(timed(lambda: run_empty(client, count))[0])
+        # Forgetting one job's tasks is no part of the next job's time.
+        while client.cluster.scheduler.tasks:
+            time.sleep(0.01)
+    return times
+
+
+def round_trip(client, jobs):
+    return [timed(lambda: client.submit(nothing, 0, pure=False).result())[0] for _ in range(jobs)]
 
 
 def word_count(client, path):
+    run_empty(client, WARM_UP_TASKS)
     words = dask.bag.read_text(path, blocksize="16MiB").map(str.split).flatten()
     return timed(lambda: words.frequencies().topk(1, key=1).compute()[0][1])
 
@@ -44,6 +58,7 @@ def gradient(data, weights):
 
 
 def regression(client, partitions, points, features, rounds):
+    run_empty(client, WARM_UP_TASKS)
     blocks = client.map(make_block, range(partitions), points=points, features=features)
     wait(blocks)
 
@@ -59,7 +74,6 @@ def regression(client, partitions, points, features, rounds):
 
 if __name__ == "__main__":
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster, Client(cluster) as client:
-        empty_tasks(client, 200)
         for line in sys.stdin:
             name, *arguments = json.loads(line)
             print("done", *globals()[name](client, *arguments), flush=True)

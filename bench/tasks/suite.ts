@@ -4,7 +4,7 @@ import { type AddressInfo, connect, createServer } from 'node:net'
 import { Worker } from 'node:worker_threads'
 import type { Context } from 'emberswarm'
 import { indicesBelow } from '../../base/collections.js'
-import { onDask } from '../dask/dask.js'
+import { timesOnDask } from '../dask/dask.js'
 import { startCli, startCoordinator, withContext } from '../support/clusters.js'
 import { median, medianTime, milliseconds, report, reportAtLeast, seconds, timed } from '../support/report.js'
 import { crunch } from '../support/work.js'
@@ -15,43 +15,56 @@ const runEmpty = (sc: Context, tasks: number): Promise<void> => sc.range(0, task
 const waitInTasks = (sc: Context, tasks: number, ms: number): Promise<void> =>
   sc.range(0, tasks, 1, tasks).foreach(() => new Promise((resolve) => setTimeout(resolve, ms)))
 
-export async function emptyTasks(): Promise<void> {
-  const tasks = 20_000
-  const ms = await withContext(TWO_PEERS, async (sc) => {
-    await runEmpty(sc, 200)
-    return medianTime(3, () => runEmpty(sc, tasks))
+/** As `timesOnDask`: the milliseconds of each job, on a new cluster whose peers have joined and have run nothing. */
+function timesOnTwoPeers(jobs: number, run: (sc: Context, job: number) => Promise<unknown>): Promise<number[]> {
+  return withContext(TWO_PEERS, async (sc) => {
+    await sc.waitForPeers(TWO_PEERS.peers)
+    const times: number[] = []
+    for (const job of indicesBelow(jobs)) times.push(await timed(() => run(sc, job)))
+    return times
   })
-  const dask = await onDask('empty_tasks', tasks)
-  const [ours, theirs] = [ms, dask.ms].map((each) => Math.round((1000 * tasks) / each))
-  reportAtLeast(
-    '20,000 empty tasks on 2 one-slot peers',
-    dask.ms / ms,
-    "× Dask's rate",
-    `${ours} a second against ${theirs}`,
-    20,
-  )
+}
+
+function firstAndWarm([firstMs, ...later]: number[]): { firstMs: number; warmMs: number } {
+  return { firstMs: firstMs as number, warmMs: median(later) }
+}
+
+export async function emptyTasks(): Promise<void> {
+  const [tasks, warmJobs] = [20_000, 3]
+  const ours = firstAndWarm(await timesOnTwoPeers(1 + warmJobs, (sc) => runEmpty(sc, tasks)))
+  const dask = firstAndWarm(await timesOnDask('empty_tasks', 1 + warmJobs, tasks))
+  const rate = (ms: number): number => Math.round((1000 * tasks) / ms)
+  const compare = (which: string, ms: number, daskMs: number, atLeast?: number): void =>
+    reportAtLeast(
+      `20,000 empty tasks on 2 one-slot peers, ${which}`,
+      daskMs / ms,
+      "× Dask's rate",
+      `${rate(ms)} a second against ${rate(daskMs)}`,
+      atLeast,
+    )
+  compare('first job', ours.firstMs, dask.firstMs)
+  compare(`median of the next ${warmJobs}`, ours.warmMs, dask.warmMs, 20)
 }
 
 export async function oneTask(): Promise<void> {
-  const actions = 500
-  const ms = await withContext(TWO_PEERS, (sc) => {
-    let addend = 0
-    return medianTime(actions, () => {
-      const captured = addend++
-      return sc
-        .range(0, 1)
-        .map((x) => x + captured)
-        .collect()
-    })
-  })
-  const dask = await onDask('round_trip', actions)
-  report(
-    'round trip of a one-task action',
-    ms / dask.ms,
-    "× Dask's",
-    `${milliseconds(ms)} against ${milliseconds(dask.ms)}`,
-    0.33,
-  )
+  const warmJobs = 500
+  const addTo = (sc: Context, captured: number): Promise<number[]> =>
+    sc
+      .range(0, 1)
+      .map((x) => x + captured)
+      .collect()
+  const ours = firstAndWarm(await timesOnTwoPeers(1 + warmJobs, addTo))
+  const dask = firstAndWarm(await timesOnDask('round_trip', 1 + warmJobs))
+  const compare = (which: string, ms: number, daskMs: number, atMost?: number): void =>
+    report(
+      `round trip of a one-task action, ${which}`,
+      ms / daskMs,
+      "× Dask's",
+      `${milliseconds(ms)} against ${milliseconds(daskMs)}`,
+      atMost,
+    )
+  compare('first job', ours.firstMs, dask.firstMs)
+  compare(`median of the next ${warmJobs}`, ours.warmMs, dask.warmMs, 0.33)
 }
 
 /** The median time that two hand-written threads take to call `work` with each of the arguments. */
