@@ -5,14 +5,24 @@ import { canBuildLab } from '../test/support/lab.js'
 import { scaling } from './broadcast/scaling.js'
 import { coordinatorOnly, headline, large, roundTrip, slowerWire } from './broadcast/suite.js'
 import * as browser from './browser/suite.js'
-import { churn, reactions, straggler } from './churn/suite.js'
+import { churn, churnWithShuffle, reactions, straggler } from './churn/suite.js'
 import * as datasets from './datasets/suite.js'
 import { tenThousandPeers, thousandPeers } from './scale/suite.js'
 import { soak } from './soak/suite.js'
 import { HEADER } from './support/report.js'
 import * as tasks from './tasks/suite.js'
 
-const ON_LOOPBACK = { ...tasks, ...datasets, churn, straggler, reactions, thousandPeers, tenThousandPeers, ...browser }
+const ON_LOOPBACK = {
+  ...tasks,
+  ...datasets,
+  churn,
+  churnWithShuffle,
+  straggler,
+  reactions,
+  thousandPeers,
+  tenThousandPeers,
+  ...browser,
+}
 const IN_NAMESPACES = { headline, coordinatorOnly, slowerWire, roundTrip, large, scaling }
 const BENCHMARKS = new Map(Object.entries({ ...ON_LOOPBACK, ...IN_NAMESPACES, soak }))
 

@@ -1,8 +1,10 @@
 /** Tasks here wait rather than compute: each peer stands for a machine, and this one has too few cores for that. */
 import { randomFillSync } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
+import { isDeepStrictEqual } from 'node:util'
 import { type Context, taskContext } from 'emberswarm'
 import { startCluster, type TestCluster, type TestPeer } from 'emberswarm/harness'
+import { indicesBelow } from '../../base/collections.js'
 import { seededRandom } from '../../base/random.js'
 import { MIB } from '../../base/units.js'
 import { report, seconds, timed } from '../support/report.js'
@@ -11,6 +13,7 @@ const TASK_MS = 200
 const MEAN_LIFE_MS = 10_000
 const CHURN_TASKS = 1200
 const SLOWNESS = 20
+const SHUFFLE = { partitions: 80, keys: 40, rounds: 8, valuesPerKey: 512 }
 
 async function onCluster<T>(peers: number, use: (cluster: TestCluster, sc: Context) => Promise<T>): Promise<T> {
   const cluster = await startCluster({ peers })
@@ -33,31 +36,91 @@ async function runTasks(sc: Context, tasks: number, broadcastBytes: number, slow
   if (bytes.value !== tasks * broadcastBytes) throw new Error('The accumulator is not exact.')
 }
 
-export async function churn(): Promise<void> {
-  const calmMs = await onCluster(8, (_, sc) => timed(() => runTasks(sc, CHURN_TASKS, 4 * MIB)))
+/** Each round shuffles the cached rows. Outputs are too large to ride in a message, so they leave with their peers. */
+async function shuffleCachedRows(sc: Context): Promise<void> {
+  const { partitions, keys, rounds, valuesPerKey } = SHUFFLE
+  const work = (): Promise<void> => new Promise((resolve) => setTimeout(resolve, TASK_MS))
+  const rowOf = (partition: number, key: number): Float64Array => {
+    const random = seededRandom(partition * keys + key)
+    return new Float64Array(valuesPerKey).map(() => Math.floor(random() * 2 ** 24))
+  }
+  const sumOf = (values: Iterable<number>): number => [...values].reduce((total, value) => total + value, 0)
+  const made = sc.longAccumulator()
+  const rows = sc
+    .range(0, partitions, 1, partitions)
+    .flatMap(async (partition) => {
+      await work()
+      made.add(1)
+      return indicesBelow(keys).map((key): [number, Float64Array] => [key, rowOf(partition, key)])
+    })
+    .cache()
+  const totals = indicesBelow(keys).map((key) => sumOf(indicesBelow(partitions).map((at) => sumOf(rowOf(at, key)))))
+  for (let factor = 1; factor <= rounds; factor++) {
+    const sums = await rows
+      .mapPartitions((items) => work().then(() => items))
+      .mapValues((row) => row.map((value) => value * factor))
+      .reduceByKey((left, right) => left.map((value, at) => value + (right[at] as number)), keys)
+      .mapPartitions((items) => work().then(() => items))
+      .mapValues(sumOf)
+      .collect()
+    const expected = totals.map((total, key) => [key, total * factor])
+    if (
+      !isDeepStrictEqual(
+        sums.sort(([left], [right]) => left - right),
+        expected,
+      )
+    )
+      throw new Error(`The sums of round ${factor} are wrong.`)
+  }
+  if (made.value !== partitions) throw new Error('The accumulator is not exact.')
+}
+
+/** Kills and replaces each peer, again and again, until the job ends. Resolves to the number of kills. */
+async function killDuring(cluster: TestCluster, job: Promise<unknown>): Promise<number> {
   let kills = 0
-  const churnedMs = await onCluster(8, async (cluster, sc) => {
-    const over = new AbortController()
-    // A life counts from the predecessor's death, so the time to start is part of it.
-    const live = async (first: TestPeer, place: number): Promise<void> => {
-      const random = seededRandom(place + 1)
-      for (let peer = Promise.resolve(first); ; peer = cluster.addPeer()) {
-        const [victim] = await Promise.all([
-          peer,
-          sleep(-MEAN_LIFE_MS * Math.log(1 - random()), 0, { signal: over.signal }),
-        ])
-        await victim.kill()
-        kills++
-      }
+  const over = new AbortController()
+  // A life counts from the predecessor's death, so the time to start is part of it.
+  const live = async (first: TestPeer, place: number): Promise<void> => {
+    const random = seededRandom(place + 1)
+    for (let peer = Promise.resolve(first); ; peer = cluster.addPeer()) {
+      const [victim] = await Promise.all([
+        peer,
+        sleep(-MEAN_LIFE_MS * Math.log(1 - random()), 0, { signal: over.signal }),
+      ])
+      await victim.kill()
+      kills++
     }
-    const lives = Promise.allSettled(cluster.peers.map(live))
-    const durationMs = await timed(() => runTasks(sc, CHURN_TASKS, 4 * MIB))
+  }
+  const lives = Promise.allSettled(cluster.peers.map(live))
+  try {
+    await job
+  } finally {
     over.abort()
     await lives
-    return durationMs
-  })
-  const detail = `${seconds(churnedMs)} against ${seconds(calmMs)}, ${kills} peers killed`
-  report('8 peers that live 10 s on average', churnedMs / calmMs, '× calm', detail, 1.25)
+  }
+  return kills
+}
+
+async function compareWithCalm(what: string, job: (sc: Context) => Promise<void>, atMost?: number): Promise<void> {
+  const measure = (isChurned: boolean): Promise<{ ms: number; kills: number; tasks: number }> =>
+    onCluster(8, async (cluster, sc) => {
+      const committed = async (): Promise<number> => (await cluster.status()).attempts.committed
+      const before = await committed()
+      const timing = timed(() => job(sc))
+      const kills = isChurned ? await killDuring(cluster, timing) : 0
+      return { ms: await timing, kills, tasks: (await committed()) - before }
+    })
+  const [calm, churned] = [await measure(false), await measure(true)]
+  const losses = `${churned.kills} peers killed, ${churned.tasks} tasks committed against ${calm.tasks}`
+  report(what, churned.ms / calm.ms, '× calm', `${seconds(churned.ms)} against ${seconds(calm.ms)}, ${losses}`, atMost)
+}
+
+export function churn(): Promise<void> {
+  return compareWithCalm('8 peers that live 10 s on average', (sc) => runTasks(sc, CHURN_TASKS, 4 * MIB), 1.25)
+}
+
+export function churnWithShuffle(): Promise<void> {
+  return compareWithCalm('a cache and shuffles on 8 peers that live 10 s on average', shuffleCachedRows)
 }
 
 export async function straggler(): Promise<void> {
