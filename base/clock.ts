@@ -5,7 +5,7 @@ export interface Clock {
   now(): number
   /** A timer never keeps a process alive. */
   after(delayMs: number, callback: () => void): CancelTimer
-  /** Calls back once the current event is handled, so that its effects can be batched. */
+  /** Calls back once the current event is handled, so that the event's effects can be batched. */
   soon(callback: () => void): void
 }
 
@@ -19,7 +19,7 @@ export function repeat(clock: Clock, periodMs: number, callback: () => void): Ca
   return () => cancel()
 }
 
-/** Returns a trigger. Any number of pulls on it lead to one call, after `delayMs` or else after the current event. */
+/** Returns a trigger. Any number of triggerings lead to one callback, after `delayMs` or else the current event. */
 export function coalesce(clock: Clock, callback: () => void, delayMs = 0): () => void {
   let due = false
   const fire = (): void => {

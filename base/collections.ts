@@ -39,12 +39,12 @@ export function trimOldest<K>(table: Map<K, unknown> | Set<K>, maxSize: number):
   while (table.size > maxSize) table.delete(firstOf(table.keys()) as K)
 }
 
-/** Whether a decoded value is an array that walks as one. */
+/** Whether a decoded value is an array with the built-in iterator, which a stranger's value may have replaced. */
 export function isPlainArray(value: unknown): value is unknown[] {
   return Array.isArray(value) && value[Symbol.iterator] === Array.prototype[Symbol.iterator]
 }
 
-/** The index of the first item for which `isPast` holds, where it holds for all that follow too. */
+/** The index of the first item for which `isPast` holds. `isPast` must hold for every later item too. */
 export function firstIndexWhere<T>(sorted: T[], isPast: (item: T) => boolean): number {
   let low = 0
   for (let high = sorted.length; low < high; ) {

@@ -29,7 +29,7 @@ export class EmberswarmError extends Error {
   }
 }
 
-/** Thrown while handling a message, it closes the connection that the message came on. */
+/** An error that, when thrown while a message is handled, closes the connection that the message came on. */
 export function violation(problem: string): EmberswarmError {
   return new EmberswarmError('bad-message', problem)
 }

@@ -7,7 +7,7 @@ import { noticesFor } from './notices.js'
 
 const require = createRequire(import.meta.url)
 
-/** A second copy of the package's classes would not recognise the accumulators of the first. */
+/** Keeps the package entry out of other bundles: a second copy of its classes would not recognise accumulators. */
 const ONE_PACKAGE_ENTRY: Plugin = {
   name: 'one package entry',
   setup: ({ onResolve }) => onResolve({ filter: /^\.\.\/index\.js$/ }, () => ({ path: './index.cjs', external: true })),
@@ -28,7 +28,7 @@ const FOR_PAGE: BuildOptions = { ...PORTABLE, target: 'es2022', minify: true, ts
 
 const metafiles: Metafile[] = []
 
-/** Writes the bundle to dist/ if it is given a name, and otherwise returns its text. */
+/** Writes the bundle to dist/ if `name` is given, and otherwise returns the bundle's text. */
 async function bundle(entry: string, name: string | undefined, options: BuildOptions): Promise<string> {
   const output = name ? { outfile: `dist/${name}` } : { write: false }
   const { metafile, outputFiles } = await build({
@@ -42,7 +42,7 @@ async function bundle(entry: string, name: string | undefined, options: BuildOpt
   return outputFiles?.[0]?.text ?? ''
 }
 
-/** The frame may load nothing, so its script is inside it, and the worker's is inside that. */
+/** The frame may load nothing, so the page holds the frame's script, and that script holds the worker's. */
 async function sandboxPage(): Promise<string> {
   const worker = await bundle('peer/sandbox/browser/worker.ts', undefined, FOR_PAGE)
   const frame = await bundle('peer/sandbox/browser/frame.ts', undefined, {

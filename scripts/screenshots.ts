@@ -1,4 +1,7 @@
-/** `npx tsx scripts/screenshots.ts FOLDER` photographs both pages during a real job. It needs root and Chromium. */
+/**
+ * `npx tsx scripts/screenshots.ts FOLDER` photographs the join page and the dashboard during a real job.
+ * The script needs root and Chromium.
+ */
 import { randomFillSync } from 'node:crypto'
 import { join, resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'

@@ -8,7 +8,7 @@ const SOURCE_FOLDERS = ['base', 'protocol', 'blobs', 'task', 'coordinator', 'pee
 const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?? 0
 
 function npm(...args) {
-  // Standard output is the job's.
+  // npm writes to standard error, since standard output belongs to the job that runs after the setup.
   const { status } = spawnSync('npm', args, { stdio: ['ignore', 2, 2], shell: process.platform === 'win32' })
   if (status !== 0) process.exit(status ?? 1)
 }
@@ -24,6 +24,6 @@ if (
 const sources = SOURCE_FOLDERS.flatMap((folder) =>
   readdirSync(folder, { recursive: true }).map((name) => join(folder, name)),
 )
-// The build writes this file last.
+// The build writes dist/index.mjs last.
 const builtAt = changedAt('dist/index.mjs')
 if (['package.json', ...sources].some((path) => changedAt(path) > builtAt)) npm('run', '--silent', 'build')

@@ -1,11 +1,11 @@
 import { spawnSync } from 'node:child_process'
 
-/** Debian's name for a package, and a shell test that it is there. */
+/** By Debian's name for a package: a shell command that succeeds if the package is installed. */
 export type SystemPackages = Record<string, string>
 
 const succeeds = (script: string): boolean => spawnSync('sh', ['-c', script], { stdio: 'ignore' }).status === 0
 
-/** Installs what is missing where that is possible, and otherwise says what is missing. */
+/** Installs the missing packages if run as root with apt-get, and names any that are still missing. */
 export function installSystemPackages(packages: SystemPackages): void {
   const findMissing = (): string[] => Object.keys(packages).filter((name) => !succeeds(packages[name] as string))
   const names = findMissing().join(' ')

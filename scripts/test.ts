@@ -1,4 +1,4 @@
-/** Runs the test files whose paths contain one of the arguments, or all. They get this process's flags. */
+/** Runs the test files whose paths contain one of the arguments, or all. Each file gets this process's Node flags. */
 import { run } from 'node:test'
 import { spec } from 'node:test/reporters'
 import { globSync } from 'tinyglobby'
@@ -7,7 +7,7 @@ import { installSystemPackages } from './system-packages.js'
 const FILE_LIMIT_MS = 600_000
 /** Many tests wait more than they compute. */
 const CONCURRENCY = 3
-/** These start first, so that none of them is left to run alone at the end. */
+/** Long test files start first, so that none is left to run alone at the end. */
 const LONG_FILES = /simulator\.test|networks|recovery|browser\/peer|package\.test|broadcast/
 
 const filters = process.argv.slice(2)
