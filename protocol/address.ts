@@ -5,7 +5,7 @@ export const SOCKET_PATH = '/connect'
 export const DEFAULT_PORT = 7077
 
 export interface CoordinatorAddress {
-  /** `http://host:port`, with any path prefix of a reverse proxy. It holds no token. */
+  /** `http://host:port`, with any path prefix of a reverse proxy, and never with a token. */
   base: string
   socketUrl: string
   /** Without the brackets of an IPv6 address. */

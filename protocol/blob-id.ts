@@ -1,7 +1,7 @@
 import { MAX_BLOB_BYTES, MAX_BLOCK_BYTES, MAX_BLOCKS, MIN_BLOCK_BYTES } from './limits.js'
 
 /**
- * `<root>.<bytes>.<blockBytes>`, where the root is that of a Merkle tree over the blocks. The id is the
+ * `<root>.<bytes>.<blockBytes>`, with the root of a Merkle tree over the blocks. The id is the
  * whole manifest: each block brings the hashes that tie it to the root, so no hash list ever travels.
  */
 export type BlobId = string
@@ -21,7 +21,7 @@ export function manifestOf(id: BlobId): Manifest {
   return { root, ...sizes, blocks: Math.ceil(sizes.bytes / sizes.blockBytes) }
 }
 
-/** Messages come in long runs about one blob. */
+/** Saves checking an id again, since messages come in long runs about one blob. */
 let lastValidId: BlobId | undefined
 
 export function isBlobId(text: string): boolean {

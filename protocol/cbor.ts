@@ -18,12 +18,12 @@ const SIMPLE = 7
 const MEMORY_BYTES_BY_MAJOR_TYPE = [8, 8, 112, 32, 64, 64, 0, 24]
 
 /**
- * Encodes plain data. User values go through the value codec, which mends what this would change.
- * The result is a view of a buffer that holds other messages too: copy it before it leaves for a slot.
+ * Encodes plain data. User values go through the value codec, which escapes what CBOR would change.
+ * The result is a view of a buffer that holds other messages too: copy the result before sending it to a slot.
  */
 export function encodeCbor(data: unknown): Uint8Array {
   const bytes: Uint8Array = encoder.encode(data)
-  // cbor-x would keep the largest buffer that it ever needed. A new one must be of the class that it uses here.
+  // cbor-x would keep its largest buffer for ever. The replacement must be of the class that cbor-x uses here.
   if (bytes.buffer.byteLength > MAX_KEPT_BUFFER_BYTES) {
     encoder.useBuffer(Object.setPrototypeOf(new Uint8Array(64 * KIB), Object.getPrototypeOf(bytes)))
   }
@@ -36,7 +36,7 @@ export function decodeCbor(bytes: Uint8Array, maxMemoryBytes = Number.POSITIVE_I
     reject(`would take over ${formatBytes(maxMemoryBytes)} of memory, which is all that there is for it`)
   }
   try {
-    // cbor-x leaves a property on its input, so it gets a view of its own.
+    // cbor-x leaves a property on its input, so the decoder gets a view of its own.
     return decoder.decode(new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length))
   } catch (cause) {
     throw new EmberswarmError('bad-message', 'The bytes are not valid CBOR.', { cause })
@@ -49,7 +49,7 @@ function reject(problem: string): never {
 
 /**
  * cbor-x allocates what a header announces, so a few nested headers can exhaust the heap.
- * After this walk, every announced item is known to exist. Returns about how much memory they will take.
+ * After this walk, every announced item is known to exist. Returns about how much memory the items will take.
  */
 function measure(bytes: Uint8Array): number {
   let memoryBytes = 0

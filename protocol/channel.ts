@@ -7,7 +7,7 @@ import type { Connect, Socket } from './socket.js'
 
 export interface ChannelHandler {
   opened?(): void
-  /** A frame with so many messages has come. */
+  /** Called with the number of messages in each frame, before any message of the frame is handled. */
   counted?(messages: number): void
   /** The message is not checked yet. A thrown violation closes the channel. */
   message(input: unknown): void
@@ -15,13 +15,16 @@ export interface ChannelHandler {
   closed(reason: string): void
 }
 
-/** A frame is read only once it is whole, so a longer one would hold back its first block. */
+/** A frame is read only once it is whole, so a longer frame would hold back its first block. */
 const BATCH_BYTES = 24 * KIB
 const WATCH_PERIOD_MS = 500
-/** Twice what a task with the most slices takes once it is decoded. */
+/** Twice the memory that the message of a task with the most slices takes once decoded. */
 const MAX_FRAME_MEMORY_BYTES = 48 * MIB
 
-/** Messages over a socket. A frame is a CBOR array of messages, and an empty one is a heartbeat. */
+/**
+ * Carries messages over a `Socket` for a `Client`, the coordinator or a link, and hands arrivals to the handler.
+ * A frame is a CBOR array of messages, and an empty array is a heartbeat.
+ */
 export class Channel<Outgoing> {
   private readonly socket: Socket
   private readonly flushSoon: () => void
@@ -49,7 +52,7 @@ export class Channel<Outgoing> {
     })
   }
 
-  /** Does nothing once closed. Messages of one event share a frame, so none may be changed after it is sent. */
+  /** Does nothing once closed. Messages of one event are encoded later, together, so never change a sent message. */
   readonly send = (message: Outgoing): void => {
     if (!this.isOpen) return
     this.batch.push(message)
@@ -92,7 +95,7 @@ export class Channel<Outgoing> {
     this.handler.closed(reason)
   }
 
-  /** Time in which this process itself stood still counts little: the other end is not to blame for it. */
+  /** A stall of this process counts as two periods at most: the other end is not to blame for the stall. */
   private watch(step: (stepMs: number) => void): void {
     this.stopWatching?.()
     let lastMs = this.clock.now()

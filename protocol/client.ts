@@ -11,14 +11,14 @@ import type { Connect } from './socket.js'
 export interface ClientOptions<Outgoing> {
   environment: Environment
   connect: Connect
-  /** The coordinator, as messages name it. */
+  /** The coordinator's address, for error messages. */
   address: string
   hello: Hello
   /** How long to keep trying after the connection is lost. The first connection gets one try. */
   reconnectLimitMs: number
-  /** Returns what handles the messages of this connection. */
+  /** Returns the handler for the messages of the new connection. */
   joined(welcome: Welcome, send: (message: Outgoing) => void): (input: unknown) => void
-  /** The connection is gone, and the client is trying to get it back. */
+  /** The connection is gone, and the client is trying to reconnect. */
   lost(reason: string): void
   /** The client has given up. */
   failed(error: EmberswarmError): void
@@ -31,12 +31,12 @@ const STABLE_MS = 2000
 
 const parseReply = parserOf(HANDSHAKE_REPLIES)
 
-/** A driver's or peer's connection to the coordinator, which comes back by itself. */
+/** A driver's or peer's connection to the coordinator: greets, reconnects, and hands messages to `joined`'s handler. */
 export class Client<Outgoing> {
   private channel: Channel<Outgoing | Hello> | undefined
   private cancelRetry: CancelTimer | undefined
   private backoffMs = FIRST_BACKOFF_MS
-  /** Time spent in backoff, not by the clock, so that a laptop's sleep does not use up the limit. Unset until joined. */
+  /** The sum of backoffs, not clock time, so that a laptop's sleep does not use up the limit. Unset until joined. */
   private waitedMs: number | undefined
 
   constructor(private readonly options: ClientOptions<Outgoing>) {}

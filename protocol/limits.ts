@@ -1,6 +1,6 @@
 import { KIB, MIB } from '../base/units.js'
 
-/** Raise it with any change that an older coordinator, peer or driver would misread. */
+/** Raise the version with any change that an older coordinator, peer or driver would misread. */
 export const PROTOCOL_VERSION = 1
 
 export const MAX_MESSAGE_BYTES = 8 * MIB
@@ -8,7 +8,7 @@ export const MAX_CBOR_DEPTH = 16
 /** All that a connection may send before it is admitted. */
 export const MAX_GREETING_BYTES = 16 * KIB
 export const DEFAULT_MAX_CONNECTIONS = 10_000
-/** Messages a second from one peer, on average. It may send a few seconds' worth at once. */
+/** Messages a second from one peer, on average. A peer may send a few seconds' worth at once. */
 export const DEFAULT_MAX_MESSAGE_RATE = 50_000
 
 /** A payload up to this size rides inside its message. */
@@ -21,17 +21,17 @@ export const MAX_BLOCKS = 65_536
 /** Block requests that one side may have open on one link. */
 export const MAX_OPEN_REQUESTS = 128
 
-/** Bytes waiting to be written to one socket. Past this its reader counts as gone. */
+/** Bytes waiting to be written to one socket. Past this limit, the socket's reader counts as gone. */
 export const MAX_BUFFERED_BYTES = 128 * MIB
-/** Links that one peer has to others. */
+/** Links that one peer has to other peers. */
 export const MAX_LINKS = 32
 
-/** Blobs that no job needs are evicted while a peer holds more than this in all. */
+/** Blobs that no job needs are evicted while a peer holds more than this many bytes in all. */
 export const DEFAULT_CACHE_BYTES = 1024 * MIB
-/** Blobs that a coordinator keeps in memory. The rest go to disk. */
+/** Bytes of blobs that a coordinator keeps in memory. The rest go to disk. */
 export const DEFAULT_MEMORY_BYTES = 128 * MIB
 
-/** In an embedded cluster or the churn harness. */
+/** Peers in an embedded or test cluster. */
 export const MAX_LOCAL_PEERS = 256
 export const MAX_SLOTS = 256
 export const MAX_PARTITIONS = 10_000_000
@@ -42,7 +42,7 @@ export const FIRST_INTERNAL_BROADCAST = 2 ** 30
 export const MAX_OPEN_TASKS = 16_384
 /** Attempts that a peer holds for each slot, running or sent ahead. */
 export const MAX_ATTEMPTS_PER_SLOT = 128
-/** Parts of other tasks' outputs that one task reads. */
+/** Slices of other tasks' outputs that one task reads. */
 export const MAX_SLICES = 50_000
 export const MAX_PLACE_BYTES = MIB
 export const DEFAULT_MAX_RESULT_BYTES = 1024 * MIB
@@ -56,13 +56,13 @@ export const MAX_TEXT_LENGTH = 16 * KIB
 export const MAX_ERROR_BYTES = 64 * KIB
 /** Characters of console output that one attempt may send to its driver. */
 export const MAX_CONSOLE_LENGTH = MIB
-/** What a line costs beyond its text, so that a flood of empty lines is bounded too. */
+/** What a console line costs beyond its text, so that a flood of empty lines is bounded too. */
 export const CONSOLE_LINE_OVERHEAD = 64
-/** Of a value that is shown to people. */
+/** Characters of a value that is shown to people. */
 export const MAX_SHOWN_LENGTH = 200
-/** Of one accumulator, the latest that the dashboard lists. */
+/** The dashboard lists so many of an accumulator's latest contributions. */
 export const MAX_SHOWN_CONTRIBUTIONS = 1000
-/** The latest, in the dashboard's timeline. */
+/** The dashboard's timeline shows so many of the latest attempts. */
 export const MAX_SHOWN_ATTEMPTS = 10_000
 /** A peer's progress with a blob is shown in at most so many cells. */
 export const MAX_BLOCK_CELLS = 128

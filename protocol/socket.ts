@@ -1,11 +1,11 @@
-/** Carries frames whole and in order: a WebSocket, a data channel, or the simulator's twin of one. */
+/** Carries frames whole and in order: a WebSocket, a data channel, or the simulator's stand-in for either. */
 export interface Socket {
   send(frame: Uint8Array): void
   /** Tries to deliver what was sent, within a bounded time. No event follows. */
   close(): void
 }
 
-/** None is called before `Connect` has returned. */
+/** No event is reported before `Connect` has returned. */
 export interface SocketEvents {
   /** Only for a socket that was not open from the start. */
   opened(): void

@@ -5,21 +5,21 @@ const PeerStatus = v.object({
   id: v.string(),
   name: v.string(),
   platform: v.string(),
-  /** Peers of one engine compute alike. */
+  /** The JavaScript engine. Peers with the same engine compute alike. */
   engine: v.string(),
   address: v.string(),
-  /** Absent for the coordinator's own join link. */
+  /** The invite that the peer joined with. Absent for the coordinator's own join link. */
   invite: v.optional(v.string()),
   slots: v.number(),
-  /** Attempts that it has, and those of them that have started. */
+  /** `assigned` counts the attempts that the peer holds, and `running` the attempts among them that have started. */
   assigned: v.number(),
   running: v.number(),
   committed: v.number(),
-  /** Block bytes since it joined. */
+  /** Block bytes since the peer joined. */
   bytesFromCoordinator: v.number(),
   bytesFromPeers: v.number(),
   bytesToPeers: v.number(),
-  /** Of cached partitions and shuffle outputs. */
+  /** Bytes of the cached partitions and shuffle outputs that the peer keeps. */
   keptBytes: v.number(),
   slow: v.boolean(),
   setAside: v.boolean(),
@@ -52,7 +52,7 @@ const JobStatus = v.object({
   id: v.number(),
   driver: v.string(),
   name: v.string(),
-  /** `abandoned` while its driver is gone. */
+  /** `abandoned` while the job's driver is gone. */
   state: v.picklist(['running', 'succeeded', 'failed', 'cancelled', 'abandoned']),
   durationMs: v.number(),
   error: v.optional(v.string()),
@@ -65,9 +65,9 @@ const AccumulatorStatus = v.object({
   driver: v.string(),
   name: v.string(),
   shown: v.string(),
-  /** Set if it is numeric and finite. */
+  /** Set if the value is a finite number. */
   number: v.optional(v.number()),
-  /** Its value includes the committed tasks of an action that may yet fail. */
+  /** Whether the value includes the committed tasks of an action that may yet fail. */
   isRunning: v.boolean(),
 })
 export type AccumulatorStatus = v.InferOutput<typeof AccumulatorStatus>
@@ -84,11 +84,11 @@ export const Status = v.object({
       reason: v.string(),
     }),
   ),
-  /** The latest ones, newest first. */
+  /** The latest jobs, newest first. */
   jobs: v.array(JobStatus),
   accumulators: v.array(AccumulatorStatus),
   drivers: v.array(v.object({ id: v.string(), name: v.string() })),
-  /** Those that are open now. */
+  /** The stages that are open now. */
   stages: v.array(
     v.object({ driver: v.string(), name: v.string(), waiting: v.number(), running: v.number(), committed: v.number() }),
   ),
@@ -103,7 +103,7 @@ export const Status = v.object({
       bytesFromPeers: v.number(),
     }),
   ),
-  /** Since the coordinator started. */
+  /** Attempts by fate, since the coordinator started. */
   attempts: v.object({
     committed: v.number(),
     failed: v.number(),
@@ -119,7 +119,7 @@ export const Status = v.object({
 })
 export type Status = v.InferOutput<typeof Status>
 
-/** What became of an attempt. One that is `checked` gave a result for `verify` to compare, and another was committed. */
+/** What became of an attempt. A `checked` attempt gave a result for `verify` to compare, and another was committed. */
 export type Fate = keyof Status['attempts']
 
 export type Span = [
@@ -139,14 +139,14 @@ export interface Timeline {
   next: number
   ended: Span[]
   running: Span[]
-  /** By peer id. */
+  /** Peers' names, by peer id. */
   names: [id: string, name: string][]
 }
 
 /** `GET /contributions?accumulator=ID`, oldest first. */
 export type ShownContributions = { job: number | undefined; stage: string; partition: number; shown: string }[]
 
-/** `GET /swarm?blob=ID`. Each cell is a hexadecimal digit: how much the peer has of that stretch. */
+/** `GET /swarm?blob=ID`. Each cell is a hexadecimal digit: how much the peer has of one stretch of the blob. */
 export interface SwarmPicture {
   blocks: number
   bytesFromCoordinator: number
@@ -158,7 +158,7 @@ export interface SwarmPicture {
 export const Invitation = v.object({ cluster: v.string(), invite: v.optional(v.string()) })
 export type Invitation = v.InferOutput<typeof Invitation>
 
-/** `GET /invites`. The first is the coordinator's own join link, and has no name. */
+/** `GET /invites`. The first entry is the coordinator's own join link, and has no name. */
 export const Invites = v.object({
   publicUrl: v.string(),
   invites: v.array(v.object({ name: v.optional(v.string()), token: v.string(), peers: v.number() })),

@@ -1,13 +1,13 @@
-/** Messages that move blocks. They are the same between any two parties, in both directions. */
+/** Messages that move blocks: the same between any two parties, in both directions. */
 import * as v from 'valibot'
 import { KIB } from '../../base/units.js'
 import { MAX_BLOCK_BYTES, MAX_BLOCKS } from '../limits.js'
 import { BlobIdField, BlockIndex, bytes, list, message } from './fields.js'
 
 const address = { blob: BlobIdField, index: BlockIndex }
-/** On its sender's clock. Only differences between such times mean anything to the receiver. */
+/** A time on the sender's clock. Only differences between such times mean anything to the receiver. */
 const Time = v.pipe(v.number(), v.minValue(0), v.maxValue(Number.MAX_SAFE_INTEGER))
-/** `queuedAtMs` is when the request for it came. */
+/** `queuedAtMs` is when the request for the block came, or when a pushed block was sent. */
 const BlockData = message('block', { ...address, data: bytes(MAX_BLOCK_BYTES), proof: bytes(KIB), queuedAtMs: Time })
 export type BlockData = v.InferOutput<typeof BlockData>
 
@@ -17,7 +17,7 @@ export const BLOCK_MESSAGES = [
   message('decline', address),
   BlockData,
   message('probe', {}),
-  /** Answers each block and probe, with the time that it arrived. */
+  /** Answers each block and probe, with the time at which the block or probe arrived. */
   message('credit', { atMs: Time }),
 ] as const
 export type BlockMessage = v.InferOutput<(typeof BLOCK_MESSAGES)[number]>

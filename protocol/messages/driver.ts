@@ -31,10 +31,10 @@ const task = { stage: Count, partition: integer(0, MAX_PARTITIONS - 1) }
 
 const StageSpec = v.object({
   name: Name,
-  /** The action that opened it. */
+  /** The action that opened the stage. */
   job: v.object({ id: Count, name: Name }),
   expectedTasks: Count,
-  /** Set if its tasks leave outputs on their peers. They stay until the group is released. */
+  /** Set if the stage's tasks leave outputs on their peers. The outputs stay until the group is released. */
   outputGroup: v.optional(Count),
   code: Payload,
   broadcasts: list(BroadcastRef, MAX_BROADCASTS_PER_STAGE),
@@ -49,7 +49,10 @@ export type StageSpec = v.InferOutput<typeof StageSpec>
 
 const Shown = text(MAX_SHOWN_LENGTH)
 
-/** A named accumulator, for people. `number` is set if it is numeric, and `contributions` are those since the last report. */
+/**
+ * A named accumulator, for people. `number` is set if the value is numeric.
+ * `contributions` lists only the contributions since the last report.
+ */
 const AccumulatorReport = message('accumulator', {
   id: Count,
   name: Name,
@@ -69,7 +72,7 @@ export type JobEnded = v.InferOutput<typeof JobEnded>
 
 export const FROM_DRIVER = [
   ...BLOCK_MESSAGES,
-  /** `committed` counts what an earlier connection has delivered. */
+  /** `committed` counts the stage's tasks that an earlier connection has delivered. */
   message('open-stage', { stage: Count, spec: StageSpec, committed: Count }),
   /** With `copyOutput`, the task counts only once the coordinator has a copy of its output. */
   message('add-task', { ...task, ...taskDataFields, copyOutput: v.optional(v.boolean()) }),
@@ -78,10 +81,10 @@ export const FROM_DRIVER = [
   message('close-stage', { stage: Count }),
   JobEnded,
   AccumulatorReport,
-  /** Names the outputs from before this connection. */
+  /** After reconnecting, the driver names the outputs that it still needs from earlier connections. */
   message('keep-outputs', { group: Count, blobs: list(BlobIdField, MAX_SLICES) }),
   message('release-outputs', { group: Count }),
-  /** Unless it is `final`, the handle may be used again, and its statistics go on. */
+  /** Unless the release is `final`, the handle may be used again, and the broadcast's statistics go on. */
   message('release-broadcast', { broadcast: Count, final: v.boolean() }),
   message('ask-stats', { request: Count, broadcast: Count }),
   /** Answered once every peer has acted on all that the driver sent before. */

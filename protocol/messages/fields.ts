@@ -28,7 +28,7 @@ export function bytes(maxLength: number): v.GenericSchema<Uint8Array> {
   )
 }
 
-/** Bytes that outlive their message. They are copied, or they would keep its whole frame in memory. */
+/** Bytes that outlive their message. The bytes are copied, since a view would keep the whole frame in memory. */
 export function keptBytes(maxLength: number): v.GenericSchema<Uint8Array> {
   return v.pipe(
     bytes(maxLength),
@@ -55,14 +55,14 @@ export const BlockIndex = integer(0, MAX_BLOCKS - 1)
 
 const InflatedBytes = v.optional(integer(1, MAX_BLOB_BYTES))
 
-/** The bytes themselves, or the id of a blob that holds them. `inflatedBytes` is set if they are deflated. */
+/** The bytes themselves, or the id of a blob that holds them. `inflatedBytes` is set if the bytes are deflated. */
 export const Payload = v.object({
   content: v.union([keptBytes(MAX_INLINE_BYTES), BlobIdField]),
   inflatedBytes: InflatedBytes,
 })
 export type Payload = v.InferOutput<typeof Payload>
 
-/** A part of the output that a task left on its peer. */
+/** A slice: a byte range of whole pieces in the output that a task left on its peer. */
 export const sliceFields = { blob: BlobIdField, offset: Count, bytes: integer(1, MAX_BLOB_BYTES) }
 const Slice = v.pipe(
   v.object(sliceFields),
@@ -70,7 +70,7 @@ const Slice = v.pipe(
 )
 export type Slice = v.InferOutput<typeof Slice>
 
-/** What sets one task of a stage apart. `place` is an encoded `Place`, and is left out where the partition says it all. */
+/** What sets one task of a stage apart. `place` is an encoded `Place`, left out where the partition is enough. */
 export const taskDataFields = {
   place: v.optional(keptBytes(MAX_PLACE_BYTES)),
   input: v.optional(Payload),
@@ -91,6 +91,6 @@ export const Failure = v.object({
 })
 export type Failure = v.InferOutput<typeof Failure>
 
-/** `site` is the stack frame that wrote it. */
+/** `site` is the stack frame that wrote the line. */
 export const ConsoleLine = v.object({ text: Text, site: text(200) })
 export type ConsoleLine = v.InferOutput<typeof ConsoleLine>

@@ -16,7 +16,7 @@ export const AnyHello = v.looseObject({ type: v.literal('hello'), version: Count
 const identity = {
   version: Count,
   token: text(MAX_TOKEN_LENGTH),
-  /** Random, and kept for the life of a process. Its hash is the id, so nobody else can claim that id. */
+  /** Random, and kept for the life of a process. The id is the secret's hash, so nobody else can claim the id. */
   secret: text(64),
   name: Name,
 }
@@ -27,10 +27,10 @@ export const Hello = v.variant('role', [
     role: v.literal('peer'),
     ...identity,
     platform: v.picklist(['node', 'browser']),
-    /** Peers of one engine compute alike. */
+    /** The JavaScript engine. Peers with the same engine compute alike. */
     engine: Name,
     slots: integer(1, MAX_SLOTS),
-    /** How much of tasks' outputs it is willing to keep. */
+    /** How many bytes of tasks' outputs the peer is willing to keep. */
     cacheBytes: Count,
     links: list(LinkKind, LINK_KINDS.length),
   }),
@@ -54,7 +54,7 @@ const Welcome = message('welcome', {
 })
 export type Welcome = v.InferOutput<typeof Welcome>
 
-/** The coordinator's last word, at any time. After `refused` trying again would not help, and after `busy` it may. */
+/** The coordinator's last word, at any time. Trying again may help after `busy`, but not after `refused`. */
 const DISMISSALS = [message('refused', { reason: Text }), message('busy', { reason: Text })] as const
 export type Dismissal = v.InferOutput<(typeof DISMISSALS)[number]>
 

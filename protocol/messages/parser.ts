@@ -2,7 +2,7 @@ import * as v from 'valibot'
 import { violation } from '../../base/errors.js'
 import { clip } from '../../base/text.js'
 
-/** Checks one decoded message, and throws a violation if it is not of the protocol. */
+/** Checks one decoded message, and throws a violation if the message does not fit the protocol. */
 export type Parse<Message> = (input: unknown) => Message
 
 type MessageSchema = v.GenericSchema & { entries: { type: { literal: string } } }

@@ -36,7 +36,7 @@ export const MAX_REPORTED_BLOBS = 16
 const Success = v.object({
   kind: v.literal('success'),
   result: Payload,
-  /** What stays on the peer. A small one comes along too. */
+  /** The output, which stays on the peer. A small output also comes along, as `content`. */
   output: v.optional(v.object({ blob: BlobIdField, content: v.optional(keptBytes(MAX_INLINE_BYTES)) })),
 })
 export type Success = v.InferOutput<typeof Success>
@@ -45,19 +45,19 @@ const Outcome = v.variant('kind', [
   Success,
   v.object({ kind: v.literal('failure'), failure: Failure }),
   v.object({ kind: v.literal('cancelled') }),
-  /** It was given back before it started. */
+  /** The peer gave the attempt back unstarted. */
   v.object({ kind: v.literal('recalled') }),
 ])
 export type Outcome = v.InferOutput<typeof Outcome>
 
-/** Passed on unread to the other end of a link that is being set up. */
+/** The coordinator passes a signal on, unread, to the other end of a link that is being set up. */
 const Signal = message('signal', { link: Count, data: Text })
 
 /** Block bytes, since the connection began. */
 const Traffic = v.object({ bytesFromCoordinator: Count, bytesFromPeers: Count, bytesToPeers: Count })
 export type Traffic = v.InferOutput<typeof Traffic>
 
-/** For people. Each cell says, from 0 to 255, how much the peer has of that stretch of a blob. */
+/** For people. Each cell says, from 0 to 255, how much the peer has of one stretch of a blob. */
 const TrafficReport = message('traffic', {
   total: Traffic,
   blobs: list(
@@ -76,9 +76,9 @@ export const FROM_PEER = [
   ...BLOCK_MESSAGES,
   message('started', { attempt: Count }),
   message('console', { attempt: Count, line: ConsoleLine }),
-  /** Every attempt ends with exactly one of these, which frees its slot. */
+  /** Every attempt ends with exactly one `ended`, which frees the attempt's slot. */
   message('ended', { attempt: Count, outcome: Outcome }),
-  /** The peer has a whole blob, and received so many block bytes for it since it last said so. */
+  /** The peer has a whole blob. The counts are the blob's block bytes received since the last `held` for the blob. */
   message('held', { blob: BlobIdField, bytesFromCoordinator: Count, bytesFromPeers: Count }),
   message('dropped', { blob: BlobIdField }),
   /** Blocks that came from the coordinator are now at another peer too. */
@@ -100,7 +100,7 @@ const OpenStage = message('open-stage', {
 })
 export type OpenStage = v.InferOutput<typeof OpenStage>
 
-/** Its bytes are in `content`, on this peer, at the other end of `link`, or else at the coordinator. */
+/** The bytes are in `content`, on the reading peer, at the other end of `link`, or else at the coordinator. */
 const RoutedSlice = v.object({
   ...sliceFields,
   link: v.optional(Count),
@@ -118,7 +118,10 @@ const Run = message('run', {
 })
 export type Run = v.InferOutput<typeof Run>
 
-/** Sent to both ends. The one that `leads` signals first. `address` is the other's, as the coordinator sees it. */
+/**
+ * Sent to both ends of a link. The end that `leads` signals first.
+ * `address` is the other end's, as the coordinator sees it.
+ */
 const Introduction = message('open-link', { link: Count, kind: LinkKind, leads: v.boolean(), address: text(100) })
 export type Introduction = v.InferOutput<typeof Introduction>
 
@@ -131,13 +134,13 @@ export const TO_PEER = [
   message('cancel', { attempt: Count }),
   /** Cancels an attempt only if it has not started. */
   message('recall', { attempt: Count }),
-  /** The coordinator no longer needs the blobs that an attempt announced, beyond an output that it has asked to keep. */
+  /** The coordinator no longer needs the blobs that an attempt announced, except an output named in `keep-output`. */
   message('drop-result', { attempt: Count }),
   message('keep-output', { blob: BlobIdField }),
   message('release-output', { blob: BlobIdField, keep: v.boolean() }),
   /** Get this blob through the swarm, and keep it until it is released. */
   message('fetch', { blob: BlobIdField }),
-  /** No more blocks will come unasked. Ask for those that no neighbour has: at once, or when the swarm stalls. */
+  /** No more blocks will come unasked. Ask for the blocks that no neighbour has: at once, or when the swarm stalls. */
   message('pull', { blob: BlobIdField, atOnce: v.boolean() }),
   /** With `keep`, the blob may stay as long as there is room. */
   message('release', { blob: BlobIdField, keep: v.boolean() }),

@@ -18,10 +18,10 @@ const PLAIN_REASONS: Record<string, string> = {
   WS_ERR_UNSUPPORTED_MESSAGE_LENGTH: `It sent a message of over ${formatBytes(MAX_MESSAGE_BYTES)}, which is the limit.`,
 }
 
-/** `connected` gets the TCP socket of each connection, before it reports as open. */
+/** `connected` gets the TCP socket of each connection, before the connection is reported as open. */
 export function dialWebSocket(url: string, connected?: (tcp: TcpSocket) => void, options?: ClientOptions): Connect {
   return (events) => {
-    // Masking guards proxies on the way against chosen bytes, at a high price. Where none can read, a zero mask is free.
+    // Masking guards proxies against chosen bytes, at a high price. Where no proxy can read, a zero mask is free.
     const isPrivate = url.startsWith('wss:') || isLoopback(parseAddress(url).host)
     const generateMask = isPrivate ? (mask: Buffer): unknown => mask.fill(0) : undefined
     const webSocket = new WebSocket(url, { ...WEBSOCKET_OPTIONS, generateMask, ...options })
