@@ -23,7 +23,7 @@ export function storageOver(bytes: Uint8Array): Storage {
 
 export const allocateMemory: Allocate = (bytes) => storageOver(new Uint8Array(bytes))
 
-/** Content-addressed bytes, whole or in part. It holds only blocks that it has verified. */
+/** Content-addressed bytes, whole or in part, as every party keeps and serves them. Holds only verified blocks. */
 export class Blob {
   readonly manifest: Manifest
   private readonly held: Uint8Array
@@ -82,18 +82,18 @@ export class Blob {
     return 'stored'
   }
 
-  /** Only for a block that it has. */
+  /** Call only for a block that the blob has. */
   block(index: number): { data: Uint8Array; proof: Uint8Array } {
     const data = (this.storage as Storage).read(index * this.manifest.blockBytes, this.lengthOf(index))
     return { data, proof: this.tree.proofOf(index) }
   }
 
-  /** Only once complete. */
+  /** Call only once the blob is complete. */
   bytes(): Uint8Array {
     return (this.storage as Storage).read(0, this.manifest.bytes)
   }
 
-  /** Only once it has the blocks that hold these bytes. */
+  /** Call only once the blob has every block that the range touches. */
   read(offset: number, length: number): Uint8Array {
     return (this.storage as Storage).read(offset, length)
   }

@@ -6,7 +6,7 @@ import { Requests } from './requests.js'
 import { type BlockRef, Outlet, type Uplink } from './uplink.js'
 
 export interface BlockHandler {
-  /** The blob to serve a request from, or nothing to decline it. */
+  /** Returns the blob to serve a request from, or nothing to decline the request. */
   requested(blob: BlobId, index: number): Blob | undefined
   /** The block is not verified yet. */
   arrived(block: BlockData, wasAsked: boolean): void
@@ -16,7 +16,10 @@ export interface BlockHandler {
   delivered?(block: BlockRef): void
 }
 
-/** Trades blocks with one other party, whatever carries the messages. */
+/**
+ * Trades blocks with one other party, whatever carries the messages. A driver, peer or coordinator feeds in block
+ * messages. Requests to serve go on to the `Uplink`, and blocks that arrive go to the `BlockHandler`.
+ */
 export class BlockLink {
   readonly outlet: Outlet
   readonly requests: Requests

@@ -9,10 +9,10 @@ interface Download {
   nextIndex: number
 }
 
-/** Blobs that are asked for at a time. The others wait their turn, oldest first. */
+/** How many blobs are downloaded at a time. The other blobs wait their turn, oldest first. */
 const MAX_ACTIVE = 4
 
-/** Pulls whole blobs, block after block, from the one party that promised them. */
+/** Pulls whole blobs for a driver or the coordinator, through the `Requests` to the one party that promised them. */
 export class Downloads {
   private readonly downloads = new Map<BlobId, Download>()
 
@@ -34,7 +34,7 @@ export class Downloads {
     this.pump()
   }
 
-  /** Returns the blob if the block was new to it. */
+  /** Returns the block's blob, if that blob is being downloaded and lacked the block. */
   accept({ blob: id, index, data, proof }: BlockData): Blob | undefined {
     const blob = this.downloads.get(id)?.blob
     const outcome = blob?.put(index, data, proof)
@@ -56,7 +56,7 @@ export class Downloads {
   }
 }
 
-/** For a link on which the other end may decline nothing that it has promised. */
+/** The `declined` handler for a link whose other end must serve every blob that it has promised. */
 export function refuseDecline(): never {
   throw violation('It withheld a blob that it had announced.')
 }

@@ -6,7 +6,10 @@ const HASH_BYTES = 32
 const LEAF = Uint8Array.of(0)
 const BRANCH = Uint8Array.of(1)
 
-/** Node 1 is the root and node n has the children 2n and 2n + 1. Leaves past the last block are zero. */
+/**
+ * The hashes with which a `Blob` verifies the blocks that arrive and proves the blocks that it serves.
+ * Node 1 is the root and node n has the children 2n and 2n + 1. Leaves past the last block are zero.
+ */
 export class MerkleTree {
   private readonly depth: number
   private readonly firstLeaf: number
@@ -40,7 +43,7 @@ export class MerkleTree {
     return concatBytes(siblings)
   }
 
-  /** Keeps the proof if it holds, so that the block can be relayed with it. */
+  /** Keeps the hashes of a valid proof, so that the block can be relayed with its proof. */
   verify(root: string, index: number, block: Uint8Array, proof: Uint8Array): boolean {
     if (proof.length !== this.depth * HASH_BYTES) return false
     const learnt: [node: number, hash: Uint8Array][] = []

@@ -5,14 +5,15 @@ import { MAX_OPEN_REQUESTS } from '../protocol/limits.js'
 import type { BlockData, BlockMessage } from '../protocol/messages/blocks.js'
 import { DelayFloor } from './send-window.js'
 
-/** How long a request may wait at its sender. Longer, and another sender could have served it. */
+/** How long a request may wait at the block's sender. Any longer, and another sender could have served the block. */
 const TARGET_WAIT_MS = 100
 const MIN_WINDOW = 1
 const INITIAL_WINDOW = 2
 
 /**
- * The block requests that are open on one link. Their number settles at the link's rate times its round
- * trip plus the target wait, since it grows while answers come sooner than that and shrinks otherwise.
+ * The block requests that are open on one `BlockLink`. Downloaders check `hasRoomFor`, then `ask`. The window grows
+ * while answers come within a round trip plus the target wait, and shrinks otherwise.
+ * So the window settles at the link's rate times that sum.
  */
 export class Requests {
   /** The smoothed time from a request to its block. */
@@ -32,7 +33,7 @@ export class Requests {
     return this.open
   }
 
-  /** Each blob may always have one open, so that a blob that is stuck holds up no other. */
+  /** Each blob may have one request open even when the window is full, so that a stuck blob holds up no other blob. */
   hasRoomFor(blob: BlobId): boolean {
     return this.open + 1 <= this.window || (!this.askedAtMs.has(blob) && this.open < MAX_OPEN_REQUESTS)
   }
@@ -48,7 +49,7 @@ export class Requests {
     this.send({ type: 'request', blob, index })
   }
 
-  /** Returns whether it was open. */
+  /** Returns whether the request was open. */
   withdraw(blob: BlobId, index: number): boolean {
     if (this.close(blob, index) === undefined) return false
     this.send({ type: 'withdraw', blob, index })
@@ -59,7 +60,7 @@ export class Requests {
     for (const index of this.askedAtMs.get(blob)?.keys() ?? []) this.withdraw(blob, index)
   }
 
-  /** Returns whether it was open. */
+  /** Returns whether the request was open. */
   answered({ blob, index, queuedAtMs }: BlockData): boolean {
     const wasFull = this.open + 1 > this.window
     const askedAtMs = this.close(blob, index)
@@ -75,7 +76,7 @@ export class Requests {
     return true
   }
 
-  /** Returns when it was asked for, if it was open. */
+  /** Returns the time of asking, if the request was open. */
   close(blob: BlobId, index: number): number | undefined {
     const ofBlob = this.askedAtMs.get(blob)
     const askedAtMs = ofBlob?.get(index)

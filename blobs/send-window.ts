@@ -5,15 +5,15 @@ const TARGET_QUEUE_MS = 60
 const INITIAL_BYTES = 96 * KIB
 const MIN_BYTES = 16 * KIB
 const MAX_BYTES = 32 * MIB
-/** A queue at this end delays every receiver, so the least of a few samples hides one that is slow itself. */
+/** A queue at this end delays every receiver, so taking the least of a few delays hides a single slow receiver. */
 const FILTER_SAMPLES = 3
 
-/** How many block bytes may be on their way: enough to fill the wire, too few to build a queue. */
+/** How many block bytes an `Uplink` may have on their way: enough to fill the wire, too few to build a queue. */
 export class SendWindow {
   bytes = INITIAL_BYTES
   private readonly recentDelaysMs: number[] = []
   private lastDeliveryMs = 0
-  /** On a full wire this is the time that one block takes to send, which is no queueing. */
+  /** The smoothed gap between deliveries. On a full wire the gap is one block's sending time, which is no queueing. */
   private deliveryGapMs = 0
 
   /** `delayMs` is the block's one-way trip beyond the shortest that was seen to its receiver. */
@@ -31,12 +31,12 @@ export class SendWindow {
 /** Lets the floor follow two clocks that run at slightly different speeds, and a route that got longer. */
 const FLOOR_DRIFT = 2e-4
 
-/** The least of a series of delays. What lies above it is queueing, whatever the offset between two clocks. */
+/** The least of a series of delays. Delay above the floor is queueing, whatever the offset between two clocks. */
 export class DelayFloor {
   private floorMs = Number.POSITIVE_INFINITY
   private sampledAtMs = 0
 
-  /** Takes a sample and returns how far it lies above the floor. */
+  /** Takes a sample and returns how far the sample lies above the floor. */
   excessOf(delayMs: number, nowMs: number): number {
     this.floorMs = Math.min(delayMs, this.floorMs + (nowMs - this.sampledAtMs) * FLOOR_DRIFT)
     this.sampledAtMs = nowMs

@@ -8,7 +8,7 @@ import { DelayFloor, SendWindow } from './send-window.js'
 export interface BlockRef {
   blob: Blob
   index: number
-  /** Absent for one that is pushed. */
+  /** When the request for the block came. Absent for a pushed block. */
   queuedAtMs?: number
 }
 
@@ -22,12 +22,12 @@ interface Flight {
 
 /** The sending side of one link. */
 export class Outlet {
-  /** Requested blocks. One that its blob still lacks waits here until it arrives. */
+  /** Requested blocks. A block that the sender itself still lacks waits here until it arrives. */
   queue: BlockRef[] = []
-  /** Oldest first, as credits come back in order. */
+  /** Blocks and probes that await a credit. Oldest first, as credits come back in order. */
   readonly flights: Flight[] = []
   readonly floor = new DelayFloor()
-  /** Its receiver owes a credit for too long, and gets nothing until it pays. */
+  /** The receiver has owed a credit for too long, and gets no block until every credit is back. */
   overdue = false
 
   constructor(readonly send: (message: BlockMessage) => void) {}
@@ -45,15 +45,15 @@ const MIN_OVERDUE_MS = 1000
 const WAKE_MS = 20
 
 /**
- * Paces all the blocks that one party sends, since its links share one wire. Blocks wait here, where they
- * hold up no other message and can still be withdrawn. Each one uses up credit until its receiver has it.
+ * Paces all the blocks that one party's `BlockLink`s send, since the links share one wire. Blocks wait here, where
+ * they hold up no other message and can still be withdrawn. A sent block uses up credit until its receiver has it.
  */
 export class Uplink {
   sentBytes = 0
   private readonly window = new SendWindow()
-  /** In the order of their turns. */
+  /** Outlets with requested blocks, in the order of their turns. */
   private readonly waiting = new Set<Outlet>()
-  /** Those that count against the window, oldest first. */
+  /** The flights that count against the window, oldest first. */
   private readonly flights = new Set<Flight>()
   private flyingBytes = 0
   private roundTripMs = 0
@@ -86,7 +86,7 @@ export class Uplink {
     outlet.send({ type: 'probe' })
   }
 
-  /** Takes a credit back, and returns the block that it was for. */
+  /** Takes a credit back, and returns the block that the credit confirms. */
   credit(outlet: Outlet, receivedAtMs: number): BlockRef | undefined {
     const flight = outlet.flights.shift()
     if (!flight) throw violation('It confirmed a block that was never sent.')
@@ -118,7 +118,7 @@ export class Uplink {
     this.pumpSoon()
   }
 
-  /** Sends what it can. Call it when there may be more to send. */
+  /** Sends as many blocks as the window and the rate cap allow. Call whenever there may be more to send. */
   pump(): void {
     const nowMs = this.clock.now()
     for (const flight of this.flights) {
