@@ -3,9 +3,9 @@ import { EmberswarmError } from '../base/errors.js'
 export interface TaskContext {
   /** The index of the partition that the task computes. */
   readonly partition: number
-  /** How many attempts at this task started before this one. */
+  /** How many attempts at the task started before the current attempt. */
   readonly attempt: number
-  /** The id of the peer that runs it. */
+  /** The id of the peer that runs the attempt. */
   readonly peer: string
 }
 

@@ -1,8 +1,8 @@
-/** Splits CSV into records. Tasks run it too, so it cannot be a library that needs Node's Buffer. */
+/** Splits CSV into records, for the driver and tasks. Tasks have no Buffer, which rules out Node's CSV libraries. */
 
 export interface CsvRecord {
   fields: string[]
-  /** Counts from 0 at the start of the text. */
+  /** The record's first line, counted from 0 at the start of the text. */
   line: number
   /** Offsets in the text. */
   start: number
@@ -22,7 +22,7 @@ export function isBlank({ fields }: CsvRecord): boolean {
   return fields.every((field) => field.trim() === '')
 }
 
-/** A quote is special only where a field starts with it. Where `delimiter` ends with a space, the space is optional. */
+/** A quote is special only at the start of a field. Where `delimiter` ends with a space, the space is optional. */
 export function* csvRecords(text: string, delimiter: string): Generator<CsvRecord> {
   const delimiterCode = delimiter.charCodeAt(0)
   const endOfField = (from: number): number => {

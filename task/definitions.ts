@@ -1,7 +1,7 @@
 /** How a plan describes the functions, broadcasts, accumulators and imports that it refers to. */
 import type { Cell, Property } from './values/format.js'
 
-/** A name of one character, so that it fits the place of any `extends` clause without moving a column. */
+/** One character long, so that the name fits the place of any `extends` clause without moving a column. */
 export const PARENT_CLASS_NAME = 'ᐃ'
 /** In a slot's stack traces a function's text is the file `<prefix><codeId>`, and starts on the second line. */
 export const CODE_URL_PREFIX = 'emberswarm-code-'
@@ -17,44 +17,44 @@ export interface CapturedVariable {
 
 /**
  * A function, broadcast, accumulator or import is a reference: it has one id for as long as its driver lives.
- * A plan defines it in a row `[kind, id, definition]`, and data names it in a row `[Kind.Reference, id]`.
+ * A plan defines a reference in a row `[kind, id, definition]`, and data names it in a row `[Kind.Reference, id]`.
  */
 export type ReferenceRow<Definition> = [kind: number, id: number, definition: Definition]
 
 export interface FunctionDefinition {
-  /** Names its text and place, which many function objects may share. */
+  /** Names the function's text and place in the source, which many function objects may share. */
   codeId: number
   text: Cell
   isMethod: boolean
-  /** Whether it is a class whose instances have #private members. */
+  /** Whether the function is a class whose instances have #private members. */
   hasPrivateMembers: boolean
-  /** Whether later stages will know it, so that a cached or shuffled item may be of this class. */
+  /** Whether later stages will know the function, so that a cached or shuffled item may be an instance of it. */
   isStorable: boolean
-  /** The class that it extends. */
+  /** The class that the function extends. */
   parent: Cell
-  /** The `this` of an arrow function that uses it. */
+  /** The value of `this`, for an arrow function that uses `this`. */
   receiver: Cell
   variables: CapturedVariable[]
   properties: Property[]
   prototype?: { parent: Cell; properties: Property[] }
-  /** Set instead where another object was assigned to `prototype`. */
+  /** Set instead of `prototype` where another object was assigned to the function's `prototype`. */
   assignedPrototype?: Cell
 }
 
 export interface BroadcastDefinition {
   /** The handle's `id`. */
   number: number
-  /** What its value refers to. */
+  /** The references in the broadcast's value. */
   needs: Cell[]
 }
 
 export interface AccumulatorDefinition {
-  /** What messages call it. */
+  /** The number by which error messages call the accumulator. */
   number: number
   name: Cell
   /** An encoded, zeroed copy. */
   zero: Uint8Array
-  /** What `zero` refers to. */
+  /** The references in `zero`. */
   needs: Cell[]
 }
 

@@ -1,13 +1,13 @@
 /** What driver and slot tell each other about files. */
 
 export interface TextPlace {
-  /** For messages. */
+  /** The file's name, for error messages. */
   name: string
   /** The number of the partition's first line, from 1. */
   line: number
 }
 
-/** In a partition of a JSON document, it follows each value. JSON itself never holds one. */
+/** Follows each value in a partition of a JSON document. JSON text never holds this character. */
 export const JSON_SEPARATOR = '\x1e'
 
 /** Ways to write a number, as bits: `1,234.5` and `1.234,5`. */
@@ -32,7 +32,7 @@ export interface ColumnSurvey {
   numbers: number
   texts: number
   firstText?: Sighting
-  /** The first number that only one notation can read, for each, and the first that they read differently. */
+  /** The first number that only `Point` reads, that only `Comma` reads, and that the two notations read differently. */
   firstPoint?: Sighting
   firstComma?: Sighting
   firstAmbiguous?: Sighting
@@ -42,7 +42,7 @@ export interface ParquetPlace {
   name: string
   /** Where in the file the task's input starts. */
   offset: number
-  /** The file's own, with only this row group. */
+  /** The file's metadata, with only the partition's row group. */
   metadata: unknown
   /** The columns whose 64-bit integers stay bigints. */
   bigintColumns: string[]
@@ -63,7 +63,7 @@ export interface SavedPart {
   columns: SavedColumn[]
 }
 
-/** Notes that a column holds a value of this type. Returns what is wrong, if it already holds another. */
+/** Notes that a column holds a value of `type`. Returns what is wrong if the column already holds another type. */
 export function noteColumnType(types: Map<string, SavedColumn[1]>, [name, type]: SavedColumn): string | undefined {
   const known = types.get(name)
   types.set(name, type ?? known)

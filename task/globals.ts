@@ -19,7 +19,7 @@ export const TASK_GLOBALS: ReadonlySet<string> = new Set([
   ...Object.keys(VIEW_CLASSES),
 ])
 
-/** What tasks can import from this package. Paths to these start with `PACKAGE_ROOT`. */
+/** What tasks can import from this package. The path to such an export starts with `PACKAGE_ROOT`. */
 export const PACKAGE_EXPORTS = { ...PACKAGE_CLASSES, taskContext }
 export const PACKAGE_ROOT = 'emberswarm'
 

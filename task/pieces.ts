@@ -1,14 +1,14 @@
 /**
- * Encoded values, one after another, each behind its length (uint32, little-endian).
+ * Pieces are encoded values, one after another, each behind its length (uint32, little-endian).
  * Any run of whole pieces, from any number of outputs, is such a sequence too.
  */
 import { violation } from '../base/errors.js'
 
 const LENGTH_BYTES = 4
-/** An output starts with four bytes of 0xff. So it is never empty, and never one blob with a result or an input. */
+/** An output starts with four bytes of 0xff, so no output is empty or has the blob id of a result or an input. */
 export const OUTPUT_HEADER_BYTES = 4
 
-/** An empty piece takes no bytes. Returns where each ends. */
+/** An empty piece takes no bytes. `ends` holds the offset at which each piece ends. */
 export function joinPieces(pieces: Uint8Array[], headerBytes = 0): { bytes: Uint8Array; ends: number[] } {
   let end = headerBytes
   const ends = pieces.map(({ length }) => {

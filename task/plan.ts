@@ -1,4 +1,4 @@
-/** What a driver tells a slot to compute. It travels as an encoded value, which the coordinator never opens. */
+/** What a driver tells a slot to compute. A plan travels as an encoded value, which the coordinator never opens. */
 import type { CsvPlace, CsvRules, ParquetPlace, SavedColumn, SaveFormat, TextPlace } from './formats.js'
 
 export type Callback = (...args: unknown[]) => unknown
@@ -66,7 +66,7 @@ export type ResultSink =
   /** A `SavedPart`. */
   | { kind: 'save'; format: SaveFormat }
 
-/** Sinks that leave an output on the peer. Their result is a `Layout`. */
+/** Sinks that leave an output on the peer. The task's result is then a `Layout`. */
 export type OutputSink =
   | { kind: 'store' }
   | { kind: 'deal' | 'dedupe'; partitions: number }
@@ -80,7 +80,7 @@ export type Sink = ResultSink | OutputSink
 export interface Layout {
   /** The offset at which each piece of the output ends. */
   ends: number[]
-  /** Of a sorted output: the first key of each piece, and how many items it has. */
+  /** For a sorted output: the first key and the number of items of each piece. */
   firstKeys?: unknown[]
   counts?: number[]
 }
@@ -88,7 +88,7 @@ export interface Layout {
 export interface Plan {
   pipeline: Pipeline
   sink: Sink
-  /** The references that its input may name. */
+  /** The references that a task's input may name. */
   needs: object[]
   maxContributionBytes: number
 }
@@ -96,13 +96,13 @@ export interface Plan {
 /** What a pipeline must know of one partition beyond its input. */
 export interface Place {
   index: number
-  /** In a union: which part, and the place in that. */
+  /** In a union: which part the partition belongs to, and the partition's place within that part. */
   part?: number
   inner?: Place
   /** For each `zipWithIndex`, the index of the partition's first item. */
   offsets?: number[]
   file?: TextPlace | CsvPlace | ParquetPlace
-  /** After a sort: the first key of this partition and of the next, where there is one. */
+  /** After a sort: the first key of this partition and of the next partition, where such a key exists. */
   bounds?: [from: [unknown] | undefined, to: [unknown] | undefined]
   /** For saving: the columns that every part must have. */
   columns?: SavedColumn[]
@@ -111,7 +111,7 @@ export interface Place {
 /** What tasks add, by the reference id of each accumulator. */
 export type Contributions = [referenceId: number, contribution: unknown][]
 
-/** Partition `index` of `partitions` starts at this item. */
+/** The index of the item at which partition `index` of `partitions` starts. */
 export function partitionStart(index: number, partitions: number, itemCount: number): number {
   const product = index * itemCount
   if (Number.isSafeInteger(product)) return (product - (product % partitions)) / partitions

@@ -1,13 +1,13 @@
 /**
- * A variable that tasks add to and the driver reads. Extend it for a custom one, then `register` it.
+ * A variable that tasks add to and the driver reads. For a custom accumulator, `register` an instance of a subclass.
  *
  * Each attempt adds to a zeroed copy. When an action succeeds, the driver merges one copy for each
  * partition, in partition order, so `merge` must be associative but need not be commutative.
  */
 export abstract class Accumulator<In, Out> {
-  /** Whether it holds what `reset` leaves. */
+  /** Whether the accumulator holds what `reset` leaves. */
   abstract isZero(): boolean
-  /** A copy that shares no changeable state with this one. */
+  /** A copy that shares no changeable state with the original. */
   abstract copy(): Accumulator<In, Out>
   abstract reset(): void
   abstract add(value: In): void
@@ -24,7 +24,7 @@ export interface Registration {
   name: string | undefined
 }
 
-/** Kept beside the instances, so that a subclass needs nothing and may name its fields freely. */
+/** Registrations are kept beside the instances, so that a subclass needs nothing and may name its fields freely. */
 export const registrations = new WeakMap<AnyAccumulator, Registration>()
 
 /** How messages refer to an accumulator: `LongAccumulator "errors"`. */

@@ -2,7 +2,7 @@ import { isPlainArray } from '../../base/collections.js'
 import { Accumulator, checkSameClass, describeAccumulator, refuseAddend, registrations } from './accumulator.js'
 
 export abstract class BuiltInAccumulator<In, Out> extends Accumulator<In, Out> {
-  /** The name that it was registered with, if any. */
+  /** The name that the accumulator was registered with, if any. */
   get name(): string | undefined {
     return registrations.get(this)?.name
   }

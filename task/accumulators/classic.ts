@@ -3,13 +3,13 @@ import { BuiltInAccumulator } from './built-in.js'
 
 /** Defines an accumulator by two members instead of a class. */
 export interface AccumulatorParam<T> {
-  /** The value that changes nothing when added, or a function that makes it from the initial value. */
+  /** The value that changes nothing when added, or a function that makes such a value from the initial value. */
   zero: T | ((initial: T) => T)
-  /** Adds `addend` to `total`, which it may change, and returns the result. */
+  /** Adds `addend` to `total` and returns the result. May change `total`. */
   addInPlace(total: T, addend: T): T
 }
 
-/** Deep copy and comparison. They come from the value codec, which in turn knows this class. */
+/** Deep copy and comparison. The value codec provides both at load, since importing the codec here would be a cycle. */
 export interface ValueTools {
   copy<T>(value: T): T
   equal(left: unknown, right: unknown): boolean
@@ -25,7 +25,7 @@ export function provideValueTools(provided: ValueTools): void {
 export class ClassicAccumulator<T> extends BuiltInAccumulator<T, T> {
   private total: T
 
-  /** Without `param` it sums numbers or bigints. `zero` is never handed out, only copies of it. */
+  /** Without `param`, the accumulator sums numbers or bigints. Only copies of `zero` are ever handed out. */
   constructor(
     initial: T,
     private readonly zero: T,

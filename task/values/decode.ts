@@ -18,7 +18,7 @@ import { KNOWN_CLASSES } from './known-classes.js'
 import { makeReadOnly } from './read-only.js'
 
 export interface RowReader {
-  /** An object that comes back may still be empty: all are created before any is filled. */
+  /** A returned object may still be empty: an object is created at first mention, and filled in row order. */
   value(cell: Cell): unknown
   define(target: object, properties: Property[]): void
 }
@@ -48,13 +48,13 @@ function malformed(problem: string): never {
   throw new TypeError(problem)
 }
 
-/** Creating an object needs only its class, so real values stay far below this. */
+/** Creating an object needs only its class, so real values stay far below this depth. */
 const MAX_CREATION_DEPTH = 200
 
 interface DecodedSegment {
   view: Uint8Array
   copy?: ArrayBuffer
-  /** Whether the value holds the ArrayBuffer itself, which must then be the one that its views use. */
+  /** Whether the value holds the ArrayBuffer itself. The segment's views must then share that ArrayBuffer. */
   exposed?: boolean
 }
 
@@ -166,7 +166,7 @@ class ValueDecoder implements RowReader {
     }
   }
 
-  /** Always a new object, so that filling it can change nothing that existed before. */
+  /** Always returns a new object, so that filling the object can change nothing that existed before. */
   private createBare(row: Row): object {
     switch (row[0]) {
       case Kind.Array:

@@ -8,15 +8,15 @@ export interface RowWriter {
   properties(owner: object, keys: PropertyKey[]): Property[]
 }
 
-/** Decides about all that is not plain data. Each hook may throw a `Refusal`. */
+/** How the encoder's caller handles all that is not plain data. Each hook may throw a `Refusal`. */
 export interface EncodeHooks {
-  /** Sees every object first. A function must get its row here. */
+  /** Sees every object before the encoder does. A function must get its row here. */
   row?(value: object, writer: RowWriter): Row | undefined
   /** Called once for each class that has instances in the value. */
   admitClass?(owner: AnyFunction): void
-  /** Called when all rows exist, and may still change them. */
+  /** Called when all rows exist, and may still change the rows. */
   finish?(): void
-  /** May give better advice for a refusal, from the objects on the way to it, outermost first. */
+  /** May give better advice for a refusal, from the objects on the way to the refused value, outermost first. */
   wayOutThrough?(path: object[]): string | undefined
   /** Objects at which a path in an error message starts. */
   labels?: Map<object, string>

@@ -12,7 +12,7 @@ import { Refusal } from './refusal.js'
 import type { Segment } from './segments.js'
 
 /**
- * Encodes a value so that it decodes to an equal one.
+ * Encodes a value into bytes from which `decodeValue` makes an equal value.
  * @throws EmberswarmError with the path from `label` to whatever cannot travel.
  */
 export function encodeValue(value: unknown, label: string, hooks: EncodeHooks = {}): Uint8Array {
@@ -27,7 +27,7 @@ const BYTE_ORDER_MARK = 0xfeff
 
 class ValueEncoder implements RowWriter {
   private readonly rowIndices = new Map<object, number>()
-  // These three are indexed by row. The last two only serve error messages.
+  // `objects`, `parents` and `steps` are indexed by row. `parents` and `steps` only serve error messages.
   private readonly objects: object[] = []
   private readonly parents: number[] = []
   private readonly steps: PathStep[] = []

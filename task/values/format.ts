@@ -41,9 +41,9 @@ export const Kind = {
   RegExp: 5,
   /** segment, byte offset, byte length, class name: a typed array, a DataView or an ArrayBuffer */
   Binary: 6,
-  /** inner row, prototype, properties: an object with more to it than its inner row says */
+  /** inner row, prototype, properties: an object with a prototype or properties that its inner row cannot hold */
   Extended: 7,
-  /** Inner rows only. */
+  /** `BareObject`, `BareError` and `SparseArray` occur only as the inner row of an `Extended` row. */
   BareObject: 8,
   BareError: 9,
   /** length */
@@ -53,7 +53,7 @@ export const Kind = {
   /** constructor */
   Prototype: 12,
 
-  // The codec leaves these to its hooks. See ../definitions.ts.
+  // The codec leaves the kinds below to its hooks. See ../definitions.ts.
   Reference: 13,
   Function: 14,
   BuiltIn: 15,

@@ -1,6 +1,6 @@
 /**
- * A few bytes can decode to an array that is mostly holes, or to one that holds another twice, sixty levels deep.
- * Walking the first never ends, and nor does turning the second into text, which libraries do to names and messages.
+ * A few bytes can decode to an array that is mostly holes, and walking such an array never ends. Or each array holds
+ * the next twice, sixty levels deep, and turning that into text never ends. Libraries do so to names and messages.
  */
 import { Kind, type Row } from './format.js'
 

@@ -1,4 +1,4 @@
-/** Keys compare by value. Every engine must group, hash and order them alike. */
+/** Keys compare by value. Every JavaScript engine must group, hash and order keys alike. */
 import { getOrCreate } from '../../base/collections.js'
 import { kindOf } from '../../base/text.js'
 import { MIB } from '../../base/units.js'
@@ -6,7 +6,7 @@ import { MIB } from '../../base/units.js'
 const MAX_KEY_DEPTH = 64
 const MAX_KEY_LENGTH = 16 * MIB
 
-/** Equal for equal keys, and for no others. */
+/** Two keys have the same text exactly when the keys are equal. */
 function textOfKey(root: unknown): string {
   let lengthLeft = MAX_KEY_LENGTH
   const write = (key: unknown, depth: number): string => {
@@ -78,7 +78,7 @@ function rankOf(key: unknown): number {
 /** @throws TypeError for a key that has no order. */
 export function checkOrdered(key: unknown): void {
   if (rankOf(key) !== Rank.Array) return
-  // This bounds its size, and so the time of any comparison.
+  // `textOfKey` bounds the key's size, and so the time of any comparison.
   textOfKey(key)
   compareKeys(key, key)
 }
@@ -106,11 +106,11 @@ export function comparatorFor(ascending: boolean): (left: unknown, right: unknow
   return ascending ? compareKeys : (left, right) => compareKeys(right, left)
 }
 
-/** Keeps the first `limit` of the entries that it is given, by key. Ties stay in the order of their arrival. */
+/** Keeps the first `limit` entries by key, in a `top` sink and on the driver. Ties stay in the order of arrival. */
 export class Ranking {
   private readonly entries: [key: unknown, item: unknown][] = []
   private readonly compare: (left: unknown, right: unknown) => number
-  /** The key that a newcomer must beat, once enough are known. */
+  /** The key that a new entry must beat, once enough entries are known. */
   private bar: [unknown] | undefined
 
   constructor(

@@ -15,7 +15,7 @@ export const PACKAGE_CLASSES = {
   EmberswarmError,
 }
 
-// Messages name these classes, and a bundler renames some.
+// Error messages name the package's classes, and a bundler renames some classes.
 for (const [name, known] of Object.entries(PACKAGE_CLASSES)) Object.defineProperty(known, 'name', { value: name })
 
 const ERROR_CLASSES = { Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError, AggregateError }
@@ -31,13 +31,13 @@ export function isNative(fn: AnyFunction): boolean {
   return /\{\s*\[native code\]\s*\}$/.test(Function.prototype.toString.call(fn).slice(-40))
 }
 
-/** The function whose `prototype` this object is, if any. */
+/** The function that has the given object as its `prototype`, if any. */
 export function ownerOf(prototype: object): AnyFunction | undefined {
   const owner = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value
   return typeof owner === 'function' && owner.prototype === prototype ? owner : undefined
 }
 
-/** The name of a known or native class. Going by name also recognises those of another `vm` context. */
+/** The name of a known or native class. Going by name also recognises the classes of another `vm` context. */
 export function classNameOf(prototype: object): string | undefined {
   const owner = ownerOf(prototype)
   return NAMES.get(prototype) ?? (owner && isNative(owner) ? owner.name : undefined)

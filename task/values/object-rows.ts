@@ -8,7 +8,7 @@ import { SegmentPlanner } from './segments.js'
 interface Ancestry {
   /** The nearest known or native class. */
   base: string
-  /** Whether a subclass or another object stands between the value and that class. */
+  /** Whether a subclass or another object stands between the value and `base`. */
   derived: boolean
 }
 
@@ -24,7 +24,7 @@ const KEY_STEP = { text: '.keys()' }
 /** Looking for added properties lists every element too, which only a short typed array can afford. */
 const MAX_SEARCHED_VIEW_BYTES = 4096
 
-/** Turns each kind of data object into its row. */
+/** Turns each kind of data object into its row. `encodeValue` passes in every object that no hook has taken. */
 export class ObjectRows {
   readonly shapes: Shape[] = []
   readonly segments = new SegmentPlanner()

@@ -21,7 +21,7 @@ export function makeReadOnly(value: object): void {
   Object.freeze(value)
 }
 
-/** Guards are no part of the value, so a copy leaves them behind. */
+/** The guards that shadow mutators are no part of the value, so a copy leaves the guards behind. */
 export function isReadOnlyGuard(descriptor: PropertyDescriptor): boolean {
   return descriptor.value === refuseWrite
 }

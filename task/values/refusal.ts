@@ -1,4 +1,4 @@
-/** Thrown for a value that cannot travel. The encoder adds the path to it. */
+/** Thrown for a value that cannot travel. The encoder adds the path to the value. */
 export class Refusal extends Error {
   constructor(
     /** Completes the sentence that starts with the path: "is a Promise". */

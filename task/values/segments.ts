@@ -14,7 +14,10 @@ export interface Segment {
   data: Uint8Array
 }
 
-/** Gathers binary data. Only viewed bytes travel, and views that overlap still overlap on arrival. */
+/**
+ * Gathers binary data from `ObjectRows` into the segments that the encoder appends to the table.
+ * Only viewed bytes travel, and views that overlap still overlap on arrival.
+ */
 export class SegmentPlanner {
   private readonly spansByBuffer = new Map<ArrayBufferLike, Span[]>()
 
