@@ -9,7 +9,7 @@ export interface Target {
 
 const ANSWER_LIMIT_MS = 10_000
 
-/** Asks a coordinator over HTTP. `route` is such as `GET /status`. */
+/** Asks a coordinator over HTTP. `route` is a method and a path, such as `GET /status`. */
 export async function askCoordinator<T>(
   { base, driverToken }: Target,
   route: string,

@@ -12,11 +12,11 @@ const MAX_RESTARTS = 20
 const RESTART_WINDOW_MS = 60_000
 
 /**
- * A coordinator and peers on loopback, in processes of their own, so that a busy driver stalls none of them.
- * One that dies is replaced.
+ * The cluster that `createContext` starts when given no address: a coordinator and peers on loopback, each a
+ * `LocalProcess`, so that a busy driver stalls none of them. A process that dies is replaced.
  */
 export class EmbeddedCluster {
-  /** Called if its processes keep dying. */
+  /** Called if the cluster's processes keep dying. */
   broke: (error: EmberswarmError) => void = () => {}
   private readonly peers: number
   private readonly slots: number
@@ -39,7 +39,7 @@ export class EmbeddedCluster {
   /** Resolves once every peer has joined. */
   async start(): Promise<{ url: string; token: string }> {
     const tokens = { join: nanoid(), driver: nanoid() }
-    // All start together, since starting Node is most of the wait.
+    // All processes start together, since starting Node is most of the wait.
     const [coordinator, ...peers] = indicesBelow(1 + this.peers).map(() => this.spawn()) as [
       LocalProcess,
       ...LocalProcess[],
@@ -98,7 +98,7 @@ export class EmbeddedCluster {
       }
       const successor = this.spawn()
       this.supervise(successor, order)
-      // If it fails to start, it ends, and that is handled here.
+      // A successor that fails to start ends, and `supervise` handles the end.
       successor.start(order).catch(() => {})
     })
   }

@@ -29,7 +29,7 @@ export function publicUrl(text: string): string {
   throw new InvalidArgumentError('It must look like https://cluster.example.org.')
 }
 
-/** A sandbox takes about this much before it has run anything. */
+/** A sandbox takes about this much memory before running anything. */
 const MIN_SANDBOX_BYTES = 128 * MIB
 
 export function memoryLimit(text: string): number {
@@ -37,7 +37,7 @@ export function memoryLimit(text: string): number {
   throw new InvalidArgumentError('It must be at least 128MiB.')
 }
 
-/** Any slower, and neighbours would take the peer for one that withholds its blocks. */
+/** With a slower upload, neighbours would conclude that the peer withholds its blocks. */
 const MIN_UPLOAD_BYTES_PER_SECOND = 32 * KIB
 
 export function uploadRate(text: string): number {

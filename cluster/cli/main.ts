@@ -1,4 +1,4 @@
-/** The command line. Each command loads only what it needs, so that all start quickly. */
+/** The command line. Each command loads only what it needs, so that every command starts quickly. */
 import { Command, Option } from 'commander'
 import { DEFAULT_PORT } from '../../protocol/address.js'
 import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MAX_MESSAGE_RATE, MAX_LOCAL_PEERS, MAX_SLOTS } from '../../protocol/limits.js'
@@ -16,7 +16,7 @@ function command(name: string, description: string, example: string, parent = pr
   return parent.command(name).description(description).addHelpText('after', `\nExample:\n  ${example}`)
 }
 
-/** For a command that talks to a running coordinator. */
+/** Adds the options of a command that talks to a running coordinator. */
 function withTarget(subject: Command): Command {
   return subject
     .addOption(

@@ -4,7 +4,7 @@ export function log(line: string): void {
   process.stderr.write(`${new Date().toTimeString().slice(0, 8)} ${printable(line)}\n`)
 }
 
-/** Goes by name, since a job loads its own copy of the class. */
+/** Goes by the error's name, since a job loads its own copy of `EmberswarmError`. */
 function isExplained(error: unknown): error is Error {
   return error instanceof Error && error.name === 'EmberswarmError'
 }

@@ -7,7 +7,7 @@ export interface TargetFlags {
   token?: string
 }
 
-/** The token that is kept on this machine goes to no other. */
+/** The driver token that is kept on this machine is never sent to another machine. */
 export function targetOf(flags: TargetFlags): Target {
   const { base, host, token } = parseAddress(flags.url || `127.0.0.1:${DEFAULT_PORT}`)
   return { base, driverToken: flags.token || token || (isLoopback(host) && readTokenFile()?.driver) || '' }

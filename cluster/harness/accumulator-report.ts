@@ -1,4 +1,4 @@
-/** How a job that the churn harness runs tells it what its accumulators held in the end. */
+/** How a job under the churn harness reports the final values of its accumulators to the harness. */
 import { createHash } from 'node:crypto'
 import { subscribe } from 'node:diagnostics_channel'
 import { writeFileSync } from 'node:fs'
@@ -12,7 +12,7 @@ export interface AccumulatorReading {
   name: string
   /** Short enough for a table. */
   shown: string
-  /** Of all of its value, and of the count where it has one. */
+  /** A hash of the accumulator's whole value, and of its count if it keeps a count. */
   digest: string
 }
 

@@ -23,7 +23,7 @@ export interface Fault {
 export interface ChurnOptions {
   /** Picks the kinds, the victims and the pauses. */
   seed: number
-  /** The mean pause between faults at first. It grows a little with each, so that any job ends. Default: 500. */
+  /** The first mean pause between faults. The mean grows a little with each fault, so any job ends. Default: 500. */
   intervalMs?: number
   onFault?(fault: Fault): void
 }
@@ -100,7 +100,7 @@ export function startChurn(cluster: TestCluster, options: ChurnOptions): Churn {
   }
 }
 
-/** In rounds, so that even a short run meets every kind. */
+/** Yields the kinds in shuffled rounds, so that even a short run meets every kind. */
 function* endlessKinds(random: Random): Generator<FaultKind> {
   for (;;) yield* shuffle([...KINDS], random)
 }

@@ -30,7 +30,7 @@ export interface TestClusterOptions extends TestPeerOptions {
 const MIN_POLL_MS = 10
 const MAX_POLL_MS = 50
 
-/** A coordinator and peers on loopback, each a real process, with controls for making them fail. */
+/** What `startCluster` returns: a coordinator and peers on loopback, each a real process, with controls for faults. */
 export class TestCluster {
   private readonly tokens = { join: nanoid(), driver: nanoid() }
   private readonly processes = new Set<LocalProcess>()
@@ -72,7 +72,7 @@ export class TestCluster {
     return [...this.living]
   }
 
-  /** The coordinator's address. It stays the same across restarts. */
+  /** The coordinator's address, which stays the same across restarts. */
   get url(): string {
     return `http://127.0.0.1:${this.port}`
   }
@@ -90,7 +90,7 @@ export class TestCluster {
     return { EMBERSWARM_URL: this.driverRelay?.url ?? this.url, EMBERSWARM_TOKEN: this.tokens.driver }
   }
 
-  /** A context on this cluster. It stops when the cluster does. */
+  /** A context on this cluster. The context stops when the cluster does. */
   async createContext(options: ContextOptions = {}): Promise<Context> {
     const context = await createContext({ ...options, url: this.env.EMBERSWARM_URL, token: this.tokens.driver })
     this.contexts.push(context)
@@ -117,14 +117,14 @@ export class TestCluster {
     await this.coordinator?.kill()
   }
 
-  /** Starts a coordinator on the same port, and first kills the present one if it runs. */
+  /** Starts a coordinator on the same port, and first kills any coordinator that is running. */
   async startCoordinator(): Promise<void> {
     await this.killCoordinator()
     this.coordinator = this.spawn()
     this.port = (await this.coordinator.start({ role: 'coordinator', port: this.port, tokens: this.tokens })).port
   }
 
-  /** Resets every driver's connection. They come back by themselves. */
+  /** Resets every driver's connection. The drivers reconnect by themselves. */
   disconnectDrivers(): void {
     this.driverRelay?.reset()
   }
@@ -133,7 +133,7 @@ export class TestCluster {
     return askCoordinator({ base: this.url, driverToken: this.tokens.driver }, 'GET /status', Status)
   }
 
-  /** Resolves to the first truthy answer of `condition`, which it asks about the status again and again. */
+  /** Polls the status, and resolves to the first truthy answer that `condition` gives for a status. */
   async until<T>(condition: (status: Status) => T, timeoutMs = 60_000): Promise<NonNullable<Exclude<T, false>>> {
     const deadlineMs = performance.now() + timeoutMs
     for (let pollMs = MIN_POLL_MS; ; pollMs = Math.min(MAX_POLL_MS, pollMs + 1)) {
@@ -147,7 +147,7 @@ export class TestCluster {
     }
   }
 
-  /** Resolves once all its processes are gone. */
+  /** Resolves once all the cluster's processes are gone. */
   async stop(): Promise<void> {
     this.isStopped = true
     await Promise.all(this.contexts.map((context) => context.stop()))

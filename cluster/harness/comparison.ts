@@ -51,7 +51,7 @@ async function* linesOf(file: string): AsyncGenerator<string> {
   yield* (await open(file)).readLines()
 }
 
-/** The first lines, the first line that differs, and the whole. */
+/** Compares two runs' standard output: the first lines, the first line that differs, and the whole. */
 async function compareOutputs(calmFile: string, churnedFile: string): Promise<Comparison[]> {
   const same = (await digestOf(calmFile)) === (await digestOf(churnedFile))
   const readers = [linesOf(calmFile), linesOf(churnedFile)]
@@ -70,7 +70,7 @@ async function compareOutputs(calmFile: string, churnedFile: string): Promise<Co
   return [...rows, { what: 'all output', calm, churned, same }]
 }
 
-/** The part of a line around where it differs from the other. */
+/** The part of `line` around its first difference from `other`. */
 function excerpt(line: string | undefined, other = ''): string {
   if (line === undefined) return '(none)'
   let common = 0

@@ -11,7 +11,7 @@ export interface JobRun {
   /** The exit code, or the signal. */
   exit: number | string
   durationMs: number
-  /** Holds its standard output. */
+  /** The file that holds the program's standard output. */
   outputFile: string
   accumulators: AccumulatorReading[]
   attempts: Status['attempts']
@@ -20,11 +20,14 @@ export interface JobRun {
 export interface Program {
   file: string
   args: string[]
-  /** Ends the program. */
+  /** Aborting the signal kills the program. */
   signal: AbortSignal
 }
 
-/** Runs a program unchanged on a cluster. Its files start with `filePrefix`, and its standard error is this process's. */
+/**
+ * Runs a program unchanged on a cluster. The paths of the run's standard output and accumulator report start with
+ * `filePrefix`. The program's standard error goes to this process's standard error.
+ */
 export async function runProgram(
   { file, args, signal }: Program,
   cluster: TestCluster,
@@ -35,7 +38,7 @@ export async function runProgram(
   const startMs = performance.now()
   const child = spawn(process.execPath, [bundlePath('cli.cjs'), 'run', file, ...args], {
     env: { ...process.env, ...cluster.env, [REPORT_FILE_VARIABLE]: reportFile },
-    // A pipe, so that no progress bar is drawn over the faults.
+    // Standard error is a pipe, so that no progress bar is drawn over the faults.
     stdio: ['ignore', output, 'pipe'],
     signal,
     killSignal: 'SIGKILL',

@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net'
 
-/** A TCP relay on loopback: the network between the coordinator and one party, where faults can be made. */
+/** A TCP relay on loopback that `TestCluster` puts between the coordinator and a peer or driver, to make faults. */
 export class NetworkRelay {
   private readonly sockets = new Set<Socket>()
   private readonly server = createServer((socket) => this.relay(socket))
@@ -31,7 +31,7 @@ export class NetworkRelay {
     this.isCutOff = true
   }
 
-  /** Connections that lost bytes meanwhile cannot go on. */
+  /** Ends `cutOff` with a reset, since connections that lost bytes meanwhile cannot go on. */
   restore(): void {
     if (this.isCutOff) this.reset()
     this.isCutOff = false

@@ -3,7 +3,7 @@ import type { NetworkRelay } from './network-relay.js'
 
 /** A real peer process, and the faults that it can suffer. */
 export interface TestPeer {
-  /** What `taskContext().peer` gives on it. */
+  /** What `taskContext().peer` gives in a task on this peer. */
   readonly id: string
   readonly name: string
   readonly pid: number
@@ -11,12 +11,12 @@ export interface TestPeer {
   kill(): Promise<void>
   /** Leaves in order, as on Ctrl-C. */
   leave(): Promise<void>
-  /** Stops the process, as a closed lid does. Its sockets stay open. */
+  /** Stops the process, as a closed lid does. The peer's sockets stay open. */
   freeze(): void
   thaw(): void
-  /** Resets its connection to the coordinator. It rejoins by itself. */
+  /** Resets the peer's connection to the coordinator. The peer rejoins by itself. */
   disconnect(): void
-  /** Drops all bytes between it and the coordinator, and tells neither. */
+  /** Drops all bytes between the peer and the coordinator, and tells neither. */
   cutOff(): void
   /** Ends `cutOff`. */
   restore(): void

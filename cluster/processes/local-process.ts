@@ -8,14 +8,17 @@ const START_LIMIT_MS = 60_000
 const STOP_LIMIT_MS = 3000
 const KEPT_STDERR_LENGTH = 2000
 
-/** A coordinator or peer in a child process. It never keeps this process alive, and never outlives it. */
+/**
+ * A child process that an embedded or test cluster starts, and that an `Order` makes a coordinator or peer.
+ * The child never keeps its parent alive, and never outlives its parent.
+ */
 export class LocalProcess {
-  /** Resolves to how it ended. */
+  /** Resolves to a text that says how the child ended. */
   readonly ended: Promise<string>
   private readonly child: ChildProcess
 
   constructor() {
-    // The parent's loaders and debugger are not for its processes, and on loopback its certificates only slow their start.
+    // The parent's loaders and debugger are not for the child, and on loopback extra certificates only slow the start.
     const env = { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined }
     this.child = fork(bundlePath('local-process.cjs'), {
       execArgv: [],
@@ -44,7 +47,7 @@ export class LocalProcess {
     return this.child.pid as number
   }
 
-  /** Resolves once it is serving or has joined. */
+  /** Resolves once the coordinator is serving or the peer has joined. */
   start(order: Order): Promise<Ready> {
     const ready = new Promise<Ready>((resolve, reject) => {
       this.child.on('message', (report: Report) => 'ready' in report && resolve(report.ready))
@@ -60,7 +63,7 @@ export class LocalProcess {
     this.child.kill(signal)
   }
 
-  /** Resolves once it and its sandbox are gone. */
+  /** Resolves once the child, and a peer's sandbox, are gone. */
   async stop(): Promise<void> {
     if (this.child.connected) this.child.disconnect()
     await this.killUnless(this.ended, STOP_LIMIT_MS)

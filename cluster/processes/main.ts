@@ -1,4 +1,4 @@
-/** The entry of a coordinator or peer on loopback that lives and dies with its parent process. */
+/** The entry of a `LocalProcess`: a coordinator or peer on loopback that lives and dies with its parent process. */
 
 import { messageOf } from '../../base/errors.js'
 import { parseAddress } from '../../protocol/address.js'
@@ -43,5 +43,5 @@ process.once('message', (order: Order) =>
 )
 // There is nothing to save, and WebRTC's threads can hold up an orderly exit.
 process.on('disconnect', () => void stop().then(() => process.kill(process.pid, 'SIGKILL')))
-// Ctrl-C reaches the whole process group. The parent decides what it means.
+// Ctrl-C reaches the whole process group. The parent decides what Ctrl-C means.
 process.on('SIGINT', () => {})

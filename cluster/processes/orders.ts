@@ -1,12 +1,12 @@
 import type { Tokens } from '../../coordinator/access/gate.js'
 import type { LinkKind } from '../../protocol/messages/handshake.js'
 
-/** What a child process is to become. It comes over IPC, so that no token shows in a process list. */
+/** What a `LocalProcess` is to become. An order comes over IPC, so that no token shows in a process list. */
 export type Order =
   | { role: 'coordinator'; port: number; tokens: Tokens }
   | { role: 'peer'; url: string; token: string; name: string; slots: number; links: LinkKind[] }
 
-/** Its port if it is a coordinator, and its id if it is a peer. */
+/** A coordinator reports its `port`, and a peer its `id`. */
 export interface Ready {
   port: number
   id: string

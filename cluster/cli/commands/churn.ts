@@ -20,7 +20,7 @@ export interface ChurnFlags {
 
 const MIN_INTERVAL_MS = 100
 const MAX_INTERVAL_MS = 2000
-/** Faults that a run as long as the calm one should meet. */
+/** Faults that a churned run should meet if it lasts as long as the calm run. */
 const FAULTS_PER_RUN = 16
 const INTERRUPTED_EXIT_CODE = 130
 
@@ -43,7 +43,7 @@ export async function runChurn(path: string, args: string[], flags: ChurnFlags):
   }
 }
 
-/** Each run gets a new cluster, so that the second finds no blob in place. */
+/** Each run gets a new cluster, so that the second run finds no blob in place. */
 async function onNewCluster<T>({ peers, slots }: ChurnFlags, use: (cluster: TestCluster) => Promise<T>): Promise<T> {
   const cluster = await startCluster({ peers, slots })
   try {

@@ -1,11 +1,11 @@
-/** Module hooks for `emberswarm run`. They run on a thread of their own. */
+/** Module hooks for `emberswarm run`. Node runs the hooks on a thread of their own. */
 import { readFileSync } from 'node:fs'
 import type { InitializeHook, ResolveHook } from 'node:module'
 
 export interface HookData {
-  /** For a job in a folder that has not installed the package. */
+  /** Where `emberswarm` resolves to, for a job in a folder that has not installed the package. */
   packageUrl: string
-  /** To be loaded as an ES module, whatever its project says. */
+  /** The job's file, if the file must load as an ES module whatever its project says. */
   moduleUrl: string | undefined
 }
 
@@ -28,7 +28,7 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
   }
 }
 
-/** Compiled to CommonJS, such a file would give a module that imports it all its exports in place of the default one. */
+/** If a file with a default export were compiled to CommonJS, importers would get all its exports as the default. */
 function hasDefaultExport(url: string): boolean {
   return /^file:.*\.tsx?$/.test(url) && /^\s*export default\b/m.test(readFileSync(new URL(url), 'utf8'))
 }

@@ -30,7 +30,7 @@ function isModule(file: string): boolean {
   }
 }
 
-/** Lets `require('emberswarm')` find this copy where the job's project has none. */
+/** Lets `require('emberswarm')` find the running copy of the package where the job's project has no copy. */
 function lendPackageToRequire(): void {
   const loader = Module as unknown as { _resolveFilename(request: string, ...rest: unknown[]): string }
   const resolveFilename = loader._resolveFilename
@@ -44,7 +44,7 @@ function lendPackageToRequire(): void {
   }
 }
 
-/** Runs a TypeScript or JavaScript file in this process, as if Node had been started on it. */
+/** Runs a TypeScript or JavaScript file in this process, as if Node had been started on the file. */
 export async function loadJob(file: string, args: string[]): Promise<void> {
   process.argv = [process.execPath, file, ...args]
   const moduleUrl = isModule(file) ? pathToFileURL(file).href : undefined
