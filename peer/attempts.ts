@@ -16,7 +16,7 @@ interface Attempt {
   readonly timeLimitMs: number | undefined
   lacksSlices: boolean
   stopReading?: () => void
-  /** Set once the sandbox has it. Until then it waits for its blobs. */
+  /** Set once the sandbox has the attempt. Until then the attempt waits for its blobs and slices. */
   running?: RunningAttempt
   cancelDeadline?: CancelTimer
   timedOut?: boolean
@@ -33,7 +33,7 @@ export interface AttemptsOptions {
   send(message: FromPeer): void
 }
 
-/** Takes each attempt from the coordinator's order, through its blobs and the sandbox, to its one report. */
+/** Takes each `run` that Peer passes on: gets its blobs, hands it to the sandbox, and sends its one report. */
 export class Attempts {
   private readonly stages = new Map<number, OpenStage>()
   private readonly attempts = new Map<number, Attempt>()
@@ -74,7 +74,7 @@ export class Attempts {
     else this.startIfReady(attempt)
   }
 
-  /** Call it when a blob is complete. */
+  /** To be called when a blob is complete, since attempts may be waiting for that blob. */
   startReady(): void {
     for (const attempt of this.attempts.values()) this.startIfReady(attempt)
   }
@@ -91,15 +91,15 @@ export class Attempts {
     else if (attempt) this.end(attempt, { kind: 'recalled' })
   }
 
-  /** The coordinator gives the work of a lost connection to others, so it stops here. */
+  /** Cancels every attempt, since the coordinator gives the work of a lost connection to other peers. */
   close(): void {
-    // Newest first, or stopping one would start the next.
+    // Newest first, or stopping a running attempt would start the next in the queue.
     for (const id of [...this.attempts.keys()].reverse()) this.cancel(id)
     this.attempts.clear()
     for (const driver of this.drivers) this.forgetDriver(driver)
   }
 
-  /** Where a slice is lost, the coordinator learns so too, and has it made again. */
+  /** `bytes` is absent if a slice is lost. The coordinator learns of the loss too, and has the output made again. */
   private slicesRead(attempt: Attempt, bytes: Uint8Array | undefined): void {
     if (!bytes) {
       this.end(attempt, { kind: 'cancelled' })

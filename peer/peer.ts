@@ -29,9 +29,9 @@ export interface PeerOptions {
   maxUploadBytesPerSecond?: number
   allocate?: Allocate
   joined(id: string): void
-  /** It is trying to rejoin. */
+  /** The connection to the coordinator is lost, and the peer is trying to rejoin. */
   lost(reason: string): void
-  /** It has stopped. */
+  /** The peer has stopped, and will not try to rejoin. */
   failed(error: EmberswarmError): void
 }
 
@@ -49,9 +49,12 @@ const RECONNECT_LIMIT_MS = 24 * 3_600_000
 
 const parse = parserOf(TO_PEER)
 
-/** The core of a peer. It runs unchanged on every platform, and in the simulator. */
+/**
+ * The core of a peer, the same under `startNodePeer`, Volunteer and the simulator.
+ * Hands each message from the coordinator to Attempts, TaskBlobs, Links or the BlobExchange.
+ */
 export class Peer {
-  /** Over all its connections. */
+  /** Totals over all of this peer's connections to the coordinator. */
   readonly traffic: Traffic = { bytesFromCoordinator: 0, bytesFromPeers: 0, bytesToPeers: 0 }
   private readonly cache: BlobCache
   private readonly client: Client<FromPeer>
@@ -97,7 +100,7 @@ export class Peer {
     this.endMembership()
   }
 
-  /** Rejoins after `stop`, with the blobs that it had. */
+  /** Rejoins after `stop`, with the blobs that the peer had. */
   resume(): void {
     this.client.start()
   }

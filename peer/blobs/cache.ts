@@ -5,22 +5,25 @@ import type { BlobId } from '../../protocol/blob-id.js'
 /** Even tiny blobs take some memory and one announcement each. */
 const MAX_SPARE_BLOBS = 20_000
 
-/** A peer's blobs, whole or in part. They outlive connections, so a peer that rejoins keeps its blocks. */
+/**
+ * Lends blobs, whole or partial, to Transfers and TaskBlobs.
+ * The cache outlives connections, so a peer that rejoins keeps its blocks.
+ */
 export class BlobCache {
-  /** Called when a spare blob makes room. */
+  /** Called when a spare blob is evicted to make room. */
   evicted: (id: BlobId) => void = () => {}
-  /** Those that no job needs now, the longest unused first. */
+  /** Blobs that no job needs now, the longest unused first. */
   readonly spare = new Map<BlobId, Blob>()
   private totalBytes = 0
 
-  /** Only spare blobs are evicted, so the ones in use can exceed the budget. */
+  /** Only spare blobs are evicted, so blobs in use can exceed the budget. */
   constructor(
     private readonly budgetBytes: number,
     private readonly sha256: Sha256,
     private readonly allocate?: Allocate,
   ) {}
 
-  /** The caller has the blob to itself until it gives it back. */
+  /** The blob is the caller's alone until `giveBack`. */
   take(id: BlobId): Blob {
     const kept = this.spare.get(id)
     if (kept && this.spare.delete(id)) return kept
@@ -30,7 +33,7 @@ export class BlobCache {
     return blob
   }
 
-  /** Counts a blob that was made on this peer. The caller has it to itself until it gives it back. */
+  /** Counts a blob that was made on this peer. The returned blob is the caller's alone until `giveBack`. */
   adopt(blob: Blob): Blob {
     if (this.spare.has(blob.id)) return this.take(blob.id)
     this.totalBytes += blob.manifest.bytes

@@ -23,12 +23,13 @@ export interface BlobExchangeOptions extends TransfersOptions {
 
 const TICK_MS = 100
 const STALL_LIMIT_MS = 10_000
-/** A neighbour gets this much longer for a large block. */
+/** Added to the stall limit for each byte of the largest block in transfer. */
 const STALL_MS_PER_BYTE = 1000 / (32 * KIB)
 
 /**
- * Trades blocks with the coordinator and with neighbours, for as long as one connection to the coordinator lasts.
- * It hands each block to the transfers or the slice reader, and drops a neighbour that withholds blocks.
+ * A peer's side of every swarm: trades blocks with the coordinator and with the neighbours that Links adds.
+ * The exchange hands each block to Transfers or the SliceReader, and drops a neighbour that withholds blocks.
+ * Each connection to the coordinator has a new exchange.
  */
 export class BlobExchange {
   readonly coordinator: BlockLink
@@ -62,7 +63,7 @@ export class BlobExchange {
     this.uplink.forget(blob)
   }
 
-  /** Call it when slices are asked for, so that a neighbour that withholds them is noticed. */
+  /** To be called when slices are asked for, so that a neighbour that withholds their blocks is noticed. */
   watch(): void {
     this.tickLater()
   }

@@ -7,6 +7,6 @@ export interface Neighbour {
   send(message: LinkMessage): void
   /** Closes the link, and tells the coordinator why. */
   drop(reason: string): void
-  /** How long requests to it have been open since it last sent a block. */
+  /** How long requests to the neighbour have been open since it last answered with a block. */
   owedMs: number
 }

@@ -1,15 +1,15 @@
 import type { Random } from '../../base/random.js'
 import type { Blob } from '../../blobs/blob.js'
 
-/** Rarest first among so many is nearly as good as among all, and takes the same time for any blob. */
+/** Rarest first among this many blocks is nearly as good as among all, and takes the same time for any blob. */
 const SAMPLES = 32
 
 /** What one neighbour has of a blob. */
 export class Holdings {
   readonly has: Uint8Array
-  /** Includes every block that it has and this peer lacks. Others are weeded out as they come up. */
+  /** Includes every block that the neighbour has and this peer lacks. `rarest` weeds out any other block it meets. */
   readonly candidates: number[] = []
-  /** New blocks of this peer that it has not been told of. */
+  /** New blocks of this peer that the neighbour has not been told of. */
   unannounced: number[] = []
 
   constructor(blocks: number) {
@@ -17,7 +17,7 @@ export class Holdings {
   }
 }
 
-/** Chooses which block of a blob to ask for next. */
+/** Chooses, for a Transfer, which block of its blob to ask for next. */
 export class Picker {
   /** For each block, how many neighbours have it. */
   private readonly holders: Uint8Array
@@ -62,7 +62,7 @@ export class Picker {
     return this.holders[index] ?? 0
   }
 
-  /** The block that the fewest neighbours have, among those that this one has and nobody was asked for. */
+  /** The block that the fewest neighbours have, among the given neighbour's blocks that nobody was asked for. */
   rarest({ candidates, has }: Holdings): number | undefined {
     let best: number | undefined
     let bestHolders = Number.POSITIVE_INFINITY
@@ -87,8 +87,8 @@ export class Picker {
   }
 
   /**
-   * A block that only the coordinator can supply. Alone, a peer follows the order of the driver's upload.
-   * In company it scatters, so that its neighbours ask for other blocks.
+   * A block that only the coordinator can supply. A peer without neighbours follows the order of the driver's upload.
+   * A peer with neighbours scatters its requests, so that the neighbours ask for other blocks.
    */
   orphan(scatter: boolean): number | undefined {
     const { blocks } = this.blob.manifest

@@ -27,9 +27,9 @@ interface Reading {
 interface OutputDownload {
   readonly blob: Blob
   readonly readings: Set<Reading>
-  /** Blocks that have not come, each with those who wait for it. */
+  /** Blocks that have not come, each with the readings that wait for it. */
   readonly awaited: Map<number, Reading[]>
-  /** The awaited ones that `source` was not asked for yet. */
+  /** The awaited blocks that `source` was not asked for yet. */
   unasked: number[]
   /** Unset once the coordinator is the source. */
   link: number | undefined
@@ -40,7 +40,7 @@ interface OutputDownload {
 /** A link that takes longer to open may never do so, and the coordinator can pass the blocks on. */
 const LINK_PATIENCE_MS = 4000
 
-/** Gets the parts of other tasks' outputs that an attempt reads: from their holders, or else through the coordinator. */
+/** Gets for Attempts the slices that an attempt reads: from each output's holder, or else through the coordinator. */
 export class SliceReader {
   private readonly downloads = new Map<BlobId, OutputDownload>()
 
@@ -53,7 +53,10 @@ export class SliceReader {
     return this.downloads.size > 0
   }
 
-  /** `done` gets the slices one after another, or nothing if one is lost. It may be called at once. Returns a function that gives up. */
+  /**
+   * `done` gets the slices one after another, or nothing if a slice is lost, and may be called before `read` returns.
+   * Returns a function that gives up the reading.
+   */
   read(slices: RoutedSlice[], done: Reading['done']): () => void {
     const reading: Reading = { pieces: [], downloads: new Set(), missingBlocks: 0, done }
     for (const slice of slices) {
@@ -96,7 +99,7 @@ export class SliceReader {
     }
   }
 
-  /** Call it when links have changed, and now and then. */
+  /** To be called when links have changed, and now and then, so that a download can move to another source. */
   pump(): void {
     for (const download of this.downloads.values()) this.ask(download)
   }
@@ -157,7 +160,7 @@ export class SliceReader {
   }
 }
 
-/** Takes memory only for the blocks that it is given. */
+/** Storage that takes memory only for the blocks written to it. */
 function sparseStorage(blockBytes: number): Storage {
   const blocks = new Map<number, Uint8Array>()
   return {

@@ -11,13 +11,16 @@ import type { BlobCache } from './cache.js'
 
 interface TaskBlob {
   readonly blob: Blob
-  /** Those that made it, until the coordinator has dealt with each. Equal taskBlobs are one blob. */
+  /** How many attempts made the blob and still await the coordinator's `drop-result`. Equal bytes are one blob. */
   attempts: number
-  /** It is an output that later tasks will read. */
+  /** The blob is an output that later tasks will read. */
   isKept: boolean
 }
 
-/** The blobs that this peer's tasks have made: large results until they are pulled, and outputs until they are released. */
+/**
+ * Takes from Attempts the blobs that this peer's tasks have made, and holds them for the BlobExchange to serve:
+ * large results until they are pulled, and outputs until they are released.
+ */
 export class TaskBlobs {
   private readonly byId = new Map<BlobId, TaskBlob>()
   private readonly byAttempt = new Map<number, TaskBlob[]>()
@@ -33,7 +36,7 @@ export class TaskBlobs {
     return this.byId.get(id)?.blob
   }
 
-  /** Neighbours get only these. */
+  /** Finds only kept outputs, since neighbours may get no other blob that a task has made. */
   findOutput(id: BlobId): Blob | undefined {
     const taskBlob = this.byId.get(id)
     return taskBlob?.isKept ? taskBlob.blob : undefined
@@ -72,7 +75,7 @@ export class TaskBlobs {
     const taskBlob = this.byId.get(id)
     if (!taskBlob?.isKept) return
     taskBlob.isKept = false
-    // While an attempt has just made it again, the coordinator may be about to count this peer as its holder.
+    // If an attempt has just made the output again, the coordinator may be about to count this peer as its holder.
     if (keep) this.send({ type: 'held', blob: id, bytesFromCoordinator: 0, bytesFromPeers: 0 })
     else if (taskBlob.attempts === 0) this.send({ type: 'dropped', blob: id })
     this.cache.giveBack(taskBlob.blob, keep)

@@ -5,7 +5,7 @@ import type { Transfer } from './transfer.js'
 
 const REPORT_MS = 1000
 
-/** Counts block bytes, and tells the coordinator while they flow, for its dashboard. */
+/** Counts the BlobExchange's block bytes and, while blocks flow, reports them for the coordinator's dashboard. */
 export class TrafficMeter {
   private readonly total: Traffic = { bytesFromCoordinator: 0, bytesFromPeers: 0, bytesToPeers: 0 }
   private readonly reportLater: () => void

@@ -5,11 +5,11 @@ import type { Requests } from '../../blobs/requests.js'
 import type { Neighbour } from './neighbour.js'
 import { Holdings, Picker } from './picker.js'
 
-// How long to go without a new block before asking the coordinator for those that no neighbour has.
+// How long to go without a new block before asking the coordinator for the blocks that no neighbour has.
 const PATIENCE_WHILE_SEEDED_MS = 5000
 const PATIENCE_WITHOUT_NEIGHBOURS_MS = 3000
 const PATIENCE_AFTER_SEEDING_MS = 1000
-/** After the coordinator declines: it has just sent that block to a peer nearby. */
+/** The pause after the coordinator declines a block, which it does when it has just sent the block to a peer nearby. */
 const DECLINE_PAUSE_MS = 250
 
 const MIN_HEDGE_MS = 500
@@ -17,11 +17,11 @@ const HEDGE_LATENCY_FACTOR = 3
 const MIN_SLUGGISH_MS = 400
 const SLUGGISH_FACTOR = 2.5
 
-/** One blob that a peer needs, and its trade with each neighbour that has joined for it. */
+/** One blob that a peer needs, and its trade with each neighbour in the blob's swarm. Driven by Transfers. */
 export class Transfer {
-  /** Whether it is traded with neighbours. An input partition is not: no other peer wants it. */
+  /** Whether the blob is traded with neighbours. An input partition is not, since no other peer wants it. */
   shared = false
-  /** Attempts that need it as their input. */
+  /** How many attempts need the blob as their input. */
   inputUsers = 0
   /** The coordinator may still send blocks unasked. */
   seeding = true
@@ -31,7 +31,7 @@ export class Transfer {
   bytesFromPeers = 0
   /** Blocks from the coordinator that no neighbour has yet. */
   readonly unrelayed = new Set<number>()
-  /** Those that have left `unrelayed` since the coordinator was last told. */
+  /** Blocks from the coordinator that need no more relaying, and that the coordinator has yet to be told of. */
   relayed: number[] = []
   readonly neighbours = new Map<Neighbour, Holdings>()
   private readonly picker: Picker
@@ -112,7 +112,7 @@ export class Transfer {
     }
   }
 
-  /** Tells a neighbour of new blocks, if there are at least so many. */
+  /** Tells a neighbour of new blocks, if there are at least `minBlocks`. */
   announce(neighbour: Neighbour, minBlocks = 1): void {
     const holdings = this.neighbours.get(neighbour)
     if (!holdings || holdings.unannounced.length < minBlocks) return
@@ -157,7 +157,10 @@ export class Transfer {
     return this.seeding ? PATIENCE_WHILE_SEEDED_MS : PATIENCE_AFTER_SEEDING_MS
   }
 
-  /** One that is far slower than the others is asked only for what they lack. Its thin uplink has its own requests to carry. */
+  /**
+   * A neighbour that is far slower than another is asked only for blocks that no other neighbour has,
+   * since its thin uplink has its own requests to carry.
+   */
   private isSluggish({ blocks }: Neighbour): boolean {
     const { latencyMs } = blocks.requests
     if (latencyMs < MIN_SLUGGISH_MS) return false

@@ -29,11 +29,11 @@ export interface Carrier {
   watch(): void
 }
 
-// An announcement waits for a frame to ride in, but no longer than a tick, or than it takes to get so many blocks.
+// An announcement waits for a frame to ride in, but only until the next tick, or until this many blocks are waiting.
 const MAX_BATCHED_BLOCKS = 8
 const MAX_BATCHED_RELAYS = 3
 
-/** The whole blobs that this peer's jobs need, from the coordinator's `fetch` to its `release`. */
+/** Gets the whole blobs that jobs need, and holds them for Attempts, from the coordinator's `fetch` to `release`. */
 export class Transfers {
   private readonly byId = new Map<BlobId, Transfer>()
   /** Transfers that lack blocks or have something to report. */
@@ -54,7 +54,7 @@ export class Transfers {
     return this.byId.get(id)
   }
 
-  /** The blob's bytes, once they are all here. */
+  /** The blob's bytes, once the blob is complete. */
   bytesOf(id: BlobId): Uint8Array | undefined {
     const blob = this.byId.get(id)?.blob
     return blob?.complete ? blob.bytes() : undefined
@@ -111,11 +111,11 @@ export class Transfers {
     for (const transfer of this.byId.values()) transfer.part(neighbour)
   }
 
-  /** A neighbour trades this blob too, and holds the blocks whose bits are set. */
+  /** A neighbour trades the blob too, and holds the blocks whose bits are set. */
   joined(neighbour: Neighbour, id: BlobId, heldBits: Uint8Array, isReply: boolean): void {
     const transfer = this.touch(id)
     if (!transfer?.shared) return
-    // Blocks that came since this peer's own offer were announced to nobody at that end.
+    // Blocks that came since this peer's own offer were never announced to the neighbour.
     if (!isReply || !transfer.neighbours.has(neighbour)) this.offer(transfer, neighbour, true)
     transfer.join(neighbour, heldBits)
   }
@@ -164,7 +164,7 @@ export class Transfers {
     }
   }
 
-  /** Whatever was shared stays in the cache, in case the job goes on. */
+  /** Blobs that were traded with neighbours stay in the cache, in case their jobs go on. */
   close(): void {
     for (const transfer of this.byId.values()) this.end(transfer, transfer.shared)
   }

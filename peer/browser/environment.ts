@@ -29,7 +29,7 @@ function createClock(): Clock {
   }
 }
 
-/** A page at a plain http address has no `crypto.subtle`, and that would be asynchronous anyway. */
+/** Hashes with WebAssembly: `crypto.subtle` is asynchronous, and a page at a plain http address lacks it. */
 export async function createBrowserEnvironment(): Promise<Environment> {
   const hasher = await createSHA256()
   return {

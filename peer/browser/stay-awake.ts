@@ -1,4 +1,4 @@
-/** Each function asks the browser for something, as far as it allows, until the signal aborts. */
+/** Keeps the tab and the screen awake, as far as the browser allows, until the given signal aborts. */
 
 const ignore = (): void => {}
 

@@ -17,11 +17,11 @@ export interface Choices {
   /** 0 relays nothing. Unset for no cap. */
   maxUploadBytesPerSecond: number | undefined
   keepsScreenOn: boolean
-  /** Given if it should pause while that is not charging. */
+  /** Given if the peer should pause while the battery is not charging. */
   battery: Battery | undefined
 }
 
-/** Why it rests. */
+/** Why the peer is paused. */
 export type Hold = 'volunteer' | 'battery' | 'browser'
 
 export interface Outlook {
@@ -34,7 +34,7 @@ export interface Outlook {
 
 const CACHE_BYTES = 256 * MIB
 
-/** A tab's time as a peer, from Start until it leaves. */
+/** Runs a Peer and its sandbox for the join page, from Start until the volunteer leaves. */
 export class Volunteer {
   private readonly peer: Peer
   private readonly sandbox: RestartingSandbox
@@ -100,7 +100,7 @@ export class Volunteer {
     }
   }
 
-  /** While anything holds it, it is out of the cluster, and keeps its blobs. */
+  /** While any hold is on, the peer is out of the cluster but keeps its blobs. */
   hold(hold: Hold, isHeld: boolean): void {
     const wasHeld = this.holds.size > 0
     if (isHeld) this.holds.add(hold)

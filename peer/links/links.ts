@@ -9,7 +9,7 @@ import type { Socket, SocketEvents } from '../../protocol/socket.js'
 import type { BlobExchange } from '../blobs/exchange.js'
 import type { Neighbour } from '../blobs/neighbour.js'
 
-/** How this peer may look for others. */
+/** How this peer may look for other peers. */
 export interface Reach {
   iceServers: IceServer[]
   /** The whole cluster is on this machine, so no other address is offered or tried. */
@@ -27,10 +27,10 @@ export interface LinkSocket extends Socket {
   signal(data: string): void
 }
 
-/** One kind of link. Once one is open, nothing else in a peer knows its kind. */
+/** Makes one kind of link. Once a link is open, nothing else in a peer knows its kind. */
 export interface LinkMaker {
   kind: LinkKind
-  /** After this long, the next kind is tried. */
+  /** If a link has not opened in this time, the next kind is tried. */
   openLimitMs: number
   open(setup: LinkSetup): LinkSocket
 }
@@ -55,7 +55,7 @@ export interface LinksOptions {
 
 const parse = parserOf(LINK_MESSAGES)
 
-/** Opens the links that the coordinator asks for, and hands them to the exchange. */
+/** Opens the links that the coordinator asks for, and hands each to the BlobExchange as a neighbour. */
 export class Links {
   private readonly links = new Map<number, Link>()
 

@@ -22,9 +22,9 @@ export interface NodePeerOptions
   slots: number
   /** Best first. */
   links: LinkKind[]
-  /** For direct links. Default: any free one. */
+  /** For direct links. Default: any free port. */
   linkPort?: number
-  /** For all tasks together. Default: half of the machine's. */
+  /** For all tasks together. Default: half of the machine's memory. */
   maxMemoryBytes?: number
   /** Where the sandbox's bundles are. */
   bundleFolder: string
@@ -32,7 +32,7 @@ export interface NodePeerOptions
   failed(error: EmberswarmError): void
 }
 
-/** Joins a cluster from Node. Returns a function that leaves it. */
+/** Joins a cluster from Node. Returns a function that leaves the cluster. */
 export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
   const { address, token, name, slots } = options
   const machineBytes = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY)

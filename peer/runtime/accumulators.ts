@@ -17,8 +17,8 @@ const contributions = new WeakMap<object, Contribution>()
 const builtInVeils = new Map<object, object>()
 
 /**
- * Makes `facade` what a task sees of an accumulator: its methods work on `real`, and reading its state throws.
- * The methods themselves still see the real thing, so one may use `this.value`.
+ * Makes `facade` what a task sees of an accumulator: the facade's methods work on `real`, and reading its state throws.
+ * Inside a method `this` is still `real`, so a method may use `this.value`.
  */
 export function disguise(facade: object, real: AnyAccumulator): Contribution {
   const contribution: Contribution = { real, isTouched: false }
@@ -28,7 +28,7 @@ export function disguise(facade: object, real: AnyAccumulator): Contribution {
     Object.setPrototypeOf(facade, veilFor(real))
     return contribution
   }
-  // One shape for every attempt, and a direct `add`, let the engine inline it into the task's loop.
+  // One shape for every attempt, and a direct `add`, let the engine inline `add` into the task's loop.
   Object.setPrototypeOf(
     facade,
     getOrCreate(builtInVeils, prototype, () => veilFor(real)),

@@ -34,7 +34,7 @@ export class TaskConsole {
     Object.assign(globalThis, { console: methods })
   }
 
-  /** Begins an attempt, or with no argument ends it. */
+  /** Begins an attempt whose lines go to `emit`, or with no argument ends the attempt. */
   direct(emit?: (line: ConsoleLine) => void): void {
     this.emit = emit
     this.lengthLeft = MAX_CONSOLE_LENGTH

@@ -6,7 +6,7 @@ import { show } from './inspect.js'
 const MAX_CAUSES = 5
 const MAX_PART_LENGTH = 4000
 
-/** Describes what a task threw. It travels whole if it can, and else as messages and stacks alone. */
+/** Describes what a task threw. The thrown value travels whole if it can, and else as messages and stacks alone. */
 export function failureOf(thrown: unknown, encode: (value: unknown) => Uint8Array): Failure {
   const summary = attempt(() => clip(show(thrown), MAX_TEXT_LENGTH)) ?? 'It threw something that cannot be shown.'
   const encodeSmall = (value: unknown): Uint8Array | undefined => {

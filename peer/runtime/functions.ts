@@ -9,29 +9,29 @@ import { evaluate } from './evaluate.js'
 /** A function with the variables that it captured, which can be given new values. */
 interface Shell {
   signature: string
-  /** Holds accessors for the variables that it contributions with other functions. */
+  /** Holds accessors for the shared bindings: the variables that the function shares with other functions. */
   sharedScope: object
   assign(values: unknown[]): void
   hasPrivateMembers: boolean
-  /** What its text alone gives it and its prototype. */
+  /** The keys that the function and its prototype have from the function's text alone. */
   ownKeys: Set<PropertyKey>[]
 }
 
 type Factory = (sharedScope: object, parent: unknown) => [create: () => object, assign: Shell['assign']]
 
-/** The cells of an attempt's shared variables, by shared id. */
+/** The cells of an attempt's shared bindings, by shared id. */
 export type BindingCells = Map<number, { value: unknown }>
 
 /**
- * Rebuilds a driver's functions. Each is made once and refilled for every attempt: so instances in a decoded
- * broadcast stay of the class that the task sees, and the engine keeps its optimised code.
+ * Rebuilds a driver's functions for AttemptScope. Each function is made once and refilled for every attempt: so
+ * instances in a decoded broadcast stay of the class that the task sees, and the engine keeps its optimised code.
  */
 export class Functions {
   private readonly factories = new Map<string, Factory>()
   private readonly functions = new WeakTable<AnyFunction>()
   private readonly shells = new WeakMap<object, Shell>()
 
-  /** `replaced` is called when a function has to be made anew, which outdates whatever refers to it. */
+  /** `replaced` is called when a function has to be made anew, which outdates whatever refers to the old function. */
   constructor(private readonly replaced: () => void) {}
 
   hasPrivateMembers(owner: object): boolean {
@@ -58,7 +58,7 @@ export class Functions {
     )
     const fn = definition.isMethod ? onlyMember(create()) : (create() as AnyFunction)
     const ownKeys = ownersOf(fn).map((owner) => new Set(Reflect.ownKeys(owner)))
-    // A receiver is of this attempt alone, and cannot be replaced.
+    // A receiver belongs to one attempt and cannot be replaced, so a function with a receiver is not reused.
     if (definition.receiver === undefined) this.functions.set(id, fn)
     this.shells.set(fn, { signature, sharedScope, assign, hasPrivateMembers, ownKeys })
     return fn
@@ -121,7 +121,7 @@ function compile(definition: FunctionDefinition, text: string): Factory {
   let body = `${declarations} return [() => ${open}\n${text}\n${close}, (${values}) => { [${names}] = ${values} }]`
   body = `return (() => { 'use strict'; ${body} })()`
   if (names.length < definition.variables.length) {
-    // `with` makes every name beyond it slow to find, so the globals are declared again on this side of it.
+    // `with` makes every name outside its block slow to find, so the globals are declared again inside the block.
     const captured = new Set(definition.variables.map(({ name }) => name))
     const globals = [...TASK_GLOBALS].filter(
       (name) => name in globalThis && !captured.has(name) && name !== 'globalThis',

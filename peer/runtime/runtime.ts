@@ -17,7 +17,7 @@ export interface RuntimeEvents {
 /** Deep enough to reach from a library's frames into the user's. */
 const STACK_FRAMES = 30
 
-/** Runs one driver's attempts, one at a time, in the realm that it is loaded into. */
+/** A realm's one runtime: takes a driver's attempts from the slot, one at a time, and hands each to `computeTask`. */
 export class Runtime {
   private readonly memory = new SlotMemory()
   private readonly console = new TaskConsole()

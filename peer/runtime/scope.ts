@@ -34,7 +34,7 @@ export function textOf(bytes: Uint8Array): string {
   return utf8.decode(bytes.buffer instanceof ArrayBuffer ? bytes : bytes.slice())
 }
 
-/** What a slot keeps of one driver from attempt to attempt. */
+/** What a Runtime keeps of its driver from attempt to attempt. */
 export class SlotMemory {
   /** Broadcast values and join tables, by the key of their bytes. */
   readonly decoded = new Map<string | undefined, { value: unknown }>()
@@ -49,7 +49,10 @@ export class SlotMemory {
   }
 }
 
-/** The references of one attempt: fresh captured variables, and zeroed accumulators. */
+/**
+ * Made by the Runtime for one attempt, to decode the plan and encode what the task makes.
+ * Holds the attempt's references: fresh captured variables, and zeroed accumulators.
+ */
 export class AttemptScope {
   private readonly objects = new Map<number, object>()
   private readonly ids = new Map<object, number>()
@@ -83,7 +86,7 @@ export class AttemptScope {
         if (kind === Kind.Function) {
           this.memory.functions.fill(target as AnyFunction, definition as FunctionDefinition, reader, this.bindingCells)
         } else if (kind === Kind.Accumulator) {
-          // Its class must be complete first.
+          // The accumulator's class must be complete first.
           lastSteps.push(() => this.zeroAccumulator(id, target, definition as AccumulatorDefinition, reader))
         }
       },
@@ -97,7 +100,7 @@ export class AttemptScope {
     return decodeValue(bytes, options ? { ...this.dataOptions, ...options } : this.dataOptions)
   }
 
-  /** With `isStored`, for later stages, which know fewer references than the driver does. */
+  /** With `isStored`, the bytes are for later stages, which know fewer references than the driver does. */
   encode(value: unknown, label: string, isStored = false): Uint8Array {
     return encodeValue(value, label, {
       row: (object) => {
@@ -115,7 +118,7 @@ export class AttemptScope {
     })
   }
 
-  /** Empty if nothing was added. */
+  /** Empty if the attempt added nothing to any accumulator. */
   encodeContributions(maxBytes: number): Uint8Array {
     const touched: Contributions = this.contributions
       .filter(([, contribution]) => contribution.isTouched)

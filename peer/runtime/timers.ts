@@ -1,9 +1,9 @@
 import { MAX_TIMER_MS } from '../../protocol/limits.js'
 
-/** A platform's timer. Returns a function that cancels it. */
+/** Starts a platform's timer. Returns a function that cancels the timer. */
 export type StartTimer = (delayMs: number, callback: () => void) => () => void
 
-/** The timers of tasks. They end with their attempt, and one that throws fails it. */
+/** The timers of tasks. A timer ends with its attempt, and a callback that throws fails the attempt. */
 export class TaskTimers {
   private readonly cancellers = new Map<number, () => void>()
   private lastId = 0

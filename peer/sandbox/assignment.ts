@@ -1,16 +1,16 @@
 import type { TaskContext } from '../../task/context.js'
 
-/** A cancelled attempt may end by itself in this time, which saves its slot and what that has decoded. */
+/** A cancelled attempt may end by itself in this time, which saves the slot and all that the slot has decoded. */
 export const CANCEL_GRACE_MS = 100
 
-/** What an attempt computes from, with `Bytes` in whichever form the stage of its journey needs. */
+/** What an attempt computes from. `Bytes` takes another form at each step of the way from the peer to the slot. */
 export interface Assignment<Bytes> {
   /** Tasks of different drivers share no globals. */
   driver: string
   context: TaskContext
   code: Bytes
   broadcasts: [broadcastId: number, value: Bytes][]
-  /** Its partition's bytes, or the slices that it reads, one after another. */
+  /** The partition's bytes, or the slices that the attempt reads, one after another. */
   input: Bytes | undefined
   /** An encoded `Place`. */
   place: Uint8Array | undefined

@@ -16,16 +16,16 @@ export interface EnclosureEvents {
 
 const parse = parserOf([...SLOT_REPORTS, message('synced', {})])
 
-/** One life of what holds a sandbox's slots: a process in Node, and a frame in a browser. */
+/** One life of the process (in Node) or frame (in a browser) that holds the slots, as RestartingSandbox sees it. */
 export abstract class Enclosure {
-  /** The size that each blob takes inside, by the keys that it is loaded under. */
+  /** The size that each blob takes in the enclosure, by the keys that the blob is loaded under. */
   private readonly loaded = new Map<BlobId, Map<string, number>>()
   private transientKeys = 0
 
   constructor(protected readonly events: EnclosureEvents) {}
 
   abstract send(message: ToSandbox): void
-  /** Resolves once it is gone. `exited` follows. */
+  /** Resolves once the enclosure is gone. `exited` follows. */
   abstract kill(): Promise<void>
   protected abstract load(message: Load, bytes: Uint8Array): void
 

@@ -1,4 +1,4 @@
-/** Between a peer, its sandbox's enclosure, and the slots in that. */
+/** Messages between a peer, its sandbox's enclosure, and the enclosure's slots. */
 
 import type { SlotBytes } from '../runtime/scope.js'
 import type { Assignment } from './assignment.js'
@@ -9,7 +9,7 @@ export type SentBytes = { key: string } | { bytes: Uint8Array; inflatedBytes: nu
 
 type Housekeeping = { type: 'drop'; key: string; bytes: number } | { type: 'forget-driver'; driver: string }
 
-/** The bytes go beside it. Unless they are `shared`, one attempt takes them. */
+/** Announces bytes that travel beside the message. Bytes that are not `shared` are taken by one attempt. */
 export type Load = { type: 'load'; key: string; totalBytes: number; inflatedBytes: number | undefined; shared: boolean }
 
 export type ToSandbox =

@@ -6,7 +6,7 @@ export function crashed(how: string): SlotOutcome {
   return { kind: 'failure', failure: { kind: 'crash', summary } }
 }
 
-/** Those that are large enough for moving them to be cheaper than a copy. */
+/** The buffers of an outcome that are large enough to be cheaper to transfer than to copy. */
 export function buffersOf(outcome: SlotOutcome): ArrayBuffer[] {
   const parts = outcome.kind === 'success' ? [outcome.result, outcome.output?.bytes] : []
   return parts.flatMap((part) => (part && part.length > MAX_INLINE_BYTES ? [part.buffer as ArrayBuffer] : []))

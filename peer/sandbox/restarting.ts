@@ -11,7 +11,7 @@ interface Entry {
   readonly id: number
   readonly assignment: Assignment<Content>
   readonly events: AttemptEvents
-  /** It was running when the enclosure died, and runs by itself to show whether it was the cause. */
+  /** The attempt was in the enclosure when the enclosure died, and runs alone to show whether it was the cause. */
   suspect: boolean
   started: boolean
   cancelled: boolean
@@ -21,7 +21,7 @@ interface Entry {
 /** A slot that does not stop in this time is stuck in native code, and only the whole enclosure can be ended. */
 const STOP_LIMIT_MS = 3000
 
-/** Keeps an enclosure running, and finds out which task is to blame when it dies. */
+/** Passes the work of Attempts to an enclosure, keeps an enclosure running, and finds the task to blame for a crash. */
 export class RestartingSandbox implements Sandbox {
   /** Attempts that have succeeded. */
   finished = 0
@@ -79,7 +79,7 @@ export class RestartingSandbox implements Sandbox {
 
   private launch(): void {
     for (let next = this.waiting[0]; next && !this.isStopped; next = this.waiting[0]) {
-      // A suspect is alone, so it is the first.
+      // A suspect runs alone, so only the first active entry can be a suspect.
       const first = firstOf(this.active.values())
       if (first && (first.suspect || next.suspect)) return
       this.waiting.shift()

@@ -11,12 +11,12 @@ export interface Content {
   inflatedBytes: number | undefined
 }
 
-/** Checked like a stranger's, since a sandbox runs strangers' code. */
+/** An outcome is checked like a stranger's message, since a sandbox runs strangers' code. */
 export const SlotOutcome = v.variant('kind', [
   v.object({
     kind: v.literal('success'),
     result: bytes(MAX_BLOB_BYTES),
-    /** What stays on the peer, and in how many pieces others will read it. */
+    /** The bytes that stay on the peer, and in how many pieces later tasks will read them. */
     output: v.optional(
       v.object({ bytes: v.pipe(bytes(MAX_BLOB_BYTES), v.minLength(1)), pieces: integer(1, MAX_BLOB_BYTES) }),
     ),
@@ -38,7 +38,7 @@ export type SlotReport = v.InferOutput<(typeof SLOT_REPORTS)[number]>
 export interface RunningAttempt {
   /** Works even in an endless loop. */
   stop(): void
-  /** Does nothing once it has started. */
+  /** Does nothing once the attempt has started. */
   recall(): void
 }
 
@@ -49,9 +49,9 @@ export interface AttemptEvents {
   ended(outcome: SlotOutcome): void
 }
 
-/** Runs tasks away from a peer's network loop. Each platform has its own. */
+/** Runs the work of Attempts away from a peer's network loop. Each platform has its own kind of enclosure. */
 export interface Sandbox {
-  /** Attempts beyond its slots wait their turn. */
+  /** An attempt waits its turn while every slot is busy. */
   run(assignment: Assignment<Content>, events: AttemptEvents): RunningAttempt
   dropBlob(id: BlobId): void
   forgetDriver(driver: string): void

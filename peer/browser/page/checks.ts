@@ -2,7 +2,7 @@ import * as v from 'valibot'
 import type { CoordinatorAddress } from '../../../protocol/address.js'
 import { Invitation } from '../../../protocol/status.js'
 
-/** Why a visitor cannot join, in their terms. */
+/** Why a visitor cannot join, in the visitor's terms. */
 export class Obstacle extends Error {
   constructor(
     readonly title: string,

@@ -65,7 +65,7 @@ function call({ address, events }: LinkSetup): LinkSocket {
   }
 }
 
-/** The other peer names only the port. The address is the one that the coordinator saw. */
+/** The other peer names only the port. `address` is where the coordinator saw that peer. */
 function dial(address: string, { port, identity, key }: LinkOffer): Connect {
   const createConnection = (): ReturnType<typeof connectTls> => {
     const tcp = connectTcp({ host: address, port, noDelay: true })
@@ -76,7 +76,7 @@ function dial(address: string, { port, identity, key }: LinkOffer): Connect {
       // The key is the proof. There is no certificate, and so no name to check.
       checkServerIdentity: () => undefined,
     })
-    // The check waits for one more turn of I/O, in case it is this process that was held up.
+    // The check waits for one more turn of I/O, in case the delay was in this process.
     const giveUp = (): unknown =>
       tcp.connecting && tls.destroy(new Error('No answer came, as from behind a NAT or firewall'))
     setTimeout(() => setImmediate(giveUp), CONNECT_LIMIT_MS).unref()

@@ -6,7 +6,7 @@ import { type WebSocket, WebSocketServer } from 'ws'
 import { HANDSHAKE_LIMIT_MS, MAX_LINKS } from '../../../protocol/limits.js'
 import { WEBSOCKET_OPTIONS } from '../../../protocol/node/websocket.js'
 
-/** Processors have instructions for this cipher. No authority is trusted, so none has to be loaded. */
+/** Processors have instructions for AES-GCM. No authority is trusted, so none has to be loaded. */
 export const TLS_OPTIONS = {
   minVersion: 'TLSv1.3',
   ciphers: 'TLS_AES_128_GCM_SHA256',
@@ -18,7 +18,7 @@ interface Expected {
   arrived(webSocket: WebSocket, tcp: Socket): void
 }
 
-/** Takes the calls of introduced peers. It opens its port only when the first is expected. */
+/** Takes the calls of introduced peers for `directLinks`. The port opens only when the first call is expected. */
 export class LinkListener {
   private readonly expected = new Map<string, Expected>()
   private readonly identities = new WeakMap<object, string>()
@@ -26,16 +26,16 @@ export class LinkListener {
   private host = '127.0.0.1'
   private listening: { server: Server; port: Promise<number> } | undefined
 
-  /** `port` is 0 for any free one. */
+  /** `port` is 0 for any free port. */
   constructor(private readonly port: number) {}
 
-  /** Others will dial the address that reaches the coordinator, so no other needs to be open. */
+  /** Other peers dial the address from which this peer reaches the coordinator, so only that address is listened on. */
   moveTo(host: string): void {
     if (host !== this.host) this.close()
     this.host = host
   }
 
-  /** Admits one caller with this key. Resolves to the port. */
+  /** Admits one caller that has `key`. Resolves to the port. */
   expect(identity: string, key: Buffer, arrived: Expected['arrived']): Promise<number> {
     this.expected.set(identity, { key, arrived })
     this.listening ??= this.listen()

@@ -2,7 +2,7 @@ import type SimplePeer from 'simple-peer'
 import type { LinkMaker } from '../links.js'
 import { webRtcLinks } from '../webrtc-link.js'
 
-/** Nothing if the optional native module is not installed. It is slow to load, so that waits for the first link. */
+/** Nothing if the optional native module is not installed. The module is slow to load, so the first link loads it. */
 export function nodeWebRtcLinks(): LinkMaker | undefined {
   try {
     require.resolve('@roamhq/wrtc')

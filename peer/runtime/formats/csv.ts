@@ -32,7 +32,7 @@ function* wellFormedRecords(
 export function readCsv(text: string, file: CsvPlace, { nullValues, skipsMalformed }: CsvRules): unknown[] {
   const { columns, notations } = file
   const malformed = new MalformedRows(file, skipsMalformed)
-  // Its keys are its own, so a column named __proto__ is like any other.
+  // Every column is an own property of the row, so a column named __proto__ is like any other.
   const emptyRow: Record<string, unknown> = Object.fromEntries(columns.map((name) => [name, null]))
   const toRow = ({ fields, line }: CsvRecord): object | undefined => {
     const row = { ...emptyRow }

@@ -8,7 +8,7 @@ export function splitLines(text: string): string[] {
   return lines
 }
 
-/** Fails at the first malformed row of a partition, or counts them all and says what it left out. */
+/** Fails at the first malformed row of a partition or, with `skips`, counts such rows for a warning. */
 export class MalformedRows {
   private skipped = 0
   private first = ''

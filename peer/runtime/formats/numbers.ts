@@ -1,4 +1,4 @@
-/** Which text is a number. Codes are not: those with a leading zero or plus, with 16 digits or more, or like `1E5`. */
+/** Which text is a number. A code is not: text with a leading zero or plus, with 16 digits or more, or like `1E5`. */
 import { Notation } from '../../../task/formats.js'
 
 const EXPONENT = '(?:[eE][-+]\\d+)?'

@@ -6,10 +6,10 @@ import { noteColumnType, type SavedColumn, type SavedPart, type SaveFormat } fro
 type Row = Record<string, unknown>
 
 const utf8 = new TextEncoder()
-/** A spreadsheet takes text that starts so for a formula. */
+/** Matches text that a spreadsheet takes for a formula. */
 const FORMULA = /^(?:[\t\r]|\s*[=+\-@＝＋－＠])/
 
-/** Without `given` columns, it has those of its own rows. */
+/** Without `given` columns, the part file has the columns of its own rows. */
 export function writePart(format: SaveFormat, items: unknown[], given: SavedColumn[] | undefined): SavedPart {
   if (format.kind !== 'csv' && format.kind !== 'parquet') {
     const toLine = format.kind === 'json' ? toJson : toText
@@ -36,7 +36,7 @@ export function writePart(format: SaveFormat, items: unknown[], given: SavedColu
   }
 }
 
-/** An object such as a Decimal says with `toJSON` what stands for it. */
+/** An object such as a Decimal is saved as what its `toJSON` returns. */
 function savedFormOf(value: unknown): unknown {
   const convert: unknown = typeof value === 'object' && !(value instanceof Date) && (value as Row | null)?.toJSON
   return typeof convert === 'function' ? convert.call(value) : value

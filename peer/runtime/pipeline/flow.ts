@@ -1,6 +1,6 @@
 /**
- * A task is plain iterators, so synchronous callbacks cost no promise. Where a callback returns one,
- * a `Pause` travels down in place of an item, and the end awaits it.
+ * A task is plain iterators, so synchronous callbacks cost no promise. Where a callback returns a promise,
+ * a `Pause` travels down in place of an item, and `runFlow` awaits the promise.
  */
 
 import { kindOf } from '../../../base/text.js'
@@ -20,7 +20,7 @@ export type Flow<Result = void> = Generator<unknown, Result, undefined>
 /** `mapPartitions` takes an ordinary iterable, which cannot wait. The attempt must start over, buffering. */
 export class NeedsBuffering extends Error {}
 
-/** What all parts of one attempt's pipeline contribution. */
+/** What all parts of one attempt's pipeline share. */
 export interface PipelineRun {
   readonly scope: AttemptScope
   readonly input: Uint8Array
@@ -34,7 +34,7 @@ export const ENOUGH = Symbol('enough')
 
 /** The end of a pipeline. */
 export interface Consumer<Result = unknown> {
-  /** No item is added until a promise that it returns has settled. */
+  /** If `add` returns a promise, no further item is added until the promise has settled. */
   add(item: unknown): undefined | typeof ENOUGH | PromiseLike<unknown>
   finish(): Result
 }
@@ -66,7 +66,7 @@ export function whenReady(returned: unknown, use: (value: unknown) => unknown): 
   return undefined
 }
 
-/** The items of whatever a function that gives many has returned. */
+/** Yields the items that a callback such as `flatMap`'s has returned, waiting where they are asynchronous. */
 export function* spread(returned: unknown, method: string): Flow {
   const items = (isThenable(returned) ? yield* settle(returned) : returned) as Partial<
     Stream & AsyncIterable<unknown>

@@ -5,7 +5,7 @@ import { comparatorFor, Keys } from '../../../task/values/keys.js'
 import { type Flow, isThenable, type PipelineRun, type Stream, settle } from './flow.js'
 import { KeyIndex } from './key-index.js'
 
-/** A piece of pairs is the side of a join that it belongs to, and then keys and values in turn. */
+/** A piece of pairs starts with its side of a join. From this index on, keys and values alternate. */
 export const FIRST_PAIR = 1
 
 /** Values by key, both in the order of their arrival. */

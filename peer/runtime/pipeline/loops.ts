@@ -1,6 +1,6 @@
 /**
  * Fuses steps into one generated loop. Each combination of functions gets code of its own,
- * so the engine sees one callee at each call and can inline it.
+ * so the engine sees one callee at each call and can inline the callee.
  */
 import { getOrCreate, trimOldest } from '../../../base/collections.js'
 import type { Callback, ItemStep } from '../../../task/plan.js'
@@ -16,11 +16,11 @@ export interface Range {
 
 export interface LoopStep {
   kind: ItemStep['kind']
-  /** The user's function, or one of ours that holds the step's state. */
+  /** The user's function, or a function of the runtime's that holds the step's state. */
   fn?: Callback
 }
 
-/** What becomes of each item. All but `yield` yield only pauses. */
+/** What becomes of each item. With any kind but `yield`, the loop yields only pauses. */
 export type LoopEnd = { kind: 'yield' | 'count' | 'add' | 'reduce'; fn?: Callback }
 
 type Loop = (input: Stream | Range, fns: (Callback | undefined)[]) => Flow<unknown>
@@ -32,7 +32,7 @@ const TOOLS = { ENOUGH, isThenable, Pause, pairOf, settle, spread }
 
 const loops = new Map<string, Loop>()
 
-/** For `count` it returns the count, and for `reduce` an array of the total, if there is one. */
+/** The flow returns the count for `count`, and for `reduce` an array of the total, empty if there was no item. */
 export function runLoop(input: Stream | Range, steps: LoopStep[], end: LoopEnd): Flow<unknown> {
   const isRange = !(Symbol.iterator in input)
   const parts = [...steps, end]

@@ -92,7 +92,7 @@ function combining(
   }
 }
 
-/** The pieces are cut before the bounds are known. Their first keys are the sample from which the driver picks those. */
+/** Pieces are cut before the bounds are known: the driver picks the bounds from the pieces' first keys. */
 function sorting(sink: Extract<OutputSink, { kind: 'sort' }>, scope: AttemptScope): Consumer<EncodedOutput> {
   const pairs: [key: unknown, item: unknown][] = []
   const keyOf = sink.key

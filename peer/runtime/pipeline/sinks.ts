@@ -7,7 +7,7 @@ import { type Consumer, ENOUGH, pairOf, type SinkSetting, whenReady } from './fl
 import { KeyIndex } from './key-index.js'
 import { copierOf, outputConsumerFor } from './output-sinks.js'
 
-/** For every sink but those that a loop does by itself. */
+/** For every sink but `count` and `reduce`, which the generated loop does by itself. */
 export function consumerFor(sink: Exclude<Sink, { kind: 'count' | 'reduce' }>, setting: SinkSetting): Consumer {
   const { scope, place } = setting
   const items: unknown[] = []

@@ -31,7 +31,7 @@ export function toLoopStep(step: ItemStep, place: Place, scope: AttemptScope): L
   }
 }
 
-/** Returns how many copies of the next item to keep. */
+/** Returns a function that says how many copies of the next item to keep. */
 function sampler(
   { withReplacement, fraction, seed }: Extract<ItemStep, { kind: 'sample' }>,
   partition: number,
@@ -39,7 +39,7 @@ function sampler(
   const mixedSeed = seededRandom(seed)() * 2 ** 32
   const random = seededRandom(seededRandom(mixedSeed ^ partition)() * 2 ** 32)
   if (!withReplacement) return () => (random() < fraction ? 1 : 0)
-  // A Poisson draw is a sum of small ones. The series stands in for Math.exp, in which engines differ.
+  // A Poisson draw is a sum of small draws. The series stands in for Math.exp, in which engines differ.
   const draws = Math.ceil(fraction)
   let growth = 1
   for (let term = 20; term > 0; term--) growth = 1 + (growth * fraction) / draws / term

@@ -20,13 +20,13 @@ import { EncodedOutput } from './output-sinks.js'
 import { consumerFor } from './sinks.js'
 import { applyToPartition, toLoopStep } from './steps.js'
 
-/** Items, and the steps that the next loop must still apply to them. */
+/** Items, and the steps that the next loop must still apply to the items. */
 interface Pending {
   input: Stream | Range
   steps: LoopStep[]
 }
 
-/** The result is a piece with what the sink made, and one with the contributions if there are any. */
+/** Computes one attempt for the Runtime. The result is what the sink made, followed by any contributions. */
 export function* computeTask(
   scope: AttemptScope,
   assignment: Assignment<SlotBytes>,

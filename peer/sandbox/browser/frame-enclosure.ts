@@ -4,11 +4,14 @@ import type { Load, ToSandbox } from '../messages.js'
 import type { FrameStart, ToFrame } from './messages.js'
 
 const PING_MS = 1000
-/** A frame whose process has crashed says nothing. One that is loading may take a while. */
+/** A frame whose process has crashed says nothing. A frame that is loading may take a while to answer. */
 const MAX_MISSED_PINGS = 8
 const MAX_LOADING_PINGS = 60
 
-/** A sandboxed frame with workers in it. It has an origin of its own, and its content policy lets nothing out. */
+/**
+ * The enclosure that RestartingSandbox opens in a browser: a sandboxed frame whose WorkerPool gets the attempts.
+ * The frame has an origin of its own, and its content policy lets nothing out.
+ */
 export class FrameEnclosure extends Enclosure {
   private readonly frame = document.createElement('iframe')
   private readonly port: MessagePort

@@ -1,4 +1,4 @@
-/** The script of the sandboxed frame. It runs no task itself, so it always answers. */
+/** The script of the sandboxed frame. Tasks run only in workers, so the frame always answers pings. */
 import { messageOf } from '../../../base/errors.js'
 import { mapAssignment } from '../assignment.js'
 import type { FromSandbox, SentBytes } from '../messages.js'

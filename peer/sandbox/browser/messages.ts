@@ -1,14 +1,14 @@
 import type { Assignment } from '../assignment.js'
 import type { Load, ToSandbox } from '../messages.js'
 
-/** It comes with the port for all else. */
+/** The first message to the frame. The port for all later messages comes with it. */
 export interface FrameStart {
   slots: number
 }
 
 export type ToFrame = Exclude<ToSandbox, Load> | (Load & { bytes: Uint8Array<ArrayBuffer> }) | { type: 'ping' }
 
-/** Without `buffer`, the worker has been given it before under that key. */
+/** `buffer` is left out if the worker has already been given the bytes under `key`. */
 export interface WorkerBytes {
   key: string | undefined
   buffer: ArrayBuffer | undefined

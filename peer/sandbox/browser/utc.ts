@@ -1,6 +1,6 @@
 /**
  * A result must not depend on where its volunteer lives. A page cannot set its time zone or language,
- * so this makes `Date` and `Intl` behave as they do on a Node peer: in UTC and American English.
+ * so this module makes `Date` and `Intl` behave as they do on a Node peer: in UTC and American English.
  */
 type Method = (this: unknown, ...args: unknown[]) => unknown
 type Members = Record<string, Method>
@@ -58,7 +58,7 @@ replace(Date, 'parse', parse)
 replace(prototype, 'constructor', UtcDate)
 replace(globalThis, 'Date', UtcDate)
 
-/** Fills in the locale at `position`, and with `zoned` the time zone in the options after it. */
+/** Fills in the locale at `position`, and with `zoned` the time zone in the options that follow the locale. */
 function withDefaults(args: unknown[], position: number, zoned: boolean): unknown[] {
   const filled = [...args]
   filled[position] ??= LOCALE

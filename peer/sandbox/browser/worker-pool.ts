@@ -6,14 +6,17 @@ import type { ToWorker, WorkerBytes } from './messages.js'
 
 interface Slot {
   readonly worker: Worker
-  /** A worker has one set of globals, so it serves one driver. */
+  /** A worker has only one realm, so it serves one driver. */
   readonly driver: string
   readonly keys: Set<string>
   attemptId: number | undefined
   isForgotten: boolean
 }
 
-/** The workers of a sandboxed frame. One that crashes or has to be stopped is replaced when next needed. */
+/**
+ * Hands the attempts that a sandboxed frame receives to workers.
+ * A worker that crashes or has to be stopped is replaced when next needed.
+ */
 export class WorkerPool {
   /** The longest idle first. */
   private readonly slots = new Set<Slot>()

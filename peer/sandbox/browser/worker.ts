@@ -39,7 +39,7 @@ addEventListener('message', ({ data: message }: MessageEvent<ToWorker>) => {
   })
 })
 
-// The frame's policy is what keeps a task in. This only makes it see what it would see on any other peer.
+// The frame's policy is what keeps a task in. Removing globals only makes a task see what it would on any other peer.
 const now = performance.now.bind(performance)
 for (let owner: object = self; owner !== Object.prototype; owner = Object.getPrototypeOf(owner)) {
   for (const name of Object.getOwnPropertyNames(owner)) {

@@ -1,6 +1,7 @@
 /**
- * Waking a thread costs more than a tiny task, so such tasks go to it in batches. The pool must still be able to
- * cancel any of them, and to tell which one crashed: so the two share a cursor, and either can close the batch.
+ * Waking a thread costs more than a tiny task, so tiny tasks go to a thread in batches. The pool must still be able
+ * to cancel any attempt of a batch, and to tell which attempt crashed: so the pool and the thread share a cursor,
+ * and either can close the batch.
  */
 import type { ToSlot } from '../messages.js'
 import type { SlotOutcome, SlotReport } from '../sandbox.js'
@@ -9,7 +10,7 @@ export type SlotRun = Extract<ToSlot, { type: 'run' }>
 
 export type ToThread = ToSlot | { type: 'batch'; runs: SlotRun[] }
 
-/** The outcomes of a batch's first attempts. With `isNextRunning`, the one after them goes on as if it had come alone. */
+/** The outcomes of a batch's first attempts. With `isNextRunning`, the next attempt goes on as if it had come alone. */
 export type BatchClosed = { type: 'batch-closed'; outcomes: SlotOutcome[]; isNextRunning: boolean }
 
 export type FromThread = SlotReport | BatchClosed

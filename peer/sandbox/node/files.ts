@@ -1,4 +1,4 @@
-/** The bundles that a sandbox runs, which lie side by side. It can read nothing else. */
+/** The bundles that a sandbox process runs, which lie side by side. The process can read no other file. */
 export const SANDBOX_FILE = 'sandbox.cjs'
 export const RUNTIME_FILE = 'runtime.js'
 

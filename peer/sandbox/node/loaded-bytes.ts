@@ -4,7 +4,10 @@ import { KIB } from '../../../base/units.js'
 import type { SlotBytes } from '../../runtime/scope.js'
 import type { Load, SentBytes } from '../messages.js'
 
-/** The blobs that a sandbox process has been given, inflated. Those that many attempts need are in memory that all its slots share. */
+/**
+ * Reads and inflates the blobs that a sandbox process is given, for the attempts that go to the SlotPool.
+ * A blob that many attempts need is in memory that all slots share.
+ */
 export class LoadedBytes {
   private readonly entries = new Map<string, ArrayBufferLike | { problem: unknown }>()
   private readonly pipe: AsyncIterator<Buffer>
@@ -15,7 +18,7 @@ export class LoadedBytes {
     this.pipe = pipe[Symbol.asyncIterator]()
   }
 
-  /** One at a time. */
+  /** Loads must not overlap, since all read from one pipe. */
   async load({ key, totalBytes, inflatedBytes, shared }: Load): Promise<void> {
     const chunks = this.read(totalBytes)
     try {

@@ -14,11 +14,11 @@ import { noteGarbage, outOfMemory } from './memory.js'
 import { SlotPool } from './slot-pool.js'
 import { serveSlot } from './slot-thread.js'
 
-/** While attempts are queued nobody waits for a report, so several may share a message. */
+/** While attempts are queued nobody waits for a report, so several reports may share a message. */
 const REPORT_DELAY_MS = 2
 const MEMORY_CHECK_MS = 20
 
-/** Exiting in order would wait for threads, and one may be stuck where it cannot be stopped. */
+/** Exiting in order would wait for threads, and a thread may be stuck where it cannot be stopped. */
 function die(): void {
   process.kill(process.pid, 'SIGKILL')
 }
@@ -81,7 +81,7 @@ function serveSandbox(slots: number, maxMemoryBytes: number): void {
     die()
   }, MEMORY_CHECK_MS)
   process.on('disconnect', die)
-  // Ctrl-C reaches the whole process group. The peer decides what it means.
+  // Ctrl-C reaches the whole process group, and only the peer's own process decides what to do about it.
   process.on('SIGINT', () => {})
 }
 

@@ -12,13 +12,16 @@ const NICENESS = 10
 const KEPT_STDERR_LENGTH = 4000
 
 export interface SandboxSettings {
-  /** Where its bundles are. */
+  /** Where the sandbox's bundles are. */
   bundleFolder: string
   slots: number
   maxMemoryBytes: number
 }
 
-/** One sandbox process. It can read no files but its own code, and start no processes. */
+/**
+ * The enclosure that RestartingSandbox opens in Node: a sandbox process whose SlotPool gets the attempts.
+ * The process can read no files but its own code, and can start no processes.
+ */
 export class ProcessEnclosure extends Enclosure {
   private readonly ended: Promise<void>
   private readonly child: ChildProcess
@@ -88,6 +91,6 @@ function lowerPriority(pid: number | undefined): void {
   try {
     if (pid !== undefined) setPriority(pid, Math.min(constants.priority.PRIORITY_LOW, getPriority() + NICENESS))
   } catch {
-    // Where that is not allowed, tasks run as they are.
+    // Where lowering the priority is not allowed, tasks run at the peer's priority.
   }
 }

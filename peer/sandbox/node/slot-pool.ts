@@ -8,7 +8,7 @@ import type { SlotOutcome, SlotReport } from '../sandbox.js'
 import { type BatchClosed, BatchCursor, type FromThread, type SlotRun } from './batch.js'
 import { outOfMemory } from './memory.js'
 
-/** Tasks make garbage fast, and most of it dies young if it is given the room. */
+/** Tasks make garbage fast, and most garbage dies young if the young heap has the room. */
 const YOUNG_HEAP_BYTES = 96 * MIB
 const MAX_BATCH_RUNS = 32
 /** A batch that takes longer has met a task that is not tiny after all. */
@@ -17,21 +17,24 @@ const BATCH_LIMIT_MS = 50
 interface Slot {
   readonly thread: Worker
   readonly cursor: BatchCursor
-  /** A busy slot has one of these two. */
+  /** A busy slot has either `attemptId` or `batch`. */
   attemptId?: number
   batch?: SlotRun[]
-  /** Until then the thread may still be starting, and it reports the start of its attempt itself. */
+  /** Until its first attempt a thread may still be starting, so the thread itself reports that attempt's start. */
   hasRun?: boolean
-  /** Set once the thread is doomed: what to report when it is gone. */
+  /** Set once the thread is doomed: the outcome to report when the thread is gone. */
   lastOutcome?: SlotOutcome
-  /** Closes its batch, or stops its thread. */
+  /** Closes the slot's batch, or stops the slot's thread. */
   timer?: NodeJS.Timeout
 }
 
 const isBusy = (slot: Slot): boolean => slot.attemptId !== undefined || slot.batch !== undefined
 const isSmall = ({ assignment: { input } }: SlotRun): boolean => (input?.buffer.byteLength ?? 0) <= MAX_INLINE_BYTES
 
-/** The threads of a sandbox process. One that crashes or has to be stopped is replaced when next needed. */
+/**
+ * Hands the attempts that a sandbox process receives to threads, each of which runs `serveSlot`.
+ * A thread that crashes or has to be stopped is replaced when next needed.
+ */
 export class SlotPool {
   private readonly slots = new Set<Slot>()
   private queue: SlotRun[] = []
@@ -53,7 +56,7 @@ export class SlotPool {
     return [...this.slots].some(isBusy)
   }
 
-  /** Call `assign` after the last of those that came together. */
+  /** Only queues the attempt. Call `assign` after the last of the attempts that came together. */
   add(run: SlotRun): void {
     this.queue.push(run)
   }
@@ -61,7 +64,7 @@ export class SlotPool {
   cancel(id: number): void {
     this.unqueue(id, 'cancelled')
     const slot = [...this.slots].find(({ attemptId, batch }) => attemptId === id || batch?.some((run) => run.id === id))
-    // Its thread has just closed the batch, and its word on where that leaves this attempt is on its way.
+    // The thread has just closed the batch, and the `batch-closed` that tells the attempt's state is on its way.
     if (slot?.batch) setTimeout(() => this.cancel(id), 1)
     else if (slot) {
       slot.timer ??= setTimeout(() => {

@@ -32,7 +32,7 @@ const host: RealmHost = {
   btoa,
 }
 
-/** The life of one slot: a thread with a realm for each driver. */
+/** The life of one slot: a thread that hands each attempt from the SlotPool to the Runtime in its driver's realm. */
 export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource: string): void {
   const script = new Script(runtimeSource, { filename: 'emberswarm-runtime' })
   // An ordinary context would send every use of a global through an interceptor, dozens of times slower.
@@ -80,7 +80,7 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
       if (goesOn) setImmediate(continueBatch, runs, outcomes)
       else if (!close(false)) postEnd(run.id, outcome)
     }
-    // If the pool closed the batch, this attempt could be run again, and would print twice.
+    // Printing closes the batch first. If the pool closed it instead, the attempt could run again and print twice.
     start(run, ended, () => close(true))
   }
 

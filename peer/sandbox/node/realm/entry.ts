@@ -5,7 +5,7 @@ import { Runtime } from '../../../runtime/runtime.js'
 
 export const runtime = new Runtime(realmHost.startTimer)
 
-/** Makes a buffer one of this realm's, so that typed arrays over it lead nowhere else. */
+/** Gives a buffer this realm's prototype, so that typed arrays over the buffer lead to no other realm. */
 export function adopt(buffer: ArrayBufferLike): void {
   const isShared = Object.prototype.toString.call(buffer) === '[object SharedArrayBuffer]'
   Object.setPrototypeOf(buffer, (isShared ? SharedArrayBuffer : ArrayBuffer).prototype)

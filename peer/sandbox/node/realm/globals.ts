@@ -1,7 +1,7 @@
-/** A bare `vm` context has only the language. This adds the rest of what a task may expect, as it loads. */
+/** A bare `vm` context has only the language. Loading this module adds the other globals that a task may expect. */
 import type { DecoderOptions, RealmHost } from './host.js'
 
-/** The bundle is wrapped in a function that takes this. */
+/** The bundle is wrapped in a function that takes `host`. */
 declare const host: RealmHost
 export const realmHost = host
 

@@ -5,7 +5,7 @@ export interface DecoderOptions {
   ignoreBOM: boolean
 }
 
-/** What a slot thread lends to a realm. The realm wraps each, so that no task gets an object of the thread's. */
+/** What a slot's thread lends to a realm. The realm wraps each function, so no task gets an object of the thread's. */
 export interface RealmHost {
   startTimer: StartTimer
   now(): number
