@@ -12,20 +12,20 @@ export interface Model {
   uplinksMbit: number[]
   roundTripMs: number
   seed?: number
-  /** Without it, the driver is on the origin's machine. */
+  /** The driver's uplink. If unset, the driver is on the origin's machine. */
   driverMbit?: number
   firstPeer?: Partial<PeerTraits>
-  /** Hashes and stores real bytes. Without it, a thousand peers fit in memory, and no block can be corrupt. */
+  /** Hashes and stores real bytes. If unset, a thousand peers fit in memory, and no block can be corrupt. */
   verifies?: boolean
-  /** Called as the broadcast starts. Returns how many peers must get it, if not all. */
+  /** Called as the broadcast starts. Returns how many peers must get the broadcast, if not all. */
   disturb?(world: World, peers: SimulatedPeer[]): number | undefined
 }
 
 export interface Modelled {
   world: World
-  /** Over the time that one copy needs on the origin's uplink. */
+  /** The broadcast's duration, divided by the time that one copy needs on the origin's uplink. */
   wireTimes: number
-  /** All that the origin sent, with headers and control traffic. */
+  /** All that the origin sent, with headers and control traffic, in copies of the broadcast. */
   originCopies: number
 }
 
@@ -42,7 +42,7 @@ const storeNothing: Allocate = () => ({
 const BYTES_PER_MS_PER_MBIT = 125
 const LIMIT_WIRE_TIMES = 100
 
-/** Spreads one broadcast with the production swarm, over modelled uplinks. */
+/** Spreads one broadcast with the production coordinator and peers, over modelled uplinks. */
 export function modelBroadcast(model: Model): Modelled {
   const { bytes, uplinksMbit, roundTripMs, seed = 1, driverMbit, firstPeer, verifies, disturb } = model
   const wireOf = (mbit: number): Wire => ({ bytesPerMs: mbit * BYTES_PER_MS_PER_MBIT, delayMs: roundTripMs / 4 })
@@ -55,7 +55,7 @@ export function modelBroadcast(model: Model): Modelled {
     verifies ? undefined : storeNothing,
   )
   const { timeline, origin, random } = world
-  // Tasks never end, so each peer keeps the one that made it need the value.
+  // Tasks never end, so each peer keeps the task for which it needs the value.
   const idle = () => ({ durationMs: Number.MAX_SAFE_INTEGER, outcome: { kind: 'cancelled' as const } })
   const peers = wires.map((wire, index) =>
     world.addPeer({

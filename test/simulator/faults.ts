@@ -23,7 +23,7 @@ export const withholdBlocks = rewriting((message) => {
   return [{ ...message, held: new Uint8Array(Math.ceil(manifestOf(message.blob).blocks / 8)).fill(255) }]
 })
 
-/** All that can go wrong, and how to put it right again. */
+/** The faults that a Scenario strikes its World with, and how to repair each. */
 export class Faults {
   readonly happened = new Set<string>()
   private readonly repairs = new Set<() => void>()

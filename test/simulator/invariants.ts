@@ -37,7 +37,7 @@ export function checkCoordinator({ services }: Coordinator): void {
   }
 }
 
-/** Whether a coordinator whose drivers have gone holds nothing more of theirs. */
+/** Whether a coordinator whose drivers have gone holds nothing more for those drivers. */
 export function isEmpty(coordinator: Coordinator): boolean {
   const { drivers, stages, broadcasts, blobs, outputs, peers } = statusOf(coordinator)
   const held =

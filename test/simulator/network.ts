@@ -1,7 +1,7 @@
 import type { Socket, SocketEvents } from '../../protocol/socket.js'
 import type { Process, Timeline } from './timeline.js'
 
-// A frame costs its wire what TCP over Ethernet would, and its acknowledgements cost the receiver's.
+// A frame costs the sender's wire what TCP over Ethernet would, and its acknowledgements cost the receiver's wire.
 const SEGMENT_BYTES = 1448
 const SEGMENT_OVERHEAD_BYTES = 66
 const FRAME_OVERHEAD_BYTES = 30
@@ -10,7 +10,7 @@ const LOOPBACK_MS = 0.1
 /** A machine. Only its uplink is limited, and all that it sends queues there in order. */
 export class Host {
   sentBytes = 0
-  /** Whatever it sends or is sent vanishes. */
+  /** Whatever the host sends or is sent vanishes. */
   isPartitioned = false
   readonly ends = new Set<End>()
   private busyUntilMs = 0
@@ -18,7 +18,7 @@ export class Host {
   constructor(
     readonly address: string,
     public bytesPerMs: number,
-    /** To the middle of the network. */
+    /** The delay from the host to the middle of the network. */
     public delayMs: number,
   ) {}
 
@@ -37,7 +37,7 @@ export class End implements Socket {
   /** Sees, and may change, each frame that this end sends. */
   tap: ((frame: Uint8Array) => Uint8Array) | undefined
   private isClosed = false
-  /** After one frame is lost, no later one can arrive. */
+  /** After one frame is lost, no later frame can arrive. */
   private hasLostData = false
   private lastArrivalMs = 0
 
@@ -67,7 +67,7 @@ export class End implements Socket {
     this.host.ends.delete(this)
   }
 
-  /** This end learns that the connection is gone. What is on its way to it is lost. */
+  /** This end learns that the connection is gone. Frames still on their way to this end are lost. */
   break(reason: string): void {
     if (this.isClosed) return
     this.close()

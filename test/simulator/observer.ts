@@ -8,10 +8,13 @@ import type { World } from './world.js'
 
 const REPEATED_MESSAGES = 4
 
-/** Whether a line of the world's log tells how a connection ended that had results repeated on it. */
+/** Whether a line of the world's log tells of the end of a connection on which results were repeated. */
 export type IsAboutReplay = (line: string, position: number) => boolean
 
-/** Watches what the coordinator commits. With `repeats`, each new connection also gets the last one's results again. */
+/**
+ * Watches what the coordinator commits.
+ * With `repeats`, each new connection also carries the last results of the host's previous connection again.
+ */
 export function observe(world: World, repeats: boolean, seen: Set<string>): IsAboutReplay {
   /** The driver whose replayed connection closed, by the position of the next line in the log. */
   const closings = new Map<number, string>()

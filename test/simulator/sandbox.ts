@@ -10,7 +10,7 @@ export type Compute = (assignment: Assignment<Content>) => { durationMs: number;
 
 const STOP_MS = 30
 
-/** One for all slots, since compiling each function once for every peer would take most of a seed's time. */
+/** One memory for all slots, since compiling each function once for every peer would take most of a seed's time. */
 const memory = new SlotMemory()
 
 /** Runs a task whose callbacks are all synchronous with the production runtime. */
@@ -28,7 +28,10 @@ export function computeNow(assignment: Assignment<Content>): SlotOutcome {
   }
 }
 
-/** Takes virtual time over each attempt. One that is cancelled just before its end still succeeds, as a real one may. */
+/**
+ * A simulated Peer's sandbox, which takes each attempt's outcome and virtual duration from `compute`.
+ * An attempt that is cancelled just before its end still succeeds, as a real attempt may.
+ */
 export class SimulatedSandbox implements Sandbox {
   readonly loadedBlobs = new Set<string>()
   private readonly waiting = new Set<() => void>()

@@ -30,14 +30,17 @@ export interface Variant extends Pick<ContextOptions, 'verify'> {
 const { sha256 } = nodeEnvironment
 const MAX_STORM_MS = 30_000
 const HEALED_LIMIT_MS = 3_600_000
-/** Longer than it takes to notice a silent driver. */
+/** Longer than the coordinator takes to notice a silent driver. */
 const CLEANUP_LIMIT_MS = 90_000
 
-// Ids of one width give messages of one size, so a seed runs alike whatever ran before it.
+// Ids of one width give messages of one size, so a seed runs alike whichever seeds ran earlier.
 while (referenceIdOf({}) < 2 ** 16);
 for (let padding = ''; codeFor(`() => 0${padding}`, undefined).id < 2 ** 8; ) padding += ' '
 
-/** One seed picks a cluster, its programs and its faults. After the storm the cluster is healed, and must finish exactly. */
+/**
+ * One seed picks a cluster, its programs and its faults.
+ * After the storm of faults the cluster is healed, and must finish with exact answers.
+ */
 export async function runScenario(seed: number, variant: Variant = {}): Promise<Outcome> {
   try {
     return await new Scenario(seed, variant).run()
@@ -229,8 +232,8 @@ class Scenario {
   }
 
   private checkAccusations(isAboutReplay: IsAboutReplay): void {
-    // No real connection repeats another's results. Here that can make a driver ask for a blob that is gone,
-    // or add a task that is still open, which costs it that connection.
+    // No real connection repeats another's results. Here a repeat can make a driver ask for a blob that is gone,
+    // or add a task that is still open, which costs the driver its connection.
     const accusations = this.world.log.filter(
       (line, position) => !(isAboutReplay(line, position) && /It withheld|It added one task twice/.test(line)),
     )

@@ -10,7 +10,7 @@ interface Event {
 const isBefore = (left: Event, right: Event): boolean =>
   left.atMs < right.atMs || (left.atMs === right.atMs && left.order < right.order)
 
-/** Virtual time: a heap of what is to happen. */
+/** A World's virtual time: a heap of what its processes and its network have scheduled. */
 export class Timeline {
   nowMs = 0
   steps = 0
@@ -68,7 +68,7 @@ export class Timeline {
   }
 }
 
-/** A simulated process. Nothing runs in it once it is dead, and what falls due while it is frozen runs when it thaws. */
+/** A simulated process. A dead process runs nothing, and a frozen process runs what fell due when it thaws. */
 export class Process implements Clock {
   isDead = false
   events = 0

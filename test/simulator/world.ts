@@ -26,9 +26,9 @@ export interface Wire {
 export interface SimulatedPeer extends Party {
   name: string
   core: Peer
-  /** No link to it ever opens. */
+  /** No link to the peer ever opens. */
   isUnreachable: boolean
-  /** Changes what it sends to other peers. */
+  /** Changes what the peer sends to other peers. */
   tamper: ((frame: Uint8Array) => Uint8Array) | undefined
 }
 
@@ -49,13 +49,16 @@ const TOKENS = { join: 'join', driver: 'driver' }
 /** TCP, TLS and the WebSocket upgrade. */
 const HANDSHAKE = { roundTrips: 3, bytes: 900 }
 
-/** The production coordinator, peers and drivers, on a simulated network in virtual time. */
+/**
+ * The production coordinator, peers and drivers, on a simulated network in virtual time.
+ * A Scenario or `modelBroadcast` builds the world and steps its Timeline.
+ */
 export class World {
   readonly timeline = new Timeline()
   readonly random: Random
   readonly origin: Host
   readonly peers = new Set<SimulatedPeer>()
-  /** What the coordinator logs, and why drivers and peers lost it. */
+  /** What the coordinator logs, and why drivers and peers lost their connections. */
   readonly log: string[] = []
   coordinator: { core: Coordinator; process: Process } | undefined
   /** Called with the client's end of each new connection to the coordinator. */
@@ -122,7 +125,7 @@ export class World {
     this.kill(peer)
   }
 
-  /** Without a wire of its own, it is on the coordinator's machine. */
+  /** Without `wire`, the driver is on the coordinator's machine. */
   addDriver(wire?: Wire, options: ContextOptions = {}): SimulatedDriver {
     const name = `driver-${++this.lastNumber}`
     const party = {
@@ -147,7 +150,7 @@ export class World {
     return { ...party, connection: core.connection, context: new Context(core, async () => {}) }
   }
 
-  /** Like the timeline's, but lets a driver's promises settle before virtual time goes on. */
+  /** Like `Timeline.runUntil`, but lets a driver's promises settle before virtual time goes on. */
   async runUntil(condition: () => boolean, limitMs: number, afterStep?: () => void): Promise<boolean> {
     const { timeline, driverProcesses } = this
     const deadlineMs = timeline.nowMs + limitMs
@@ -202,7 +205,7 @@ export class World {
     this.timeline.after(2 * (HANDSHAKE.roundTrips - 1) * tripMs, () => near.carry(HANDSHAKE.bytes, arrive))
   }
 
-  /** As a direct link: the leader signals where it listens, and the other calls. */
+  /** As in a direct link: the leader signals where it listens, and the other peer calls. */
   private openLink(peer: SimulatedPeer, { leads, events, signal }: LinkSetup): ReturnType<LinkMaker['open']> {
     let own: End | undefined
     const adopt = (end: End): void => {

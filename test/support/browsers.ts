@@ -6,7 +6,10 @@ import { moveIntoLab } from './isolation.js'
 import { needsLabWith } from './needs.js'
 import { cli, eventually, freePort, linksOf } from './processes.js'
 
-/** A coordinator at a plain http address in a namespace, with a driver and Chromium. Gives nothing if that cannot be had here. */
+/**
+ * A coordinator at a plain http address in a namespace, with a driver and Chromium.
+ * Where this machine lacks what the lab needs, registers a skipped test and resolves to nothing.
+ */
 export async function browserLab(...programs) {
   const { skip } = needsLabWith('chromium', ...programs)
   if (skip) return void test('browser tests', { skip }, () => {})
@@ -24,7 +27,7 @@ export async function browserLab(...programs) {
       () => String(condition),
     )
 
-  /** A page that closes with the test, which fails if the page has thrown. */
+  /** Opens a page that closes with the test. The test fails if the page has thrown. */
   async function open(t, url, options = {}) {
     const page = await (await browser.newContext(options)).newPage()
     const errors = []

@@ -4,8 +4,8 @@ import { Lab } from './lab.js'
 const ADDRESS_VARIABLE = 'LAB_HOST_ADDRESS'
 
 /**
- * Starts this program again on a host of a new lab, and exits when that ends. There it resolves to the host's address,
- * which is not loopback, so a browser takes it for an ordinary insecure site.
+ * Starts this program again on a host of a new lab, and exits when the copy ends. In the copy, the call resolves to
+ * the host's address, which is not loopback, so a browser takes the host for an ordinary insecure site.
  */
 export async function moveIntoLab(): Promise<string> {
   const address = process.env[ADDRESS_VARIABLE]

@@ -1,7 +1,7 @@
 import { Lab } from './lab.js'
 import { CLI, fileWith, linksOf, start, succeeds } from './processes.js'
 
-/** A coordinator on a host of a new lab. All of it ends with the test. */
+/** A coordinator on a host of a new lab. The lab and every process started in it end with the test. */
 export async function labCluster(t, coordinatorArgs = () => []) {
   const lab = await Lab.create()
   const started = []

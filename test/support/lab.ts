@@ -1,4 +1,4 @@
-/** A throw-away network of namespaces with no route out. It needs root, and ends with the process that made it. */
+/** A lab: a throw-away network of namespaces with no route out, which needs root and ends with its maker's process. */
 import { type ChildProcess, execFileSync, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 
@@ -6,7 +6,7 @@ export function canBuildLab(): boolean {
   return spawnSync('unshare', ['--net', 'ip', 'link', 'add', 'probe', 'type', 'veth']).status === 0
 }
 
-/** One network namespace. It lasts as long as the process that holds it. */
+/** One network namespace, which lasts as long as the `holder` process. */
 export class Namespace {
   private constructor(private readonly holder: ChildProcess) {}
 
@@ -22,7 +22,7 @@ export class Namespace {
     return this.holder.pid as number
   }
 
-  /** The command line that runs a program in here, under its own process id. */
+  /** The command line that runs a program in the namespace. The program keeps the process id that was spawned. */
   wrap(...command: string[]): [command: string, args: string[]] {
     return ['nsenter', [`--target=${this.pid}`, '--net', ...command]]
   }
@@ -39,7 +39,7 @@ export class Namespace {
 export interface Host {
   namespace: Namespace
   address: string
-  /** Its cable's end at the switch. */
+  /** The end of the host's cable at the switch. */
   port: string
 }
 
@@ -68,7 +68,7 @@ export class Lab {
     return host
   }
 
-  /** A host behind a home router of its own. A `symmetric` one gives each destination another port, which defeats STUN. */
+  /** A host behind its own router. A `symmetric` router gives each destination another port, which defeats STUN. */
   async addHostBehindNat(kind: 'cone' | 'symmetric'): Promise<Host> {
     const router = await this.addHost()
     const [namespace, subnet] = [await this.newNamespace(), `192.168.${this.hosts}`]

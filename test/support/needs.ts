@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process'
 import { canBuildLab } from './lab.js'
 
-/** Options for a test that needs network namespaces and these programs. In CI nothing is skipped, so it fails there. */
+/** Options that skip a test if network namespaces or `programs` are missing. In CI the test fails instead. */
 export function needsLabWith(...programs) {
   const missing = programs.filter((program) => spawnSync('sh', ['-c', `command -v ${program}`]).status !== 0)
   if (!canBuildLab()) missing.push('root, to make network namespaces')

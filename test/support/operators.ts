@@ -5,12 +5,15 @@ export type Item = [key: string, value: number]
 type Data = Dataset<Item>
 
 export interface Operator {
-  /** `partitions` is for those that take a number of them. */
+  /** `partitions` is for the transformations that take a number of partitions. */
   dataset(left: Data, right: Data, partitions: number): Data
   array(left: Item[], right: Item[]): Item[]
   takesTwo?: true
   isShuffle?: true
-  /** `needs` an input in a known order, or `gives` one. Otherwise a shuffle loses it, and the rest keep it. */
+  /**
+   * Whether the operator `needs` an input in a known order, or `gives` a known order.
+   * If unset, a shuffle loses the input's order, and any other operator keeps the order.
+   */
   order?: 'needs' | 'gives'
 }
 

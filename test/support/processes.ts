@@ -17,7 +17,7 @@ process.on('exit', () => {
   for (const folder of folders) rmSync(folder, { recursive: true, force: true })
 })
 
-/** A new folder that holds these files. */
+/** A new folder that holds `files`. */
 export function folderWith(files = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'emberswarm-test-'))
   folders.push(folder)
@@ -63,7 +63,7 @@ export function memoryOf(pid, field = 'VmRSS') {
 
 const home = folderWith()
 
-/** Starts a command in a process group of its own, by which all that it starts can be found. */
+/** Starts a command in a process group of its own, by which all of the command's descendants can be found. */
 export function start(command, args, { env = {}, cwd = ROOT } = {}) {
   const { NODE_TEST_CONTEXT: _, ...inherited } = process.env
   // Only npm reaches beyond this machine, and loading certificates slows every start.
@@ -88,7 +88,7 @@ export function start(command, args, { env = {}, cwd = ROOT } = {}) {
       assert.notEqual(match, true, `It ended without ${pattern}:\n${output()}`)
       return match
     },
-    /** Also demands that it leaves no process behind. */
+    /** Waits for the command to end, and demands that it leaves no process behind. */
     async ended() {
       await closed
       await eventually(
@@ -117,7 +117,7 @@ export function start(command, args, { env = {}, cwd = ROOT } = {}) {
 
 export const cli = (args, options = {}) => start(process.execPath, [CLI, ...args], options)
 
-/** Resolves once it has exited with 0. */
+/** Resolves once the command has exited with 0. */
 export async function succeeds(running) {
   await running.ended()
   assert.equal(running.code, 0, running.stdout + running.stderr)

@@ -13,7 +13,7 @@ interface Node {
   items: Item[]
   isOrdered: boolean
   parents: Node[]
-  /** What an action has counted once, and no other will. */
+  /** Whose items only the first action on the node counts: the parents' after a shuffle, and all if cached. */
   keeps: 'nothing' | 'parents' | 'all'
   wasUsed: boolean
 }
@@ -55,7 +55,7 @@ export class RandomProgram {
     }
   }
 
-  /** Call it while an action runs. */
+  /** To be called while an action runs, when no accumulator may have changed yet. */
   checkUntouched(): void {
     assert.ok(this.sum.count === this.expectedLabels.length, 'an accumulator changed before its action succeeded')
   }
@@ -109,7 +109,7 @@ export class RandomProgram {
     const id = this.nodes.length
     const dataset = plain.map((item) => {
       labels.add(`${id} ${item[0][0]} ${item[1]}`)
-      // Of all magnitudes, so that the sum depends on its order.
+      // Addends of all magnitudes, so that the sum depends on the order of addition.
       sum.add(1.37 ** (item[1] % 64))
       return item
     })
