@@ -1,9 +1,9 @@
 import { getOrCreate } from '../base/collections.js'
 import type { Peer } from './members.js'
 
-/** Tells when peers have acted on all that was sent to them so far. */
+/** Tells when peers have acted on every message sent to them so far. A driver's `sync` waits here. */
 export class Barriers {
-  /** Peers answer in order. */
+  /** A callback for each unanswered `sync`, oldest first, since peers answer in order. */
   private readonly awaited = new Map<Peer, (() => void)[]>()
 
   /** A peer that leaves counts as having answered. */

@@ -30,7 +30,7 @@ export interface CoordinatorOptions {
   tokens: Tokens
   /** What volunteers are told that they are joining. */
   name?: string
-  /** Where others reach it. */
+  /** The URL at which drivers and peers reach the coordinator. */
   publicUrl?: string
   /** Gets text that is safe for a terminal. */
   log(line: string): void
@@ -48,7 +48,7 @@ const MESSAGE_BURST_SECONDS = 4
 const MAX_BANS = 1000
 const CAPACITY_DELAY_MS = 10
 
-/** Admits drivers and peers, and knows who is connected. It does no I/O of its own. */
+/** Takes sockets from the server, admits each as a driver or peer, and hands it to a handler. Does no I/O itself. */
 export class Coordinator {
   readonly services: Services
   readonly gate: Gate
@@ -70,7 +70,7 @@ export class Coordinator {
     this.announceCapacity = coalesce(environment.clock, announce, CAPACITY_DELAY_MS)
   }
 
-  /** Takes an open socket from `address`. `admitted` is called once it has shown a token. */
+  /** Takes an open socket from `address`. `admitted` is called once the connection has become a member. */
   accept(connect: Connect, address: string, admitted?: () => void): void {
     const channel: MemberChannel = new Channel(connect, this.options.environment.clock, {
       message: (input) => this.greet(channel, input, address) && admitted?.(),
@@ -80,7 +80,7 @@ export class Coordinator {
     this.channels.add(channel)
   }
 
-  /** Also sends away the peers that came with it. */
+  /** Also sends away the peers that joined with the invite. */
   revokeInvite(name: string): void {
     this.gate.revoke(name)
     for (const peer of this.peers) {
@@ -115,7 +115,7 @@ export class Coordinator {
       return false
     }
     const { hello, id, invite } = admission
-    // Its old connection may be dead without either end having been told.
+    // A member's earlier connection may be dead without either end having been told.
     this.channelsById.get(id)?.fail('It connected again.')
     this.channelsById.set(id, channel)
     const name = printableLine(hello.name).slice(0, MAX_NAME_LENGTH) || id

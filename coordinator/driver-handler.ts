@@ -8,7 +8,10 @@ import type { Services } from './services.js'
 
 const parse = parserOf(FROM_DRIVER)
 
-/** Acts on one driver's messages. A driver can name only its own stages, broadcasts and outputs. */
+/**
+ * Takes one driver's messages from the `Coordinator`, and turns them into calls on the services.
+ * A driver can name only its own stages, broadcasts and outputs.
+ */
 export class DriverHandler implements MemberHandler {
   readonly driver: Driver
   private readonly stages = new Map<number, Stage>()
@@ -71,7 +74,7 @@ export class DriverHandler implements MemberHandler {
     }
   }
 
-  /** Nothing of a driver stays but its history. One that comes back submits again what it still needs. */
+  /** Only a driver's history stays. A driver that comes back submits again what it still needs. */
   left(): void {
     this.driver.blocks.close()
     const { dispatcher, broadcasts, outputs, history } = this.services

@@ -4,13 +4,13 @@ import type { ToDriver } from '../protocol/messages/driver.js'
 import type { LinkKind } from '../protocol/messages/handshake.js'
 import type { ToPeer, TrafficReport } from '../protocol/messages/peer.js'
 
-/** One connection. A party that reconnects is a new member with the same id. */
+/** One connection to the coordinator. A driver or peer that reconnects is a new member with the same id. */
 export interface Member<Outgoing> {
   readonly id: string
   readonly name: string
   send(message: Outgoing): void
   readonly blocks: BlockLink
-  /** The blobs that the coordinator is pulling from it. */
+  /** The blobs that the coordinator is pulling from this member. */
   readonly downloads: Downloads
 }
 
@@ -19,15 +19,15 @@ export type Driver = Member<ToDriver>
 export interface Peer extends Member<ToPeer> {
   readonly platform: 'node' | 'browser'
   readonly engine: string
-  /** Absent for the coordinator's own join link. */
+  /** The name of the invite that the peer joined with. Absent for the coordinator's own join link. */
   readonly invite: string | undefined
   readonly slots: number
   readonly cacheBytes: number
-  /** Its own word, for people to look at. */
+  /** The peer's own account of its traffic. It is unchecked, and only for display. */
   report: Pick<TrafficReport, 'total' | 'blobs'>
   /** Best first. */
   readonly linkKinds: LinkKind[]
-  /** As the coordinator sees it. */
+  /** The peer's IP address, as the coordinator sees it. */
   readonly address: string
 }
 

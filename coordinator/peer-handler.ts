@@ -17,7 +17,7 @@ const parse = parserOf(FROM_PEER)
 /** A peer that owes blocks and sends none for a whole period would hold up a job for ever. */
 const OWED_BLOCKS_PERIOD_MS = 30_000
 
-/** Acts on one peer's messages. */
+/** Takes one peer's messages from the `Coordinator`, and turns them into calls on the services. */
 export class PeerHandler implements MemberHandler {
   readonly peer: Peer
   private readonly stopWatching: CancelTimer
@@ -60,7 +60,7 @@ export class PeerHandler implements MemberHandler {
         outputs.setHolder(message.blob, peer, message.type === 'held')
         if (message.type === 'held')
           broadcasts.countTraffic(message.blob, message.bytesFromCoordinator, message.bytesFromPeers)
-        // What it said of that blob's progress is now counted, or void.
+        // The peer's last report of progress on this blob is now either counted or void.
         peer.report = { ...peer.report, blobs: peer.report.blobs.filter(({ blob }) => blob !== message.blob) }
         break
       case 'relayed':
@@ -119,7 +119,7 @@ export class PeerHandler implements MemberHandler {
   private passOn(attempt: Attempt, line: ConsoleLine): void {
     const { stage, partition, live } = attempt.task
     attempt.consoleLength += line.text.length + CONSOLE_LINE_OVERHEAD
-    // An honest peer stops at the limit, but starts over if its sandbox does.
+    // An honest peer stops at the limit, but counts from 0 again if its sandbox restarts.
     if (attempt.consoleLength > 8 * MAX_CONSOLE_LENGTH) throw violation('It sent console output far past the limit.')
     if (!live.has(attempt)) return
     stage.queue.driver.send({ type: 'console', stage: stage.submission, partition, attempt: attempt.number, line })

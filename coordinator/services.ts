@@ -13,7 +13,7 @@ import { BlobStore } from './storage/store.js'
 import { Broadcasts } from './swarm/broadcasts.js'
 import { Tracker } from './swarm/tracker.js'
 
-/** The parts of a coordinator that all its connections share. */
+/** The parts of a coordinator that all members have in common. Each member's handler calls them. */
 export class Services {
   readonly uplink: Uplink
   readonly store: BlobStore

@@ -75,7 +75,7 @@ function peerStatus(
   }
 }
 
-/** Who has which parts of a broadcast. */
+/** Which peers have which blocks of a broadcast. */
 export function pictureOf({ tracker, broadcasts }: Services, id: string): SwarmPicture | undefined {
   const swarm = tracker.swarms.get(id)
   if (!swarm) return undefined

@@ -16,7 +16,7 @@ export class Allowance {
     return this.left
   }
 
-  /** Returns whether there was that much. */
+  /** Returns whether `amount` was left. If not, nothing is spent. */
   spend(amount: number, nowMs: number): boolean {
     if (this.leftAt(nowMs) < amount) return false
     this.left -= amount

@@ -19,7 +19,7 @@ export interface Invite {
 
 export interface InviteStore {
   readonly invites: Invite[]
-  /** Throws if they could not be kept. */
+  /** Throws if the invites could not be stored. */
   save(invites: Invite[]): void
 }
 
@@ -38,7 +38,7 @@ const FAILURES_PER_SECOND = 1 / 3
 const MAX_WATCHED_ADDRESSES = 10_000
 const utf8 = new TextEncoder()
 
-/** Knows the tokens, and slows down whoever guesses. */
+/** Checks the token of each connection and HTTP request, and slows down an address that guesses. */
 export class Gate {
   invites: Invite[]
   /** By the hash of the token, so that the time of a look-up tells nothing of any token. */

@@ -15,7 +15,7 @@ interface Entry {
 
 const MAX_ACCUMULATORS = 200
 
-/** What drivers have said of their named accumulators. It outlives them, so that the last values can be read. */
+/** Drivers' reports of their named accumulators. A report outlives its driver, so the last value can be read. */
 export class AccumulatorHistory {
   private readonly entries = new Map<string, Entry>()
   private lastId = 0

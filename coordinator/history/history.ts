@@ -5,7 +5,7 @@ import { AccumulatorHistory } from './accumulators.js'
 import { AttemptHistory } from './attempts.js'
 import { JobHistory } from './jobs.js'
 
-/** What the dashboard shows of the past. All of it is bounded, and nothing depends on it. */
+/** The past, as the dispatcher and drivers report it, for the dashboard. It is bounded, and no job depends on it. */
 export class History {
   /** What became of all attempts since the coordinator started. */
   readonly tally: Record<Fate, number> = { committed: 0, failed: 0, lost: 0, discarded: 0, checked: 0 }
@@ -21,7 +21,7 @@ export class History {
 
   attemptEnded(attempt: Attempt, fate: Fate): void {
     this.tally[fate]++
-    // One that only waited in a queue has nothing to show.
+    // An attempt that only waited in a peer's queue has nothing to show.
     if (attempt.startedAtMs === undefined && attempt.isSentAhead) return
     this.attempts.record(attempt, this.jobOf(attempt), fate, this.environment.clock.now())
   }

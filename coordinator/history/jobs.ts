@@ -7,13 +7,13 @@ import type { Driver } from '../members.js'
 import type { Stage } from '../scheduling/model.js'
 
 interface JobRecord extends Pick<JobStatus, 'id' | 'name' | 'state' | 'error'> {
-  /** What its driver calls it. */
+  /** The driver's own number for the job. */
   readonly number: number
   readonly driverId: string
   readonly driverName: string
   readonly startMs: number
   endMs: number | undefined
-  /** By the driver's number. One that has closed is reduced to its figures. */
+  /** By submission number. A stage that has closed is reduced to its figures. */
   readonly stages: Map<number, Stage | StageStatus>
 }
 
@@ -21,7 +21,7 @@ const MAX_ENDED_JOBS = 50
 const MAX_STAGES_PER_JOB = 50
 const MAX_ERROR_LENGTH = 2000
 
-/** The jobs that run, and the latest that have ended. A driver that reconnects goes on with its own. */
+/** The running jobs, and the latest that have ended. A driver that reconnects resumes its abandoned jobs. */
 export class JobHistory {
   private readonly running = new Map<string, JobRecord>()
   private readonly ended = new Map<string, JobRecord>()

@@ -17,11 +17,11 @@ import { EmberswarmError, messageOf } from '../../base/errors.js'
 
 export interface HomeFile<Content> {
   name: string
-  /** What messages call it. */
+  /** What error messages call the file. */
   title: string
   version: number
   schema: v.GenericSchema<Content>
-  /** For a file that does not fit the schema. */
+  /** What the error says of a file that does not fit the schema. */
   problem: string
   wayOut: string
 }
@@ -48,7 +48,7 @@ export function readHomeFile<Content>(file: HomeFile<Content>): Content | undefi
   }
 }
 
-/** The file appears whole. With `keep`, one that another process has just written stays. */
+/** The file appears whole or not at all. With `keep`, a file that another process has just written stays. */
 export function writeHomeFile<Content>(file: HomeFile<Content>, content: Content, existing: 'keep' | 'replace'): void {
   const path = pathOf(file)
   const draft = `${path}.${process.pid}`

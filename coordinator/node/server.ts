@@ -18,18 +18,18 @@ import { serveStun } from './stun.js'
 
 export interface ServerOptions extends Omit<CoordinatorOptions, 'environment' | 'allocate' | 'network'> {
   host: string
-  /** 0 takes any free one. */
+  /** 0 takes any free port. */
   port: number
   pagesFolder: string
   tls?: TlsFiles
   iceServers?: IceServer[]
-  /** Blobs beyond it go to temporary files. */
+  /** The memory budget for blobs. Blobs beyond the budget go to temporary files. */
   memoryBytes?: number
 }
 
 export interface Server {
   port: number
-  /** What links to it start with. */
+  /** What join links and dashboard links start with. */
   base: string
   close(): void
 }
@@ -72,7 +72,7 @@ export async function serve(options: ServerOptions): Promise<Server> {
   }
 }
 
-/** A link needs one address, even where the server listens on all. */
+/** A join link needs one address, even where the server listens on every address. */
 function advertisedHost(host: string): string {
   if (host !== '0.0.0.0' && host !== '::') return host
   const outward = Object.values(networkInterfaces())

@@ -35,7 +35,7 @@ export function spillingAllocator(budgetBytes: number, log: (line: string) => vo
 /** The file has no name once it is open, so not even a killed coordinator leaves it behind. */
 class FileStorage implements Storage {
   private readonly descriptor: number
-  /** Takes over when the disk is full. */
+  /** Holds the blob in place of the file once the disk is full. */
   private memory: Storage | undefined
 
   constructor(

@@ -51,7 +51,7 @@ export function readTokenFile(): Tokens | undefined {
   return readHomeFile(TOKEN_FILE)
 }
 
-/** Reads the file at once, so that a broken one stops the start. */
+/** Reads the file at once, so that a broken file stops the coordinator from starting. */
 export function openInviteFile(): InviteStore {
   return {
     invites: readHomeFile(INVITE_FILE)?.invites ?? [],

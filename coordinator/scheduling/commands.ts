@@ -11,7 +11,7 @@ export type Command =
   | { type: 'run' | 'cancel' | 'recall'; attempt: Attempt }
   /** The attempt will be committed once the coordinator has these blobs. */
   | { type: 'pull-result'; attempt: Attempt; blobs: BlobId[] }
-  /** The attempt's peer need keep the blobs of this success no longer. */
+  /** After either command, the attempt's peer may drop the blobs that it held for this success. */
   | { type: 'drop-result' | 'commit'; attempt: Attempt; success: Success }
   | { type: 'record'; attempt: Attempt; fate: Fate }
   /** The task is dropped, because nobody holds these inputs. */
@@ -19,7 +19,7 @@ export type Command =
   /** The task is committed or dropped, or its stage is closed. */
   | { type: 'retire'; task: Task }
   | { type: 'report-failure'; attempt: Attempt; failure: Failure }
-  /** With `keepBlobs`, peers may keep what the stage shared, for a driver that comes back. */
+  /** With `keepBlobs`, peers may keep the stage's code and broadcasts, for a driver that comes back. */
   | { type: 'close-stage'; stage: Stage; unfinishedTasks: number; keepBlobs: boolean }
   | { type: 'set-aside'; load: PeerLoad }
   /** Every peer has given its answer, and the answers do not settle the task. */

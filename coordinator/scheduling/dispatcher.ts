@@ -36,7 +36,7 @@ export interface DispatcherServices {
   authority: Authority
 }
 
-/** The shell around the scheduler: turns members' messages into its events, and its commands into messages. */
+/** The scheduler's shell: turns the handlers' calls into scheduler events, and its commands into messages. */
 export class Dispatcher {
   readonly scheduler: Scheduler
   /** Peers that keep a driver's globals and decoded broadcasts. */
@@ -111,7 +111,7 @@ export class Dispatcher {
     this.dispatchSoon()
   }
 
-  /** Call it when a blob has come whole. */
+  /** Call when a blob has arrived whole, since an attempt may be waiting for that blob to commit. */
   blobCompleted(): void {
     for (const attempt of this.services.stageBlobs.incoming.delivered())
       this.carryOut(this.scheduler.delivered(attempt, this.nowMs))
@@ -250,7 +250,7 @@ function driverOf({ stage }: Task): Driver {
   return stage.queue.driver
 }
 
-/** How messages to its driver name a task. */
+/** How a task is named in messages to its driver. */
 function addressOf({ stage, partition }: Task): { stage: number; partition: number } {
   return { stage: stage.submission, partition }
 }

@@ -7,19 +7,19 @@ import type { Driver, Peer } from '../members.js'
 /** A peer, as the scheduler sees it. */
 export interface PeerLoad {
   readonly peer: Peer
-  /** Each stays until the peer reports its end, even after it is cancelled. Those beyond its slots were sent ahead. */
+  /** An attempt stays until the peer reports its end, even if cancelled. Attempts beyond the slots were sent ahead. */
   readonly attempts: Map<number, Attempt>
   /** Attempts that have succeeded and freed their slots, while the coordinator pulls their blobs. */
   readonly delivering: Map<Attempt, Claim>
   committed: number
-  /** Its results that another peer confirmed, since the last that was outvoted. */
+  /** How many of this peer's results another peer has confirmed since this peer was last outvoted. */
   agreements: number
-  /** From sending an attempt to a free slot until word of its start. */
+  /** The smoothed time from sending an attempt to a free slot until the peer reports its start. */
   tripMs: number | undefined
-  /** Tasks in a row that it failed and another peer then finished. */
+  /** Tasks in a row that this peer failed and another peer then finished. */
   strikes: number
   setAsideUntilMs: number | undefined
-  /** It lost a race for a task by far, and has not kept pace since. */
+  /** The peer lost a race for a task by far, and has not kept pace since. */
   slow: boolean
 }
 
@@ -28,12 +28,12 @@ export interface DriverQueue {
   readonly driver: Driver
   /** In the order of their turns. */
   readonly stages: Set<Stage>
-  /** Live attempts over all its stages. */
+  /** Live attempts over all of the driver's stages. */
   running: number
 }
 
 export interface Stage {
-  /** Unique in this coordinator. Peers know the stage by it. */
+  /** Unique in this coordinator. Peers know the stage by this id. */
   readonly id: number
   /** The driver's number for the submission that opened the stage. */
   readonly submission: number
@@ -44,11 +44,11 @@ export interface Stage {
   readonly fresh: Set<Task>
   readonly retries: Set<Task>
   readonly running: Set<Task>
-  /** The fresh ones that have a home. */
+  /** The fresh tasks that have a home, by that peer. */
   readonly freshByHome: Map<PeerLoad, Set<Task>>
-  /** Those that were sent its code. */
+  /** The peers that were sent the stage's code. */
   readonly introduced: Set<PeerLoad>
-  /** Those that finished one of its tasks. */
+  /** The peers that have finished a task of this stage. */
   readonly proven: Set<PeerLoad>
   readonly pace: Pace
   committed: number
@@ -59,7 +59,7 @@ export interface Stage {
 
 /** How long a stage's tasks take. */
 export interface Pace {
-  /** Of the latest successes. */
+  /** The run times of the latest successful attempts. */
   readonly durationsMs: number[]
   medianMs: number | undefined
   meanMs: number
@@ -73,13 +73,13 @@ export interface Task {
   readonly data: TaskData
   /** The task counts only once the coordinator has a copy of its output. */
   readonly copyOutput: boolean
-  /** The load that holds its input, and for how long it waits for that one. */
+  /** The peer that holds most of the task's input, and until when the task waits for that peer. */
   home: { load: PeerLoad; untilMs: number } | undefined
   /** Attempts that may still be committed. A commit empties the set, so a task is committed once. */
   readonly live: Set<Attempt>
   attemptsMade: number
   readonly failures: { load: PeerLoad; atMs: number }[]
-  /** Results that wait for others to agree. */
+  /** Results that wait for other peers to agree. */
   readonly votes: Vote[]
   /** Started attempts whose peer left. */
   losses: number
@@ -103,7 +103,7 @@ export interface Claim {
   readonly success: Success
   /** Equal for equal results. Absent where the stage needs no vote. */
   readonly digest: string | undefined
-  /** The coordinator must have these before the attempt counts, as the peer may leave. */
+  /** The coordinator must have these blobs before the attempt counts, as the peer may leave. */
   readonly missingBlobs: BlobId[]
 }
 

@@ -4,16 +4,16 @@ import type { PeerLoad } from './model.js'
 const MAX_STRIKES = 3
 export const SET_ASIDE_MS = 30_000
 
-/** Which peers may be given work, and whose turn it is. */
+/** Tells the scheduler which peers may be given tasks, and whose turn it is. */
 export class PeerLoads {
   readonly byPeer = new Map<Peer, PeerLoad>()
-  /** All that are not set aside. Empty only if there is no peer. */
+  /** The peers that are not set aside. Empty only if there is no peer. */
   readonly usable = new Set<PeerLoad>()
-  /** How many usable ones came with each invite. None has 0. */
+  /** The number of usable peers by invite. An invite without a usable peer has no entry. */
   readonly peersByInvite = new Map<Peer['invite'], number>()
-  /** Usable ones without a free slot that have changed since they were last offered a task ahead. */
+  /** Usable peers without a free slot that were updated since they were last offered a task ahead. */
   readonly busy = new Set<PeerLoad>()
-  // Usable ones with a free slot, in the order of their turns, so that tasks spread over peers.
+  // Usable peers with a free slot, in the order of their turns, so that tasks spread over peers.
   private readonly free = new Set<PeerLoad>()
   private readonly freeButSlow = new Set<PeerLoad>()
   private readonly setAside = new Set<PeerLoad>()
@@ -41,13 +41,13 @@ export class PeerLoads {
     if (this.usable.size === 0) this.reinstateUntil(Number.POSITIVE_INFINITY)
   }
 
-  /** One that is updated during the walk comes up again at its end. */
+  /** A peer that is updated during the walk, and still has a free slot, comes up again later in the walk. */
   *withFreeSlots(): Generator<PeerLoad> {
     yield* this.free
     yield* this.freeButSlow
   }
 
-  /** Call it when a peer's attempts or speed have changed. It goes to the back of the line. */
+  /** Call when a peer's attempts or speed have changed. The peer goes to the back of the line. */
   update(load: PeerLoad): void {
     this.free.delete(load)
     this.freeButSlow.delete(load)
@@ -57,7 +57,7 @@ export class PeerLoads {
     else (load.slow ? this.freeButSlow : this.free).add(load)
   }
 
-  /** A success shows that the `suspects`, which failed the same task, were at fault. Returns those it sets aside. */
+  /** A success shows that the `suspects`, which failed the same task, were at fault. Returns the peers set aside. */
   judge(winner: PeerLoad, suspects: PeerLoad[], nowMs: number): PeerLoad[] {
     winner.strikes = 0
     const setAside: PeerLoad[] = []
@@ -72,7 +72,7 @@ export class PeerLoads {
     return setAside
   }
 
-  /** Takes back those whose time aside is over. Their strikes stay until they finish a task. */
+  /** Takes back the peers whose time aside is over. A peer's strikes stay until it finishes a task. */
   reinstateUntil(nowMs: number): void {
     for (const load of this.setAside) {
       if ((load.setAsideUntilMs ?? 0) <= nowMs) this.reinstate(load)

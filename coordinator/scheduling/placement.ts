@@ -9,12 +9,12 @@ import { mayVote, needsVoters } from './voting.js'
 
 /** Tasks near the front are enough to look at, as the rest come up in turn. */
 const MAX_CONSIDERED = 64
-/** A task waits for the peer with its input for about as long as a thin uplink would take to send it. */
+/** A task waits for the peer with its input for about as long as a thin uplink would take to send that input. */
 const UPLINK_BYTES_PER_MS = 1000
 const MIN_HOME_WAIT_MS = 100
 const MAX_HOME_WAIT_MS = 3000
 
-/** What a task loses on its way through a peer's processes, beyond the trip. */
+/** The time that a task loses on its way through a peer's processes, on top of the peer's `tripMs`. */
 const HANDOVER_MS = 5
 /** A task this many times longer than the trip gains too little from being sent ahead. */
 const MAX_TRIPS_PER_TASK = 50
@@ -56,7 +56,7 @@ function findNearFront(tasks: Set<Task>, suits: (task: Task) => boolean): Task |
   return undefined
 }
 
-/** Whether a peer whose slots are full should get a task now, so that it has work while the next is on its way. */
+/** Whether a peer whose slots are full should get a task now, so that no slot idles while a task is on its way. */
 export function deservesTaskAhead({ stage, data }: Task, load: PeerLoad): boolean {
   const { tripMs, attempts, peer, slow } = load
   if (tripMs === undefined || slow || !stage.proven.has(load)) return false
@@ -67,7 +67,7 @@ export function deservesTaskAhead({ stage, data }: Task, load: PeerLoad): boolea
   return attempts.size < peer.slots * Math.min(perSlot, isBulky ? 2 : MAX_ATTEMPTS_PER_SLOT)
 }
 
-/** After this long in a peer's queue, a task is better off with an idle one. */
+/** After this long in a peer's queue, a task is better off with an idle peer. */
 export function recallAfterMs({ tripMs = 0 }: PeerLoad): number {
   return Math.max(MIN_RECALL_MS, 4 * tripMs)
 }

@@ -8,12 +8,12 @@ function failuresOn(task: Task, load: PeerLoad): number {
   return task.failures.filter((entry) => entry.load.peer.id === load.peer.id).length
 }
 
-/** Whether a task that has to run again should take a free slot of `load`, or wait for another's. */
+/** Whether a task that has to run again should take a free slot of this peer, or wait for another peer. */
 export function suitsRetry(task: Task, load: PeerLoad, usable: ReadonlySet<PeerLoad>, nowMs: number): boolean {
   const last = task.failures.at(-1)
   if (!last || nowMs - last.atMs >= PATIENCE_MS) return true
   const { proven, spec } = task.stage
-  // Several broken peers must not use up the budget of a task that a working one could finish.
+  // Several broken peers must not use up the `maxFailures` of a task that a working peer could finish.
   if (task.failures.length === spec.maxFailures - 1 && !proven.has(load)) {
     for (const other of proven) {
       if (usable.has(other) && failuresOn(task, other) === 0) return false
@@ -21,7 +21,7 @@ export function suitsRetry(task: Task, load: PeerLoad, usable: ReadonlySet<PeerL
   }
   const here = failuresOn(task, load)
   if (here === 0) return true
-  // The task failed on fewer peers than there are, so it has not failed on one of them.
+  // With more usable peers than failures, some peer has not failed the task yet.
   if (usable.size > task.failures.length) return false
   return here <= failuresOn(task, minBy(usable, (other) => failuresOn(task, other)) ?? load)
 }

@@ -22,7 +22,7 @@ const MAX_LOSSES = 100
 export class Scheduler {
   readonly loads = new PeerLoads()
   readonly queues = new DriverQueues()
-  /** Decided during the present event. */
+  /** The commands decided during the present event. */
   private readonly commands: Command[] = []
   private lastAttemptId: number
 
@@ -121,13 +121,13 @@ export class Scheduler {
     return this.takeCommands()
   }
 
-  /** Hands out the tasks that wait. Call it after any event. */
+  /** Hands out the tasks that wait. Call after any event. */
   dispatch(nowMs: number): Command[] {
     this.launchWaiting(nowMs)
     return this.takeCommands()
   }
 
-  /** Finds work for idle slots among the tasks that other peers have. It walks all those, so call it only now and then. */
+  /** Finds work for idle slots among other peers' tasks. Walks every running task, so call only now and then. */
   rebalance(nowMs: number): Command[] {
     const { loads, queues } = this
     loads.reinstateUntil(nowMs)
@@ -141,13 +141,13 @@ export class Scheduler {
     for (const load of loads.withFreeSlots()) {
       const task = queues.choose((stage) => taskToCopy(stage, load, loads, nowMs))
       if (task) this.launch(task, load, nowMs)
-      // A peer with nothing to do was refused for no reason of its own, so the next would be too.
+      // If a wholly idle peer gets no copy, the reason is not that peer's, so the next peer would get none either.
       else if (load.attempts.size === 0) break
     }
     return this.takeCommands()
   }
 
-  /** The one guard against a second commit: the first ends every other attempt of the task. */
+  /** The one guard against a second commit: the first commit ends every other attempt of the task. */
   isLive(attempt: Attempt): boolean {
     return attempt.task.live.has(attempt)
   }

@@ -4,7 +4,7 @@ const PACE_SAMPLES = 31
 const MAX_LIVE_ATTEMPTS = 3
 /** A copy takes only a slot that would idle, so it may start early. */
 const LATE_FACTOR = 1.1
-/** Below this, a delay is more likely noise than a slow peer. */
+/** A shorter delay is more likely noise than a slow peer. */
 const MIN_LATE_MS = 200
 const MIN_LATE_START_MS = 1000
 const SLOW_FACTOR = 2.5
@@ -13,7 +13,7 @@ function runTimeMs(attempt: Attempt, nowMs: number): number {
   return nowMs - (attempt.startedAtMs ?? nowMs)
 }
 
-/** Learns from a success how long tasks take, and from the race that it won which peers are slow. */
+/** Learns from a successful attempt how long tasks take, and from the race that it won which peers are slow. */
 export function recordPace(winner: Attempt, nowMs: number): void {
   const { pace } = winner.task.stage
   const durationMs = runTimeMs(winner, nowMs)
@@ -36,9 +36,9 @@ function isLate(attempt: Attempt, pace: Pace, nowMs: number): boolean {
   return runTimeMs(attempt, nowMs) > Math.max(MIN_LATE_MS, LATE_FACTOR * pace.medianMs)
 }
 
-/** Whether an idle slot of `load` should race the attempts that a task already has. */
+/** Whether an idle slot of this peer should race the attempts that a task already has. */
 export function deservesCopy(task: Task, load: PeerLoad, nowMs: number): boolean {
-  // A copy of a task that has failed could take it past its number of attempts.
+  // A copy of a task that has failed before could take the task past `maxFailures`.
   if (load.slow || task.failures.length > 0 || task.live.size >= MAX_LIVE_ATTEMPTS) return false
   for (const attempt of task.live) {
     if (!isLate(attempt, task.stage.pace, nowMs)) return false

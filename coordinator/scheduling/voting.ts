@@ -1,15 +1,15 @@
-/** When a result has been confirmed enough, and what that says of the peers that gave one. */
+/** When enough peers have confirmed a result, and what the vote says of the peers that took part. */
 import type { Random } from '../../base/random.js'
 import type { Peer } from '../members.js'
 import type { PeerLoad, Task, Vote } from './model.js'
 
-/** With `adaptive`, a peer is checked every time until so many of its results were confirmed, and then by sample. */
+/** With `adaptive`, a peer is checked every time until this many of its results were confirmed, then by sample. */
 const PROOF_AGREEMENTS = 8
 const SAMPLED_SHARE = 0.05
-/** Beyond those that must agree. */
+/** How many votes past its quorum a task may gather before it counts as not deterministic. */
 const MAX_EXTRA_VOTES = 8
 
-/** How many peers must agree with a result of `load`, itself included. */
+/** How many peers, this peer included, must agree with this peer's result. */
 export function quorumFor(task: Task, load: PeerLoad, random: Random): number {
   const { verify } = task.stage.spec
   if (verify !== 'adaptive') return verify
@@ -26,7 +26,7 @@ export function needsVoters(task: Task): boolean {
   return verify !== 'adaptive' && task.votes.length + task.live.size < verify
 }
 
-/** Peers of one invite may be one person's, so a peer of another goes first wherever there is one. */
+/** The peers of one invite may be one person's, so a peer of an invite that is new to the task goes first. */
 export function mayVote(task: Task, load: PeerLoad, peersByInvite: ReadonlyMap<Peer['invite'], number>): boolean {
   if (task.stage.spec.verify === 1) return true
   if (hasVoted(task, load)) return false
@@ -39,15 +39,15 @@ export function everyoneHasVoted(task: Task, usable: ReadonlySet<PeerLoad>): boo
   return usable.size <= task.votes.length && [...usable].every((load) => hasVoted(task, load))
 }
 
-/** Two answers may be one liar's doing. Three, with nobody left to ask, are the task's. */
+/** Two different answers may be one liar's doing. Three, with no peer left to ask, are the task's fault. */
 export function isHopeless(task: Task, quorum: number, usable: ReadonlySet<PeerLoad>): boolean {
   if (task.votes.length >= quorum + MAX_EXTRA_VOTES) return true
   return new Set(task.votes.map(({ digest }) => digest)).size > 2 && everyoneHasVoted(task, usable)
 }
 
 /**
- * Sorts those that lost a vote. Engines differ in the last bit of `Math.sin` and its kin,
- * so only a peer that an engine like its own contradicts is known to be wrong.
+ * Sorts the peers that lost a vote. JavaScript engines differ in the last bit of `Math.sin` and its kin,
+ * so a loser is known to be wrong only if one of the winners runs the same engine.
  */
 export function judgeVotes(votes: Vote[], digest: string): { wrong: PeerLoad[]; different: PeerLoad[] } {
   const winners = votes.filter((vote) => vote.digest === digest).map(({ load }) => load)

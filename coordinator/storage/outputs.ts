@@ -13,9 +13,9 @@ import type { BlobStore } from './store.js'
 type Group = Set<Output>
 
 interface Output {
-  /** The coordinator's copy. It is empty unless something has called for it. */
+  /** The coordinator's copy. It stays empty unless the output came inline or had to be pulled. */
   readonly blob: Blob
-  /** Equal outputs are one blob, whoever's they are. */
+  /** Equal outputs are one blob, so an output may be in several groups, even of different drivers. */
   readonly groups: Set<Group>
   readonly holders: Set<Peer>
   /** The holder that the copy would come from. */
@@ -27,7 +27,7 @@ interface Output {
 const MAX_INLINE_COPY_BYTES = 64 * MIB
 const MAX_INLINE_BYTES_PER_TASK = 512 * KIB
 
-/** Knows where cached partitions and shuffle outputs are, and finds each task a way to those that it reads. */
+/** Knows which peers hold the outputs of caches and shuffles. The dispatcher asks here how a task gets its slices. */
 export class Outputs {
   private readonly outputs = new Map<BlobId, Output>()
   private readonly groups = new Map<Driver, Map<number, Group>>()
@@ -53,7 +53,7 @@ export class Outputs {
     return !content || (content.length > 0 && Blob.of(content, this.sha256, Number(id.split('.')[2])).id === id)
   }
 
-  /** A task has committed. Without a `holder`, the copy here is the only one. */
+  /** Records a committed task's output. Without a `holder`, only the coordinator has a copy. */
   add(driver: Driver, group: number, { blob: id, content }: NonNullable<Success['output']>, holder?: Peer): void {
     const output = this.own(driver, group, id)
     if (holder) this.addHolder(output, holder)
@@ -63,7 +63,7 @@ export class Outputs {
     this.inlineCopyBytes += content.length
   }
 
-  /** A driver has come back, and still wants these. */
+  /** A driver has come back, and still wants these outputs. */
   reclaim(driver: Driver, group: number, ids: BlobId[]): void {
     for (const id of ids) {
       const output = this.own(driver, group, id)
@@ -112,12 +112,12 @@ export class Outputs {
     return output !== undefined && !isAvailable(output)
   }
 
-  /** Those of a task's inputs that nobody has. */
+  /** The outputs behind these slices that neither a peer nor the coordinator has. */
   missing(slices: Slice[]): BlobId[] {
     return slices.filter(({ blob }) => !isAvailable(this.outputs.get(blob))).map(({ blob }) => blob)
   }
 
-  /** The peer that holds most of these bytes, and how many. */
+  /** The peer that holds over two thirds of the slices' bytes, if any does, and how many bytes it holds. */
   homeOf(slices: Slice[]): { peer: Peer; bytes: number } | undefined {
     const bytesByPeer = new Map<Peer, number>()
     let totalBytes = 0
@@ -130,7 +130,7 @@ export class Outputs {
     return peer && { peer, bytes }
   }
 
-  /** Opens links to the holders where it can. None of the slices may be missing. */
+  /** Tells `reader` where to get each slice, and opens links to holders where possible. No slice may be missing. */
   route(slices: Slice[], reader: Peer): RoutedSlice[] {
     let inlineBytes = 0
     return slices.map((slice): RoutedSlice => {

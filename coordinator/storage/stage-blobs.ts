@@ -13,7 +13,7 @@ function sharedBlobsOf({ code, broadcasts }: StageSpec): BlobId[] {
   return [code, ...broadcasts].flatMap((payload) => blobIdOf(payload) ?? [])
 }
 
-/** Holds, for the dispatcher, the blobs of open stages: their code and broadcasts, their tasks' inputs, and their results. */
+/** Holds, for the dispatcher, the blobs of open stages: code, broadcasts, and the tasks' inputs and results. */
 export class StageBlobs {
   readonly incoming: IncomingResults
   /** Committed results that their driver has yet to pull, by partition. Each entry owns its blob. */
@@ -53,7 +53,7 @@ export class StageBlobs {
     if (id !== undefined) this.store.release(id, task)
   }
 
-  /** The blobs that a success needs here in order to count, or none if they are all here. */
+  /** The blobs that the coordinator needs before a success counts, or none if it has them all. */
   missingFor({ task, load }: Attempt, { result, output }: Success): BlobId[] {
     const isCopied = output !== undefined && (task.copyOutput || !this.hasRoomFor(load.peer, output.blob))
     const needed = [blobIdOf(result), isCopied ? output.blob : undefined].filter((id) => id !== undefined)

@@ -7,13 +7,13 @@ import type { BlobId } from '../../protocol/blob-id.js'
 
 interface Entry {
   blob: Blob
-  /** What needs the blob, each with the party that can supply it, if one can. */
+  /** Whatever needs the blob, each with the downloads of a member that can supply the blob, if any can. */
   owners: Map<object, Downloads | undefined>
-  /** It is pulled only once something asks for it: peers may hold it already. */
+  /** The blob is pulled only once something asks for it, since peers may hold it already. */
   wanted: boolean
 }
 
-/** The blobs that pass through the coordinator. Each lives as long as it has an owner. */
+/** The blobs that the tracker, the outputs and open stages hold here. A blob lives as long as it has an owner. */
 export class BlobStore {
   private readonly entries = new Map<BlobId, Entry>()
 
@@ -37,7 +37,7 @@ export class BlobStore {
     return entry.blob
   }
 
-  /** Returns the blob, and sees to it that its missing blocks arrive. */
+  /** Returns the blob, and starts to pull its missing blocks. */
   want(id: BlobId): Blob | undefined {
     const entry = this.entries.get(id)
     if (entry && !entry.wanted) {
@@ -51,7 +51,7 @@ export class BlobStore {
     return this.entries.get(id)?.blob.complete === true
   }
 
-  /** Completes a blob that is held, from one that came whole. */
+  /** Completes a held blob from a copy that arrived whole. */
   fill(whole: Blob): void {
     const entry = this.entries.get(whole.id) as Entry
     for (let index = 0; index < whole.manifest.blocks; index++) {
@@ -62,7 +62,7 @@ export class BlobStore {
     this.uplink.pump()
   }
 
-  /** Tells those who wait for its blocks that they will not come. */
+  /** Tells the members that wait for the blob's blocks that none will come. */
   decline(blob: Blob): void {
     this.uplink.forget(blob)
   }

@@ -13,10 +13,10 @@ export interface Handle {
   bytesFromPeers: number
 }
 
-/** The broadcast handles that drivers have used. Until it is unpersisted, each keeps its blob on the peers. */
+/** The broadcast handles that drivers have used. Until unpersisted, a handle has the tracker keep its blob on peers. */
 export class Broadcasts {
   readonly byDriver = new Map<Driver, Map<number, Handle>>()
-  /** Only those that are not unpersisted. */
+  /** Only the handles that are not unpersisted. */
   private readonly byBlob = new Map<BlobId, Set<Handle>>()
 
   constructor(private readonly tracker: Tracker) {}

@@ -13,7 +13,7 @@ export interface Link {
   signals: number
 }
 
-/** What went wrong between two peers. Both ends share one. */
+/** What went wrong between two peers. The nodes of both peers hold the same object. */
 export interface Trouble {
   readonly reasons: Map<LinkKind, string>
   atMs: number
@@ -27,11 +27,11 @@ interface Node {
 
 /** A pair that could not link, or fell out, is left alone for this long. */
 const TROUBLE_MS = 60_000
-/** A peer that has failed to link with this many others is unlikely to reach the next. */
+/** A peer that has failed to link with this many peers is unlikely to reach another. */
 const MAX_TROUBLES = 8
 const MAX_SIGNALS = 200
 
-/** Introduces peers to each other, passes on their signals, and knows which links exist. All blobs share them. */
+/** Opens links between peers for swarms and outputs, and passes on their signals. One link serves all blobs. */
 export class Mesh {
   private readonly nodes = new Map<Peer, Node>()
   private readonly links = new Map<number, Link>()
@@ -67,7 +67,7 @@ export class Mesh {
     return this.linksOf(peer).size < maxLinks
   }
 
-  /** Opens one if there is none, and if that is possible. */
+  /** The link between two peers. Opens a link if they have none and both can take one. */
   linkBetween(peer: Peer, other: Peer): Link | undefined {
     const isNeeded = !this.linksOf(peer).has(other)
     if (isNeeded && [peer, other].every((end) => this.hasRoom(end) && this.isLinkable(end))) this.connect(peer, other)

@@ -3,9 +3,9 @@ import type { Random } from '../../base/random.js'
 import type { Peer } from '../members.js'
 import type { Link, Mesh } from './mesh.js'
 
-/** Few enough to set up quickly, and enough that a random graph stays connected when some leave. */
+/** Few enough links to set up quickly, and enough that a random graph stays connected when some peers leave. */
 const TARGET_NEIGHBOURS = 6
-/** More would only multiply the announcements. */
+/** More neighbours would only multiply the announcements of blocks. */
 const MAX_NEIGHBOURS = 12
 const PARTNER_SAMPLES = 16
 
@@ -26,7 +26,7 @@ export function islandsOf(peers: ReadonlySet<Peer>, mesh: Mesh, counts: (link: L
   return islands
 }
 
-/** Adds links until each peer that lacks a blob has enough neighbours among its peers, all in one island. */
+/** Adds links until each `lacking` peer has enough neighbours among `peers`, and all form one island. */
 export function pairPeers(peers: ReadonlySet<Peer>, lacking: ReadonlySet<Peer>, mesh: Mesh, random: Random): void {
   const linkable = [...peers].filter((peer) => mesh.isLinkable(peer))
   const neighboursOf = (peer: Peer): number => [...mesh.linksOf(peer).keys()].filter((other) => peers.has(other)).length

@@ -2,7 +2,7 @@ import { firstOf, getOrCreate } from '../../base/collections.js'
 import type { Blob } from '../../blobs/blob.js'
 import type { Peer } from '../members.js'
 
-/** Blocks that one peer may have as their only holder. A peer that relays slowly so gets few. */
+/** How many blocks a peer may be the only holder of, so that a peer that relays slowly is pushed few. */
 const MAX_UNRELAYED = 8
 
 /** Pushes each block of a blob to one peer, once, and again only if that peer leaves with the only copy. */
@@ -12,14 +12,14 @@ export class Seeder {
   private readonly unrelayed = new Map<Peer, Set<number>>()
   private readonly sent: Uint8Array
   private readonly lost = new Set<number>()
-  /** Every block below it was sent. */
+  /** Every block below this index was sent. */
   private cursor = 0
 
   constructor(readonly blob: Blob) {
     this.sent = new Uint8Array(blob.manifest.blocks)
   }
 
-  /** Whether every block has left once. */
+  /** Whether every block has been sent once. */
   get finished(): boolean {
     while (this.sent[this.cursor]) this.cursor++
     return this.cursor === this.sent.length

@@ -9,20 +9,20 @@ import { Seeder } from './seeder.js'
 /** For this long, a block that went to a peer is expected to reach that peer's island by itself. */
 const REPEAT_AFTER_MS = 2000
 
-/** The peers that need one blob, and how the coordinator gets it to them. */
+/** The peers that need one blob, and how the blob gets to them. The tracker keeps one swarm for each blob. */
 export class Swarm {
   readonly peers = new Set<Peer>()
-  /** Members that do not hold all of it. */
+  /** The peers that do not hold the whole blob. */
   readonly lacking = new Set<Peer>()
   readonly seeder: Seeder
-  /** Stages and broadcast handles. */
+  /** The stages and broadcast handles that need the blob. */
   readonly owners = new Set<object>()
-  /** What each lacking member was last told about asking the coordinator. */
+  /** What each lacking peer was last told about asking the coordinator for blocks. */
   private readonly told = new Map<Peer, 'when-stalled' | 'at-once'>()
-  /** By open links only. */
+  /** Each peer's island, counting only open links. */
   private readonly islands = new Map<Peer, Peer[]>()
   private readonly recentSends = new Map<number, { peer: Peer; atMs: number }[]>()
-  /** Once a peer has held it all, others hold parts that the seeder does not know of. */
+  /** Once a peer has held the whole blob, other peers hold blocks that the seeder does not know of. */
   private wasComplete = false
 
   constructor(
@@ -53,7 +53,7 @@ export class Swarm {
     this.seeder.remove(peer)
   }
 
-  /** Mends the links, and tells each lacking member where its blocks will come from. Returns whether to seed. */
+  /** Mends the links, and tells each lacking peer where its blocks will come from. Returns whether to seed. */
   settle(): boolean {
     // A link would cost more than so small a blob.
     const worthSharing = this.blob.manifest.bytes > MAX_INLINE_BYTES && this.lacking.size > 0
@@ -74,7 +74,7 @@ export class Swarm {
     return targets.length > 0
   }
 
-  /** Whether to serve a request. Declining the repeats keeps a crowd that misses one block from each getting it. */
+  /** Whether to serve a request. Repeats are declined, so that an island that lacks a block is sent it only once. */
   grant(peer: Peer, index: number, nowMs: number): boolean {
     const island = this.islands.get(peer)
     const reachedIsland = this.sendsOf(index, nowMs).some(

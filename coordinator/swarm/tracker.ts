@@ -15,13 +15,13 @@ import { Swarm } from './swarm.js'
 const SETTLE_DELAY_MS = 25
 const MAX_HELD_BLOBS = 100_000
 
-/** Knows which peers need and hold each shared blob: broadcasts, and the code of stages. */
+/** Knows which peers need and hold each broadcast and each stage's code. The uplink asks here which block to push. */
 export class Tracker {
   readonly mesh: Mesh
   readonly swarms = new Map<BlobId, Swarm>()
-  /** Those with a member that lacks blocks, in the order of their turns. */
+  /** The swarms with a peer that lacks blocks, in the order of their turns. */
   private readonly spreading = new Set<Swarm>()
-  /** All that each peer holds whole, even where no job needs it now. */
+  /** The blobs that each peer holds whole, even where no job needs them now. */
   private readonly holdings = new Map<Peer, Set<BlobId>>()
   private readonly settleSoon: () => void
   private readonly settleLater: () => void
@@ -52,7 +52,7 @@ export class Tracker {
     this.store.release(id, owner)
   }
 
-  /** Gets a shared blob to a peer. */
+  /** Adds the peer to the blob's swarm, which gets the blob to the peer. */
   deliver(id: BlobId, peer: Peer): void {
     const swarm = this.swarms.get(id) as Swarm
     if (swarm.peers.has(peer)) return

@@ -1,4 +1,4 @@
-/** What the driver token opens. Each route gives JSON, or nothing if there is no such thing. */
+/** The routes that need the driver token. Each gives JSON, or nothing if what was asked for does not exist. */
 import type { Invites } from '../../../protocol/status.js'
 import type { Coordinator } from '../../coordinator.js'
 import { pictureOf, statusOf } from '../../status.js'
@@ -24,7 +24,7 @@ export const API = new Map<string, Route>(
     'POST /cancel': ({ services, drivers }, query) => {
       const job = services.history.jobs.findRunning(Number(query.get('job')))
       if (!job) return undefined
-      // The driver owns its dispatcher, and so it is the one to end them.
+      // A job belongs to its driver, so the coordinator only asks the driver to end it.
       for (const driver of drivers) {
         if (driver.id === job.driverId) driver.send({ type: 'cancel-job', job: job.number })
       }

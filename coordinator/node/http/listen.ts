@@ -31,7 +31,7 @@ export async function listen(host: string, port: number, tls: TlsFiles | undefin
   const server = tls ? await createTlsServer(tls) : createServer(TIME_LIMITS)
   try {
     await once(server.listen(port, host, BACKLOG), 'listening')
-    // One that asks and never reads the answer must not keep it in memory.
+    // A client that never reads its response must not keep that response in memory.
     return server.setTimeout(2 * HANDSHAKE_LIMIT_MS)
   } catch (cause) {
     const { code = '', message } = cause as NodeJS.ErrnoException

@@ -28,7 +28,7 @@ const PAGE_POLICY =
   "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
   "frame-src 'self'; worker-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
-/** Its workers inherit this. They may evaluate code, and load nothing and reach nobody. */
+/** The sandbox page's workers inherit this policy: they may evaluate code, but load nothing and reach nobody. */
 function sandboxPolicy(html: string): string {
   const script = html.slice(html.indexOf('<script>') + '<script>'.length, html.lastIndexOf('</script>'))
   const hash = createHash('sha256').update(script).digest('base64')

@@ -12,7 +12,7 @@ import { addressOf, bearerOf, isFromOtherSite, targetOf } from './requests.js'
 export interface Site {
   coordinator: Coordinator
   pages: Pages
-  /** What links to it start with. */
+  /** What join links and dashboard links start with. */
   base: string
 }
 

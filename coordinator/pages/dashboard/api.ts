@@ -16,12 +16,12 @@ export function takeToken(given = location.hash.slice(1)): boolean {
     token = sessionStorage.getItem(TOKEN_KEY)
     history.replaceState(null, '', location.pathname)
   } catch {
-    // Without storage it stays in the address, for a reload.
+    // Without storage the token stays in the address, so that a reload still works.
   }
   return Boolean(token)
 }
 
-/** Resolves to nothing for what has ended. */
+/** Resolves to nothing on a 404, as for a job or broadcast that has ended. */
 export async function ask<T>(path: string, method = 'GET'): Promise<T | undefined> {
   const response = await fetch(path, {
     method,
@@ -34,7 +34,7 @@ export async function ask<T>(path: string, method = 'GET'): Promise<T | undefine
   return response.json()
 }
 
-/** Loads again and again while the tab is visible. A new `key` starts afresh, and an absent one loads nothing. */
+/** Polls while the tab is visible. A new `key` starts afresh, and without a `key` nothing is loaded. */
 export function usePolled<T>(
   key: string | undefined,
   load: (key: string) => Promise<T | undefined> = ask,

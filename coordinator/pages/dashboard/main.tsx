@@ -18,7 +18,7 @@ const brand = (
   </div>
 )
 
-// It loads its own data. As one element for good, it is not drawn again with each new status.
+// The timeline loads its own data. Reusing one element keeps it from being drawn again with each new status.
 const timeline = <AttemptTimeline />
 
 function Tiles({ peers, attempts }: Status): JSX.Element {

@@ -53,7 +53,7 @@ export interface Surface {
   colour(name: string): string
 }
 
-/** Thousands of shapes are cheap on a canvas, where they would not be as elements. It is drawn on every render. */
+/** Thousands of shapes are cheap on a canvas, and would not be as elements. `draw` runs on every render. */
 export function Canvas({
   height,
   label,
@@ -82,12 +82,12 @@ export function Canvas({
 const MIN_LABELLED_HEIGHT = 13
 const LABEL_WIDTH = 104
 
-/** How high each of so many rows may be. */
+/** The row height at which `rows` rows fit into `maxHeight`, within limits. */
 export function rowHeightFor(rows: number, maxRowHeight: number, maxHeight: number): number {
   return Math.min(maxRowHeight, Math.max(0.25, maxHeight / Math.max(1, rows)))
 }
 
-/** Writes each row's name at the left, if the rows are high enough. Returns where the rest may start. */
+/** Writes each row's name at the left, if the rows are high enough. Returns the width that the names take. */
 export function labelRows({ pen, colour }: Surface, names: string[], rowHeight: number): number {
   if (rowHeight < MIN_LABELLED_HEIGHT) return 0
   pen.fillStyle = colour('muted')

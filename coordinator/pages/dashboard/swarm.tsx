@@ -20,7 +20,7 @@ function draw(surface: Surface, peers: SwarmPicture['peers'], rowHeight: number)
   for (const [row, { cells }] of peers.entries()) {
     const cellWidth = (width - left) / cells.length
     const isWhole = !/[^f]/.test(cells)
-    // With room, each cell is a shape of its own. Without, equal neighbours are one.
+    // With room, each cell is a shape of its own. Without, a run of equal cells is one shape.
     for (const { 0: run, index } of cells.matchAll(gap && cellWidth > 3 ? /./g : /(.)\1*/g)) {
       const share = Number.parseInt(run[0] as string, 16) / 15
       pen.fillStyle = share === 0 ? empty : isWhole ? whole : filling

@@ -10,7 +10,7 @@ import { byName, Canvas, labelRows, Panel, rowHeightFor, type Surface } from './
 const WINDOW_MS = 60_000
 const AXIS_HEIGHT = 22
 const MIN_BOX_WIDTH = 3
-/** Each has a shape as well as a colour. */
+/** Each fate has a mark as well as a colour. */
 const MARKS: Record<Span[5], string> = {
   committed: '■',
   running: '■',
@@ -28,7 +28,7 @@ interface Row {
   lanes: Span[][]
 }
 
-/** Each answer has only what is new. */
+/** The coordinator sends only the attempts that `last` lacks, so the two are merged here. */
 async function extend(last: Timeline | undefined): Promise<Timeline | undefined> {
   const news = await ask<Timeline>(`timeline?after=${last?.next ?? 0}`)
   if (!news || !last) return news
