@@ -15,9 +15,9 @@ export interface BroadcastStats {
   /** The size as sent, after any compression. */
   bytes: number
   blocks: number
-  /** Peers that hold all of it. */
+  /** Peers that hold the whole value. */
   holders: number
-  /** Block bytes that peers received, by source. A peer's are counted when it has the whole value. */
+  /** Block bytes that peers received, by source. A peer's bytes are counted once it has the whole value. */
   bytesFromCoordinator: number
   bytesFromPeers: number
 }
@@ -30,15 +30,15 @@ export interface Broadcast<T> {
    * @throws EmberswarmError after `destroy`.
    */
   readonly value: T
-  /** Drops the peers' copies. The next action that needs it sends it again. With `blocking`, waits for the peers. */
+  /** Drops the peers' copies, until an action needs the value again. With `blocking`, waits for the peers. */
   unpersist(blocking?: boolean): Promise<void>
-  /** Drops every copy for good. An action that is running keeps its own to the end. */
+  /** Drops every copy for good. An action that is running keeps its own copy to the end. */
   destroy(blocking?: boolean): Promise<void>
   stats(): Promise<BroadcastStats>
   toString(): string
 }
 
-/** On one machine, compressing more than this takes longer than sending it. */
+/** On one machine, compressing a larger value takes longer than sending it. */
 const MAX_LOCAL_COMPRESSION_BYTES = 64 * MIB
 
 let internalBroadcasts = 0
@@ -61,7 +61,7 @@ export async function prepareBroadcast(
   return { blob, ref: { id, content: blob.id, inflatedBytes: packed.inflatedBytes } }
 }
 
-/** @internal What is behind a handle. */
+/** @internal The snapshot behind a broadcast's handle. Each stage that captures the handle gets an attachment here. */
 export class BroadcastState {
   private data: EncodedData | undefined
   private decoded: { value: unknown } | undefined
@@ -116,7 +116,7 @@ export class BroadcastState {
     return this.prepared
   }
 
-  /** It outlives `destroy`, for an action that is running and for cached data that may have to be made again. */
+  /** The attachment outlives `destroy`, for a running action and for cached data that may have to be made again. */
   attach(): Attachment {
     const prepared = this.prepare()
     return { lease: this.lease, prepare: () => prepared, isSpent: () => this.isDestroyed }

@@ -25,7 +25,7 @@ export function choiceProblem(option: string, value: unknown, choices: string[])
   return `The option ${option} must be ${choices.map((allowed) => `'${allowed}'`).join(' or ')}.`
 }
 
-/** A check that fails with the sentence that `problemOf` gives, if it gives one. */
+/** A check that fails with the sentence that `problemOf` gives, and passes if there is none. */
 export function ruledBy<Value>(problemOf: (value: Value) => string | undefined): v.RawCheckAction<Value> {
   return v.rawCheck(({ dataset, addIssue }) => {
     const message = dataset.typed ? problemOf(dataset.value) : undefined
@@ -35,7 +35,7 @@ export function ruledBy<Value>(problemOf: (value: Value) => string | undefined):
 
 export const AnyObject = v.looseObject({})
 
-/** Every option may be left out. @throws EmberswarmError that names the first that is unknown or wrong. */
+/** Every option may be left out. @throws EmberswarmError that names the first unknown or wrong option. */
 export function checkOptions(owner: string, options: unknown, schemas: v.ObjectEntries): void {
   const schema = v.partial(v.objectWithRest(schemas, v.undefined()))
   const [issue] = v.safeParse(schema, options, { abortEarly: true }).issues ?? []

@@ -11,7 +11,7 @@ export interface Packed {
 const MIN_BYTES = KIB
 const SAMPLES = 8
 const SAMPLE_BYTES = 8 * KIB
-/** Saving less is not worth the time that every peer spends inflating. */
+/** A smaller saving is not worth the time that every peer spends inflating. */
 const WORTHWHILE_RATIO = 0.9
 const LEVEL = { level: 1 }
 

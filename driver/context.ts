@@ -19,7 +19,7 @@ import { parquetSource } from './files/parquet/source.js'
 import { textSource } from './files/text.js'
 import { reportAccumulator } from './jobs/live-accumulators.js'
 
-/** A driver's handle on a cluster. `createContext` makes one. */
+/** A driver's handle on a cluster, from `createContext`. It makes datasets, broadcasts and accumulators. */
 export class Context {
   private readonly core: DriverCore
   private readonly stopCluster: () => Promise<void>
@@ -33,7 +33,7 @@ export class Context {
     driverOnly.set(this, 'the context')
   }
 
-  /** Opens the dashboard, of an embedded cluster too. It holds the driver token. */
+  /** Opens the dashboard, of an embedded cluster too. The link holds the driver token. */
   get dashboardLink(): string {
     return this.core.dashboardLink
   }
@@ -55,12 +55,15 @@ export class Context {
     return this.dataset(rangeSource(start, end, step, partitions))
   }
 
-  /** The lines of a file, of a folder's files, or of those that match a glob. Each action streams them anew. */
+  /** The lines of a file, of a folder's files, or of the files that match a glob. Each action streams them anew. */
   textFile(path: string | URL, options: TextFileOptions = {}): Dataset<string> {
     return this.dataset(textSource(this.core, path, options))
   }
 
-  /** Rows as objects, keyed by the header. Columns of numbers become numbers, and empty fields `null`. `Row` is not checked. */
+  /**
+   * Rows as objects, keyed by the header. Columns of numbers become numbers, and empty fields `null`.
+   * `Row` is not checked.
+   */
   csvFile<Row = CsvRow>(path: string | URL, options: CsvFileOptions = {}): Dataset<Row> {
     return this.dataset(csvSource(this.core, path, options))
   }
@@ -76,7 +79,7 @@ export class Context {
   }
 
   /**
-   * Takes a snapshot of a value, for tasks to read. No peer gets it until an action needs it.
+   * Takes a snapshot of a value, for tasks to read. No peer gets the value until an action needs it.
    * @throws EmberswarmError if the value cannot travel or is too large.
    */
   broadcast<T>(value: T): Broadcast<T> {
@@ -111,7 +114,7 @@ export class Context {
 
   /**
    * Lets tasks add to a custom accumulator, and returns it.
-   * @throws EmberswarmError if it is registered already.
+   * @throws EmberswarmError if the accumulator is registered already.
    */
   register<A extends Accumulator<never, unknown>>(accumulator: A, name?: string): A {
     registerAccumulator(accumulator, this.accumulators, name)
@@ -120,7 +123,7 @@ export class Context {
     return accumulator
   }
 
-  /** Resolves once that many peers have joined. Actions need no such wait: they start on the peers that there are. */
+  /** Resolves once `count` peers have joined. Actions need no such wait: they start on the peers that there are. */
   async waitForPeers(count: number, { signal }: ActionOptions = {}): Promise<void> {
     await this.core.waitForPeers(checkInteger('The number of peers', count, 0, Number.MAX_SAFE_INTEGER), signal)
   }

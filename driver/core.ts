@@ -11,17 +11,17 @@ import type { Terminal } from './terminal.js'
 import { Connection } from './wire/connection.js'
 
 interface Wait {
-  /** Looked at whenever the cluster changes. */
+  /** Called whenever the cluster changes. */
   check(): void
   reject(error: unknown): void
 }
 
-/** All that the core takes from its process, so that a simulator can stand in for it. */
+/** All that the core takes from its process, so that a simulator can stand in for the process. */
 export interface Platform {
   environment: Environment
   connect: Connect
   terminal: Terminal
-  /** Random. The coordinator knows a driver that comes back by it. */
+  /** Random. By this secret the coordinator knows a driver that comes back. */
   secret: string
 }
 
@@ -30,7 +30,7 @@ interface RunningJob {
   fail(error: unknown, state?: 'failed' | 'cancelled'): void
 }
 
-/** What a context's datasets and broadcasts share: the connection, the settings and the terminal. */
+/** What a context's datasets, broadcasts and jobs all work through: the connection, the settings and the terminal. */
 export class DriverCore {
   readonly connection: Connection
   readonly terminal: Terminal
@@ -88,7 +88,7 @@ export class DriverCore {
     return dashboardLinkOf(this.connection.publicUrl ?? this.address.base, this.token)
   }
 
-  /** For jobs and stages. Ids rise in the order of their making. */
+  /** An id for a job or a stage. A later job or stage has a higher id. */
   nextId(): number {
     return ++this.lastId
   }
@@ -104,7 +104,7 @@ export class DriverCore {
       throw new EmberswarmError('stopped', 'This context has been stopped. Create another with createContext().')
   }
 
-  /** Keeps the process alive while `work` lasts, and says so if the cluster has fewer than `peers` for it. */
+  /** Keeps the process alive while `work` lasts, and tells the user if the cluster has fewer than `peers` peers. */
   async during<T>(peers: number, work: () => Promise<T>): Promise<T> {
     this.checkRunning()
     const keepAlive = setInterval(() => {}, MAX_TIMER_MS)
@@ -129,7 +129,7 @@ export class DriverCore {
     })
   }
 
-  /** Resolves once the peers have acted on all that was sent so far. A stopped context has none. */
+  /** Resolves once the peers have acted on every message sent so far, and at once if the context is stopped. */
   async syncPeers(): Promise<void> {
     if (this.stopped) return
     await this.wait<void>(0, undefined, (resolve) => void this.connection.ask({ type: 'sync' }, () => resolve()))
@@ -146,7 +146,7 @@ export class DriverCore {
     this.connection.close(error)
   }
 
-  /** `start` may return a check. */
+  /** `start` may return a check, which is called at once and whenever the cluster changes. */
   private wait<T>(
     peers: number,
     signal: AbortSignal | undefined,

@@ -32,7 +32,10 @@ export interface ContextOptions {
   taskTimeoutMs?: number
   /** Whether idle slots race tasks that are late. Default: true. */
   speculation?: boolean
-  /** How many peers must agree on each task, or `'adaptive'` to check new peers always and proven ones by sample. Default: 1. */
+  /**
+   * How many peers must agree on each task, or `'adaptive'` to check new peers always and proven peers by sample.
+   * Default: 1.
+   */
   verify?: number | 'adaptive'
   /** In bytes: the most that one task may return, and that one action may collect. Default: 1 GiB. */
   maxResultSize?: number
@@ -40,12 +43,12 @@ export interface ContextOptions {
   maxContributionSize?: number
   /** How long actions wait for a lost coordinator to come back. Default: 5 minutes. */
   reconnectTimeoutMs?: number
-  /** Whether to draw a progress bar on standard error. Default: if that is a terminal. */
+  /** Whether to draw a progress bar on standard error. Default: true if standard error is a terminal. */
   progress?: boolean
   broadcast?: {
     /** In bytes. Default: from 16 KiB to 256 KiB, by the size of the value. */
     blockSize?: number
-    /** Default: where a sample shows that it pays. */
+    /** Default: where a sample shows that compressing pays. */
     compress?: boolean
   }
 }

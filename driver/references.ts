@@ -5,7 +5,7 @@ import { Kind, type Row } from '../task/values/format.js'
 import { builtInPathOf } from './closures/built-ins.js'
 import { admitClass, checkObject } from './closures/guards.js'
 
-/** A value's bytes, and the references that they name. Those travel in the plan of each stage that uses it. */
+/** A value's bytes, and the references that they name. The references travel in each plan that uses the value. */
 export interface EncodedData {
   bytes: Uint8Array
   needs: object[]
@@ -16,7 +16,7 @@ export type Decode = (bytes: Uint8Array, maxMemoryBytes?: number) => unknown
 const ids = new WeakMap<object, number>()
 let lastId = 0
 
-/** Besides functions, built-ins and registered accumulators, what travels by reference. */
+/** Broadcast handles travel by reference, as do functions, built-ins and registered accumulators. */
 export const broadcastHandles = new WeakSet<object>()
 
 export function referenceIdOf(reference: object): number {

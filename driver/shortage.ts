@@ -11,7 +11,7 @@ interface Cluster {
   joinLink(): string
 }
 
-/** Tells the user when unfinished work waits for peers or for the coordinator, and when it goes on. */
+/** Tells the user when unfinished work waits for peers or for the coordinator, and when the work goes on. */
 export class ShortageNotices {
   /** How many peers each unfinished action or `waitForPeers` needs. */
   private readonly demands = new Set<{ peers: number }>()

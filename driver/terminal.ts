@@ -14,7 +14,7 @@ const QUIET_MS = 300
 const BAR_WIDTH = 24
 const CLEAR_LINE = '\r\x1b[K'
 
-/** All that a driver writes for people. It goes to standard error, so standard output is the job's. */
+/** Writes the driver's notices and progress bar. All go to standard error, so standard output is the program's. */
 export class Terminal {
   private readonly jobs = new Map<() => Progress, number>()
   private readonly warnings = new Set<string>()

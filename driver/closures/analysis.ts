@@ -9,11 +9,11 @@ import { syntaxOf } from './syntax.js'
 /** How a function uses a name that it does not declare. */
 export interface Use {
   assigned: boolean
-  /** It assigns to a member, or calls a method that would change an array, map or set. */
+  /** The function assigns to a property of the value, or calls a method that would change an array, map or set. */
   changed: boolean
-  /** It appears only after `typeof`, where a missing name is no error. */
+  /** The name appears only after `typeof`, where a missing name is no error. */
   onlyProbed: boolean
-  /** The members that it reads by name. Absent if it uses the value in any other way. */
+  /** The properties that the function reads by name. Absent if the function uses the value in any other way. */
   members: Set<string> | undefined
   assignedMembers: Set<string>
 }
@@ -23,7 +23,7 @@ export interface Analysis {
   isMethod: boolean
   isClass: boolean
   isGenerator: boolean
-  /** It is an arrow function that uses the `this` around it. */
+  /** Whether this is an arrow function that uses the `this` of the code around it. */
   usesOuterThis: boolean
   hasPrivateMembers: boolean
   freeNames: Map<string, Use>

@@ -1,6 +1,6 @@
 import { PACKAGE_EXPORTS, PACKAGE_ROOT, resolveBuiltIn, TASK_GLOBALS } from '../../task/globals.js'
 
-/** Node's own versions have more to them than those of a task. */
+/** Globals whose properties are not recorded, because Node's versions have more of them than a task's. */
 const WITHOUT_MEMBERS = /^(globalThis|performance|set|clear|queue|Text)/
 const paths = new Map<unknown, string[]>()
 
@@ -15,7 +15,7 @@ function record(value: unknown, path: string[]): void {
 function recordMembers(owner: unknown, path: string[]): void {
   if (!isObject(owner)) return
   for (const [key, { value }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
-    // The codec has its own way with prototypes.
+    // The codec handles prototypes itself, so only their methods are recorded.
     if (key === 'prototype') recordMembers(value, [...path, key])
     else if (typeof value === 'function') record(value, [...path, key])
   }

@@ -27,9 +27,9 @@ export interface CapturedPlan {
   bytes: Uint8Array
   sink: Sink
   maxContributionBytes: number
-  /** For its tasks' results. It holds every reference, which also keeps its broadcasts from being collected. */
+  /** Decodes the tasks' results. Holds every reference, and so keeps the plan's broadcasts from being collected. */
   decode: Decode
-  /** The references that its tasks' outputs may name. */
+  /** The references that the tasks' outputs may name. */
   storable: object[]
   attachments: Attachment[]
   /** By reference id. */

@@ -8,7 +8,7 @@ import { internalsOf, scriptUrlOf } from './inspector.js'
 /** One function in the program's text. Each time that text is evaluated gives another function object. */
 export interface Code extends Analysis {
   id: number
-  /** As `toString` gives it. */
+  /** The function's text, as `toString` gives it. */
   original: string
   location: Debugger.Location | undefined
 }
@@ -39,7 +39,7 @@ export function textOf(fn: AnyFunction): string {
   return Function.prototype.toString.call(fn)
 }
 
-/** Such as `node:fs`, if the function is one of Node's own. */
+/** The module, such as `node:fs`, if the function is one of Node's own. */
 export function nodeModuleOf(fn: AnyFunction): string | undefined {
   const location = locationOf(fn)
   const url = location ? scriptUrlOf(location.scriptId) : ''

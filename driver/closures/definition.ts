@@ -17,21 +17,21 @@ const BOUND_TEXT = '(...rest) => target.call(receiver, ...leadingArguments, ...r
 const INTRINSIC_KEYS = new Set<PropertyKey>(['length', 'prototype', 'arguments', 'caller'])
 const NO_STEP = { text: '' }
 
-/** Describes the functions of one plan, each with the variables that it names. */
+/** Describes the functions of one plan for `capturePlan`, each with the variables that it names. */
 export class FunctionWriter {
   private readonly bindings: Binding[] = []
-  /** One empty object for each module, which the slot fills with the members that are used. */
+  /** One empty object for each module, which the slot fills with the exports that are used. */
   private readonly standIns = new Map<object, object>()
 
   private readonly fieldOwners = new Map<unknown, object>()
 
-  /** A function that `isForEffect` and changes a captured collection surely means the driver to see that. */
+  /** A function that `isForEffect` and changes a captured collection surely means the driver to see the change. */
   constructor(
     private readonly assigned: (name: string, code: Code) => void,
     private readonly isForEffect: (fn: AnyFunction) => boolean,
   ) {}
 
-  /** Nothing tells an arrow function's `this`. But one that a class wrote into its instance has that instance. */
+  /** An arrow function's `this` cannot be read, but is known where a class wrote the arrow into its instance. */
   noteFields(instance: object): void {
     const prototype: object | null = Object.getPrototypeOf(instance)
     if (prototype === null || classNameOf(prototype) !== undefined || ArrayBuffer.isView(instance)) return
@@ -145,7 +145,7 @@ function codeOf(fn: AnyFunction, { bound, location }: Internals): Code {
   return codeFor(textOf(fn), location)
 }
 
-/** A name that is nowhere on the driver either is left to fail as it would there. */
+/** A name that the driver lacks too is left to fail in the task, as it would on the driver. */
 function checkGlobal(name: string, use: Use): undefined {
   if (TASK_GLOBALS.has(name) || use.onlyProbed || !(name in globalThis)) return undefined
   if (name === 'process') {
@@ -161,7 +161,7 @@ function checkGlobal(name: string, use: Use): undefined {
   throw new Refusal(`uses the global ${name}, which tasks do not have`, wayOut)
 }
 
-/** The properties of a function or its prototype that its text does not create. */
+/** The properties of a function or its prototype that the function's text does not create. */
 function addedProperties(
   owner: object,
   code: Code,

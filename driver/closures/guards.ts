@@ -33,7 +33,7 @@ function hasAddedProperties(array: NodeJS.TypedArray): boolean {
   return inspect(array, { maxArrayLength: 0, depth: 0, customInspect: false }).includes(':')
 }
 
-/** For each class that has instances in a value. */
+/** Refuses a class whose instances cannot travel. Called for each class that has instances in a value. */
 export function admitClass(owner: AnyFunction): void {
   if (TASK_GLOBALS.has(owner.name) && Reflect.get(globalThis, owner.name) === owner) throw refuseClass(owner.name)
   const nodeModule = nodeModuleOf(owner)

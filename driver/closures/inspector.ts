@@ -5,14 +5,14 @@ import type { AnyFunction } from '../../task/values/known-classes.js'
 export interface LexicalScope {
   /** Such as `Module`, `Block` or `Closure (makeCounter)`. */
   description: string
-  /** A copy of its variables. */
+  /** A copy of the scope's variables. */
   object: Record<string, unknown>
 }
 
 export interface Internals {
   /** Absent for a native function. */
   location?: Debugger.Location
-  /** Innermost first, without the global one. */
+  /** Innermost first, without the global scope. */
   scopes: LexicalScope[]
   bound?: { target: unknown; receiver: unknown; leadingArguments: unknown }
 }
@@ -30,7 +30,7 @@ const MAILBOX = `globalThis[Symbol.for('${MAILBOX_KEY}')]`
 let inspector: Session | undefined
 const scriptUrls = new Map<string, string>()
 
-/** An inspector in its own process answers before `post` returns. */
+/** An inspector session within the same process answers before `post` returns. */
 function post<Result>(method: string, parameters: object = {}): Result {
   if (!inspector) {
     inspector = new Session()
@@ -100,7 +100,7 @@ export function scriptOf(scriptId: string): Script {
   }))
 }
 
-/** Enabling the debugger lists every script. It is on only for that moment, as it slows the program. */
+/** Enabling the debugger lists every script. The debugger slows the program, so it is on only during `use`. */
 function withDebugger<T>(use: (sourceMapUrls: Map<string, string | undefined>) => T): T {
   const sourceMapUrls = new Map<string, string | undefined>()
   inspector?.on('Debugger.scriptParsed', ({ params }) => {

@@ -20,12 +20,12 @@ export function isPrunableModule(value: unknown, members: ReadonlySet<string>): 
     .map((member): unknown => Object.getOwnPropertyDescriptor(value, member)?.value)
     .filter((member): member is AnyFunction => typeof member === 'function')
   if (functions.some(nodeModuleOf)) return true
-  // A method may reach other members through `this`.
+  // A method may reach the object's other properties through `this`.
   if (functions.some((fn) => /\bthis\b/.test(textOf(fn)))) return false
   return isLoadedModule(value)
 }
 
-/** A real one, or what a compiler has made of one. */
+/** True of a real ES module, and of what a compiler has made of one. */
 export function isEsModule(value: object): boolean {
   return types.isModuleNamespaceObject(value) || Object.hasOwn(value, '__esModule')
 }

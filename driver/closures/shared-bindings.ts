@@ -8,13 +8,13 @@ export interface Binding {
   variable: CapturedVariable
   code: Code
   scope: LexicalScope
-  /** How many scopes lie outside its own. */
+  /** How many scopes lie outside `scope`. */
   depth: number
 }
 
 /**
- * Where one function assigns to a variable that others use, they must share it in the task too.
- * The inspector gives copies of scopes, so two scopes count as one if they are in one place and hold the same.
+ * Where one function assigns to a variable that other functions use, all must share that binding in the task too.
+ * The inspector gives copies of scopes, so two scopes count as one if their place and their values are the same.
  */
 export function linkSharedBindings(bindings: Binding[]): void {
   const places = new Map<string, Binding[]>()
@@ -57,7 +57,7 @@ function sharesOneScope(group: Binding[]): boolean {
   if (/^(Module|Script)/.test(scope.description) || (depth === 0 && scope.description === 'Closure')) return true
   const distinctCodes = new Set(group.map(({ code }) => code)).size
   if (distinctCodes === group.length) return true
-  // One text evaluated several times: each came from its own call of the function around it.
+  // One text evaluated several times: each function came from its own call of the enclosing function.
   if (distinctCodes === 1) return false
   throw new Refusal(
     `holds several sets of functions that assign to a variable \`${variable.name}\`, and which of them share one cannot be told`,

@@ -11,7 +11,7 @@ import { scriptOf } from './inspector.js'
 interface MappedScript {
   url: string
   source: string
-  /** With the URL that its sources are relative to. */
+  /** The source map, with the URL that its sources are relative to. */
   map: { entries: SourceMap; base: string } | undefined
 }
 
@@ -38,7 +38,7 @@ function loadScript(scriptId: string): MappedScript {
       : readFileSync(new URL(base))
     script.map = { entries: new SourceMap(JSON.parse(json.toString())), base }
   } catch {
-    // Without its map, the place in the compiled file still helps.
+    // Without a source map, the place in the compiled file still helps.
   }
   return script
 }
@@ -51,7 +51,7 @@ function startOf({ original, location }: Code, source: string): { line: number; 
   return { line: before.split('\n').length - 1, column: before.length - before.lastIndexOf('\n') - 1 }
 }
 
-/** `file:line:column` of a place in a function's text, both counted from 0. */
+/** `file:line:column` of a place in a function's text. `lineOffset` and `columnInLine` count from 0. */
 export function positionIn(code: Code, lineOffset = 0, columnInLine = 0): string | undefined {
   if (!code.location) return undefined
   const { scriptId } = code.location

@@ -16,7 +16,7 @@ function parseAs(text: string, isMethod: boolean): Syntax {
     ecmaVersion: 'latest',
     sourceType: 'module',
     ranges: true,
-    // These parse, so that each can be refused by name.
+    // Lets `super` and #private names parse outside a class, so that the analysis can refuse each by name.
     allowSuperOutsideMethod: true,
     checkPrivateFields: !isMethod,
   })
@@ -58,7 +58,7 @@ export function syntaxOf(original: string): Syntax {
   return text === original ? syntax : parseFunction(text)
 }
 
-/** What a class's definition did has been done: its parent, its static state and methods with computed names travel as values. */
+/** A class's setup must not run again: its parent, static state and methods with computed names travel as values. */
 function blankClassSetup(definition: ClassExpression, blank: (node: AnyNode, replacement: string) => void): void {
   if (definition.superClass) blank(definition.superClass, PARENT_CLASS_NAME)
   for (const member of definition.body.body) {

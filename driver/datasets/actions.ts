@@ -30,7 +30,7 @@ import {
 import type { Lineage } from './lineage.js'
 
 /**
- * The members of a dataset that run it. Each rejects with an `EmberswarmError` if something cannot travel
+ * The methods that run a dataset as a job. Each rejects with an `EmberswarmError` if something cannot travel
  * or a task keeps failing, and then leaves every accumulator as it was.
  */
 export abstract class Actions<out T> {
@@ -96,7 +96,10 @@ export abstract class Actions<out T> {
     return this.run('fold', aggregating(zero, callback('fold', fn), fn as Callback), options)
   }
 
-  /** Tasks `add` items to a copy of `zero`, and the driver `merge`s their totals. Both may change their first argument. */
+  /**
+   * Tasks `add` items to a copy of `zero`, and the driver `merge`s their totals.
+   * Both functions may change their first argument.
+   */
   async aggregate<U>(
     zero: U,
     add: (total: U, item: T) => Total<U>,
@@ -172,7 +175,10 @@ export abstract class Actions<out T> {
     return iterate(this.lineage, signalOf('toLocalIterator', options)) as AsyncIterableIterator<T>
   }
 
-  /** Saves one line for each item, objects as JSON. Like every save, it makes a folder of part files, whole or not at all. */
+  /**
+   * Saves one line for each item, objects as JSON.
+   * Every save makes a folder of part files, whole or not at all.
+   */
   saveAsTextFile(path: string | URL, options?: SaveOptions): Promise<void> {
     return save(this.lineage, 'saveAsTextFile', path, options)
   }

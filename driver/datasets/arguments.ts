@@ -4,11 +4,11 @@ import type { Callback } from '../../task/plan.js'
 
 export type MaybePromise<T> = T | PromiseLike<T>
 
-/** A `T`. The second member only tells the compiler that an array literal is meant as a tuple. */
+/** A `T`. The `T & []` only tells the compiler that an array literal is meant as a tuple. */
 export type Total<T> = MaybePromise<T | (T & [])>
 
 export interface ActionOptions {
-  /** Aborting it stops the tasks, and the action rejects with the signal's reason. */
+  /** Aborting the signal stops the tasks, and the action rejects with the signal's reason. */
   signal?: AbortSignal
 }
 
@@ -24,7 +24,7 @@ export function callback(method: string, fn: unknown): Callback {
   throw new EmberswarmError('bad-argument', `${method}() takes a function, not ${kindOf(fn)}.`)
 }
 
-/** @internal A comparator would get one argument, and give NaN for every item. */
+/** @internal Refuses a comparator, which would get one argument and give NaN for every item. */
 export function keyFunction(method: string, fn: unknown): Callback {
   const key = callback(method, fn)
   if (key.length < 2) return key

@@ -25,7 +25,10 @@ const MAX_SAMPLE_FRACTION = 1000
  * Where a method takes `partitions`, the default is as many as its input has, up to 200.
  */
 export class Dataset<out T> extends Actions<T> {
-  /** Where `fn` returns `[key, value]`, the result is a dataset of pairs. A value `[a, b]` is a tuple too, and `[a]` a list. */
+  /**
+   * Where `fn` returns `[key, value]`, the result is a dataset of pairs.
+   * A value `[a, b]` is typed as a tuple too, and `[a]` as a list.
+   */
   map<K extends Part, V>(fn: (item: T) => MaybePromise<[K, [V]]>): Dataset<[K, V[]]>
   map<K extends Part, A, B>(fn: (item: T) => MaybePromise<[K, [A, B]]>): Dataset<[K, [A, B]]>
   map<K extends Part, V>(fn: (item: T) => MaybePromise<[K, V]>): Dataset<[K, V]>
@@ -96,7 +99,7 @@ export class Dataset<out T> extends Actions<T> {
     return this.from(unionSource([this.lineage, this.lineageOf('union', other)]))
   }
 
-  /** About `fraction` of the items. One seed always picks the same ones, and without one the dataset gets its own. */
+  /** About `fraction` of the items. A seed always picks the same items. By default the dataset gets a random seed. */
   sample(withReplacement: boolean, fraction: number, seed?: number): Dataset<T>
   sample(fraction: number, seed?: number): Dataset<T>
   sample(first: boolean | number, second?: number, third?: number): Dataset<T> {
@@ -118,12 +121,12 @@ export class Dataset<out T> extends Actions<T> {
     return new Dataset(this.lineage.followedBy({ kind: 'sample', withReplacement, fraction, seed }))
   }
 
-  /** Pairs each item with its position, from 0. It takes a pass of its own to count the partitions. */
+  /** Pairs each item with its position, from 0. Counting the items of each partition takes an extra pass. */
   zipWithIndex(): Dataset<[T, number]> {
     return new Dataset(this.lineage.extendedBy(zipWithIndex(this.lineage)))
   }
 
-  /** Joins neighbouring partitions until there are at most so many. The order stays. */
+  /** Joins neighbouring partitions until there are at most `partitions`. The order stays. */
   coalesce(partitions: number): Dataset<T> {
     return this.from(coalesced(this.lineage, checkPartitions(partitions)))
   }
@@ -165,7 +168,10 @@ export class Dataset<out T> extends Actions<T> {
     )
   }
 
-  /** Each key starts from its own copy of `zero` in each partition. `add` and `merge` may change their first argument. */
+  /**
+   * Each key starts from its own copy of `zero` in each partition.
+   * `add` and `merge` may change their first argument.
+   */
   aggregateByKey<K, V, U>(
     this: Dataset<Pair<K, V>>,
     zero: U,
@@ -183,7 +189,7 @@ export class Dataset<out T> extends Actions<T> {
     )
   }
 
-  /** The values of each key, in order. All of one key must fit in one slot's memory. */
+  /** The values of each key, in order. All values of one key must fit in one slot's memory. */
   groupByKey<K, V>(this: Dataset<Pair<K, V>>, partitions?: number): Dataset<[K, V[]]> {
     return this.shuffle('groupByKey', partitions, scatter, { kind: 'grouped' })
   }
@@ -234,7 +240,7 @@ export class Dataset<out T> extends Actions<T> {
     )
   }
 
-  /** Keeps each partition on the peer that first computes it. One that is lost is computed again. */
+  /** Keeps each partition on the peer that first computes it. A lost partition is computed again. */
   cache(): this {
     this.lineage.isCached = true
     return this

@@ -10,11 +10,11 @@ import { decoderFor, encodeData } from '../references.js'
 import type { ActionOptions } from './arguments.js'
 import type { Lineage } from './lineage.js'
 
-/** The two halves of an action: what each task makes of its partition, and what the driver makes of those. */
+/** An action's two halves: what each task makes of its partition, and what the driver makes of the tasks' results. */
 export interface Fold<Result> {
   sink: ResultSink
   readAhead?: ReadAhead
-  /** It keeps all that tasks return, so the limit on results holds for their sum. */
+  /** The fold keeps all that tasks return, so the limit on results holds for their sum. */
   keepsAll?: boolean
   /** Gets each task's result, in partition order. */
   absorb(value: unknown): unknown
@@ -52,7 +52,7 @@ export function runFold<Result>(
   })
 }
 
-/** Leaving the loop early is a success: the partitions that it had begun to read count. */
+/** Leaving the loop early is a success: the partitions that the loop had begun to read count towards accumulators. */
 export async function* iterate(
   lineage: Lineage,
   signal: AbortSignal | undefined,

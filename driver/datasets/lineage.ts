@@ -7,11 +7,11 @@ import type { KeptStage } from '../jobs/kept-stage.js'
 import type { Stage } from '../jobs/stage.js'
 import { type Branch, StageBuilder } from './stage-builder.js'
 
-/** Begins a branch. It is called for each stage that computes the dataset. */
+/** Begins a branch. Called once for each stage that computes the dataset. */
 export type DatasetSource = (builder: StageBuilder) => Branch
 export type Extension = (branch: Branch, builder: StageBuilder) => void
 
-/** How a dataset is computed. */
+/** How a dataset is computed. An action has the lineage walked into a `StageBuilder`, and gets a stage to run. */
 export class Lineage {
   isCached = false
   private cache: KeptStage | undefined
@@ -59,7 +59,7 @@ export class Lineage {
     this.cache = undefined
   }
 
-  /** A loop, since a program may chain more steps than the stack is deep. */
+  /** Loops instead of recursing, since a program may chain more steps than the stack is deep. */
   private compute(builder: StageBuilder): Branch {
     const extensions: Extension[] = []
     let { recipe } = this

@@ -18,9 +18,9 @@ export interface Shuffle {
   gather: Gather
 }
 
-/** Each task reads a piece of every earlier one, so more partitions cost more than they gain. */
+/** Each reading task takes a piece of every output, so more partitions cost more than they gain. */
 const MAX_DEFAULT_PARTITIONS = 200
-/** With more pieces, partitions are more even, and read less that is not theirs. */
+/** With more pieces, partitions are more even, and each reads fewer items that belong to its neighbours. */
 const SORT_PIECES_PER_PARTITION = 4
 
 export function shuffled({ method, parents, partitions: wanted, sinkFor, gather }: Shuffle): DatasetSource {
@@ -100,7 +100,10 @@ function rangeFeed(stage: KeptStage, partitions: number, ascending: boolean): Fe
   })
 }
 
-/** The first key of each partition but the first, such that all hold about as many items. None if there are no items. */
+/**
+ * The first key of each partition but the first, chosen so that partitions hold about equally many items.
+ * Empty if there are no items.
+ */
 function boundsOf(
   writers: KeptPartition[],
   partitions: number,

@@ -17,7 +17,7 @@ import { Lease } from '../wire/lease.js'
 import type { DatasetSource, Extension, Lineage } from './lineage.js'
 import { StageBuilder } from './stage-builder.js'
 
-/** As in an output, so that a table of no partitions is still a blob. */
+/** The same header as an output's, so that a table of no partitions is still a blob. */
 const TABLE_HEADER = joinPieces([], OUTPUT_HEADER_BYTES).bytes
 
 export function zipWithIndex(parent: Lineage): Extension {
@@ -44,7 +44,7 @@ async function startsOf(counting: Stage, job: Job): Promise<number[]> {
   return starts
 }
 
-/** The parent's partitions are stored for the length of the job, and each new one reads a run of them. */
+/** The parent's partitions are stored for the length of the job, and each new partition reads a run of them. */
 export function coalesced(parent: Lineage, most: number): DatasetSource {
   return (builder) => {
     const stored = parent.toKeptStage(builder.job, 'coalesce', { kind: 'store' })

@@ -10,7 +10,7 @@ import { fixedFeed } from '../jobs/feed.js'
 import { encodeData } from '../references.js'
 import type { DatasetSource } from './lineage.js'
 
-/** It does not depend on the cluster, so neither does a floating-point sum. */
+/** Fixed, so that a floating-point sum does not depend on the size of the cluster. */
 export const DEFAULT_PARTITIONS = 64
 
 export const Partitions = wholeNumber('The number of partitions', 1, MAX_PARTITIONS)

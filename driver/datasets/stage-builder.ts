@@ -19,9 +19,9 @@ export interface Branch {
 const LARGE_CAPTURE_BYTES = MIB
 const OUTPUT_SINKS = new Set<Sink['kind']>(['store', 'deal', 'dedupe', 'scatter', 'combine', 'sort'])
 
-/** Gathers what a stage needs while its lineage is walked. */
+/** Gathers what a stage needs while a `Lineage` is walked, and makes the `Stage` that a `StageRunner` runs. */
 export class StageBuilder {
-  /** The references that its input may name. */
+  /** The references that the stage's input may name. */
   readonly needs = new Set<object>()
   /** What messages call each function that the user passed. */
   readonly labels = new Map<object, string>()

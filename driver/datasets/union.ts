@@ -3,7 +3,7 @@ import type { Job } from '../jobs/job.js'
 import type { DatasetSource, Lineage } from './lineage.js'
 import type { Branch } from './stage-builder.js'
 
-/** The partitions of each part in turn. How many a part has is learnt by reading past its end. */
+/** The partitions of each part in turn. A part's number of partitions is learnt by reading past its end. */
 class UnionFeed implements Feed {
   readonly expected: number
   private readonly counts: number[] = []

@@ -38,11 +38,11 @@ export async function* dropFirst(chunks: Chunks, bytes: number): Chunks {
   }
 }
 
-/** A file's bytes, unzipped if they are gzip, whatever its name. What was appended since it was found is left out. */
+/** A file's bytes, unzipped if they are gzip, whatever the name. Bytes appended since `findFiles` are left out. */
 export async function* readBytes({ path, storedBytes }: FoundFile): Chunks {
   const end = storedBytes > 0 ? storedBytes - 1 : undefined
   const { head, whole } = await peek(createReadStream(path, { highWaterMark: CHUNK_BYTES, end }))
-  // An error in either stream reaches the reader through the last.
+  // An error in either stream reaches the reader through the gunzip stream.
   yield* isGzip(head)
     ? pipeline(Readable.from(whole, { objectMode: false }), createGunzip({ chunkSize: CHUNK_BYTES }), () => {})
     : whole

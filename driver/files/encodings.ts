@@ -44,7 +44,10 @@ function guessEncoding(head: Buffer): string {
   return even > head.length / 5 && odd < even / 8 ? 'utf-16be' : 'utf-8'
 }
 
-/** Text as UTF-8 without a byte-order mark. What seems UTF-8 already is passed on unchecked, and `isGuess` if nothing says so. */
+/**
+ * Text as UTF-8 without a byte-order mark. Text that seems to be UTF-8 already is passed on unchecked,
+ * with `isGuess` set if neither a mark nor the `encoding` option says so.
+ */
 export async function toUtf8(
   chunks: Chunks,
   { encoding: label, invalidBytes }: TextFileOptions,
@@ -75,7 +78,7 @@ export async function toUtf8(
 
 /**
  * Passes on groups of whole characters, and fails at the first line that is not UTF-8.
- * With `fellBack`, text whose first special characters are those of Windows-1252 is read as that.
+ * With `fellBack`, text whose first special characters fit Windows-1252 is read as Windows-1252.
  */
 export async function* settleUtf8(groups: Chunks, fellBack: (() => void) | undefined): Chunks {
   let encoding: 'utf-8' | 'windows-1252' | undefined = fellBack ? undefined : 'utf-8'
@@ -93,7 +96,7 @@ export async function* settleUtf8(groups: Chunks, fellBack: (() => void) | undef
         throw new Error(`line ${firstBadLine} is not valid UTF-8. ${INVALID_TEXT_ADVICE}`)
       encoding = 'windows-1252'
       fellBack?.()
-      // Unless it streams, Node 20 decodes this as Latin-1, which has no euro sign.
+      // Without `stream`, Node 20 decodes Windows-1252 as Latin-1, which has no euro sign.
       yield Buffer.from(new TextDecoder(encoding).decode(group, { stream: true }))
     }
     line += countLineEnds(group)

@@ -11,9 +11,9 @@ export interface Cut {
 /** Pipes that some feed has begun to read. */
 const drainedPipes = new Set<string>()
 
-/** Streams files as partitions. It holds none of them: to give one again, it reads that file again. */
+/** Streams files to a `StageRunner` as partitions, and holds none: a partition needed again is read again. */
 export class FileFeed implements Feed {
-  /** The first partition of each file that has been reached, and after the last file their number. */
+  /** The first partition of each file that has been reached, and after the last file the number of partitions. */
   private readonly starts = [0]
   private readonly checksums: number[] = []
 
@@ -23,7 +23,7 @@ export class FileFeed implements Feed {
     private readonly cut: (file: FoundFile) => AsyncIterable<Cut>,
   ) {}
 
-  /** For a partition that has been read. */
+  /** The file that a partition came from. The partition must have been read. */
   fileOf(partition: number): FoundFile {
     return this.files[this.fileIndexOf(partition)] as FoundFile
   }

@@ -7,7 +7,7 @@ import { printableLine } from '../../base/text.js'
 
 export interface FoundFile {
   path: string
-  /** For messages. Peers see it, so it says little of the driver's machine. */
+  /** For messages. Peers see this name, so it says little of the driver's machine. */
   name: string
   /** Changes when the file does. */
   version: string
@@ -17,7 +17,7 @@ export interface FoundFile {
   bytes: number
 }
 
-/** A folder that was saved whole holds it, as in Spark. */
+/** A folder that was saved whole holds a file of this name, as in Spark. */
 export const SUCCESS_MARKER = '_SUCCESS'
 
 const PLAIN_REASONS: Record<string, string> = {

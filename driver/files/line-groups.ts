@@ -5,7 +5,7 @@ const LF = 0x0a
 const CR = 0x0d
 const MAX_LINE_BYTES = 256 * MIB
 
-/** The offset after the first line end at or past `from`, or -1. A last CR may be half of a CRLF, so it is none yet. */
+/** The offset after the first line end at or past `from`, or -1. A last CR is skipped: it may be half of a CRLF. */
 function endOfLine(bytes: Buffer, from: number): number {
   for (let at = from; at < bytes.length; at++) {
     if (bytes[at] === LF || (bytes[at] === CR && at + 1 < bytes.length && bytes[at + 1] !== LF)) return at + 1
@@ -22,8 +22,8 @@ function endOfAscii(bytes: Buffer, from: number): number {
 }
 
 /**
- * Cuts text into groups of whole lines, each at the first line end that gives it `targetBytes`.
- * So the groups depend on the text alone, and not on how it arrived. With `cutsLines`, they are only whole characters.
+ * Cuts text into groups of whole lines. A group ends at the first line end that gives it `targetBytes`, so the groups
+ * depend on the text alone, and not on how it arrived. With `cutsLines`, a group is only whole characters.
  */
 export async function* groupLines(chunks: Chunks, targetBytes: number, cutsLines = false): Chunks {
   let held: Buffer[] = []

@@ -6,7 +6,10 @@ export interface FileOptions {
 }
 
 export interface TextFileOptions extends FileOptions {
-  /** Such as `'shift_jis'`. Default: UTF-8, or UTF-16 or Windows-1252 where a file shows it. A byte-order mark always wins. */
+  /**
+   * Such as `'shift_jis'`. Default: UTF-8, or UTF-16 or Windows-1252 where a file shows signs of either.
+   * A byte-order mark always wins.
+   */
   encoding?: string
   /** What to do with bytes that are not valid in the encoding: fail, which is the default, or read them as U+FFFD. */
   invalidBytes?: 'fail' | 'replace'
@@ -15,28 +18,28 @@ export interface TextFileOptions extends FileOptions {
 export interface JsonFileOptions extends TextFileOptions {
   /** Whether each line is a value, as opposed to one array or a run of values. Default: as the file looks. */
   lines?: boolean
-  /** Fail, which is the default, or leave such rows out and say how many. */
+  /** What to do with malformed rows: fail, which is the default, or leave them out and say how many. */
   malformedRows?: 'fail' | 'skip'
 }
 
 export interface CsvFileOptions extends TextFileOptions {
   /** One character. Default: whichever of comma, semicolon, tab and bar the file uses. */
   delimiter?: string
-  /** Whether the first row names the columns. Default: true. Without one they are `_c0`, `_c1` and so on. */
+  /** Whether the first row names the columns. Default: true. Without a header, columns are `_c0`, `_c1` and so on. */
   header?: boolean
   /** Names for the columns, in place of the header's. */
   columns?: string[]
-  /** How many lines stand above the header. Default: those that look like a title. */
+  /** How many lines stand above the header. Default: the lines that look like a title. */
   skipLines?: number
-  /** Whether columns that hold only numbers become numbers. It takes a pass of its own. Default: true. */
+  /** Whether columns that hold only numbers become numbers. Finding them takes an extra pass. Default: true. */
   inferTypes?: boolean
   /** Settles the type of these columns. */
   types?: Record<string, 'number' | 'string'>
-  /** The decimal mark. Default: the one that each file uses. */
+  /** The decimal mark. Default: the mark that each file uses. */
   decimal?: '.' | ','
   /** Fields that become `null`. Default: `['']`. */
   nullValues?: string[]
-  /** Fail, which is the default, or leave such rows out and say how many. */
+  /** What to do with malformed rows: fail, which is the default, or leave them out and say how many. */
   malformedRows?: 'fail' | 'skip'
 }
 

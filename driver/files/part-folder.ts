@@ -14,7 +14,7 @@ import { basename, dirname, join, resolve, sep } from 'node:path'
 import { EmberswarmError, messageOf } from '../../base/errors.js'
 import { SUCCESS_MARKER } from './find.js'
 
-/** Of the folder's layout, as its marker states it. */
+/** The version of the folder's layout, which the success marker states. */
 const FORMAT_VERSION = 1
 
 const unfinished = new Set<PartFolder>()
@@ -23,7 +23,7 @@ function discardAll(): void {
   for (const folder of unfinished) folder.discard()
 }
 
-/** Part files gather in a hidden folder beside their place, and one rename puts them there. */
+/** `save` writes part files into a hidden folder beside the target, and one rename puts them all in place. */
 export class PartFolder {
   private readonly path: string
   private readonly scratch: string

@@ -57,7 +57,7 @@ export async function save(
         columns.add(finished.work.partition, part.columns)
         write(finished.work.partition, part, job)
       }
-      // Parts that lacked a column are written again, in a pass that does not count.
+      // Parts that lacked a column are written again, in a pass that does not count towards accumulators.
       const odd = columns.oddPartitions()
       for await (const finished of odd.length > 0
         ? resultsOf(job, redo(stage, odd, columns.all()), streaming(job), false)

@@ -15,6 +15,7 @@ const MIN_DEFAULT_PARTITION_BYTES = 64 * KIB
 const MAX_PARTITION_BYTES = 4 * MIB
 const PIPE_PARTITION_BYTES = MIB
 
+/** Finds and decodes the files of a text, CSV or JSON source, and gives the source a `FileFeed` of them. */
 export class TextFiles<Options extends TextFileOptions> {
   readonly options: Options
   private readonly pattern: string
@@ -42,7 +43,7 @@ export class TextFiles<Options extends TextFileOptions> {
     return findFiles(this.pattern)
   }
 
-  /** `cut` gets each file as UTF-8, in groups of about a partition's size. Unless it `cutsLines`, they are whole lines. */
+  /** `cut` gets each file as UTF-8, in groups of about a partition's size: whole lines, unless `cutsLines` is set. */
   feed(
     files: FoundFile[],
     cut: (file: FoundFile, text: Chunks, partitionBytes: number) => AsyncIterable<Cut>,

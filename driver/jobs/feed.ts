@@ -3,16 +3,16 @@ import type { Place } from '../../task/plan.js'
 import type { Job } from './job.js'
 import type { HasWork } from './work.js'
 
-/** Where a stage's tasks get their input. Any partition can be read again, and gives the same. */
+/** Where a stage's tasks get their input. Any partition can be read again, and gives the same input. */
 export interface Feed {
   /** How many partitions there are. For files it is an estimate. */
   readonly expected: number
   open(job: Job): Reader
 }
 
-/** It is asked for one partition at a time. */
+/** One job's pass over a feed. A reader is asked for one partition at a time. */
 export interface Reader {
-  /** For a partition past the end, gives how many there are. */
+  /** For a partition past the end, gives the number of partitions. */
   read(partition: number): TaskInput | number | Promise<TaskInput | number>
   close?(): void
 }
@@ -49,7 +49,7 @@ export function wholeOf(partitions: KeptPartition[]): PieceSelection {
   return { partitions, pieces: () => [0, 1] }
 }
 
-/** A feed whose inputs are those of another, changed. */
+/** A feed that passes each input of `feed` through `change`. */
 export function mapFeed(feed: Feed, change: (input: TaskInput, job: Job) => TaskInput | Promise<TaskInput>): Feed {
   return {
     expected: feed.expected,

@@ -7,7 +7,7 @@ import type { Progress } from '../terminal.js'
 import { Ledger } from './ledger.js'
 import { LiveAccumulators } from './live-accumulators.js'
 
-/** Abandons what a job that has succeeded still had under way. No user sees it. */
+/** Rejects the waits that a job still has when it succeeds. No user sees this error. */
 const NO_LONGER_NEEDED = new EmberswarmError('cancelled', 'The action has all that it needs.')
 
 export interface StageProgress {
@@ -24,7 +24,7 @@ export interface JobPart {
   progress?(): StageProgress
 }
 
-/** One run of an action, from its call until its ledger is applied. It bounds the life of all that the action starts. */
+/** One run of an action, from its call until its ledger is applied. The action's stage runners end with the job. */
 export class Job {
   readonly id: number
   readonly ledger = new Ledger()
@@ -48,7 +48,7 @@ export class Job {
     signal?.addEventListener('abort', this.abort)
   }
 
-  /** Calls `body` at once, so that it captures variables as they are now. */
+  /** Calls `body` at once, so that the job's stages capture variables as they are now. */
   static async run<Result>(
     core: DriverCore,
     name: string,
@@ -69,7 +69,7 @@ export class Job {
     if (this.ending) throw this.ending.error
   }
 
-  /** Keeps the process alive for `work`. If either that or the job fails, so does the other. */
+  /** Keeps the process alive for `work`. A failure of `work` fails the job, and a failure of the job ends the wait. */
   during<T>(work: () => Promise<T>): Promise<T> {
     const { verify } = this.core.settings
     return this.core.during(verify === 'adaptive' ? 2 : verify, () =>
@@ -77,7 +77,7 @@ export class Job {
     )
   }
 
-  /** Every wait of a job is one of these, so that none outlasts it. */
+  /** A promise that rejects when the job ends. Every wait of a job is made here, so that no wait outlasts the job. */
   promise<T>(start: (resolve: (value: T) => void) => void): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       this.checkRunning()

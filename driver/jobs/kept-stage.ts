@@ -15,8 +15,8 @@ interface Making {
 const unreachable = new FinalizationRegistry<[OutputGroups, number]>(([groups, group]) => groups.release(group))
 
 /**
- * A stage that ends at a cache or a shuffle, and keeps its identity from action to action.
- * Each partition is made when a job first needs it, by that job, and again only if its output is lost.
+ * Remembers a cache's or shuffle's partitions between actions. Later stages' feeds ask here for the outputs.
+ * A partition is made by the `StageRunner` of the first job to need it, and again only if its output is lost.
  */
 export class KeptStage {
   /** No dataset leads here any more, so the outputs last only while a job uses them. */
@@ -39,7 +39,7 @@ export class KeptStage {
     return this.count ?? this.stage.feed.expected
   }
 
-  /** This stage, and all behind it, stays whole until the job ends. */
+  /** Keeps this stage, and every kept stage upstream, from being dropped until the job ends. */
   useIn(job: Job): void {
     for (const unvisited: KeptStage[] = [this]; unvisited.length > 0; ) {
       const next = unvisited.pop() as KeptStage
@@ -51,7 +51,7 @@ export class KeptStage {
     }
   }
 
-  /** Resolves once the partition is made or under way, or to the number of partitions if there is no such one. */
+  /** Resolves once the partition is made or under way. For an index past the end, gives the number of partitions. */
   async begin(index: number, job: Job): Promise<KeptPartition | number> {
     for (;;) {
       if (this.count !== undefined && index >= this.count) return this.count
@@ -88,7 +88,7 @@ export class KeptStage {
     for (const partition of Object.values(this.partitions)) partition.output = undefined
   }
 
-  /** If the stage's first action fails, the next starts afresh, and captures the variables as they are then. */
+  /** If the stage's first action fails, the next action starts afresh, and captures the variables as they are then. */
   private leave(job: Job, hasSucceeded: boolean): void {
     this.users.delete(job)
     this.hasSucceeded ||= hasSucceeded

@@ -18,12 +18,12 @@ export class Totals {
   }
 }
 
-/** What one action adds to accumulators. None of them changes until the action has succeeded. */
+/** What one job's tasks add to accumulators. No accumulator changes until the job succeeds and applies its ledger. */
 export class Ledger {
   private readonly own = new Totals()
   private readonly uses = new Set<HasWork[]>()
 
-  /** For each task whose result the action takes, in partition order. */
+  /** Call for each task whose result the action takes, in partition order. */
   add(work: Work): void {
     this.own.addWork(work)
     for (const partitions of work.uses) this.uses.add(partitions)
@@ -39,7 +39,7 @@ export class Ledger {
     for (const work of earlier) work.isCounted = true
   }
 
-  /** Work before a cache or shuffle counts with the first action that uses it, and so does all behind it. */
+  /** Work before a cache or shuffle counts with the first action that uses it, and so does all work upstream. */
   isCounted(work: Work): boolean {
     return work.isCounted
   }

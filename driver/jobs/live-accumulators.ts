@@ -14,7 +14,7 @@ import type { PlannedStage, Work } from './work.js'
 type Shown = Pick<AccumulatorReport, 'shown' | 'number'>
 
 const REPORT_MS = 250
-/** Of each report. Past it the running values lag, and the job does not. */
+/** The time that one report may spend on merging. Past this budget the shown values lag, so that the job does not. */
 const BUDGET_MS = 20
 const MAX_WAITING_WORK = 100_000
 const INSPECT_OPTIONS = {
@@ -36,7 +36,7 @@ function show(accumulator: AnyAccumulator): Shown {
   }
 }
 
-/** Tells the dashboard what a named accumulator holds, or with `running` what it would hold if its action ended now. */
+/** Tells the dashboard a named accumulator's value, or with `running` its value if the action ended now. */
 export function reportAccumulator(
   core: DriverCore,
   target: AnyAccumulator,
@@ -55,7 +55,7 @@ export function reportAccumulator(
   })
 }
 
-/** Follows one job's named accumulators for the dashboard. It works on copies, so nothing here can change an answer. */
+/** Reports one job's named accumulators to the dashboard. Only copies are merged, so no answer can change here. */
 export class LiveAccumulators {
   private readonly unreported = new Map<AnyAccumulator, AccumulatorReport['contributions']>()
   private readonly totals = new Totals()

@@ -4,10 +4,10 @@ import type { Job } from './job.js'
 import type { FinishedTask, Stage } from './stage.js'
 import { StageRunner } from './stage-runner.js'
 
-/** How many partitions may have begun, once so many results were taken. */
+/** How many partitions may have begun once `taken` results were taken. */
 export type ReadAhead = (taken: number) => number
 
-/** Results that wait for an earlier partition. Past this no more tasks begin. */
+/** No more tasks begin while the results that wait for an earlier partition take more than this many bytes. */
 const MAX_WAITING_BYTES = 128 * MIB
 const GRADUAL_GROWTH = 4
 
@@ -25,7 +25,7 @@ export function streaming(job: Job): ReadAhead {
   return (taken) => taken + 2 + 2 * (job.core.connection.capacity?.slots ?? 0)
 }
 
-/** A stage's results in partition order. With `isCounted`, each that is taken counts towards the accumulators. */
+/** A stage's results in partition order. With `isCounted`, each result taken counts towards the accumulators. */
 export async function* resultsOf(
   job: Job,
   stage: Stage,

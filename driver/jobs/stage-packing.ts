@@ -12,7 +12,7 @@ import { describeConsole, taskError } from './task-reports.js'
 export interface PackedStage {
   /** Opens the stage at the coordinator. */
   submit(): Submission
-  /** The kept partitions that its attachments were computed from. */
+  /** The kept partitions that the stage's attachments were computed from. */
   madeFrom: KeptPartition[][]
 }
 

@@ -17,10 +17,13 @@ export interface Started {
 const MAX_INPUT_LOSSES = 100
 /** After a coordinator's restart, the peers that hold outputs take a moment to come back too. */
 const REJOIN_GRACE_MS = 3000
-/** For so long after an output was lost, new ones are copied to the coordinator. */
+/** For this long after an output was lost, new outputs are copied to the coordinator. */
 const COPYING_MS = 60_000
 
-/** Runs the partitions of one stage that one job asks for, and has their lost inputs made again. */
+/**
+ * Runs one stage for one job: reads the partitions that `resultsOf` or a `KeptStage` asks for,
+ * hands them to a `Submission` as tasks, and has lost inputs made again.
+ */
 export class StageRunner implements JobPart {
   private readonly reader: Reader
   private requests: { partition: number; resolve(answer: Started | number): void }[] = []
@@ -54,7 +57,7 @@ export class StageRunner implements JobPart {
     return { id, name, isBusy: this.isBusy, done: this.finishedTasks, total }
   }
 
-  /** Resolves once there was room for the task, or to the number of partitions if there is no such one. */
+  /** Resolves once there was room for the task. For a partition past the end, gives the number of partitions. */
   start(partition: number): Promise<Started | number> {
     return this.job.promise((resolve) => {
       this.requests.push({ partition, resolve })
@@ -75,7 +78,7 @@ export class StageRunner implements JobPart {
     this.submission = undefined
   }
 
-  /** In order, since going back in a file means reading it from its start. */
+  /** Reads in partition order, since going back in a file means reading the file from its start. */
   private async readRequested(): Promise<void> {
     this.isReading = true
     while (this.requests.length > 0) {

@@ -7,7 +7,7 @@ import type { PlannedStage, Work } from './work.js'
 export interface Stage extends PlannedStage {
   readonly feed: Feed
   readonly attachments: StageAttachment[]
-  /** Whether its tasks leave outputs on their peers. The stage's id is then their group. */
+  /** Whether the tasks leave outputs on their peers. The stage's id then names the outputs' group. */
   readonly leavesOutputs: boolean
 }
 

@@ -22,7 +22,7 @@ export function encodePlace(place: Place, partition: number): { place: Uint8Arra
   throw new EmberswarmError('too-large', message)
 }
 
-/** Waits until all the outputs are there at once. */
+/** Waits until all the selected partitions have their outputs at the same moment. */
 export async function slicesFor(
   selections: PieceSelection[],
   job: Job,
@@ -64,7 +64,7 @@ export async function slicesFor(
   return { slices: slices.length > 0 ? slices : undefined, sources }
 }
 
-/** One that was made again since the task was sent is not lost. */
+/** Forgets the lost outputs. A partition that was made again since the task was sent keeps its new output. */
 export function forgetLost(blobs: BlobId[], sources: SliceSource[]): void {
   const lost = new Set<BlobId | undefined>(blobs)
   for (const [partition, output] of sources) {

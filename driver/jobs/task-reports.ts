@@ -27,7 +27,7 @@ export function taskError(action: string, stage: PlannedStage, report: StageFail
   try {
     options = failure.thrown && { cause: decodeUntrusted(failure.thrown, stage.plan) }
     let error = options?.cause
-    // A row of a file is malformed wherever it is parsed.
+    // A malformed row is the file's fault on any peer, so the error names no task or peer.
     if (error instanceof EmberswarmError && error.code === 'bad-file')
       return new EmberswarmError('bad-file', printable(String(error.message)))
     for (let depth = 0; depth < MAX_CAUSES; depth++) {
@@ -43,14 +43,14 @@ export function taskError(action: string, stage: PlannedStage, report: StageFail
   return new EmberswarmError('task-failed', printable(lines.join('\n')), options)
 }
 
-/** `String` would walk an array, which a peer can make endless by nesting one in itself many times over. */
+/** `String` would walk an array, and a peer can make that walk endless by nesting an array in itself many times. */
 function describe(thrown: unknown): string {
   return typeof thrown === 'string' || thrown instanceof Error
     ? String(thrown)
     : inspect(thrown, { depth: 1, maxArrayLength: 10 })
 }
 
-/** Rewrites a stack to the frames in the user's code, and returns those. */
+/** Rewrites a stack to the frames in the user's code, and returns the first few frames. */
 function restack(error: Error): string[] {
   const frames = (typeof error.stack === 'string' ? error.stack : '').split('\n').flatMap((frame) => {
     const position = positionOfFrame(frame)

@@ -2,12 +2,12 @@ import { MIB } from '../../base/units.js'
 import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
 import type { Job } from './job.js'
 
-// How far the driver reads ahead of the cluster. Past the lower bounds, it goes on only to keep slots fed.
+// How far the driver reads ahead of the cluster. Past the first two bounds, it reads only to keep slots fed.
 const READ_AHEAD_TASKS = 1024
 const READ_AHEAD_BYTES = 32 * MIB
 const MAX_READ_AHEAD_BYTES = 512 * MIB
 
-/** Bounds the tasks of one stage that are open at a time, by their number and by the bytes that they take. */
+/** Bounds the tasks that a `StageRunner` has open at a time, by their number and by the bytes of their inputs. */
 export class TaskWindow {
   openTasks = 0
   private openBytes = 0

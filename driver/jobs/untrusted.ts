@@ -1,4 +1,4 @@
-/** Opens what peers return. It may be anything, so all is bounded and checked here. */
+/** Opens what peers return. A peer may send anything, so every value is bounded and checked here. */
 import { getHeapStatistics } from 'node:v8'
 import { isPlainArray } from '../../base/collections.js'
 import { EmberswarmError, violation } from '../../base/errors.js'
@@ -13,7 +13,7 @@ import { checkOrdered } from '../../task/values/keys.js'
 import type { CapturedPlan } from '../closures/capture.js'
 import type { Work } from './work.js'
 
-/** Asking the heap costs more than decoding so little. */
+/** Up to this size, asking for the heap's statistics costs more than decoding. */
 const SMALL_BYTES = 16 * KIB
 const SMALL_MEMORY_BYTES = 64 * MIB
 
@@ -21,7 +21,7 @@ export function decodeUntrusted(bytes: Uint8Array, { decode }: CapturedPlan): un
   return decode(bytes, bytes.length <= SMALL_BYTES ? SMALL_MEMORY_BYTES : getHeapStatistics().total_available_size / 3)
 }
 
-/** Runs `read`, and makes what it finds wrong an error that says whose result it was. */
+/** Runs `read`, and turns a `bad-message` error into an error that names the peer and the task. */
 export function blaming<T>({ peer, partition, stage }: Pick<Work, 'peer' | 'partition' | 'stage'>, read: () => T): T {
   try {
     return read()

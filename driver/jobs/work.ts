@@ -4,7 +4,7 @@ import type { CapturedPlan } from '../closures/capture.js'
 export interface PlannedStage {
   /** The method that the stage ends with. */
   readonly name: string
-  /** Unique in its driver, and higher than that of every stage that it reads. */
+  /** Unique in the driver, and higher than the id of every stage that this stage reads. */
   readonly id: number
   readonly plan: CapturedPlan
 }
@@ -21,6 +21,6 @@ export interface Work {
 }
 
 export interface HasWork {
-  /** Of the first time that the partition was made. */
+  /** The work of the task that first made the partition. */
   work: Work | undefined
 }

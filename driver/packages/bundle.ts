@@ -16,7 +16,7 @@ export const exportNameAt = (index: number): string => `export${index}`
 
 /**
  * The text of a CommonJS module that exports each of `packageExports`, which are of one project.
- * @throws Refusal, naming the first of them from `firstNew` on that cannot run in a task.
+ * @throws Refusal, naming the package of the first export from `firstNew` on that cannot run in a task.
  */
 export function bundle(packageExports: PackageExport[], firstNew: number): string {
   try {
@@ -42,7 +42,7 @@ function build(packageExports: PackageExport[]): string {
   const { buildSync } = require('esbuild') as typeof import('esbuild')
   try {
     const { outputFiles } = buildSync({
-      // As a module of Node's, so that `default` means what it meant on the driver.
+      // The entry is an .mjs file, so that `default` means what it meant on the driver.
       stdin: {
         contents: packageExports.map(entryFor).join('\n'),
         resolveDir: packageExports[0]?.project,
@@ -93,7 +93,7 @@ export function missingGlobalsOf(source: string): string[] {
   return [...NODE_GLOBALS, ...WEB_GLOBALS].filter((name) => needs(source, name, source))
 }
 
-/** Loads the bundle where it has only what a task has. */
+/** Loads the bundle in a context that has only a task's globals. */
 function load(source: string): Record<string, unknown> {
   const module = { exports: {} }
   const inherent = new Set(runInNewContext('Object.getOwnPropertyNames(globalThis)') as string[])

@@ -19,7 +19,7 @@ export interface PackageExport {
   specifier: string
   /** Absent where the package was required. `*` is the whole namespace. */
   exportName: string | undefined
-  /** Set where the value is a member of that. */
+  /** Set where the value is a property of the export, and not the export itself. */
   member?: string
 }
 
@@ -63,7 +63,7 @@ function note(value: unknown, packageExport: PackageExport): void {
   }
 }
 
-/** Notes the packages that the program's own CommonJS modules have required. It looks again for each new function's text. */
+/** Notes the packages that the program's own CommonJS modules have required. Looks again for each new function text. */
 export function noteRequiredPackages(fn: AnyFunction): void {
   const text = textOf(fn)
   if (notedTexts.has(text)) return
@@ -118,7 +118,10 @@ export function noteImportedPackages({ location, scopes }: Internals): void {
   }
 }
 
-/** A package that is only linked there is the user's own code, and travels like that, with its state. */
+/**
+ * The folder whose node_modules holds the package. Nothing for a package that is only symlinked there:
+ * such a package is the user's own code, and travels as user code does, with its state.
+ */
 function projectOf(file: string, packageName: string): string | undefined {
   for (let folder = dirname(file); ; folder = dirname(folder)) {
     const path = join(folder, 'node_modules', packageName)

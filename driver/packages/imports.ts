@@ -23,7 +23,7 @@ export class Library {
   }
 }
 
-/** Each project has one bundle, so that its packages share their dependencies. It grows as tasks import more. */
+/** Each project has one bundle, so that its packages share dependencies. A bundle grows as tasks import more. */
 const bundles = new Map<string, { packageExports: PackageExport[]; library: Library }>()
 const prebuilt = new WeakMap<object, { library: Library; name: string }>()
 
@@ -46,7 +46,7 @@ function libraryOf(packageExports: PackageExport[], firstNew: number, core: Driv
   return new Library(source)
 }
 
-/** Describes the imports of one plan. */
+/** Describes the imports of one plan for `capturePlan`, and gives the stage their bundles as attachments. */
 export class ImportWriter {
   private readonly libraries = new Set<Library>()
   private readonly byProject = new Map<string, [PackageExport, ImportDefinition][]>()

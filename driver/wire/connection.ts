@@ -23,7 +23,7 @@ export interface ConnectionOptions {
   address: string
   identity: { token: string; secret: string; name: string }
   reconnectLimitMs: number
-  /** It has joined or lost the coordinator, or the number of peers has changed. */
+  /** The driver has joined or lost the coordinator, or the number of peers has changed. */
   changed(): void
   lost(reason: string): void
   failed(error: EmberswarmError): void
@@ -42,7 +42,10 @@ interface OpenQuestion {
 
 const parse = parserOf(TO_DRIVER)
 
-/** A driver's side of the protocol. It does no I/O of its own, and outlives the coordinator's restarts. */
+/**
+ * The driver's side of the protocol: sends for the core and for submissions, and passes each the answers.
+ * Does no I/O itself, and outlives the coordinator's restarts.
+ */
 export class Connection {
   readonly blobs: DriverBlobs
   /** Absent while there is no connection. */
@@ -83,7 +86,7 @@ export class Connection {
     })
   }
 
-  /** Connects, unless it is connected or trying to be. */
+  /** Connects, unless the driver is connected already or trying to connect. */
   open(): void {
     if (!this.hasGivenUp) return
     this.hasGivenUp = false

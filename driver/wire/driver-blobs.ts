@@ -54,7 +54,7 @@ export class DriverBlobs {
     getOrCreate(this.served, blob.id, () => ({ blob, owners: new Set<object>() })).owners.add(owner)
   }
 
-  /** Only after the coordinator was told to let go of it, or it would take a decline for a broken promise. */
+  /** Call only after telling the coordinator to let go of the blob, or it would take a decline for a broken promise. */
   stopServing(id: BlobId, owner: object): void {
     const entry = this.served.get(id)
     if (!entry?.owners.delete(owner) || entry.owners.size > 0) return
@@ -62,7 +62,7 @@ export class DriverBlobs {
     this.uplink.forget(entry.blob)
   }
 
-  /** Returns a function that gives up. */
+  /** Returns a function that cancels the pull. */
   pull(id: BlobId, receive: Receiver): () => void {
     const pull = getOrCreate(
       this.pulls,

@@ -3,7 +3,7 @@ import type { Connection } from './connection.js'
 
 /**
  * A broadcast's claim on the cluster's memory, from its first stage until it is released.
- * It leads to nothing of the user's, so it cannot keep the handle from being collected.
+ * A lease refers to nothing of the user's, so it cannot keep the broadcast's handle from being collected.
  */
 export class Lease {
   private served: Blob | undefined

@@ -4,7 +4,7 @@ import type { FromDriver } from '../../protocol/messages/driver.js'
 
 const BLOBS_PER_MESSAGE = 10_000
 
-/** The outputs that peers keep for this driver, so that it can claim them again on a new connection. */
+/** The outputs that peers keep for this driver, listed so that the driver can claim them again on a new connection. */
 export class OutputGroups {
   private readonly groups = new Map<number, Set<BlobId>>()
 

@@ -7,7 +7,7 @@ import type { DriverBlobs } from './driver-blobs.js'
 
 export interface SubmissionEvents {
   console(output: ConsoleMessage): void
-  /** The receiver must close the stage. */
+  /** The receiver must close the submission. */
   failed(failure: StageFailed): void
 }
 
@@ -31,16 +31,19 @@ export type Settlement = { result: Uint8Array; output: BlobId | undefined; peer:
 interface OpenTask {
   order: TaskOrder
   settled(settlement: Settlement): void
-  /** Set while its result is being pulled. */
+  /** Set while the task's result is being pulled. */
   stopPulling?: () => void
 }
 
-/** A stage, at its driver. It knows all that is unfinished, so a coordinator that forgot can be told again. */
+/**
+ * A stage while it is open at the coordinator. A `StageRunner` adds tasks, and gets each task's settlement back.
+ * The submission keeps every unfinished task, so a coordinator that forgot them can be told again.
+ */
 export class Submission {
   committedTasks = 0
   private readonly openTasks = new Map<number, OpenTask>()
 
-  /** `sharedBlobs` are those that `spec` names. */
+  /** `sharedBlobs` are the blobs of the code and the broadcasts that `spec` names. */
   constructor(
     private readonly id: number,
     private readonly spec: StageSpec,
@@ -51,13 +54,13 @@ export class Submission {
     for (const blob of sharedBlobs) host.blobs.serve(blob, this)
   }
 
-  /** Call it at the start, and for each new connection. */
+  /** Call at the start, and for each new connection. */
   submit(): void {
     this.host.send({ type: 'open-stage', stage: this.id, spec: this.spec, committed: this.committedTasks })
     for (const [partition, task] of this.openTasks) this.submitTask(partition, task)
   }
 
-  /** `settled` is called once, unless the stage is closed first. Only then may the partition be run again. */
+  /** `settled` is called once, unless the submission closes first. The partition may run again only after that call. */
   run(partition: number, order: TaskOrder, settled: OpenTask['settled']): void {
     const task: OpenTask = { order, settled }
     if (order.input?.blob) this.host.blobs.serve(order.input.blob, task)
@@ -81,7 +84,7 @@ export class Submission {
     this.settle(partition, { lost })
   }
 
-  /** Call it once. */
+  /** Call only once. */
   close(): void {
     this.host.send({ type: 'close-stage', stage: this.id })
     this.host.closed(this.id)

@@ -16,7 +16,7 @@ interface Reading {
   delimiter: string
   records: CsvRecord[]
   titleRows: number
-  /** The share of the rows that have as many fields as the header. */
+  /** The fraction of the rows that have as many fields as the header. */
   regularity: number
 }
 
@@ -25,7 +25,7 @@ const SAMPLE_RECORDS = 200
 const MAX_TITLE_ROWS = 20
 const NUMBER = /^\s*[-+]?[\d.,]*\d\s*$/
 
-/** `head` is whole lines. It is read as Latin-1, so that offsets are those of its bytes. Gives nothing for an empty file. */
+/** `head` is whole lines, and is read as Latin-1 so that offsets count bytes. Gives nothing for an empty file. */
 export function layoutOf(head: Buffer, options: CsvFileOptions): CsvLayout | undefined {
   const whole = head.toString('latin1')
   if (/^\s*\[?\s*\{\s*"/.test(whole) && !options.delimiter)

@@ -21,7 +21,7 @@ export async function* groupRecords(
     line += countLineEnds(whole)
     if (rest.length > MAX_RECORD_BYTES) break
   }
-  // Skipping such a row would drop all that follows it.
+  // Skipping a row with an unclosed quote would drop the rest of the file.
   if (rest.length > 0)
     throw new Error(
       `line ${line} has a quote that is never closed. Double each quote inside a quoted field, or set the delimiter option`,

@@ -19,7 +19,7 @@ import { CSV_OPTIONS } from './options.js'
 import { groupRecords } from './record-groups.js'
 import { addSurvey, declaredType, type FileSurvey, notationsOf } from './types.js'
 
-/** By the path of each file. */
+/** The notation of each column, by the path of the file. */
 type Notations = Map<string, number[]>
 
 const HEAD_BYTES = 256 * KIB

@@ -23,7 +23,7 @@ const SurveyField = v.object({
   firstAmbiguous: SightingField,
 })
 
-/** Adds what a task found to what is known of its file. Call it in partition order. */
+/** Adds what a task found to the survey of its file. Call in partition order. */
 export function addSurvey({ layout, columns }: FileSurvey, found: unknown): void {
   for (const [index, part] of check(list(SurveyField, layout.columns.length), found).entries()) {
     const known = columns[index] as ColumnSurvey
@@ -75,7 +75,7 @@ function isNumeric(
   if (parts.some((part) => options.decimal && part[options.decimal === '.' ? 'firstComma' : 'firstPoint'])) return false
   const odd = parts.find(({ firstText }) => firstText)
   const [line, sample = ''] = odd?.firstText ?? []
-  // A column of codes has many that look like numbers too.
+  // In a column of codes, many values look like numbers too, so a text of only digits gets no warning.
   if (odd && numbers > texts && !/^\+?\d+$/.test(sample)) {
     warn(
       `The column ${JSON.stringify(name)} is text, though mostly numbers: line ${line} of ${odd.file.name} has ${JSON.stringify(sample)}. If that means no value, add it to nullValues. If it is part of a title, set skipLines. Otherwise settle it with types.`,

@@ -5,7 +5,7 @@ import type * as Library from './library.js'
 
 let library: typeof Library | undefined
 
-/** This code runs only as part of a bundle, and the library's lies beside that. */
+/** The driver runs only as a bundle, and the Parquet library's bundle lies in the same folder. */
 export function parquetLibrary(): typeof Library {
   if (!library) {
     const path = join(__dirname, 'parquet.cjs')
