@@ -75,3 +75,14 @@ test('the protocol page names every message', () => {
     [],
   )
 })
+
+test('every file and folder that the architecture names from the root exists', () => {
+  const paths = readFileSync(join(ROOT, 'docs/architecture.md'), 'utf8').match(
+    /(?<=`)(base|protocol|blobs|task|coordinator|peer|driver|cluster)\/[^`]*(?=`)/g,
+  )
+  assert.ok(paths.length > 50)
+  assert.deepEqual(
+    paths.filter((path) => !existsSync(join(ROOT, path))),
+    [],
+  )
+})
