@@ -12,7 +12,7 @@ export function seededRandom(seed: number): Random {
   }
 }
 
-export function shuffle<T>(items: T[], random: Random): T[] {
+export function permute<T>(items: T[], random: Random): T[] {
   for (let last = items.length - 1; last > 0; last--) {
     const other = Math.floor(random() * (last + 1))
     const item = items[last] as T

@@ -10,7 +10,7 @@ export interface CapturedVariable {
   name: string
   value: Cell
   /** Set where several functions share a variable that one of them assigns to. */
-  sharedId?: number
+  bindingId?: number
   /** Set where the value stands in for a module: the members that this function uses. */
   members?: Property[]
 }

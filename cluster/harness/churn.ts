@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { checkInteger } from '../../base/errors.js'
-import { type Random, seededRandom, shuffle } from '../../base/random.js'
+import { permute, type Random, seededRandom } from '../../base/random.js'
 import { MAX_TIMER_MS } from '../../protocol/limits.js'
 import type { TestCluster } from './cluster.js'
 import type { TestPeer } from './peer.js'
@@ -102,5 +102,5 @@ export function startChurn(cluster: TestCluster, options: ChurnOptions): Churn {
 
 /** Yields the kinds in shuffled rounds, so that even a short run meets every kind. */
 function* endlessKinds(random: Random): Generator<FaultKind> {
-  for (;;) yield* shuffle([...KINDS], random)
+  for (;;) yield* permute([...KINDS], random)
 }

@@ -62,13 +62,13 @@ export class Seeder {
 
   private leastLoaded(): Peer | undefined {
     let best: Peer | undefined
-    let bestLoad = MAX_UNRELAYED
+    let fewestBlocks = MAX_UNRELAYED
     for (const peer of this.targets) {
-      const load = this.unrelayed.get(peer)?.size ?? 0
-      if (load >= bestLoad || peer.blocks.outlet.overdue) continue
+      const unrelayedBlocks = this.unrelayed.get(peer)?.size ?? 0
+      if (unrelayedBlocks >= fewestBlocks || peer.blocks.outlet.overdue) continue
       best = peer
-      bestLoad = load
-      if (load === 0) break
+      fewestBlocks = unrelayedBlocks
+      if (unrelayedBlocks === 0) break
     }
     return best
   }

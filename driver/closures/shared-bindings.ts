@@ -23,13 +23,13 @@ export function linkSharedBindings(bindings: Binding[]): void {
     const place = [code.location?.scriptId, depth, scope.description, variable.name].join()
     getOrCreate(places, place, (): Binding[] => []).push(binding)
   }
-  let sharedId = 0
+  let bindingId = 0
   for (const place of places.values()) {
     if (!place.some(assigns)) continue
     for (const group of groupByScope(place)) {
       if (!group.some(assigns) || !sharesOneScope(group)) continue
-      sharedId++
-      for (const { variable } of group) variable.sharedId = sharedId
+      bindingId++
+      for (const { variable } of group) variable.bindingId = bindingId
     }
   }
 }

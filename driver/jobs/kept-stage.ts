@@ -4,7 +4,7 @@ import type { KeptPartition } from './feed.js'
 import type { Job } from './job.js'
 import type { FinishedTask, Stage } from './stage.js'
 import { StageRunner, type Started } from './stage-runner.js'
-import { blaming, layoutOf } from './untrusted.js'
+import { blaming, outputLayoutOf } from './untrusted.js'
 
 interface Making {
   job: Job
@@ -126,7 +126,7 @@ export class KeptStage {
     const { id, leavesOutputs, plan } = this.stage
     if (!leavesOutputs) partition.output = { blob, value }
     else {
-      partition.output = { blob, value: blaming(work, () => layoutOf(value, blob, plan.sink)) }
+      partition.output = { blob, value: blaming(work, () => outputLayoutOf(value, blob, plan.sink)) }
       this.core.connection.outputs.add(id, blob as string)
       if (!this.isRegistered) unreachable.register(this, [this.core.connection.outputs, id], this)
       this.isRegistered = true

@@ -5,7 +5,7 @@ import type { Reader, TaskInput } from './feed.js'
 import type { Job, JobPart, StageProgress } from './job.js'
 import type { FinishedTask, Stage } from './stage.js'
 import { type PackedStage, pack, packStage } from './stage-packing.js'
-import { encodePlace, forgetLost, type SliceSource, slicesFor } from './task-inputs.js'
+import { encodePlace, forgetLost, type ReadOutput, slicesFor } from './task-inputs.js'
 import { TaskWindow } from './task-window.js'
 import { blaming, openResult } from './untrusted.js'
 import type { Work } from './work.js'
@@ -136,7 +136,7 @@ export class StageRunner implements JobPart {
     if (!this.isBusy && this.finishedTasks === this.count) this.closeSubmission()
   }
 
-  private async recover(lost: BlobId[], sources: SliceSource[]): Promise<void> {
+  private async recover(lost: BlobId[], sources: ReadOutput[]): Promise<void> {
     const { core } = this.job
     const graceMs = core.connection.rejoinedAtMs + REJOIN_GRACE_MS - core.clock.now()
     if (graceMs > 0)

@@ -12,7 +12,7 @@ import type { KeptPartition, PieceSelection, TaskOutput } from './feed.js'
 import type { Job } from './job.js'
 
 /** An output, as it was when a task was told to read it. */
-export type SliceSource = [partition: KeptPartition, output: TaskOutput]
+export type ReadOutput = [partition: KeptPartition, output: TaskOutput]
 
 export function encodePlace(place: Place, partition: number): { place: Uint8Array } | undefined {
   if (place.index === partition && Object.keys(place).length === 1) return undefined
@@ -26,14 +26,14 @@ export function encodePlace(place: Place, partition: number): { place: Uint8Arra
 export async function slicesFor(
   selections: PieceSelection[],
   job: Job,
-): Promise<{ slices: Slice[] | undefined; sources: SliceSource[] }> {
+): Promise<{ slices: Slice[] | undefined; sources: ReadOutput[] }> {
   for (;;) {
     const missing = selections.flatMap(({ partitions }) => partitions.filter(({ output }) => !output))
     if (missing.length === 0) break
     await Promise.all(missing.map((partition) => partition.stage.make(partition, job)))
   }
   const slices: Slice[] = []
-  const sources: SliceSource[] = []
+  const sources: ReadOutput[] = []
   let totalBytes = 0
   for (const selection of selections) {
     for (const partition of selection.partitions) {
@@ -65,7 +65,7 @@ export async function slicesFor(
 }
 
 /** Forgets the lost outputs. A partition that was made again since the task was sent keeps its new output. */
-export function forgetLost(blobs: BlobId[], sources: SliceSource[]): void {
+export function forgetLost(blobs: BlobId[], sources: ReadOutput[]): void {
   const lost = new Set<BlobId | undefined>(blobs)
   for (const [partition, output] of sources) {
     if (partition.output === output && lost.has(output.blob)) partition.output = undefined

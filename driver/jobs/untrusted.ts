@@ -76,7 +76,7 @@ export function contributionsOf({
   })
 }
 
-export function layoutOf(value: unknown, blob: BlobId | undefined, sink: Sink): Layout {
+export function outputLayoutOf(value: unknown, blob: BlobId | undefined, sink: Sink): Layout {
   const { ends, firstKeys, counts } = (value ?? {}) as Record<keyof Layout, unknown>
   const offsets = Array.from(listOf(ends), countOf)
   const layout: Layout = { ends: offsets }

@@ -17,7 +17,7 @@ export interface SliceSources {
 }
 
 interface Reading {
-  readonly pieces: (() => Uint8Array)[]
+  readonly slices: (() => Uint8Array)[]
   readonly downloads: Set<OutputDownload>
   missingBlocks: number
   done(bytes: Uint8Array | undefined): void
@@ -58,13 +58,13 @@ export class SliceReader {
    * Returns a function that gives up the reading.
    */
   read(slices: RoutedSlice[], done: Reading['done']): () => void {
-    const reading: Reading = { pieces: [], downloads: new Set(), missingBlocks: 0, done }
+    const reading: Reading = { slices: [], downloads: new Set(), missingBlocks: 0, done }
     for (const slice of slices) {
       const { content, offset, bytes } = slice
       const { bytes: blobBytes } = manifestOf(slice.blob)
       if (offset + bytes > blobBytes) throw violation('It sent a slice that lies outside its blob.')
       const blob = content ? undefined : (this.sources.local(slice.blob) ?? this.request(slice, reading))
-      reading.pieces.push(() => content ?? (blob as Blob).read(offset, bytes))
+      reading.slices.push(() => content ?? (blob as Blob).read(offset, bytes))
     }
     if (reading.missingBlocks === 0) this.finish(reading)
     else {
@@ -146,7 +146,7 @@ export class SliceReader {
   }
 
   private finish(reading: Reading): void {
-    const pieces = reading.pieces.map((piece) => piece())
+    const pieces = reading.slices.map((piece) => piece())
     this.leave(reading)
     reading.done(pieces.length === 1 ? (pieces[0] as Uint8Array) : concatBytes(pieces))
   }

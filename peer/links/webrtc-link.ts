@@ -21,14 +21,14 @@ export function webRtcLinks(createPeer: CreatePeer): LinkMaker {
 function openLink(createPeer: CreatePeer, { leads, iceServers, loopbackOnly, events, signal }: LinkSetup): LinkSocket {
   let peer: SimplePeer.Instance | undefined
   const fail = (error: unknown): void => queueMicrotask(() => events.closed(`WebRTC: ${messageOf(error)}`))
-  const attempt = (action: () => void): void => {
+  const tryTo = (action: () => void): void => {
     try {
       if (!peer?.destroyed) action()
     } catch (error) {
       fail(error)
     }
   }
-  attempt(() => {
+  tryTo(() => {
     // Without `iceServers`, simple-peer would call on third parties. A negotiated channel saves a round trip.
     peer = createPeer({ initiator: leads, config: { iceServers }, channelConfig: { negotiated: true, id: 0 } })
     peer.on('signal', (data) => {
@@ -42,13 +42,13 @@ function openLink(createPeer: CreatePeer, { leads, iceServers, loopbackOnly, eve
   })
   return {
     signal: (text) =>
-      attempt(() => {
+      tryTo(() => {
         const allowed = withAllowedCandidates(JSON.parse(text), loopbackOnly)
         if (allowed) peer?.signal(allowed)
       }),
     // The uplink's credits bound what can be buffered here.
     send: (frame) =>
-      attempt(() => {
+      tryTo(() => {
         for (let offset = 0; offset < frame.length; offset += CHUNK_BYTES) {
           const end = offset + CHUNK_BYTES
           peer?.send(concatBytes([end < frame.length ? MORE_FOLLOWS : LAST, frame.subarray(offset, end)]))

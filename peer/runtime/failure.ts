@@ -8,12 +8,12 @@ const MAX_PART_LENGTH = 4000
 
 /** Describes what a task threw. The thrown value travels whole if it can, and else as messages and stacks alone. */
 export function failureOf(thrown: unknown, encode: (value: unknown) => Uint8Array): Failure {
-  const summary = attempt(() => clip(show(thrown), MAX_TEXT_LENGTH)) ?? 'It threw something that cannot be shown.'
+  const summary = tryTo(() => clip(show(thrown), MAX_TEXT_LENGTH)) ?? 'It threw something that cannot be shown.'
   const encodeSmall = (value: unknown): Uint8Array | undefined => {
     const bytes = encode(value)
     return bytes.length <= MAX_ERROR_BYTES ? bytes : undefined
   }
-  const bytes = attempt(() => encodeSmall(thrown)) ?? attempt(() => encodeSmall(simplify(thrown, MAX_CAUSES)))
+  const bytes = tryTo(() => encodeSmall(thrown)) ?? tryTo(() => encodeSmall(simplify(thrown, MAX_CAUSES)))
   return { kind: 'error', summary, thrown: bytes }
 }
 
@@ -28,7 +28,7 @@ function simplify(thrown: unknown, causesLeft: number): unknown {
   })
 }
 
-function attempt<T>(action: () => T): T | undefined {
+function tryTo<T>(action: () => T): T | undefined {
   try {
     return action()
   } catch {

@@ -10,14 +10,14 @@ import { evaluate } from './evaluate.js'
 interface Shell {
   signature: string
   /** Holds accessors for the shared bindings: the variables that the function shares with other functions. */
-  sharedScope: object
+  bindingScope: object
   assign(values: unknown[]): void
   hasPrivateMembers: boolean
   /** The keys that the function and its prototype have from the function's text alone. */
   ownKeys: Set<PropertyKey>[]
 }
 
-type Factory = (sharedScope: object, parent: unknown) => [create: () => object, assign: Shell['assign']]
+type Factory = (bindingScope: object, parent: unknown) => [create: () => object, assign: Shell['assign']]
 
 /** The cells of an attempt's shared bindings, by shared id. */
 export type BindingCells = Map<number, { value: unknown }>
@@ -42,7 +42,7 @@ export class Functions {
     const { codeId, variables, hasPrivateMembers } = definition
     const signature = [
       codeId,
-      ...variables.map(({ name, sharedId }) => (sharedId === undefined ? name : `*${name}`)),
+      ...variables.map(({ name, bindingId }) => (bindingId === undefined ? name : `*${name}`)),
     ].join()
     const existing = this.functions.get(id)
     if (existing && this.shells.get(existing)?.signature === signature) return existing
@@ -50,31 +50,31 @@ export class Functions {
     const factory = getOrCreate(this.factories, signature, () =>
       compile(definition, reader.value(definition.text) as string),
     )
-    const sharedScope: object = Object.create(null)
+    const bindingScope: object = Object.create(null)
     const [create, assign] = factory.call(
       reader.value(definition.receiver),
-      sharedScope,
+      bindingScope,
       reader.value(definition.parent),
     )
     const fn = definition.isMethod ? onlyMember(create()) : (create() as AnyFunction)
     const ownKeys = ownersOf(fn).map((owner) => new Set(Reflect.ownKeys(owner)))
     // A receiver belongs to one attempt and cannot be replaced, so a function with a receiver is not reused.
     if (definition.receiver === undefined) this.functions.set(id, fn)
-    this.shells.set(fn, { signature, sharedScope, assign, hasPrivateMembers, ownKeys })
+    this.shells.set(fn, { signature, bindingScope, assign, hasPrivateMembers, ownKeys })
     return fn
   }
 
   fill(fn: AnyFunction, definition: FunctionDefinition, reader: RowReader, cells: BindingCells): void {
     const shell = this.shells.get(fn) as Shell
     shell.assign(ownVariables(definition).map(({ value }) => reader.value(value)))
-    for (const { name, value, sharedId, members } of definition.variables) {
+    for (const { name, value, bindingId, members } of definition.variables) {
       if (members) reader.define(reader.value(value) as object, members)
-      if (sharedId === undefined) continue
-      const cell = getOrCreate(cells, sharedId, () => ({ value: reader.value(value) }))
+      if (bindingId === undefined) continue
+      const cell = getOrCreate(cells, bindingId, () => ({ value: reader.value(value) }))
       const set = (assigned: unknown): void => {
         cell.value = assigned
       }
-      Object.defineProperty(shell.sharedScope, name, { get: () => cell.value, set, configurable: true })
+      Object.defineProperty(shell.bindingScope, name, { get: () => cell.value, set, configurable: true })
     }
     reader.define(fn, definition.properties)
     const parent = reader.value(definition.parent)
@@ -91,7 +91,7 @@ export class Functions {
     const shell = this.shells.get(fn)
     if (!shell) return
     shell.assign([])
-    for (const key of Reflect.ownKeys(shell.sharedScope)) Reflect.deleteProperty(shell.sharedScope, key)
+    for (const key of Reflect.ownKeys(shell.bindingScope)) Reflect.deleteProperty(shell.bindingScope, key)
     for (const [index, owner] of ownersOf(fn).entries()) {
       for (const key of Reflect.ownKeys(owner)) {
         if (!shell.ownKeys[index]?.has(key)) Reflect.deleteProperty(owner, key)
@@ -105,7 +105,7 @@ function ownersOf(fn: AnyFunction): object[] {
 }
 
 function ownVariables({ variables }: FunctionDefinition): FunctionDefinition['variables'] {
-  return variables.filter(({ sharedId }) => sharedId === undefined)
+  return variables.filter(({ bindingId }) => bindingId === undefined)
 }
 
 function onlyMember(holder: object): AnyFunction {

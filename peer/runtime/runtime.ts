@@ -6,7 +6,7 @@ import { TaskConsole } from './console.js'
 import { failureOf } from './failure.js'
 import { NeedsBuffering, runFlow } from './pipeline/flow.js'
 import { computeTask } from './pipeline/task.js'
-import { AttemptScope, type SlotBytes, SlotMemory } from './scope.js'
+import { AttemptScope, RuntimeMemory, type SlotBytes } from './scope.js'
 import { type StartTimer, TaskTimers } from './timers.js'
 
 export interface RuntimeEvents {
@@ -19,7 +19,7 @@ const STACK_FRAMES = 30
 
 /** A realm's one runtime: takes a driver's attempts from the slot, one at a time, and hands each to `computeTask`. */
 export class Runtime {
-  private readonly memory = new SlotMemory()
+  private readonly memory = new RuntimeMemory()
   private readonly console = new TaskConsole()
   private readonly timers: TaskTimers
   private failCurrent: ((thrown: unknown) => void) | undefined

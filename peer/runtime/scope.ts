@@ -35,7 +35,7 @@ export function textOf(bytes: Uint8Array): string {
 }
 
 /** What a Runtime keeps of its driver from attempt to attempt. */
-export class SlotMemory {
+export class RuntimeMemory {
   /** Broadcast values and join tables, by the key of their bytes. */
   readonly decoded = new Map<string | undefined, { value: unknown }>()
   readonly libraries = new Map<string | undefined, Record<string, object>>()
@@ -65,7 +65,7 @@ export class AttemptScope {
   }
 
   constructor(
-    private readonly memory: SlotMemory,
+    private readonly memory: RuntimeMemory,
     private readonly broadcastBytes: Map<number, SlotBytes>,
   ) {}
 
@@ -132,7 +132,7 @@ export class AttemptScope {
   }
 
   /** What `build` makes of a broadcast's bytes, made once for all attempts. */
-  shared<T>(number: number, build: (bytes: Uint8Array) => T): T {
+  decodedOnce<T>(number: number, build: (bytes: Uint8Array) => T): T {
     const { key, buffer } = this.broadcastBytes.get(number) as SlotBytes
     return getOrCreate(this.memory.decoded, key, () => ({ value: build(new Uint8Array(buffer)) })).value as T
   }
@@ -158,7 +158,7 @@ export class AttemptScope {
   private createBroadcast(id: number, { number }: BroadcastDefinition): TaskBroadcast {
     const handle = getOrCreate(this.memory.broadcasts, id, () => new TaskBroadcast(number))
     TaskBroadcast.bind(handle, () =>
-      this.shared(number, (bytes) => this.decode(bytes, { readOnly: true, borrowBytes: true })),
+      this.decodedOnce(number, (bytes) => this.decode(bytes, { readOnly: true, borrowBytes: true })),
     )
     return handle
   }

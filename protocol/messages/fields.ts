@@ -29,7 +29,7 @@ export function bytes(maxLength: number): v.GenericSchema<Uint8Array> {
 }
 
 /** Bytes that outlive their message. The bytes are copied, since a view would keep the whole frame in memory. */
-export function keptBytes(maxLength: number): v.GenericSchema<Uint8Array> {
+export function copiedBytes(maxLength: number): v.GenericSchema<Uint8Array> {
   return v.pipe(
     bytes(maxLength),
     v.transform((view): Uint8Array => new Uint8Array(view)),
@@ -57,7 +57,7 @@ const InflatedBytes = v.optional(integer(1, MAX_BLOB_BYTES))
 
 /** The bytes themselves, or the id of a blob that holds them. `inflatedBytes` is set if the bytes are deflated. */
 export const Payload = v.object({
-  content: v.union([keptBytes(MAX_INLINE_BYTES), BlobIdField]),
+  content: v.union([copiedBytes(MAX_INLINE_BYTES), BlobIdField]),
   inflatedBytes: InflatedBytes,
 })
 export type Payload = v.InferOutput<typeof Payload>
@@ -72,7 +72,7 @@ export type Slice = v.InferOutput<typeof Slice>
 
 /** What sets one task of a stage apart. `place` is an encoded `Place`, left out where the partition is enough. */
 export const taskDataFields = {
-  place: v.optional(keptBytes(MAX_PLACE_BYTES)),
+  place: v.optional(copiedBytes(MAX_PLACE_BYTES)),
   input: v.optional(Payload),
   slices: v.optional(list(Slice, MAX_SLICES)),
 }
@@ -87,7 +87,7 @@ export const Failure = v.object({
   kind: v.picklist(['error', 'crash', 'timeout', 'disagreement']),
   summary: Text,
   /** What was thrown, as an encoded value. */
-  thrown: v.optional(keptBytes(MAX_ERROR_BYTES)),
+  thrown: v.optional(copiedBytes(MAX_ERROR_BYTES)),
 })
 export type Failure = v.InferOutput<typeof Failure>
 

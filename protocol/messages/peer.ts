@@ -15,9 +15,9 @@ import {
   BroadcastRef,
   ConsoleLine,
   Count,
+  copiedBytes,
   Failure,
   integer,
-  keptBytes,
   list,
   message,
   Name,
@@ -37,7 +37,7 @@ const Success = v.object({
   kind: v.literal('success'),
   result: Payload,
   /** The output, which stays on the peer. A small output also comes along, as `content`. */
-  output: v.optional(v.object({ blob: BlobIdField, content: v.optional(keptBytes(MAX_INLINE_BYTES)) })),
+  output: v.optional(v.object({ blob: BlobIdField, content: v.optional(copiedBytes(MAX_INLINE_BYTES)) })),
 })
 export type Success = v.InferOutput<typeof Success>
 
@@ -63,7 +63,7 @@ const TrafficReport = message('traffic', {
   blobs: list(
     v.object({
       blob: BlobIdField,
-      cells: keptBytes(MAX_BLOCK_CELLS),
+      cells: copiedBytes(MAX_BLOCK_CELLS),
       bytesFromCoordinator: Count,
       bytesFromPeers: Count,
     }),
@@ -104,7 +104,7 @@ export type OpenStage = v.InferOutput<typeof OpenStage>
 const RoutedSlice = v.object({
   ...sliceFields,
   link: v.optional(Count),
-  content: v.optional(keptBytes(MAX_INLINE_BYTES)),
+  content: v.optional(copiedBytes(MAX_INLINE_BYTES)),
 })
 export type RoutedSlice = v.InferOutput<typeof RoutedSlice>
 

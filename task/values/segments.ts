@@ -1,7 +1,7 @@
 import { getOrCreate } from '../../base/collections.js'
 import { elementBytesOf, Kind, type Row } from './format.js'
 
-interface Span {
+interface ViewedRange {
   row: Row
   start: number
   end: number
@@ -19,24 +19,24 @@ export interface Segment {
  * Only viewed bytes travel, and views that overlap still overlap on arrival.
  */
 export class SegmentPlanner {
-  private readonly spansByBuffer = new Map<ArrayBufferLike, Span[]>()
+  private readonly rangesByBuffer = new Map<ArrayBufferLike, ViewedRange[]>()
 
   /** The row's segment and offset are blank until `finish`. */
   add(className: string, buffer: ArrayBufferLike, start: number, byteLength: number): Row {
     const row: Row = [Kind.Binary, 0, 0, byteLength, className]
-    const span = { row, start, end: start + byteLength, elementBytes: elementBytesOf(className) }
-    getOrCreate(this.spansByBuffer, buffer, (): Span[] => []).push(span)
+    const range = { row, start, end: start + byteLength, elementBytes: elementBytesOf(className) }
+    getOrCreate(this.rangesByBuffer, buffer, (): ViewedRange[] => []).push(range)
     return row
   }
 
   finish(): Segment[] {
     const segments: Segment[] = []
-    for (const [buffer, spans] of this.spansByBuffer) {
-      for (const { start, end, members } of groupOverlapping(spans)) {
-        const leadBytes = start % members.reduce((widest, span) => Math.max(widest, span.elementBytes), 1)
-        for (const span of members) {
-          span.row[1] = segments.length
-          span.row[2] = leadBytes + span.start - start
+    for (const [buffer, ranges] of this.rangesByBuffer) {
+      for (const { start, end, members } of groupOverlapping(ranges)) {
+        const leadBytes = start % members.reduce((widest, range) => Math.max(widest, range.elementBytes), 1)
+        for (const range of members) {
+          range.row[1] = segments.length
+          range.row[2] = leadBytes + range.start - start
         }
         segments.push({ leadBytes, data: end > start ? new Uint8Array(buffer, start, end - start) : new Uint8Array() })
       }
@@ -48,17 +48,17 @@ export class SegmentPlanner {
 interface Group {
   start: number
   end: number
-  members: Span[]
+  members: ViewedRange[]
 }
 
-function groupOverlapping(spans: Span[]): Group[] {
+function groupOverlapping(ranges: ViewedRange[]): Group[] {
   const groups: Group[] = []
-  for (const span of spans.sort((left, right) => left.start - right.start || right.end - left.end)) {
+  for (const range of ranges.sort((left, right) => left.start - right.start || right.end - left.end)) {
     const group = groups.at(-1)
-    if (group && span.start < group.end) {
-      group.members.push(span)
-      group.end = Math.max(group.end, span.end)
-    } else groups.push({ start: span.start, end: span.end, members: [span] })
+    if (group && range.start < group.end) {
+      group.members.push(range)
+      group.end = Math.max(group.end, range.end)
+    } else groups.push({ start: range.start, end: range.end, members: [range] })
   }
   return groups
 }

@@ -3,7 +3,7 @@ import { test } from 'node:test'
 import fc from 'fast-check'
 import { indicesBelow } from '../../base/collections.js'
 import { nodeEnvironment } from '../../base/node/environment.js'
-import { seededRandom, shuffle } from '../../base/random.js'
+import { permute, seededRandom } from '../../base/random.js'
 import { Blob } from '../../blobs/blob.js'
 import { blockBytesFor } from '../../blobs/block-sizes.js'
 import { isBlobId } from '../../protocol/blob-id.js'
@@ -26,7 +26,7 @@ test('blocks verify in any order, and can be relayed before the blob is whole', 
   fc.assert(
     fc.property(blobs, ({ source, random }) => {
       const [relay, last] = [Blob.empty(source.id, sha256), Blob.empty(source.id, sha256)]
-      for (const index of shuffle(indicesBelow(source.manifest.blocks), random)) {
+      for (const index of permute(indicesBelow(source.manifest.blocks), random)) {
         assert.equal(last.complete, false)
         assert.equal(relay.put(index, source.block(index).data, source.block(index).proof), 'stored')
         assert.equal(last.put(index, relay.block(index).data, relay.block(index).proof), 'stored')
@@ -42,7 +42,7 @@ test('a changed, shortened or misplaced block is never stored, and spoils nothin
   fc.assert(
     fc.property(blobs, ({ source, random }) => {
       const copy = Blob.empty(source.id, sha256)
-      for (const index of shuffle(indicesBelow(source.manifest.blocks), random)) {
+      for (const index of permute(indicesBelow(source.manifest.blocks), random)) {
         const { data, proof } = source.block(index)
         const changed = data.slice()
         changed[Math.floor(random() * data.length)] ^= 1

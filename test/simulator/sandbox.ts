@@ -2,7 +2,7 @@ import { inflateRawSync } from 'node:zlib'
 import type { Clock } from '../../base/clock.js'
 import { firstOf } from '../../base/collections.js'
 import { computeTask } from '../../peer/runtime/pipeline/task.js'
-import { AttemptScope, SlotMemory } from '../../peer/runtime/scope.js'
+import { AttemptScope, RuntimeMemory } from '../../peer/runtime/scope.js'
 import { type Assignment, mapAssignment } from '../../peer/sandbox/assignment.js'
 import type { AttemptEvents, Content, RunningAttempt, Sandbox, SlotOutcome } from '../../peer/sandbox/sandbox.js'
 
@@ -11,7 +11,7 @@ export type Compute = (assignment: Assignment<Content>) => { durationMs: number;
 const STOP_MS = 30
 
 /** One memory for all slots, since compiling each function once for every peer would take most of a seed's time. */
-const memory = new SlotMemory()
+const memory = new RuntimeMemory()
 
 /** Runs a task whose callbacks are all synchronous with the production runtime. */
 export function computeNow(assignment: Assignment<Content>): SlotOutcome {

@@ -53,7 +53,7 @@ function sampler(
 }
 
 function joiner({ table, keepsLeft }: Extract<ItemStep, { kind: 'broadcastJoin' }>, scope: AttemptScope): Callback {
-  const groups = scope.shared(table, (bytes) => {
+  const groups = scope.decodedOnce(table, (bytes) => {
     const built = new Groups()
     for (const piece of splitPieces(bytes.subarray(OUTPUT_HEADER_BYTES)))
       built.addAll(scope.decode(piece, { readOnly: true }) as unknown[])
