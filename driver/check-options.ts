@@ -5,10 +5,12 @@ import { EmberswarmError, integerProblem } from '../base/errors.js'
 /** A schema for each option. The message of each check in a pipe is a whole sentence. */
 export type OptionSchemas<Options> = Record<keyof Options, v.GenericSchema>
 
+/** NaN is of the right type, and gets the sentence about the option's bounds. */
+export const AnyNumber = v.union([v.number(), v.nan()])
+
 export function wholeNumber(what: string, min: number, max: number): v.GenericSchema<number> {
-  // NaN is of the right type, and gets the sentence about the bounds.
   return v.pipe(
-    v.union([v.number(), v.nan()]),
+    AnyNumber,
     ruledBy((value) => integerProblem(what, value, min, max)),
   )
 }

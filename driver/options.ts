@@ -13,7 +13,7 @@ import {
   MAX_VERIFY,
   MIN_BLOCK_BYTES,
 } from '../protocol/limits.js'
-import { AnyObject, checkOptions, type OptionSchemas, ruledBy, wholeNumber } from './check-options.js'
+import { AnyNumber, AnyObject, checkOptions, type OptionSchemas, ruledBy, wholeNumber } from './check-options.js'
 
 export interface ContextOptions {
   /** The coordinator. Default: `EMBERSWARM_URL`. With neither, an embedded cluster starts on loopback. */
@@ -71,14 +71,14 @@ export interface Settings {
 const CONTEXT_OPTIONS: OptionSchemas<ContextOptions> = {
   url: v.string(),
   token: v.string(),
-  peers: v.number(),
-  slots: v.number(),
+  peers: AnyNumber,
+  slots: AnyNumber,
   appName: v.string(),
   maxFailures: wholeNumber('maxFailures', 1, MAX_FAILURES),
   taskTimeoutMs: wholeNumber('taskTimeoutMs', 1, MAX_TIMER_MS),
   speculation: v.boolean(),
   verify: v.pipe(
-    v.union([v.number(), v.string()]),
+    v.union([...AnyNumber.options, v.string()]),
     ruledBy((verify) =>
       verify === 'adaptive' ? undefined : integerProblem("verify, unless it is 'adaptive',", verify, 1, MAX_VERIFY),
     ),

@@ -2,7 +2,7 @@ import * as v from 'valibot'
 import { checkInteger, EmberswarmError } from '../../base/errors.js'
 import { kindOf } from '../../base/text.js'
 import type { Step } from '../../task/plan.js'
-import { checkOptions, choice } from '../check-options.js'
+import { AnyNumber, checkOptions, choice } from '../check-options.js'
 import { Actions } from './actions.js'
 import { callback, keyFunction, type MaybePromise, type Pair, type SortKey, type Total } from './arguments.js'
 import { type DatasetSource, Lineage } from './lineage.js'
@@ -149,7 +149,7 @@ export class Dataset<out T> extends Actions<T> {
     key: (item: T) => MaybePromise<SortKey>,
     options: { ascending?: boolean; partitions?: number } = {},
   ): Dataset<T> {
-    checkOptions('sortBy()', options, { ascending: v.boolean(), partitions: v.number() })
+    checkOptions('sortBy()', options, { ascending: v.boolean(), partitions: AnyNumber })
     return this.from(sorted(this.lineage, keyFunction('sortBy', key), options.ascending ?? true, options.partitions))
   }
 

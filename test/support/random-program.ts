@@ -13,7 +13,7 @@ interface Node {
   items: Item[]
   isOrdered: boolean
   parents: Node[]
-  /** Whose items only the first action on the node counts: the parents' after a permute, and all if cached. */
+  /** Whose items only the first action on the node counts: the parents' after a shuffle, and all if cached. */
   keeps: 'nothing' | 'parents' | 'all'
   wasUsed: boolean
 }
