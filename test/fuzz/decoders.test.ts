@@ -9,7 +9,7 @@ import { groupRecords } from '../../driver/files/csv/record-groups.js'
 import { groupLines } from '../../driver/files/line-groups.js'
 import { Totals } from '../../driver/jobs/ledger.js'
 import { taskError } from '../../driver/jobs/task-reports.js'
-import { layoutOf, openResult } from '../../driver/jobs/untrusted.js'
+import { openResult, outputLayoutOf } from '../../driver/jobs/untrusted.js'
 import { decoderFor } from '../../driver/references.js'
 import { decodeCbor, encodeCbor } from '../../protocol/cbor.js'
 import { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../../task/accumulators/built-in.js'
@@ -102,7 +102,7 @@ test('a driver that opens a damaged result, or error, throws at worst, and harms
         undefined,
       ])
       if (fold) fold.absorb(value)
-      else layoutOf(value, `${'a'.repeat(43)}.9.4096`, { kind: 'sort', pieces: 4 })
+      else outputLayoutOf(value, `${'a'.repeat(43)}.9.4096`, { kind: 'sort', pieces: 4 })
       outcomes.add('accepted')
     } catch (error) {
       assert.ok(error.code === 'bad-message' || error instanceof TypeError, error)
