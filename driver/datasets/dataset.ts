@@ -7,9 +7,10 @@ import { Actions } from './actions.js'
 import { callback, keyFunction, type MaybePromise, type Pair, type SortKey, type Total } from './arguments.js'
 import { type DatasetSource, Lineage } from './lineage.js'
 import { type Shuffle, shuffled, sorted } from './shuffles.js'
-import { broadcastJoin, coalesced, zipWithIndex } from './side-passes.js'
+import { broadcastJoin, coalesced } from './side-passes.js'
 import { checkPartitions } from './sources.js'
-import { unionSource } from './union.js'
+import { unionOf } from './union.js'
+import { zipWithIndex } from './zip-with-index.js'
 
 type Items<T> = MaybePromise<Iterable<T> | AsyncIterable<T>>
 /** Any value but `unknown`. As a bound, it makes an array literal a tuple, so that a composite key keeps its types. */
@@ -96,7 +97,7 @@ export class Dataset<out T> extends Actions<T> {
 
   /** The partitions of this dataset, and then those of `other`. */
   union<U>(other: Dataset<U>): Dataset<T | U> {
-    return this.from(unionSource([this.lineage, this.lineageOf('union', other)]))
+    return new Dataset(unionOf(this.lineage, this.lineageOf('union', other)))
   }
 
   /** About `fraction` of the items. A seed always picks the same items. By default the dataset gets a random seed. */
@@ -123,7 +124,7 @@ export class Dataset<out T> extends Actions<T> {
 
   /** Pairs each item with its position, from 0. Counting the items of each partition takes an extra pass. */
   zipWithIndex(): Dataset<[T, number]> {
-    return new Dataset(this.lineage.extendedBy(zipWithIndex(this.lineage)))
+    return this.from(zipWithIndex(this.lineage))
   }
 
   /** Joins neighbouring partitions until there are at most `partitions`. The order stays. */
@@ -235,9 +236,7 @@ export class Dataset<out T> extends Actions<T> {
   ): Dataset<[K, [V, W | undefined]]>
   broadcastJoin(small: Dataset<unknown>, options: { how?: 'inner' | 'left' } = {}): Dataset<unknown> {
     checkOptions('broadcastJoin()', options, { how: choice('how', ['inner', 'left']) })
-    return new Dataset(
-      this.lineage.extendedBy(broadcastJoin(this.lineageOf('broadcastJoin', small), options.how === 'left')),
-    )
+    return this.from(broadcastJoin(this.lineage, this.lineageOf('broadcastJoin', small), options.how === 'left'))
   }
 
   /** Keeps each partition on the peer that first computes it. A lost partition is computed again. */

@@ -6,8 +6,9 @@ import { type Feed, fixedFeed, type KeptPartition, type TaskOutput } from '../jo
 import type { Job } from '../jobs/job.js'
 import type { KeptStage } from '../jobs/kept-stage.js'
 import type { DatasetSource, Lineage } from './lineage.js'
+import type { Planning } from './planning.js'
 import { checkPartitions } from './sources.js'
-import { StageBuilder } from './stage-builder.js'
+import { type Branch, StageBuilder } from './stage-builder.js'
 
 export interface Shuffle {
   method: string
@@ -27,15 +28,16 @@ export function shuffled({ method, parents, partitions: wanted, sinkFor, gather 
   if (wanted !== undefined) checkPartitions(wanted, MAX_SLICES)
   let kept: { stages: KeptStage[]; feed: Feed } | undefined
 
-  const keep = (job: Job): NonNullable<typeof kept> => {
-    const sides = parents.map((parent) => {
+  function* keep(job: Job): Planning<NonNullable<typeof kept>> {
+    const sides: { builder: StageBuilder; branch: Branch }[] = []
+    for (const parent of parents) {
       const builder = new StageBuilder(job)
-      return { builder, branch: parent.branchIn(builder) }
-    })
+      sides.push({ builder, branch: yield* parent.branchIn(builder) })
+    }
     const partitions =
       wanted ?? Math.min(MAX_DEFAULT_PARTITIONS, Math.max(1, ...sides.map(({ branch }) => branch.feed.expected)))
     const stages = sides.map(({ builder, branch }, side) =>
-      builder.keep(method, branch, sinkFor(partitions, side as 0 | 1)),
+      builder.keep(method, branch, sinkFor(partitions, side as 0 | 1), 'shuffle'),
     )
     return {
       stages,
@@ -46,8 +48,8 @@ export function shuffled({ method, parents, partitions: wanted, sinkFor, gather 
     }
   }
 
-  return (builder) => {
-    if (!kept || kept.stages.some(({ isDropped }) => isDropped)) kept = keep(builder.job)
+  return function* (builder) {
+    if (!kept || kept.stages.some(({ isDropped }) => isDropped)) kept = yield* keep(builder.job)
     for (const stage of kept.stages) builder.readFrom(stage)
     if (gather.kind === 'combined') builder.label(gather.merge, method)
     return { pipeline: { source: gather, steps: [] }, feed: kept.feed }

@@ -7,48 +7,21 @@ import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
 import { joinPieces, OUTPUT_HEADER_BYTES } from '../../task/pieces.js'
 import { partitionStart } from '../../task/plan.js'
 import { newInternalBroadcastId, prepareBroadcast } from '../broadcast.js'
-import { mapFeed, type Reader, wholeOf } from '../jobs/feed.js'
+import { type Reader, wholeOf } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
-import { ALL_AT_ONCE, resultsOf } from '../jobs/results.js'
-import type { Stage, StageAttachment } from '../jobs/stage.js'
-import { blaming, bytesOf, countOf } from '../jobs/untrusted.js'
+import type { StageAttachment } from '../jobs/stage.js'
+import { blaming, bytesOf } from '../jobs/untrusted.js'
 import type { Work } from '../jobs/work.js'
 import { Lease } from '../wire/lease.js'
-import type { DatasetSource, Extension, Lineage } from './lineage.js'
-import { StageBuilder } from './stage-builder.js'
+import type { DatasetSource, Lineage } from './lineage.js'
 
 /** The same header as an output's, so that a table of no partitions is still a blob. */
 const TABLE_HEADER = joinPieces([], OUTPUT_HEADER_BYTES).bytes
 
-export function zipWithIndex(parent: Lineage): Extension {
-  return (branch, builder) => {
-    const own = new StageBuilder(builder.job)
-    const counting = own.finish('zipWithIndex', parent.branchIn(own), { kind: 'count' })
-    for (const kept of own.upstream) builder.readFrom(kept)
-    const { steps } = branch.pipeline
-    steps.push({ kind: 'zipWithIndex', offset: steps.filter(({ kind }) => kind === 'zipWithIndex').length })
-    let starts: number[] | undefined
-    branch.feed = mapFeed(branch.feed, async (input, job) => {
-      starts ??= await startsOf(counting, job)
-      const { index, offsets = [] } = input.place
-      return { ...input, place: { ...input.place, offsets: [...offsets, starts[index] as number] } }
-    })
-  }
-}
-
-async function startsOf(counting: Stage, job: Job): Promise<number[]> {
-  const starts = [0]
-  for await (const { value, work } of resultsOf(job, counting, ALL_AT_ONCE, false)) {
-    starts.push((starts.at(-1) as number) + blaming(work, () => countOf(value)))
-  }
-  return starts
-}
-
 /** The parent's partitions are stored for the length of the job, and each new partition reads a run of them. */
 export function coalesced(parent: Lineage, most: number): DatasetSource {
-  return (builder) => {
-    const stored = parent.toKeptStage(builder.job, 'coalesce', { kind: 'store' })
-    stored.isDropped = true
+  return function* (builder) {
+    const stored = yield* parent.toPassingStage(builder.job, 'coalesce', { kind: 'store' })
     builder.readFrom(stored)
     const open = (job: Job): Reader => ({
       async read(index) {
@@ -67,11 +40,12 @@ export function coalesced(parent: Lineage, most: number): DatasetSource {
 }
 
 /** The small side becomes a broadcast. The driver passes its bytes on unopened. */
-export function broadcastJoin(small: Lineage, keepsLeft: boolean): Extension {
-  return ({ pipeline }, builder) => {
+export function broadcastJoin(large: Lineage, small: Lineage, keepsLeft: boolean): DatasetSource {
+  return function* (builder) {
+    const branch = yield* large.branchIn(builder)
     const { core } = small
     const id = newInternalBroadcastId()
-    const table = small.toKeptStage(builder.job, 'broadcastJoin', { kind: 'table' })
+    const table = yield* small.toPassingStage(builder.job, 'broadcastJoin', { kind: 'table' })
     builder.readFrom(table)
     let prepared: ReturnType<typeof prepareBroadcast> | undefined
     const prepare: StageAttachment['prepare'] = async (job) => {
@@ -89,6 +63,7 @@ export function broadcastJoin(small: Lineage, keepsLeft: boolean): Extension {
       return { ...(await prepared), madeFrom }
     }
     builder.attachments.push({ lease: new Lease(core.connection, id), prepare, isSpent: () => true })
-    pipeline.steps.push({ kind: 'broadcastJoin', table: id, keepsLeft })
+    branch.pipeline.steps.push({ kind: 'broadcastJoin', table: id, keepsLeft })
+    return branch
   }
 }

@@ -4,15 +4,17 @@ import { MIB } from '../../base/units.js'
 import { MAX_BROADCASTS_PER_STAGE } from '../../protocol/limits.js'
 import type { Pipeline, Sink } from '../../task/plan.js'
 import { capturePlan } from '../closures/capture.js'
-import type { Feed } from '../jobs/feed.js'
+import { type Feed, type Reader, wholeOf } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
-import { KeptStage } from '../jobs/kept-stage.js'
+import { KeptStage, type Lifetime } from '../jobs/kept-stage.js'
 import type { Stage, StageAttachment } from '../jobs/stage.js'
 
 /** How a task computes a dataset's partitions, and from what. */
 export interface Branch {
   pipeline: Pipeline
   feed: Feed
+  /** How many counting passes, one after another, go through the branch's first steps. Default: 0. */
+  countingPasses?: number
 }
 
 /** Every task decodes its own copy of what its functions capture. */
@@ -38,6 +40,26 @@ export class StageBuilder {
     kept.useIn(this.job)
     this.upstream.add(kept)
     for (const need of kept.stage.plan.storable) this.needs.add(need)
+  }
+
+  /** A branch whose partitions are those that `kept` has stored. */
+  readStored(kept: KeptStage): Branch {
+    this.readFrom(kept)
+    const open = (job: Job): Reader => ({
+      async read(index) {
+        const partition = await kept.begin(index, job)
+        return typeof partition === 'number' ? partition : { place: { index }, selections: [wholeOf([partition])] }
+      },
+    })
+    return { pipeline: { source: { kind: 'stored' }, steps: [] }, feed: { expected: kept.expected, open } }
+  }
+
+  /** Takes over a branch that was planned in `other`. */
+  adopt(other: StageBuilder): void {
+    for (const need of other.needs) this.needs.add(need)
+    for (const [fn, label] of other.labels) this.labels.set(fn, label)
+    for (const attachment of other.attachments) this.attachments.push(attachment)
+    for (const kept of other.upstream) this.upstream.add(kept)
   }
 
   /** Captures variables as they are now. `name` is the method that the stage ends with. */
@@ -66,7 +88,7 @@ export class StageBuilder {
   }
 
   /** Like `finish`, for a stage whose results later stages read. */
-  keep(name: string, branch: Branch, sink: Sink): KeptStage {
-    return new KeptStage(this.job.core, this.finish(name, branch, sink), [...this.upstream])
+  keep(name: string, branch: Branch, sink: Sink, lifetime: Lifetime): KeptStage {
+    return new KeptStage(this.job.core, this.finish(name, branch, sink), [...this.upstream], lifetime)
   }
 }

@@ -1,47 +1,58 @@
+import { firstIndexWhere } from '../../base/collections.js'
 import type { Feed, Reader } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
-import type { DatasetSource, Lineage } from './lineage.js'
-import type { Branch } from './stage-builder.js'
+import { Lineage } from './lineage.js'
+import type { Planning } from './planning.js'
+import type { Branch, StageBuilder } from './stage-builder.js'
 
-/** The partitions of each part in turn. A part's number of partitions is learnt by reading past its end. */
+/** The partitions of each part in turn. How many a part has is learnt by reading past its end. */
 class UnionFeed implements Feed {
   readonly expected: number
-  private readonly counts: number[] = []
+  /** For each part whose size is known, the number of partitions up to its end. */
+  private readonly ends: number[] = []
 
-  constructor(readonly parts: Branch[]) {
-    this.expected = parts.reduce((total, { feed }) => total + feed.expected, 0)
+  constructor(private readonly parts: Feed[]) {
+    this.expected = parts.reduce((total, { expected }) => total + expected, 0)
   }
 
   open(job: Job): Reader {
-    const readers = this.parts.map(({ feed }) => feed.open(job))
+    const { parts, ends } = this
+    const readers: Reader[] = []
+    const openPart = (part: number): Reader => {
+      const reader = (parts[part] as Feed).open(job)
+      if (reader.close) job.partFor(reader, () => ({ close: () => reader.close?.() }))
+      return reader
+    }
     return {
-      read: async (index) => {
-        let before = 0
-        for (const [part, reader] of readers.entries()) {
-          const known = this.counts[part]
-          const input = known !== undefined && index - before >= known ? known : await reader.read(index - before)
+      async read(index) {
+        // A part may hold unions in turn, to a greater depth than the stack has.
+        await undefined
+        for (let part = firstIndexWhere(ends, (end) => end > index); part < parts.length; part++) {
+          const start = ends[part - 1] ?? 0
+          readers[part] ??= openPart(part)
+          const input = await (readers[part] as Reader).read(index - start)
           if (typeof input !== 'number') return { ...input, place: { index, part, inner: input.place } }
-          this.counts[part] = input
-          before += input
+          ends[part] = start + input
         }
-        return before
-      },
-      close() {
-        for (const reader of readers) reader.close?.()
+        return ends.at(-1) as number
       },
     }
   }
 }
 
-export function unionSource(parents: Lineage[]): DatasetSource {
-  return (builder) => {
-    const parts = parents.flatMap((parent) => {
-      const branch = parent.branchIn(builder)
-      return branch.feed instanceof UnionFeed && branch.pipeline.steps.length === 0 ? branch.feed.parts : branch
-    })
+export function unionOf(left: Lineage, right: Lineage): Lineage {
+  function* source(builder: StageBuilder): Planning<Branch> {
+    const branches: Branch[] = []
+    for (const unvisited = [right, left]; unvisited.length > 0; ) {
+      const next = unvisited.pop() as Lineage
+      if (next.parts && !next.isCached) unvisited.push(...next.parts.toReversed())
+      else branches.push(yield* next.branchIn(builder))
+    }
     return {
-      pipeline: { source: { kind: 'union', parts: parts.map(({ pipeline }) => pipeline) }, steps: [] },
-      feed: new UnionFeed(parts),
+      pipeline: { source: { kind: 'union', parts: branches.map(({ pipeline }) => pipeline) }, steps: [] },
+      feed: new UnionFeed(branches.map(({ feed }) => feed)),
+      countingPasses: branches.reduce((most, { countingPasses = 0 }) => Math.max(most, countingPasses), 0),
     }
   }
+  return new Lineage(left.core, source, [left, right])
 }

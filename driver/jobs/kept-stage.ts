@@ -6,6 +6,9 @@ import type { FinishedTask, Stage } from './stage.js'
 import { StageRunner, type Started } from './stage-runner.js'
 import { blaming, outputLayoutOf } from './untrusted.js'
 
+/** What a stage's outputs are kept for. */
+export type Lifetime = 'cache' | 'shuffle' | 'job'
+
 interface Making {
   job: Job
   started: Promise<Started | number>
@@ -20,7 +23,7 @@ const unreachable = new FinalizationRegistry<[OutputGroups, number]>(([groups, g
  */
 export class KeptStage {
   /** No dataset leads here any more, so the outputs last only while a job uses them. */
-  isDropped = false
+  isDropped: boolean
   private readonly partitions: KeptPartition[] = []
   private readonly users = new Set<Job>()
   private readonly makings = new Map<KeptPartition, Making>()
@@ -33,7 +36,10 @@ export class KeptStage {
     private readonly core: DriverCore,
     readonly stage: Stage,
     private readonly upstream: KeptStage[],
-  ) {}
+    lifetime: Lifetime,
+  ) {
+    this.isDropped = lifetime === 'job'
+  }
 
   get expected(): number {
     return this.count ?? this.stage.feed.expected

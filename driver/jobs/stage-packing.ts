@@ -6,8 +6,13 @@ import type { DriverCore } from '../core.js'
 import type { Submission } from '../wire/submission.js'
 import type { KeptPartition } from './feed.js'
 import type { Job } from './job.js'
-import type { Stage } from './stage.js'
+import type { Stage, StageAttachment } from './stage.js'
 import { describeConsole, taskError } from './task-reports.js'
+
+type Prepared = Awaited<ReturnType<StageAttachment['prepare']>>
+
+/** The table of a join takes a stage of its own. */
+const MAX_PREPARED_AT_ONCE = 16
 
 export interface PackedStage {
   /** Opens the stage at the coordinator. */
@@ -18,10 +23,7 @@ export interface PackedStage {
 
 export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
   const { connection, settings, terminal } = job.core
-  const [code, ...shared] = await Promise.all([
-    pack(stage.plan.bytes, job.core),
-    ...stage.attachments.map((attachment) => attachment.prepare(job)),
-  ])
+  const [code, shared] = await Promise.all([pack(stage.plan.bytes, job.core), prepareAll(stage.attachments, job)])
   const submit = (): Submission => {
     for (const [index, { blob }] of shared.entries()) stage.attachments[index]?.lease.renew(blob)
     const { maxFailures, timeLimitMs, speculation, verify, maxResultBytes } = settings
@@ -43,6 +45,15 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
     )
   }
   return { submit, madeFrom: shared.flatMap(({ madeFrom }) => (madeFrom ? [madeFrom] : [])) }
+}
+
+async function prepareAll(attachments: StageAttachment[], job: Job): Promise<Prepared[]> {
+  const prepared: Prepared[] = []
+  while (prepared.length < attachments.length) {
+    const next = attachments.slice(prepared.length, prepared.length + MAX_PREPARED_AT_ONCE)
+    prepared.push(...(await Promise.all(next.map((attachment) => attachment.prepare(job)))))
+  }
+  return prepared
 }
 
 export async function pack(raw: Uint8Array, { isLocal, environment }: DriverCore): Promise<Parcel> {

@@ -1,3 +1,4 @@
+import { firstOf } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import type { Settlement, Submission, TaskOrder } from '../wire/submission.js'
@@ -15,6 +16,8 @@ export interface Started {
 }
 
 const MAX_INPUT_LOSSES = 100
+/** Stages of one job that stay open at the coordinator with no task, in case more follow. */
+const MAX_IDLE_STAGES = 16
 /** After a coordinator's restart, the peers that hold outputs take a moment to come back too. */
 const REJOIN_GRACE_MS = 3000
 /** For this long after an output was lost, new outputs are copied to the coordinator. */
@@ -78,9 +81,22 @@ export class StageRunner implements JobPart {
     this.submission = undefined
   }
 
+  /** A job may go through thousands of stages, and the coordinator walks all that are open. */
+  private rest(): void {
+    if (this.finishedTasks === this.count) this.closeSubmission()
+    const { runners } = this.job.partFor(StageRunner, () => ({ runners: new Set<StageRunner>(), close: () => {} }))
+    runners.delete(this)
+    if (!this.submission || runners.add(this).size <= MAX_IDLE_STAGES) return
+    const oldest = firstOf(runners) as StageRunner
+    runners.delete(oldest)
+    if (!oldest.isBusy) oldest.closeSubmission()
+  }
+
   /** Reads in partition order, since going back in a file means reading the file from its start. */
   private async readRequested(): Promise<void> {
     this.isReading = true
+    // A read may start the stage before, and so on to a greater depth than the stack has.
+    await undefined
     while (this.requests.length > 0) {
       for (const { partition, resolve } of this.requests
         .splice(0)
@@ -133,7 +149,7 @@ export class StageRunner implements JobPart {
   private finish(bytes: number): void {
     this.window.leave(bytes)
     this.finishedTasks++
-    if (!this.isBusy && this.finishedTasks === this.count) this.closeSubmission()
+    if (!this.isBusy && !this.job.isOver) this.rest()
   }
 
   private async recover(lost: BlobId[], sources: ReadOutput[]): Promise<void> {

@@ -1,0 +1,59 @@
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import { integers, sharedCluster } from '../support/clusters.js'
+
+const { sc, cluster } = await sharedCluster({ peers: 1, slots: 2 }, { speculation: false })
+const repeat = (count, start, step) => integers(1, count).reduce(step, start)
+
+async function tasksOf(action) {
+  const before = (await cluster.status()).attempts.committed
+  await action()
+  return (await cluster.status()).attempts.committed - before
+}
+
+for (const [name, step] of Object.entries({
+  shuffles: (pairs) => pairs.reduceByKey((left, right) => left + right),
+  caches: (pairs) => pairs.cache().filter(Boolean),
+  coalesces: (pairs) => pairs.coalesce(1),
+  'small sides of a join': (pairs) =>
+    sc
+      .parallelize([['k', 0]])
+      .broadcastJoin(pairs)
+      .mapValues(([, value]) => value),
+})) {
+  test(`a lineage of 1,500 ${name} runs, and counts each step once`, async () => {
+    const steps = sc.longAccumulator()
+    const last = repeat(1500, sc.parallelize([['k', 0]]), (pairs) =>
+      step(pairs).mapValues((n) => steps.add(1) ?? n + 1),
+    )
+    assert.deepEqual([await last.collect(), steps.value], [[['k', 1500]], 1500])
+  })
+}
+
+test('unions may lean either way, and keep their order', async () => {
+  const part = (n) => sc.range(n, n + 1)
+  assert.deepEqual(await repeat(6000, part(0), (all, n) => all.union(part(n))).take(3), [0, 1, 2])
+  assert.deepEqual(await repeat(6000, part(0), (all, n) => part(n).union(all)).take(3), [6000, 5999, 5998])
+})
+
+test('a chain of zipWithIndex takes one counting pass for each', async () => {
+  const seen = sc.longAccumulator()
+  const source = sc.range(0, 200, 1, 2).map((n) => seen.add(1) ?? n)
+  const dropFirst = (items) =>
+    items
+      .zipWithIndex()
+      .filter(([, index]) => index > 0)
+      .keys()
+  const tasks = await tasksOf(async () =>
+    assert.deepEqual(await repeat(40, source, dropFirst).collect(), integers(40, 199)),
+  )
+  // Two partitions in each of 40 counting passes, 2 stores and the action.
+  assert.ok(tasks <= 2 * 43, `${tasks} tasks`)
+  assert.equal(seen.value, 200)
+})
+
+test('zipWithIndex plans the stages before it once', async () => {
+  const numbered = repeat(10, sc.range(0, 4, 1, 2).coalesce(2), (items) => items.zipWithIndex().values())
+  const tasks = await tasksOf(async () => assert.deepEqual(await numbered.collect(), [0, 1, 2, 3]))
+  assert.ok(tasks <= 2 * 12, `${tasks} tasks`)
+})
