@@ -3,6 +3,7 @@ import type { Callback } from '../../task/plan.js'
 import { driverOnly } from '../closures/guards.js'
 import type { CsvSaveOptions, SaveOptions } from '../files/options.js'
 import { save } from '../files/save.js'
+import { tieToLife } from '../jobs/readership.js'
 import {
   type ActionOptions,
   callback,
@@ -41,6 +42,7 @@ export abstract class Actions<out T> {
   constructor(lineage: Lineage) {
     this.lineage = lineage
     driverOnly.set(this, 'a dataset')
+    tieToLife(lineage.readership, this)
   }
 
   /** All items, in order. They must fit in the driver's memory. */
@@ -50,7 +52,7 @@ export abstract class Actions<out T> {
 
   /** The pairs as a Map. Where a key repeats, the last value wins. */
   async collectAsMap<K, V>(this: Actions<Pair<K, V>>, options?: ActionOptions): Promise<Map<K, V>> {
-    const pairs = this.lineage.followedBy({ kind: 'pairs' })
+    const pairs = this.lineage.endingWith({ kind: 'pairs' })
     return runFold(
       pairs,
       'collectAsMap',
@@ -126,7 +128,7 @@ export abstract class Actions<out T> {
   /** Calls `fn` for each item, on the peers. Its effects reach the driver through accumulators. */
   async foreach(fn: (item: T) => unknown, options?: ActionOptions): Promise<void> {
     await runFold(
-      this.lineage.followedBy({ kind: 'map', fn: callback('foreach', fn) }, 'foreach'),
+      this.lineage.endingWith({ kind: 'map', fn: callback('foreach', fn) }, 'foreach'),
       'foreach',
       counting(),
       options,
@@ -136,7 +138,7 @@ export abstract class Actions<out T> {
   /** Calls `fn` once for each partition, with its items, which can be iterated once. */
   async foreachPartition(fn: (items: Iterable<T>) => unknown, options?: ActionOptions): Promise<void> {
     const step = { kind: 'foreachPartition', fn: callback('foreachPartition', fn) } as const
-    await runFold(this.lineage.followedBy(step), step.kind, counting(), options)
+    await runFold(this.lineage.endingWith(step), step.kind, counting(), options)
   }
 
   /** The first `count` items, from as few partitions as it takes. */

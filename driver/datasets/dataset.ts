@@ -245,7 +245,7 @@ export class Dataset<out T> extends Actions<T> {
     return this
   }
 
-  /** Drops the cached partitions, once no action uses them. */
+  /** Drops the cached partitions, and the shuffles that only this dataset reads, once no action uses them. */
   unpersist(): this {
     this.lineage.unpersist()
     return this

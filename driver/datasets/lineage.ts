@@ -2,6 +2,7 @@ import type { Sink, Step } from '../../task/plan.js'
 import type { DriverCore } from '../core.js'
 import type { Job } from '../jobs/job.js'
 import type { KeptStage } from '../jobs/kept-stage.js'
+import { Readership } from '../jobs/readership.js'
 import type { Stage } from '../jobs/stage.js'
 import { descend, type Planning, runPlanning } from './planning.js'
 import { type Branch, StageBuilder } from './stage-builder.js'
@@ -19,6 +20,7 @@ export class Lineage {
     readonly core: DriverCore,
     private readonly source: DatasetSource,
     readonly parts?: Lineage[],
+    readonly readership = new Readership(),
   ) {}
 
   followedBy(step: Step, method: string = step.kind): Lineage {
@@ -38,6 +40,11 @@ export class Lineage {
     })
   }
 
+  /** For a step that is part of an action, and makes no dataset of its own. */
+  endingWith(step: Step, method?: string): Lineage {
+    return new Lineage(this.core, this.followedBy(step, method).source, undefined, this.readership)
+  }
+
   branchIn(builder: StageBuilder): Planning<Branch> {
     return descend(this.isCached ? this.readCache(builder) : this.compute(builder))
   }
@@ -45,7 +52,9 @@ export class Lineage {
   /** The last stage of an action. */
   toStage(job: Job, name: string, sink: Sink): Stage {
     const builder = new StageBuilder(job)
-    return builder.finish(name, runPlanning(this.branchIn(builder)), sink)
+    const branch = runPlanning(this.branchIn(builder))
+    this.readership.read([...builder.upstream].map(({ readership }) => readership))
+    return builder.finish(name, branch, sink)
   }
 
   /** A stage whose results last only as long as a job uses them. */
@@ -57,6 +66,7 @@ export class Lineage {
   unpersist(): void {
     this.isCached = false
     this.cache?.drop()
+    for (const reader of [this, this.cache]) reader?.readership.unpersist()
     this.cache = undefined
   }
 

@@ -6,6 +6,7 @@ import type { DriverCore } from '../core.js'
 import type { Progress } from '../terminal.js'
 import { Ledger } from './ledger.js'
 import { LiveAccumulators } from './live-accumulators.js'
+import type { Work } from './work.js'
 
 /** Rejects the waits that a job still has when it succeeds. No user sees this error. */
 const NO_LONGER_NEEDED = new EmberswarmError('cancelled', 'The action has all that it needs.')
@@ -97,13 +98,17 @@ export class Job {
 
   succeed(): void {
     this.checkRunning()
+    let counted: Work[]
     try {
-      this.ledger.apply()
+      counted = this.ledger.apply()
     } catch (error) {
       this.fail(error)
       throw error
     }
+    for (const stage of new Set(counted.map((work) => work.stage))) this.live.watch(stage)
     this.end(NO_LONGER_NEEDED, 'succeeded')
+    // Work lives as long as its lineage, and needs its contributions only until they are counted.
+    for (const work of counted) work.contributions = undefined
   }
 
   fail(error: unknown, state: 'failed' | 'cancelled' = 'failed'): void {

@@ -2,6 +2,7 @@ import type { DriverCore } from '../core.js'
 import type { OutputGroups } from '../wire/output-groups.js'
 import type { KeptPartition } from './feed.js'
 import type { Job } from './job.js'
+import { Readership, tieToLife } from './readership.js'
 import type { FinishedTask, Stage } from './stage.js'
 import { StageRunner, type Started } from './stage-runner.js'
 import { blaming, outputLayoutOf } from './untrusted.js'
@@ -24,6 +25,7 @@ const unreachable = new FinalizationRegistry<[OutputGroups, number]>(([groups, g
 export class KeptStage {
   /** No dataset leads here any more, so the outputs last only while a job uses them. */
   isDropped: boolean
+  readonly readership: Readership
   private readonly partitions: KeptPartition[] = []
   private readonly users = new Set<Job>()
   private readonly makings = new Map<KeptPartition, Making>()
@@ -39,13 +41,25 @@ export class KeptStage {
     lifetime: Lifetime,
   ) {
     this.isDropped = lifetime === 'job'
+    const release = lifetime === 'cache' ? undefined : KeptStage.releaserOf(new WeakRef(this))
+    this.readership = new Readership(release, lifetime === 'job')
+    this.readership.read(upstream.map(({ readership }) => readership))
+    if (lifetime !== 'job') tieToLife(this.readership, this)
+  }
+
+  /** Static, so that the closure cannot lead to the stage. */
+  private static releaserOf(stage: WeakRef<KeptStage>): () => void {
+    return () => stage.deref()?.releaseIfUnused()
   }
 
   get expected(): number {
     return this.count ?? this.stage.feed.expected
   }
 
-  /** Keeps this stage, and every kept stage upstream, from being dropped until the job ends. */
+  /**
+   * Keeps this stage's outputs until the job ends, and those of the stages upstream that no action has succeeded with.
+   * The others are needed only if a partition has to be made, so a long past costs an action nothing.
+   */
   useIn(job: Job): void {
     for (const unvisited: KeptStage[] = [this]; unvisited.length > 0; ) {
       const next = unvisited.pop() as KeptStage
@@ -53,7 +67,7 @@ export class KeptStage {
       next.users.add(job)
       job.partFor(next, () => ({ close: (hasSucceeded) => next.leave(job, hasSucceeded) }))
       job.live.watch(next.stage)
-      for (const earlier of next.upstream) unvisited.push(earlier)
+      for (const earlier of next.hasSucceeded ? [] : next.upstream) unvisited.push(earlier)
     }
   }
 
@@ -81,24 +95,35 @@ export class KeptStage {
 
   /** Resolves once each partition has been made, though an output may be lost again by then. */
   async makeAll(job: Job): Promise<KeptPartition[]> {
-    await Promise.all((await this.beginAll(job)).map((partition) => this.make(partition, job)))
+    const missing = (await this.beginAll(job)).filter(({ output }) => !output)
+    await Promise.all(missing.map((partition) => this.make(partition, job)))
     return this.partitions
   }
 
+  /** No dataset leads here any more. */
   drop(): void {
     this.isDropped = true
-    if (this.users.size > 0 || !this.stage.leavesOutputs) return
-    unreachable.unregister(this)
-    this.isRegistered = false
-    this.core.connection.outputs.release(this.stage.id)
-    for (const partition of Object.values(this.partitions)) partition.output = undefined
+    this.releaseIfUnused()
   }
 
   /** If the stage's first action fails, the next action starts afresh, and captures the variables as they are then. */
   private leave(job: Job, hasSucceeded: boolean): void {
     this.users.delete(job)
     this.hasSucceeded ||= hasSucceeded
-    if (this.users.size === 0 && (this.isDropped || !this.hasSucceeded)) this.drop()
+    if (this.users.size === 0 && !this.hasSucceeded) {
+      this.isDropped = true
+      this.readership.stopReading()
+    }
+    this.releaseIfUnused()
+  }
+
+  /** The stage keeps its identity and its work, so a partition that is made again adds to no accumulator. */
+  private releaseIfUnused(): void {
+    if (this.users.size > 0 || !(this.isDropped || this.readership.isAbandoned) || !this.stage.leavesOutputs) return
+    unreachable.unregister(this)
+    this.isRegistered = false
+    this.core.connection.outputs.release(this.stage.id)
+    for (const partition of Object.values(this.partitions)) partition.output = undefined
   }
 
   /** Resolves to nothing where another job was making the partition and has ended. */
@@ -110,6 +135,10 @@ export class KeptStage {
   }
 
   private launch(partition: KeptPartition, job: Job): Making {
+    job.partFor(this.upstream, () => {
+      for (const earlier of this.upstream) earlier.useIn(job)
+      return { close: () => {} }
+    })
     const started = StageRunner.of(job, this.stage).start(partition.index)
     const done = started.then(async (answer) => {
       if (typeof answer === 'number') {

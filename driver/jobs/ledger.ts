@@ -29,7 +29,8 @@ export class Ledger {
     for (const partitions of work.uses) this.uses.add(partitions)
   }
 
-  apply(): void {
+  /** Returns the work upstream that it has counted. */
+  apply(): Work[] {
     const earlier = [...this.uncountedWork()].sort(
       (left, right) => left.stage.id - right.stage.id || left.partition - right.partition,
     )
@@ -37,6 +38,7 @@ export class Ledger {
     for (const work of earlier) upstream.addWork(work)
     for (const [target, total] of [...upstream.byTarget, ...this.own.byTarget]) target.merge(total)
     for (const work of earlier) work.isCounted = true
+    return earlier
   }
 
   /** Work before a cache or shuffle counts with the first action that uses it, and so does all work upstream. */
