@@ -67,9 +67,9 @@ export class JobHistory {
     trimOldest(job.stages, MAX_STAGES_PER_JOB)
   }
 
-  stageClosed(stage: Stage, unfinishedTasks: number): void {
+  stageClosed(stage: Stage): void {
     const stages = this.find(stage.queue.driver, stage.spec.job.id)?.stages
-    if (stages?.has(stage.submission)) stages.set(stage.submission, figuresOf(stage, unfinishedTasks))
+    if (stages?.has(stage.submission)) stages.set(stage.submission, { ...figuresOf(stage), running: 0 })
   }
 
   jobEnded(driver: Driver, { job: number, state, error }: JobEnded): void {
@@ -97,7 +97,7 @@ export class JobHistory {
       state: job.state,
       durationMs: Math.round((job.endMs ?? this.clock.now()) - job.startMs),
       error: job.error,
-      stages: [...job.stages.values()].map((stage) => ('spec' in stage ? figuresOf(stage, stage.tasks.size) : stage)),
+      stages: [...job.stages.values()].map((stage) => ('spec' in stage ? figuresOf(stage) : stage)),
     }))
   }
 
@@ -109,10 +109,10 @@ export class JobHistory {
   }
 }
 
-function figuresOf({ spec, committed, running, retried, lastFailure }: Stage, unfinishedTasks: number): StageStatus {
+function figuresOf({ spec, committed, tasks, running, retried, lastFailure }: Stage): StageStatus {
   return {
     name: printableLine(spec.name),
-    tasks: Math.max(spec.expectedTasks, committed + unfinishedTasks),
+    tasks: Math.max(spec.expectedTasks, committed + tasks.size),
     committed,
     running: running.size,
     retries: retried,

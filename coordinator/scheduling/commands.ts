@@ -19,8 +19,6 @@ export type Command =
   /** The task is committed or dropped, or its stage is closed. */
   | { type: 'retire'; task: Task }
   | { type: 'report-failure'; attempt: Attempt; failure: Failure }
-  /** With `keepBlobs`, peers may keep the stage's code and broadcasts, for a driver that comes back. */
-  | { type: 'close-stage'; stage: Stage; unfinishedTasks: number; keepBlobs: boolean }
   | { type: 'set-aside'; load: PeerLoad }
   /** Every peer has given its answer, and the answers do not settle the task. */
   | { type: 'ask-for-voters'; task: Task }

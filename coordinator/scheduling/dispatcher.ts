@@ -81,11 +81,9 @@ export class Dispatcher {
     return stage
   }
 
-  /** A stage that has failed ignores what its driver sent before it knew. */
   addTask(stage: Stage, partition: number, data: TaskData, copyOutput: boolean): void {
     const { stageBlobs, outputs } = this.services
     const results = stageBlobs.untakenResultsOf(stage)
-    if (!results) return
     if (stage.tasks.has(partition) || results.has(partition)) throw violation('It added one task twice.')
     if (stage.tasks.size + results.size >= MAX_OPEN_TASKS) throw violation(`It opened over ${MAX_OPEN_TASKS} tasks.`)
     const task = newTask(stage, partition, data, copyOutput)
@@ -94,8 +92,12 @@ export class Dispatcher {
     this.dispatchSoon()
   }
 
+  /** With `keepBlobs`, peers may keep what the stage shared, for a driver that comes back. */
   closeStage(stage: Stage, keepBlobs = false): void {
-    this.carryOut(this.scheduler.closeStage(stage, keepBlobs))
+    this.services.history.jobs.stageClosed(stage)
+    this.carryOut(this.scheduler.closeStage(stage))
+    for (const { peer } of stage.introduced) peer.send({ type: 'close-stage', stage: stage.id })
+    this.services.stageBlobs.close(stage, keepBlobs)
   }
 
   /** A peer can speak only of attempts that it was given and has not ended. */
@@ -179,14 +181,9 @@ export class Dispatcher {
         case 'report-failure': {
           const { task, load } = command.attempt
           const report = { peer: load.peer.name, attempts: task.failures.length, failure: command.failure }
-          driverOf(task).send({ type: 'stage-failed', ...addressOf(task), ...report })
+          driverOf(task).send({ type: 'task-failed', ...addressOf(task), ...report })
           break
         }
-        case 'close-stage':
-          history.jobs.stageClosed(command.stage, command.unfinishedTasks)
-          for (const { peer } of command.stage.introduced) peer.send({ type: 'close-stage', stage: command.stage.id })
-          stageBlobs.close(command.stage, command.keepBlobs)
-          break
         case 'set-aside':
           authority.log(
             `Peer ${command.load.peer.name} fails tasks that others finish. It gets none for ${SET_ASIDE_MS / 1000} s.`,

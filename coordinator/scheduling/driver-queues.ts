@@ -16,12 +16,10 @@ export class DriverQueues {
     return stage
   }
 
-  /** Returns whether the stage was open. */
-  close(stage: Stage): boolean {
+  close(stage: Stage): void {
     const { stages, driver } = stage.queue
-    if (!stages.delete(stage)) return false
+    stages.delete(stage)
     if (stages.size === 0) this.byDriver.delete(driver)
-    return true
   }
 
   *stages(): Generator<Stage> {

@@ -56,8 +56,9 @@ export class Scheduler {
     task.stage.fresh.add(task)
   }
 
-  closeStage(stage: Stage, keepBlobs: boolean): Command[] {
-    this.close(stage, keepBlobs)
+  closeStage(stage: Stage): Command[] {
+    this.queues.close(stage)
+    for (const task of stage.tasks.values()) this.retire(task)
     return this.takeCommands()
   }
 
@@ -204,14 +205,7 @@ export class Scheduler {
 
   private giveUp(attempt: Attempt, failure: Failure): void {
     this.commands.push({ type: 'report-failure', attempt, failure })
-    this.close(attempt.task.stage, false)
-  }
-
-  private close(stage: Stage, keepBlobs: boolean): void {
-    if (!this.queues.close(stage)) return
-    const unfinishedTasks = stage.tasks.size
-    for (const task of stage.tasks.values()) this.retire(task)
-    this.commands.push({ type: 'close-stage', stage, unfinishedTasks, keepBlobs })
+    this.retire(attempt.task)
   }
 
   private launchWaiting(nowMs: number): void {

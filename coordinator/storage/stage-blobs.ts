@@ -32,9 +32,9 @@ export class StageBlobs {
     for (const id of sharedBlobsOf(stage.spec)) this.tracker.share(id, stage, stage.queue.driver.downloads)
   }
 
-  /** The partitions whose results the driver has yet to pull. Nothing once the stage is closed. */
-  untakenResultsOf(stage: Stage): ReadonlyMap<number, unknown> | undefined {
-    return this.outgoing.get(stage)
+  /** The partitions whose results the driver has yet to pull. */
+  untakenResultsOf(stage: Stage): ReadonlyMap<number, unknown> {
+    return this.outgoing.get(stage) ?? new Map()
   }
 
   deliverShared({ spec }: Stage, peer: Peer): void {

@@ -35,6 +35,7 @@ export function runFold<Result>(
 ): Promise<Result> {
   const limit = lineage.core.settings.maxResultBytes
   return Job.run(lineage.core, method, signalOf(method, options), async (job) => {
+    job.mayEndEarly = fold.isSatisfied !== undefined
     const stage = lineage.toStage(job, method, fold.sink)
     let keptBytes = 0
     for await (const { value, work, resultBytes } of resultsOf(job, stage, fold.readAhead ?? ALL_AT_ONCE, true)) {
@@ -58,6 +59,7 @@ export async function* iterate(
   signal: AbortSignal | undefined,
 ): AsyncGenerator<unknown, void, undefined> {
   const job = new Job(lineage.core, 'for await', signal)
+  job.mayEndEarly = true
   try {
     const stage = lineage.toStage(job, job.name, { kind: 'collect', limit: Number.POSITIVE_INFINITY })
     const results = resultsOf(job, stage, (taken) => Math.min(GRADUALLY(taken), streaming(job)(taken)), true)
@@ -88,7 +90,7 @@ export function collecting(limit = Number.POSITIVE_INFINITY): Fold<unknown[]> {
         if (items.push(item) >= limit) break
       }
     },
-    isSatisfied: () => items.length >= limit,
+    isSatisfied: Number.isFinite(limit) ? () => items.length >= limit : undefined,
     finish: () => items,
   }
 }

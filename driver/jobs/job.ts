@@ -30,6 +30,8 @@ export class Job {
   readonly id: number
   readonly ledger = new Ledger()
   readonly live: LiveAccumulators
+  /** Whether the action may end before its last partition, as `take` does. */
+  mayEndEarly = false
   private readonly parts = new Map<object, JobPart>()
   private readonly rejecters = new Set<(error: unknown) => void>()
   private readonly untrack: () => void
@@ -79,7 +81,7 @@ export class Job {
   }
 
   /** A promise that rejects when the job ends. Every wait of a job is made here, so that no wait outlasts the job. */
-  promise<T>(start: (resolve: (value: T) => void) => void): Promise<T> {
+  promise<T>(start: (resolve: (value: T | Promise<never>) => void) => void): Promise<T> {
     return new Promise<T>((resolve, reject) => {
       this.checkRunning()
       this.rejecters.add(reject)
@@ -109,6 +111,14 @@ export class Job {
     this.end(NO_LONGER_NEEDED, 'succeeded')
     // Work lives as long as its lineage, and needs its contributions only until they are counted.
     for (const work of counted) work.contributions = undefined
+  }
+
+  /**
+   * A partition of some stage has failed for good. Where the action needs every partition, it fails at once.
+   * Otherwise the partition may have been only read ahead, and the failure waits for whoever needs it.
+   */
+  partitionFailed(error: unknown): void {
+    if (!this.mayEndEarly) this.fail(error)
   }
 
   fail(error: unknown, state: 'failed' | 'cancelled' = 'failed'): void {

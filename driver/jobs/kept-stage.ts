@@ -14,6 +14,8 @@ interface Making {
   job: Job
   started: Promise<Started | number>
   done: Promise<void>
+  /** A making that has failed stays until its job ends, so that the job does not try again. */
+  hasFailed: boolean
 }
 
 const unreachable = new FinalizationRegistry<[OutputGroups, number]>(([groups, group]) => groups.release(group))
@@ -95,8 +97,24 @@ export class KeptStage {
 
   /** Resolves once each partition has been made, though an output may be lost again by then. */
   async makeAll(job: Job): Promise<KeptPartition[]> {
-    const missing = (await this.beginAll(job)).filter(({ output }) => !output)
-    await Promise.all(missing.map((partition) => this.make(partition, job)))
+    const pending: Promise<unknown>[] = []
+    let hasFailed = false
+    await new Promise<void>((resolve, reject) => {
+      const fail = (error: unknown): void => {
+        hasFailed = true
+        reject(error)
+      }
+      const beginEach = async (): Promise<void> => {
+        for (let index = 0; !hasFailed; index++) {
+          if (this.partitions[index]?.output) continue
+          const partition = await this.begin(index, job)
+          if (typeof partition === 'number') break
+          pending.push(this.make(partition, job).catch(fail))
+        }
+        await Promise.all(pending)
+      }
+      beginEach().then(resolve, fail)
+    })
     return this.partitions
   }
 
@@ -109,6 +127,9 @@ export class KeptStage {
   /** If the stage's first action fails, the next action starts afresh, and captures the variables as they are then. */
   private leave(job: Job, hasSucceeded: boolean): void {
     this.users.delete(job)
+    for (const [partition, making] of this.makings) {
+      if (making.job === job) this.makings.delete(partition)
+    }
     this.hasSucceeded ||= hasSucceeded
     if (this.users.size === 0 && !this.hasSucceeded) {
       this.isDropped = true
@@ -126,12 +147,17 @@ export class KeptStage {
     for (const partition of Object.values(this.partitions)) partition.output = undefined
   }
 
-  /** Resolves to nothing where another job was making the partition and has ended. */
+  /** Resolves to nothing where another job was making the partition and has not succeeded. */
   private async follow(partition: KeptPartition, job: Job, until: 'started' | 'done'): Promise<unknown> {
     job.checkRunning()
-    let making = this.makings.get(partition)
-    if (!making || making.job.isOver) making = this.launch(partition, job)
-    return making[until].catch(() => job.checkRunning())
+    const known = this.makings.get(partition)
+    const isOfUse = known && (known.job === job || !(known.hasFailed || known.job.isOver))
+    const making = isOfUse ? known : this.launch(partition, job)
+    return making[until].catch((error: unknown) => {
+      making.hasFailed = true
+      job.checkRunning()
+      if (making.job === job) throw error
+    })
   }
 
   private launch(partition: KeptPartition, job: Job): Making {
@@ -147,11 +173,8 @@ export class KeptStage {
       } else this.record(partition, await answer.done, job)
       this.makings.delete(partition)
     })
-    const making = { job, started, done }
-    done.catch((error: unknown) => {
-      job.fail(error)
-      if (this.makings.get(partition) === making) this.makings.delete(partition)
-    })
+    const making = { job, started, done, hasFailed: false }
+    done.catch((error: unknown) => job.partitionFailed(error))
     this.makings.set(partition, making)
     return making
   }

@@ -25,7 +25,10 @@ export function streaming(job: Job): ReadAhead {
   return (taken) => taken + 2 + 2 * (job.core.connection.capacity?.slots ?? 0)
 }
 
-/** A stage's results in partition order. With `isCounted`, each result taken counts towards the accumulators. */
+/**
+ * A stage's results in partition order, up to the first that fails.
+ * With `isCounted`, each result taken counts towards the accumulators.
+ */
 export async function* resultsOf(
   job: Job,
   stage: Stage,
@@ -33,10 +36,12 @@ export async function* resultsOf(
   isCounted: boolean,
 ): AsyncGenerator<FinishedTask> {
   const runner = StageRunner.of(job, stage)
-  const arrived = new Map<number, FinishedTask>()
+  const arrived = new Map<number, FinishedTask | { error: unknown }>()
   let taken = 0
   let waitingBytes = 0
   let count: number | undefined
+  /** No partition after it will be taken. */
+  let firstFailed = Number.POSITIVE_INFINITY
   let wakeTaker: (() => void) | undefined
   let wakeStarter: (() => void) | undefined
 
@@ -47,12 +52,17 @@ export async function* resultsOf(
     if (finished.work.partition === taken) wakeTaker?.()
   }
   const startAll = async (): Promise<void> => {
-    for (let partition = 0; count === undefined; partition++) {
+    for (let partition = 0; count === undefined && partition < firstFailed; partition++) {
       while (partition >= readAhead(taken) || waitingBytes > MAX_WAITING_BYTES)
         await job.promise<void>((wake) => (wakeStarter = wake))
-      const started = await runner.start(partition)
+      const fail = (error: unknown): undefined => {
+        firstFailed = Math.min(firstFailed, partition)
+        arrived.set(partition, { error })
+        wakeTaker?.()
+      }
+      const started = await runner.start(partition).catch(fail)
       if (typeof started === 'number') count = started
-      else started.done.then(arrive, () => {})
+      else started?.done.then(arrive, fail)
     }
     wakeTaker?.()
   }
@@ -63,6 +73,7 @@ export async function* resultsOf(
     const finished = arrived.get(taken)
     if (finished) {
       job.checkRunning()
+      if ('error' in finished) throw finished.error
       arrived.delete(taken)
       if (isCounted) job.ledger.add(finished.work)
       yield finished

@@ -7,7 +7,7 @@ import type { Submission } from '../wire/submission.js'
 import type { KeptPartition } from './feed.js'
 import type { Job } from './job.js'
 import type { Stage, StageAttachment } from './stage.js'
-import { describeConsole, taskError } from './task-reports.js'
+import { describeConsole } from './task-reports.js'
 
 type Prepared = Awaited<ReturnType<StageAttachment['prepare']>>
 
@@ -38,10 +38,7 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
         broadcasts: shared.map(({ ref }) => ref),
       },
       [code, ...shared].flatMap(({ blob }) => blob ?? []),
-      {
-        console: (message) => terminal.print(describeConsole(message)),
-        failed: (failure) => job.fail(taskError(job.name, stage, failure)),
-      },
+      (message) => terminal.print(describeConsole(message)),
     )
   }
   return { submit, madeFrom: shared.flatMap(({ madeFrom }) => (madeFrom ? [madeFrom] : [])) }

@@ -7,6 +7,7 @@ import type { Job, JobPart, StageProgress } from './job.js'
 import type { FinishedTask, Stage } from './stage.js'
 import { type PackedStage, pack, packStage } from './stage-packing.js'
 import { encodePlace, forgetLost, type ReadOutput, slicesFor } from './task-inputs.js'
+import { taskError } from './task-reports.js'
 import { TaskWindow } from './task-window.js'
 import { blaming, openResult } from './untrusted.js'
 import type { Work } from './work.js'
@@ -28,8 +29,8 @@ const COPYING_MS = 60_000
  * hands them to a `Submission` as tasks, and has lost inputs made again.
  */
 export class StageRunner implements JobPart {
-  private readonly reader: Reader
-  private requests: { partition: number; resolve(answer: Started | number): void }[] = []
+  private reader: Reader
+  private requests: { partition: number; resolve(answer: Started | number | Promise<never>): void }[] = []
   private isReading = false
   private readonly window: TaskWindow
   private packed: Promise<PackedStage> | undefined
@@ -62,7 +63,7 @@ export class StageRunner implements JobPart {
 
   /** Resolves once there was room for the task. For a partition past the end, gives the number of partitions. */
   start(partition: number): Promise<Started | number> {
-    return this.job.promise((resolve) => {
+    return this.job.promise<Started | number>((resolve) => {
       this.requests.push({ partition, resolve })
       if (!this.isReading) this.readRequested().catch((error: unknown) => this.job.fail(error))
     })
@@ -98,29 +99,44 @@ export class StageRunner implements JobPart {
     // A read may start the stage before, and so on to a greater depth than the stack has.
     await undefined
     while (this.requests.length > 0) {
-      for (const { partition, resolve } of this.requests
-        .splice(0)
-        .sort((left, right) => left.partition - right.partition)) {
+      const requests = this.requests.splice(0).sort((left, right) => left.partition - right.partition)
+      for (const { partition, resolve } of requests) {
         while (!this.window.hasRoom) await this.window.changed()
-        const input = await this.reader.read(partition)
-        this.job.checkRunning()
-        if (typeof input === 'number') {
-          this.count = input
-          if (!this.isBusy) this.closeSubmission()
-          resolve(input)
-        } else {
-          const done = this.complete(partition, input)
-          done.catch((error: unknown) => this.job.fail(error))
-          resolve({ done })
+        try {
+          resolve(this.begin(partition, await this.reader.read(partition)))
+        } catch (error) {
+          this.job.partitionFailed(error)
+          this.job.checkRunning()
+          // A reader that has thrown may take the place where it stopped for the end.
+          this.reader.close?.()
+          this.reader = this.stage.feed.open(this.job)
+          resolve(Promise.reject(error))
         }
       }
     }
     this.isReading = false
   }
 
+  private begin(partition: number, input: TaskInput | number): Started | number {
+    this.job.checkRunning()
+    if (typeof input === 'number') {
+      this.count = input
+      if (!this.isBusy) this.closeSubmission()
+      return input
+    }
+    const bytes = input.bytes?.length ?? 0
+    this.window.enter(bytes)
+    const done = this.complete(partition, input)
+    const failed = (error: unknown): void => {
+      this.job.partitionFailed(error)
+      this.finish(bytes)
+    }
+    done.then(() => this.finish(bytes), failed)
+    return { done }
+  }
+
   private async complete(partition: number, { place, bytes, selections }: TaskInput): Promise<FinishedTask> {
     const { job, stage } = this
-    this.window.enter(bytes?.length ?? 0)
     this.packed ??= packStage(stage, job)
     const { submit, madeFrom } = await this.packed
     const order: TaskOrder = { ...encodePlace(place, partition), ...(bytes && { input: await pack(bytes, job.core) }) }
@@ -132,9 +148,9 @@ export class StageRunner implements JobPart {
         this.submission ??= submit()
         this.submission.run(partition, order, settled)
       })
+      if ('failed' in settlement) throw taskError(job.name, stage, settlement.failed)
       if ('lost' in settlement) await this.recover(settlement.lost, found?.sources ?? [])
       else {
-        this.finish(bytes?.length ?? 0)
         const uses = selections ? [...madeFrom, ...selections.map(({ partitions }) => partitions)] : madeFrom
         const work: Work = { stage, partition, peer: settlement.peer, contributions: undefined, uses, isCounted: false }
         const { value, contributions } = blaming(work, () => openResult(settlement.result, stage.plan))

@@ -3,7 +3,7 @@ import { basename } from 'node:path'
 import { inspect } from 'node:util'
 import { EmberswarmError } from '../../base/errors.js'
 import { clip, plural, printable } from '../../base/text.js'
-import type { ConsoleMessage, StageFailed } from '../../protocol/messages/driver.js'
+import type { ConsoleMessage, TaskFailed } from '../../protocol/messages/driver.js'
 import { positionOfFrame } from '../closures/source-positions.js'
 import { decodeUntrusted } from './untrusted.js'
 import type { PlannedStage } from './work.js'
@@ -17,7 +17,7 @@ export function describeConsole({ partition, attempt, line }: ConsoleMessage): s
 }
 
 /** The error that an action rejects with. Its `cause` is what the task threw. */
-export function taskError(action: string, stage: PlannedStage, report: StageFailed): EmberswarmError {
+export function taskError(action: string, stage: PlannedStage, report: TaskFailed): EmberswarmError {
   const { partition, peer, attempts, failure } = report
   const times = attempts > 0 ? ` after ${plural(attempts, 'attempt')}, the last on peer ${peer}` : ''
   const lines = [

@@ -15,7 +15,7 @@ import { parserOf } from '../../protocol/messages/parser.js'
 import type { Connect } from '../../protocol/socket.js'
 import { DriverBlobs } from './driver-blobs.js'
 import { OutputGroups } from './output-groups.js'
-import { Submission, type SubmissionEvents } from './submission.js'
+import { Submission } from './submission.js'
 
 export interface ConnectionOptions {
   environment: Environment
@@ -104,13 +104,13 @@ export class Connection {
     this.transmit?.(message)
   }
 
-  openStage(spec: StageSpec, sharedBlobs: Blob[], events: SubmissionEvents): Submission {
+  openStage(spec: StageSpec, sharedBlobs: Blob[], print: Submission['print']): Submission {
     const host = {
       blobs: this.blobs,
       send: (message: FromDriver): void => this.send(message),
       closed: (id: number): void => void this.submissions.delete(id),
     }
-    const submission = new Submission(++this.lastId, spec, sharedBlobs, host, events)
+    const submission = new Submission(++this.lastId, spec, sharedBlobs, host, print)
     this.submissions.set(this.lastId, submission)
     submission.submit()
     return submission
@@ -151,11 +151,11 @@ export class Connection {
       case 'cancel-job':
         this.options.cancelled(message.job)
         break
-      case 'stage-failed':
-        this.submissions.get(message.stage)?.events.failed(message)
+      case 'task-failed':
+        this.submissions.get(message.stage)?.failed(message)
         break
       case 'console':
-        this.submissions.get(message.stage)?.events.console(message)
+        this.submissions.get(message.stage)?.print(message)
         break
       case 'reply':
         this.questions.get(message.request)?.answer(message.spread)

@@ -1,15 +1,9 @@
 import type { Blob } from '../../blobs/blob.js'
 import type { Parcel } from '../../blobs/payload.js'
 import type { BlobId } from '../../protocol/blob-id.js'
-import type { Committed, ConsoleMessage, FromDriver, StageFailed, StageSpec } from '../../protocol/messages/driver.js'
+import type { Committed, ConsoleMessage, FromDriver, StageSpec, TaskFailed } from '../../protocol/messages/driver.js'
 import type { Slice } from '../../protocol/messages/fields.js'
 import type { DriverBlobs } from './driver-blobs.js'
-
-export interface SubmissionEvents {
-  console(output: ConsoleMessage): void
-  /** The receiver must close the submission. */
-  failed(failure: StageFailed): void
-}
 
 export interface SubmissionHost {
   readonly blobs: DriverBlobs
@@ -25,8 +19,9 @@ export interface TaskOrder {
   copyOutput?: boolean
 }
 
-/** A task's one result, or the outputs that it would have read and nobody has. */
-export type Settlement = { result: Uint8Array; output: BlobId | undefined; peer: string } | { lost: BlobId[] }
+/** A task's one result, its last failure, or the outputs that it would have read and nobody has. */
+export type Settlement =
+  { result: Uint8Array; output: BlobId | undefined; peer: string } | { failed: TaskFailed } | { lost: BlobId[] }
 
 interface OpenTask {
   order: TaskOrder
@@ -49,7 +44,7 @@ export class Submission {
     private readonly spec: StageSpec,
     private readonly sharedBlobs: Blob[],
     private readonly host: SubmissionHost,
-    readonly events: SubmissionEvents,
+    readonly print: (message: ConsoleMessage) => void,
   ) {
     for (const blob of sharedBlobs) host.blobs.serve(blob, this)
   }
@@ -78,6 +73,10 @@ export class Submission {
         this.settle(partition, { result, output, peer })
       })
     }
+  }
+
+  failed(report: TaskFailed): void {
+    this.settle(report.partition, { failed: report })
   }
 
   inputLost(partition: number, lost: BlobId[]): void {

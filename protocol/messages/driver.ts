@@ -95,8 +95,9 @@ export type FromDriver = v.InferOutput<(typeof FROM_DRIVER)[number]>
 const Spread = v.object({ holders: Count, bytesFromCoordinator: Count, bytesFromPeers: Count })
 export type Spread = v.InferOutput<typeof Spread>
 
-const StageFailed = message('stage-failed', { ...task, peer: Name, attempts: Count, failure: Failure })
-export type StageFailed = v.InferOutput<typeof StageFailed>
+/** The task has used up its attempts, and is dropped. Its stage goes on, since the action may not need the task. */
+const TaskFailed = message('task-failed', { ...task, peer: Name, attempts: Count, failure: Failure })
+export type TaskFailed = v.InferOutput<typeof TaskFailed>
 
 const ConsoleMessage = message('console', { ...task, attempt: Count, line: ConsoleLine })
 export type ConsoleMessage = v.InferOutput<typeof ConsoleMessage>
@@ -113,7 +114,7 @@ export const TO_DRIVER = [
   /** For the driver's user. */
   message('notice', { text: Text }),
   message('cancel-job', { job: Count }),
-  StageFailed,
+  TaskFailed,
   ConsoleMessage,
   message('reply', { request: Count, spread: v.optional(Spread) }),
 ] as const

@@ -83,10 +83,7 @@ export function modelBroadcast(model: Model): Modelled {
     maxResultBytes: 1,
   }
   const ignore = (): void => {}
-  const stage = connection.openStage(spec, [blob], {
-    console: ignore,
-    failed: ignore,
-  })
+  const stage = connection.openStage(spec, [blob], ignore)
   for (const partition of peers.keys()) stage.run(partition, {}, ignore)
   const needed = disturb?.(world, peers) ?? peers.length
   const isSpread = (): boolean => {
