@@ -37,7 +37,8 @@ export class DriverHandler implements MemberHandler {
         this.openStage(message.stage, message.spec, message.committed)
         break
       case 'add-task': {
-        const { type, stage, partition, copyOutput = false, ...data } = message
+        const { type, stage, partition, copyOutput = false, outputs: names, ...data } = message
+        if (names) stageBlobs.inputsOf(this.stageOf(stage)).name(names)
         dispatcher.addTask(this.stageOf(stage), partition, data, copyOutput)
         break
       }

@@ -4,6 +4,7 @@ import { violation } from '../base/errors.js'
 import { blobIdOf } from '../blobs/payload.js'
 import type { Payload } from '../protocol/messages/fields.js'
 import type { FromPeer, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'
+import { Routes } from './blobs/routes.js'
 import type { SliceReader } from './blobs/slices.js'
 import type { TaskBlobs } from './blobs/task-blobs.js'
 import type { Transfers } from './blobs/transfers.js'
@@ -35,19 +36,20 @@ export interface AttemptsOptions {
 
 /** Takes each `run` that Peer passes on: gets its blobs, hands it to the sandbox, and sends its one report. */
 export class Attempts {
-  private readonly stages = new Map<number, OpenStage>()
+  private readonly stages = new Map<number, OpenStage & { routes: Routes }>()
   private readonly attempts = new Map<number, Attempt>()
   private readonly drivers = new Set<string>()
 
   constructor(private readonly options: AttemptsOptions) {}
 
   openStage(stage: OpenStage): void {
-    this.stages.set(stage.stage, stage)
+    this.stages.set(stage.stage, { ...stage, routes: new Routes() })
     this.drivers.add(stage.driver)
   }
 
   closeStage(stage: number): void {
     this.stages.delete(stage)
+    if (this.stages.size === 0) this.options.slices.dropSpareBlocks()
   }
 
   forgetDriver(driver: string): void {
@@ -55,9 +57,11 @@ export class Attempts {
     this.options.sandbox.forgetDriver(driver)
   }
 
-  run({ attempt: id, stage: stageId, partition, number, input, place, slices }: Run): void {
+  run(order: Run): void {
+    const { attempt: id, stage: stageId, partition, number, input, place } = order
     const stage = this.stages.get(stageId)
     if (!stage || this.attempts.has(id)) throw violation('It sent an attempt that does not fit its stages.')
+    const slices = stage.routes.resolve(order)
     const assignment: Assignment<Payload> = {
       driver: stage.driver,
       context: { partition, attempt: number, peer: this.options.peerId },

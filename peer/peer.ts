@@ -47,6 +47,9 @@ interface Membership {
 /** A volunteer should not have to watch over a peer while its coordinator is down for a night. */
 const RECONNECT_LIMIT_MS = 24 * 3_600_000
 
+/** Of the cache's size: the room for blocks of other peers' outputs that later tasks may read too. */
+const SPARE_SLICE_SHARE = 1 / 16
+
 const parse = parserOf(TO_PEER)
 
 /**
@@ -108,12 +111,16 @@ export class Peer {
   private join(welcome: Welcome, send: (message: FromPeer) => void): Membership {
     const { environment, sandbox, linkMakers, maxUploadBytesPerSecond } = this.options
     const taskBlobs = new TaskBlobs(this.cache, environment.sha256, send, (blob) => exchange.stopServing(blob))
-    const slices: SliceReader = new SliceReader(environment, {
-      local: (id) => taskBlobs.findOutput(id),
-      coordinator: () => exchange.coordinator.requests,
-      neighbourOn: (link) => links.neighbourOn(link),
-      asked: () => exchange.watch(),
-    })
+    const slices: SliceReader = new SliceReader(
+      environment,
+      {
+        local: (id) => taskBlobs.findOutput(id),
+        coordinator: () => exchange.coordinator.requests,
+        neighbourOn: (link) => links.neighbourOn(link),
+        asked: () => exchange.watch(),
+      },
+      SPARE_SLICE_SHARE * this.options.cacheBytes,
+    )
     const exchange: BlobExchange = new BlobExchange({
       environment,
       cache: this.cache,

@@ -44,6 +44,8 @@ export const MAX_OPEN_TASKS = 16_384
 export const MAX_ATTEMPTS_PER_SLOT = 128
 /** Slices of other tasks' outputs that one task reads. */
 export const MAX_SLICES = 50_000
+/** The slices of small outputs ride in the message that gives a peer the task, up to this many bytes. */
+export const MAX_CARRIED_BYTES = 512 * KIB
 export const MAX_PLACE_BYTES = MIB
 export const DEFAULT_MAX_RESULT_BYTES = 1024 * MIB
 export const DEFAULT_MAX_CONTRIBUTION_BYTES = 64 * MIB

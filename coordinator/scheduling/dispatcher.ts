@@ -47,7 +47,10 @@ export class Dispatcher {
 
   constructor(private readonly services: DispatcherServices) {
     const { clock, random } = services.environment
-    this.scheduler = new Scheduler(({ data }) => (data.slices ? services.outputs.missing(data.slices) : []), random)
+    this.scheduler = new Scheduler(
+      ({ stage, data }) => (data.slices ? services.stageBlobs.inputsOf(stage).lost(data.slices) : []),
+      random,
+    )
     this.dispatchSoon = coalesce(clock, () => this.carryOut(this.scheduler.dispatch(clock.now())))
     this.tickLater = coalesce(clock, () => this.tick(), TICK_MS)
   }
@@ -82,12 +85,12 @@ export class Dispatcher {
   }
 
   addTask(stage: Stage, partition: number, data: TaskData, copyOutput: boolean): void {
-    const { stageBlobs, outputs } = this.services
+    const { stageBlobs } = this.services
     const results = stageBlobs.untakenResultsOf(stage)
     if (stage.tasks.has(partition) || results.has(partition)) throw violation('It added one task twice.')
     if (stage.tasks.size + results.size >= MAX_OPEN_TASKS) throw violation(`It opened over ${MAX_OPEN_TASKS} tasks.`)
     const task = newTask(stage, partition, data, copyOutput)
-    this.scheduler.addTask(task, data.slices && outputs.homeOf(data.slices), this.nowMs)
+    this.scheduler.addTask(task, data.slices && stageBlobs.inputsOf(stage).homeOf(data.slices), this.nowMs)
     stageBlobs.holdInput(task)
     this.dispatchSoon()
   }
@@ -207,8 +210,8 @@ export class Dispatcher {
   }
 
   private run({ id, number, task: { stage, partition, data }, load: { peer } }: Attempt): void {
-    const slices = data.slices && this.services.outputs.route(data.slices, peer)
-    peer.send({ type: 'run', attempt: id, stage: stage.id, partition, number, ...data, ...(slices && { slices }) })
+    const routed = data.slices && this.services.stageBlobs.inputsOf(stage).route(data.slices, peer)
+    peer.send({ type: 'run', attempt: id, stage: stage.id, partition, number, ...data, ...routed })
   }
 
   private commit(attempt: Attempt, success: Success): void {

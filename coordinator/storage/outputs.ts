@@ -1,11 +1,9 @@
 import { firstOf, getOrCreate } from '../../base/collections.js'
 import type { Sha256 } from '../../base/environment.js'
-import { KIB, MIB } from '../../base/units.js'
+import { MIB } from '../../base/units.js'
 import { Blob } from '../../blobs/blob.js'
 import type { BlobId } from '../../protocol/blob-id.js'
-import { MAX_INLINE_BYTES } from '../../protocol/limits.js'
-import type { Slice } from '../../protocol/messages/fields.js'
-import type { RoutedSlice, Success } from '../../protocol/messages/peer.js'
+import type { Success } from '../../protocol/messages/peer.js'
 import type { Driver, Peer } from '../members.js'
 import type { Tracker } from '../swarm/tracker.js'
 import type { BlobStore } from './store.js'
@@ -23,11 +21,12 @@ interface Output {
   isInlineCopy: boolean
 }
 
+export type AvailableOutput = Pick<Output, 'blob' | 'holders'>
+
 /** Copies of small outputs never spill to disk, so they have a bound of their own. */
 const MAX_INLINE_COPY_BYTES = 64 * MIB
-const MAX_INLINE_BYTES_PER_TASK = 512 * KIB
 
-/** Knows which peers hold the outputs of caches and shuffles. The dispatcher asks here how a task gets its slices. */
+/** Knows which peers hold the outputs of caches and shuffles. `StageInputs` looks here for a task's slices. */
 export class Outputs {
   private readonly outputs = new Map<BlobId, Output>()
   private readonly groups = new Map<Driver, Map<number, Group>>()
@@ -112,37 +111,10 @@ export class Outputs {
     return output !== undefined && !isAvailable(output)
   }
 
-  /** The outputs behind these slices that neither a peer nor the coordinator has. */
-  missing(slices: Slice[]): BlobId[] {
-    return slices.filter(({ blob }) => !isAvailable(this.outputs.get(blob))).map(({ blob }) => blob)
-  }
-
-  /** The peer that holds over two thirds of the slices' bytes, if any does, and how many bytes it holds. */
-  homeOf(slices: Slice[]): { peer: Peer; bytes: number } | undefined {
-    const bytesByPeer = new Map<Peer, number>()
-    let totalBytes = 0
-    for (const { blob, bytes } of slices) {
-      totalBytes += bytes
-      for (const peer of this.outputs.get(blob)?.holders ?? [])
-        bytesByPeer.set(peer, (bytesByPeer.get(peer) ?? 0) + bytes)
-    }
-    const [peer, bytes = 0] = [...bytesByPeer].find(([, held]) => 3 * held > 2 * totalBytes) ?? []
-    return peer && { peer, bytes }
-  }
-
-  /** Tells `reader` where to get each slice, and opens links to holders where possible. No slice may be missing. */
-  route(slices: Slice[], reader: Peer): RoutedSlice[] {
-    let inlineBytes = 0
-    return slices.map((slice): RoutedSlice => {
-      const { blob, holders } = this.outputs.get(slice.blob) as Output
-      if (holders.has(reader)) return slice
-      if (blob.complete && blob.manifest.bytes <= MAX_INLINE_BYTES && inlineBytes < MAX_INLINE_BYTES_PER_TASK) {
-        inlineBytes += slice.bytes
-        return { ...slice, content: blob.read(slice.offset, slice.bytes) }
-      }
-      const holder = firstOf(holders)
-      return { ...slice, link: holder && this.tracker.mesh.linkBetween(reader, holder)?.id }
-    })
+  /** Nothing if neither a peer nor the coordinator has the output. */
+  find(id: BlobId): AvailableOutput | undefined {
+    const output = this.outputs.get(id)
+    return isAvailable(output) ? output : undefined
   }
 
   private own(driver: Driver, number: number, id: BlobId): Output {

@@ -1,3 +1,4 @@
+import { getOrCreate } from '../../base/collections.js'
 import { blobIdOf } from '../../blobs/payload.js'
 import { type BlobId, manifestOf } from '../../protocol/blob-id.js'
 import type { StageSpec } from '../../protocol/messages/driver.js'
@@ -7,6 +8,7 @@ import type { Attempt, Stage, Task } from '../scheduling/model.js'
 import type { Tracker } from '../swarm/tracker.js'
 import { IncomingResults } from './incoming-results.js'
 import type { Outputs } from './outputs.js'
+import { StageInputs } from './stage-inputs.js'
 import type { BlobStore } from './store.js'
 
 function sharedBlobsOf({ code, broadcasts }: StageSpec): BlobId[] {
@@ -18,6 +20,7 @@ export class StageBlobs {
   readonly incoming: IncomingResults
   /** Committed results that their driver has yet to pull, by partition. Each entry owns its blob. */
   private readonly outgoing = new Map<Stage, Map<number, { id: BlobId }>>()
+  private readonly inputs = new WeakMap<Stage, StageInputs>()
 
   constructor(
     private readonly store: BlobStore,
@@ -35,6 +38,10 @@ export class StageBlobs {
   /** The partitions whose results the driver has yet to pull. */
   untakenResultsOf(stage: Stage): ReadonlyMap<number, unknown> {
     return this.outgoing.get(stage) ?? new Map()
+  }
+
+  inputsOf(stage: Stage): StageInputs {
+    return getOrCreate(this.inputs, stage, () => new StageInputs(this.outputs, this.tracker.mesh))
   }
 
   deliverShared({ spec }: Stage, peer: Peer): void {
@@ -83,6 +90,7 @@ export class StageBlobs {
     for (const id of sharedBlobsOf(stage.spec)) this.tracker.release(id, stage, keepBlobs)
     for (const result of this.outgoing.get(stage)?.values() ?? []) this.store.release(result.id, result)
     this.outgoing.delete(stage)
+    this.inputs.delete(stage)
   }
 
   private hasRoomFor(peer: Peer, output: BlobId): boolean {

@@ -6,9 +6,9 @@ import type { Reader, TaskInput } from './feed.js'
 import type { Job, JobPart, StageProgress } from './job.js'
 import type { FinishedTask, Stage } from './stage.js'
 import { type PackedStage, pack, packStage } from './stage-packing.js'
-import { encodePlace, forgetLost, type ReadOutput, slicesFor } from './task-inputs.js'
+import { encodePlace, forgetLost, type ReadRange, slicesFor } from './task-inputs.js'
 import { taskError } from './task-reports.js'
-import { TaskWindow } from './task-window.js'
+import { heldBytesOf, TaskWindow } from './task-window.js'
 import { blaming, openResult } from './untrusted.js'
 import type { Work } from './work.js'
 
@@ -124,7 +124,7 @@ export class StageRunner implements JobPart {
       if (!this.isBusy) this.closeSubmission()
       return input
     }
-    const bytes = input.bytes?.length ?? 0
+    const bytes = heldBytesOf(input)
     this.window.enter(bytes)
     const done = this.complete(partition, input)
     const failed = (error: unknown): void => {
@@ -141,15 +141,15 @@ export class StageRunner implements JobPart {
     const { submit, madeFrom } = await this.packed
     const order: TaskOrder = { ...encodePlace(place, partition), ...(bytes && { input: await pack(bytes, job.core) }) }
     for (let losses = 0; losses < MAX_INPUT_LOSSES; losses++) {
-      const found = selections && (await slicesFor(selections, job))
-      if (found) order.slices = found.slices
+      const slices = selections ? await slicesFor(selections, job) : []
+      if (slices.length > 0 || order.slices) order.slices = slices
       if (stage.leavesOutputs) order.copyOutput = job.core.clock.now() - job.core.lostOutputAtMs < COPYING_MS
       const settlement = await job.promise<Settlement>((settled) => {
         this.submission ??= submit()
         this.submission.run(partition, order, settled)
       })
       if ('failed' in settlement) throw taskError(job.name, stage, settlement.failed)
-      if ('lost' in settlement) await this.recover(settlement.lost, found?.sources ?? [])
+      if ('lost' in settlement) await this.recover(settlement.lost, slices)
       else {
         const uses = selections ? [...madeFrom, ...selections.map(({ partitions }) => partitions)] : madeFrom
         const work: Work = { stage, partition, peer: settlement.peer, contributions: undefined, uses, isCounted: false }
@@ -168,14 +168,14 @@ export class StageRunner implements JobPart {
     if (!this.isBusy && !this.job.isOver) this.rest()
   }
 
-  private async recover(lost: BlobId[], sources: ReadOutput[]): Promise<void> {
+  private async recover(lost: BlobId[], slices: ReadRange[]): Promise<void> {
     const { core } = this.job
     const graceMs = core.connection.rejoinedAtMs + REJOIN_GRACE_MS - core.clock.now()
     if (graceMs > 0)
       await this.job.promise<void>((resolve) => core.clock.after(Math.min(graceMs, REJOIN_GRACE_MS / 6), resolve))
     else {
       core.lostOutputAtMs = core.clock.now()
-      forgetLost(lost, sources)
+      forgetLost(lost, slices)
     }
   }
 }

@@ -4,15 +4,18 @@ import { EmberswarmError } from '../../base/errors.js'
 import { formatBytes } from '../../base/text.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import { MAX_BLOB_BYTES, MAX_PLACE_BYTES, MAX_SLICES } from '../../protocol/limits.js'
-import type { Slice } from '../../protocol/messages/fields.js'
 import { OUTPUT_HEADER_BYTES } from '../../task/pieces.js'
 import type { Layout, Place } from '../../task/plan.js'
 import { encodeData } from '../references.js'
+import type { OutputRange } from '../wire/submission.js'
 import type { KeptPartition, PieceSelection, TaskOutput } from './feed.js'
 import type { Job } from './job.js'
 
-/** An output, as it was when a task was told to read it. */
-export type ReadOutput = [partition: KeptPartition, output: TaskOutput]
+/** A slice, with its output as that was when the task was told to read it. */
+export interface ReadRange extends OutputRange {
+  partition: KeptPartition
+  output: TaskOutput
+}
 
 export function encodePlace(place: Place, partition: number): { place: Uint8Array } | undefined {
   if (place.index === partition && Object.keys(place).length === 1) return undefined
@@ -23,29 +26,23 @@ export function encodePlace(place: Place, partition: number): { place: Uint8Arra
 }
 
 /** Waits until all the selected partitions have their outputs at the same moment. */
-export async function slicesFor(
-  selections: PieceSelection[],
-  job: Job,
-): Promise<{ slices: Slice[] | undefined; sources: ReadOutput[] }> {
+export async function slicesFor(selections: PieceSelection[], job: Job): Promise<ReadRange[]> {
   for (;;) {
     const missing = selections.flatMap(({ partitions }) => partitions.filter(({ output }) => !output))
     if (missing.length === 0) break
     await Promise.all(missing.map((partition) => partition.stage.make(partition, job)))
   }
-  const slices: Slice[] = []
-  const sources: ReadOutput[] = []
+  const slices: ReadRange[] = []
   let totalBytes = 0
   for (const selection of selections) {
     for (const partition of selection.partitions) {
       const output = partition.output as TaskOutput
       const { ends } = output.value as Layout
-      const [offset, end] = selection.pieces(output).map((piece) => ends[piece - 1] ?? OUTPUT_HEADER_BYTES) as [
-        number,
-        number,
-      ]
+      const [firstPiece, endPiece] = selection.pieces(output)
+      const offset = ends[firstPiece - 1] ?? OUTPUT_HEADER_BYTES
+      const end = ends[endPiece - 1] ?? OUTPUT_HEADER_BYTES
       if (end <= offset) continue
-      slices.push({ blob: output.blob as BlobId, offset, bytes: end - offset })
-      sources.push([partition, output])
+      slices.push({ blob: output.blob as BlobId, offset, bytes: end - offset, partition, output })
       totalBytes += end - offset
     }
   }
@@ -61,13 +58,13 @@ export async function slicesFor(
       `A task would read ${formatBytes(totalBytes)}, and the limit is ${formatBytes(MAX_BLOB_BYTES)}. Use more partitions, or spread out the commonest key.`,
     )
   }
-  return { slices: slices.length > 0 ? slices : undefined, sources }
+  return slices
 }
 
 /** Forgets the lost outputs. A partition that was made again since the task was sent keeps its new output. */
-export function forgetLost(blobs: BlobId[], sources: ReadOutput[]): void {
+export function forgetLost(blobs: BlobId[], slices: ReadRange[]): void {
   const lost = new Set<BlobId | undefined>(blobs)
-  for (const [partition, output] of sources) {
+  for (const { partition, output } of slices) {
     if (partition.output === output && lost.has(output.blob)) partition.output = undefined
   }
 }

@@ -1,11 +1,18 @@
 import { MIB } from '../../base/units.js'
 import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
+import type { TaskInput } from './feed.js'
 import type { Job } from './job.js'
 
 // How far the driver reads ahead of the cluster. Past the first two bounds, it reads only to keep slots fed.
 const READ_AHEAD_TASKS = 1024
 const READ_AHEAD_BYTES = 32 * MIB
 const MAX_READ_AHEAD_BYTES = 512 * MIB
+/** About what the driver holds for each slice of an open task. */
+const SLICE_BYTES = 128
+
+export function heldBytesOf({ bytes, selections = [] }: TaskInput): number {
+  return selections.reduce((total, { partitions }) => total + SLICE_BYTES * partitions.length, bytes?.length ?? 0)
+}
 
 /** Bounds the tasks that a `StageRunner` has open at a time, by their number and by the bytes of their inputs. */
 export class TaskWindow {

@@ -14,6 +14,7 @@ import {
 import { parserOf } from '../../protocol/messages/parser.js'
 import type { Connect } from '../../protocol/socket.js'
 import { DriverBlobs } from './driver-blobs.js'
+import { Outbox } from './outbox.js'
 import { OutputGroups } from './output-groups.js'
 import { Submission } from './submission.js'
 
@@ -56,6 +57,7 @@ export class Connection {
   rejoinedAtMs = Number.NEGATIVE_INFINITY
   private readonly client: Client<FromDriver>
   private readonly submissions = new Map<number, Submission>()
+  private readonly outbox = new Outbox()
   private readonly questions = new Map<number, OpenQuestion>()
   private transmit: ((message: FromDriver) => void) | undefined
   private lastId = 0
@@ -73,6 +75,7 @@ export class Connection {
         this.transmit = send
         const blocks = this.blobs.connect(send)
         this.outputs.reclaim()
+        this.outbox.clear()
         for (const submission of this.submissions.values()) submission.submit()
         for (const [request, { question }] of this.questions) send({ ...question, request })
         return (input) => this.receive(parse(input), blocks)
@@ -107,6 +110,7 @@ export class Connection {
   openStage(spec: StageSpec, sharedBlobs: Blob[], print: Submission['print']): Submission {
     const host = {
       blobs: this.blobs,
+      outbox: this.outbox,
       send: (message: FromDriver): void => this.send(message),
       closed: (id: number): void => void this.submissions.delete(id),
     }

@@ -1,21 +1,40 @@
 import type { Blob } from '../../blobs/blob.js'
 import type { Parcel } from '../../blobs/payload.js'
 import type { BlobId } from '../../protocol/blob-id.js'
-import type { Committed, ConsoleMessage, FromDriver, StageSpec, TaskFailed } from '../../protocol/messages/driver.js'
-import type { Slice } from '../../protocol/messages/fields.js'
+import type {
+  Committed,
+  ConsoleMessage,
+  FromDriver,
+  OutputName,
+  StageSpec,
+  TaskFailed,
+} from '../../protocol/messages/driver.js'
+import { packSlices, type Slice } from '../../protocol/slices.js'
 import type { DriverBlobs } from './driver-blobs.js'
+import type { Outbox } from './outbox.js'
 
 export interface SubmissionHost {
   readonly blobs: DriverBlobs
+  readonly outbox: Outbox
   /** Does nothing while there is no connection. */
   send(message: FromDriver): void
   closed(stage: number): void
 }
 
+/** About what a task takes in its message, and what the name of an output does. */
+const ENTRY_BYTES = 100
+
+/** A slice, before its output has a number. */
+export interface OutputRange {
+  blob: BlobId
+  offset: number
+  bytes: number
+}
+
 export interface TaskOrder {
   place?: Uint8Array
   input?: Parcel
-  slices?: Slice[]
+  slices?: OutputRange[]
   copyOutput?: boolean
 }
 
@@ -37,6 +56,8 @@ interface OpenTask {
 export class Submission {
   committedTasks = 0
   private readonly openTasks = new Map<number, OpenTask>()
+  /** The outputs that were named on the present connection. */
+  private readonly outputNumbers = new Map<BlobId, number>()
 
   /** `sharedBlobs` are the blobs of the code and the broadcasts that `spec` names. */
   constructor(
@@ -51,6 +72,7 @@ export class Submission {
 
   /** Call at the start, and for each new connection. */
   submit(): void {
+    this.outputNumbers.clear()
     this.host.send({ type: 'open-stage', stage: this.id, spec: this.spec, committed: this.committedTasks })
     for (const [partition, task] of this.openTasks) this.submitTask(partition, task)
   }
@@ -87,20 +109,51 @@ export class Submission {
   close(): void {
     this.host.send({ type: 'close-stage', stage: this.id })
     this.host.closed(this.id)
+    this.host.outbox.remove(this.openTasks.values())
     for (const [partition, task] of this.openTasks) this.forget(partition, task)
     for (const blob of this.sharedBlobs) this.host.blobs.stopServing(blob.id, this)
   }
 
   private submitTask(partition: number, task: OpenTask): void {
     task.stopPulling = undefined
-    const { input, ...rest } = task.order
-    this.host.send({ type: 'add-task', stage: this.id, partition, ...rest, ...(input && { input: input.payload }) })
+    this.host.outbox.add(task, () => {
+      const { input, slices: ranges, ...rest } = task.order
+      const named = ranges && this.nameOutputs(ranges)
+      this.host.send({
+        type: 'add-task',
+        stage: this.id,
+        partition,
+        ...rest,
+        ...named,
+        ...(input && { input: input.payload }),
+      })
+      const parts = [rest.place, input?.payload.content, named?.slices]
+      return parts.reduce(
+        (bytes, part) => bytes + (part?.length ?? 0),
+        ENTRY_BYTES * (1 + (named?.outputs?.length ?? 0)),
+      )
+    })
+  }
+
+  private nameOutputs(ranges: OutputRange[]): { slices: Uint8Array; outputs?: OutputName[] } {
+    const outputs: OutputName[] = []
+    const slices = ranges.map(({ blob, offset, bytes }): Slice => {
+      let output = this.outputNumbers.get(blob)
+      if (output === undefined) {
+        output = this.outputNumbers.size
+        this.outputNumbers.set(blob, output)
+        outputs.push({ output, blob })
+      }
+      return { output, offset, bytes, isCarried: false }
+    })
+    return { slices: packSlices(slices), ...(outputs.length > 0 && { outputs }) }
   }
 
   private settle(partition: number, settlement: Settlement): void {
     const task = this.openTasks.get(partition)
     if (!task) return
     this.forget(partition, task)
+    this.host.outbox.remove([task])
     if ('result' in settlement) this.committedTasks++
     task.settled(settlement)
   }

@@ -5,9 +5,10 @@ import { violation } from '../../base/errors.js'
 import { Blob, type Storage } from '../../blobs/blob.js'
 import type { Requests } from '../../blobs/requests.js'
 import { type BlobId, manifestOf } from '../../protocol/blob-id.js'
+import { MAX_OPEN_REQUESTS } from '../../protocol/limits.js'
 import type { BlockData } from '../../protocol/messages/blocks.js'
-import type { RoutedSlice } from '../../protocol/messages/peer.js'
 import type { Neighbour } from './neighbour.js'
+import type { RemoteSlice, RoutedSlice } from './routes.js'
 
 export interface SliceSources {
   local(id: BlobId): Blob | undefined
@@ -39,14 +40,21 @@ interface OutputDownload {
 
 /** A link that takes longer to open may never do so, and the coordinator can pass the blocks on. */
 const LINK_PATIENCE_MS = 4000
+const TREE_BYTES_PER_BLOCK = 128
 
 /** Gets for Attempts the slices that an attempt reads: from each output's holder, or else through the coordinator. */
 export class SliceReader {
   private readonly downloads = new Map<BlobId, OutputDownload>()
+  /** Downloads that could not open a request, since their source has all that it allows. In the order of their turns. */
+  private readonly queues = new WeakMap<Requests, Set<OutputDownload>>()
+  /** Outputs in part, the longest unused first. One block may hold the pieces of many tasks, and should come once. */
+  private readonly spare = new Map<BlobId, Blob>()
+  private spareBytes = 0
 
   constructor(
     private readonly environment: Environment,
     private readonly sources: SliceSources,
+    private readonly maxSpareBytes: number,
   ) {}
 
   get isBusy(): boolean {
@@ -60,11 +68,11 @@ export class SliceReader {
   read(slices: RoutedSlice[], done: Reading['done']): () => void {
     const reading: Reading = { slices: [], downloads: new Set(), missingBlocks: 0, done }
     for (const slice of slices) {
-      const { content, offset, bytes } = slice
-      const { bytes: blobBytes } = manifestOf(slice.blob)
-      if (offset + bytes > blobBytes) throw violation('It sent a slice that lies outside its blob.')
-      const blob = content ? undefined : (this.sources.local(slice.blob) ?? this.request(slice, reading))
-      reading.slices.push(() => content ?? (blob as Blob).read(offset, bytes))
+      if (slice instanceof Uint8Array) reading.slices.push(() => slice)
+      else {
+        const blob = this.sources.local(slice.blob) ?? this.request(slice, reading)
+        reading.slices.push(() => blob.read(slice.offset, slice.bytes))
+      }
     }
     if (reading.missingBlocks === 0) this.finish(reading)
     else {
@@ -84,6 +92,7 @@ export class SliceReader {
       if (download.readings.has(reading) && --reading.missingBlocks === 0) this.finish(reading)
     }
     if (this.downloads.get(id) === download) this.ask(download)
+    this.serveQueue(download.source)
   }
 
   declined(id: BlobId): void {
@@ -104,14 +113,19 @@ export class SliceReader {
     for (const download of this.downloads.values()) this.ask(download)
   }
 
-  private request({ blob: id, offset, bytes, link }: RoutedSlice, reading: Reading): Blob {
+  dropSpareBlocks(): void {
+    this.spare.clear()
+    this.spareBytes = 0
+  }
+
+  private request({ blob: id, offset, bytes, link }: RemoteSlice, reading: Reading): Blob {
     const { clock, sha256 } = this.environment
-    const { blockBytes } = manifestOf(id)
+    const { blockBytes } = (this.downloads.get(id)?.blob ?? this.spare.get(id))?.manifest ?? manifestOf(id)
     const download = getOrCreate(
       this.downloads,
       id,
       (): OutputDownload => ({
-        blob: Blob.empty(id, sha256, () => sparseStorage(blockBytes)),
+        blob: this.takeSpare(id) ?? Blob.empty(id, sha256, () => sparseStorage(blockBytes)),
         readings: new Set(),
         awaited: new Map(),
         unasked: [],
@@ -143,12 +157,39 @@ export class SliceReader {
       download.unasked = [...download.awaited.keys()]
     }
     while (download.unasked.length > 0 && source.hasRoomFor(id)) source.ask(id, download.unasked.shift() as number)
+    // A download with an open request asks again when that is answered.
+    if (download.unasked.length > 0 && !source.openFor(id))
+      getOrCreate(this.queues, source, () => new Set()).add(download)
+  }
+
+  private serveQueue(source: Requests | undefined): void {
+    const queue = source && this.queues.get(source)
+    for (const download of queue ?? []) {
+      if ((source as Requests).count >= MAX_OPEN_REQUESTS) return
+      queue?.delete(download)
+      if (download.readings.size > 0) this.ask(download)
+    }
+  }
+
+  private keepSpare(blob: Blob): void {
+    this.spare.set(blob.id, blob)
+    this.spareBytes += heldBytesOf(blob)
+    for (const id of this.spareBytes > this.maxSpareBytes ? this.spare.keys() : []) {
+      this.takeSpare(id)
+      if (this.spareBytes <= this.maxSpareBytes) return
+    }
+  }
+
+  private takeSpare(id: BlobId): Blob | undefined {
+    const blob = this.spare.get(id)
+    if (blob && this.spare.delete(id)) this.spareBytes -= heldBytesOf(blob)
+    return blob
   }
 
   private finish(reading: Reading): void {
-    const pieces = reading.slices.map((piece) => piece())
+    const slices = reading.slices.map((read) => read())
     this.leave(reading)
-    reading.done(pieces.length === 1 ? (pieces[0] as Uint8Array) : concatBytes(pieces))
+    reading.done(slices.length === 1 ? (slices[0] as Uint8Array) : concatBytes(slices))
   }
 
   private leave(reading: Reading): void {
@@ -156,8 +197,14 @@ export class SliceReader {
       if (!download.readings.delete(reading) || download.readings.size > 0) continue
       this.downloads.delete(download.blob.id)
       download.source?.withdrawAll(download.blob.id)
+      this.keepSpare(download.blob)
     }
   }
+}
+
+/** With the hashes of its tree. */
+function heldBytesOf({ manifest: { blocks, blockBytes }, missingBlocks }: Blob): number {
+  return (blocks - missingBlocks) * blockBytes + blocks * TREE_BYTES_PER_BLOCK
 }
 
 /** Storage that takes memory only for the blocks written to it. */

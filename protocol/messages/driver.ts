@@ -21,6 +21,7 @@ import {
   list,
   message,
   Name,
+  outputNameFields,
   Payload,
   Text,
   taskDataFields,
@@ -70,12 +71,23 @@ const JobEnded = message('job-ended', {
 })
 export type JobEnded = v.InferOutput<typeof JobEnded>
 
+const OutputName = v.object(outputNameFields)
+export type OutputName = v.InferOutput<typeof OutputName>
+
 export const FROM_DRIVER = [
   ...BLOCK_MESSAGES,
   /** `committed` counts the stage's tasks that an earlier connection has delivered. */
   message('open-stage', { stage: Count, spec: StageSpec, committed: Count }),
-  /** With `copyOutput`, the task counts only once the coordinator has a copy of its output. */
-  message('add-task', { ...task, ...taskDataFields, copyOutput: v.optional(v.boolean()) }),
+  /**
+   * `outputs` are those that no earlier task of the stage has named on this connection.
+   * With `copyOutput`, the task counts only once the coordinator has a copy of its output.
+   */
+  message('add-task', {
+    ...task,
+    ...taskDataFields,
+    outputs: v.optional(list(OutputName, MAX_SLICES)),
+    copyOutput: v.optional(v.boolean()),
+  }),
   /** The driver has all of a result that came as a blob. */
   message('result-taken', task),
   message('close-stage', { stage: Count }),

@@ -1,5 +1,5 @@
 import * as v from 'valibot'
-import { isBlobId, manifestOf } from '../blob-id.js'
+import { isBlobId } from '../blob-id.js'
 import {
   MAX_BLOB_BYTES,
   MAX_BLOCKS,
@@ -10,6 +10,7 @@ import {
   MAX_SLICES,
   MAX_TEXT_LENGTH,
 } from '../limits.js'
+import { MAX_PACKED_SLICE_BYTES } from '../slices.js'
 
 export function integer(min: number, max: number): v.GenericSchema<number> {
   const fits = (input: unknown): boolean =>
@@ -62,19 +63,14 @@ export const Payload = v.object({
 })
 export type Payload = v.InferOutput<typeof Payload>
 
-/** A slice: a byte range of whole pieces in the output that a task left on its peer. */
-export const sliceFields = { blob: BlobIdField, offset: Count, bytes: integer(1, MAX_BLOB_BYTES) }
-const Slice = v.pipe(
-  v.object(sliceFields),
-  v.check(({ blob, offset, bytes }) => offset + bytes <= manifestOf(blob).bytes, 'Expected a part of its blob'),
-)
-export type Slice = v.InferOutput<typeof Slice>
+/** Gives an output the number by which a stage's slices refer to it. */
+export const outputNameFields = { output: Count, blob: BlobIdField }
 
 /** What sets one task of a stage apart. `place` is an encoded `Place`, left out where the partition is enough. */
 export const taskDataFields = {
   place: v.optional(copiedBytes(MAX_PLACE_BYTES)),
   input: v.optional(Payload),
-  slices: v.optional(list(Slice, MAX_SLICES)),
+  slices: v.optional(copiedBytes(MAX_SLICES * MAX_PACKED_SLICE_BYTES)),
 }
 export type TaskData = v.InferOutput<v.ObjectSchema<typeof taskDataFields, undefined>>
 

@@ -4,6 +4,7 @@ import {
   MAX_BLOCK_CELLS,
   MAX_BLOCKS,
   MAX_BROADCASTS_PER_STAGE,
+  MAX_CARRIED_BYTES,
   MAX_INLINE_BYTES,
   MAX_SLICES,
   MAX_TIMER_MS,
@@ -21,8 +22,8 @@ import {
   list,
   message,
   Name,
+  outputNameFields,
   Payload,
-  sliceFields,
   Text,
   taskDataFields,
   text,
@@ -100,13 +101,9 @@ const OpenStage = message('open-stage', {
 })
 export type OpenStage = v.InferOutput<typeof OpenStage>
 
-/** The bytes are in `content`, on the reading peer, at the other end of `link`, or else at the coordinator. */
-const RoutedSlice = v.object({
-  ...sliceFields,
-  link: v.optional(Count),
-  content: v.optional(copiedBytes(MAX_INLINE_BYTES)),
-})
-export type RoutedSlice = v.InferOutput<typeof RoutedSlice>
+/** The output is on this peer, at the other end of `link`, or else at the coordinator. */
+const Route = v.object({ ...outputNameFields, link: v.optional(Count) })
+export type Route = v.InferOutput<typeof Route>
 
 const Run = message('run', {
   attempt: Count,
@@ -114,7 +111,10 @@ const Run = message('run', {
   partition: Count,
   number: Count,
   ...taskDataFields,
-  slices: v.optional(list<RoutedSlice>(RoutedSlice, MAX_SLICES)),
+  /** Only the routes that are new to this peer and stage, or have changed. */
+  routes: v.optional(list<Route>(Route, MAX_SLICES)),
+  /** The bytes of the carried slices, one after another. */
+  carried: v.optional(copiedBytes(MAX_CARRIED_BYTES)),
 })
 export type Run = v.InferOutput<typeof Run>
 

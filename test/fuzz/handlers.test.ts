@@ -18,7 +18,7 @@ const SEEDS = 40 * FACTOR
 /** The fields in which a coordinator tells a peer what a task is. A peer has nothing to check them against. */
 const TASK_FIELDS = new Map([
   ['open-stage', ['stage', 'code', 'broadcasts']],
-  ['run', ['attempt', 'stage', 'partition', 'place', 'input', 'slices']],
+  ['run', ['attempt', 'stage', 'partition', 'place', 'input', 'slices', 'routes', 'carried']],
 ])
 
 function compute(assignment) {
