@@ -50,7 +50,7 @@ export class Services {
       arrived: (block) => {
         const blob = downloads.accept(block)
         if (!blob) return
-        if (blob.complete) this.dispatcher.blobCompleted()
+        if (blob.complete) this.dispatcher.blobCompleted(blob.id)
         this.uplink.pump()
       },
     })

@@ -4,6 +4,7 @@ import type { Environment } from '../../base/environment.js'
 import { violation } from '../../base/errors.js'
 import { plural } from '../../base/text.js'
 import { blobIdOf } from '../../blobs/payload.js'
+import type { BlobId } from '../../protocol/blob-id.js'
 import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
 import type { StageSpec } from '../../protocol/messages/driver.js'
 import type { TaskData } from '../../protocol/messages/fields.js'
@@ -117,9 +118,10 @@ export class Dispatcher {
   }
 
   /** Call when a blob has arrived whole, since an attempt may be waiting for that blob to commit. */
-  blobCompleted(): void {
-    for (const attempt of this.services.stageBlobs.incoming.delivered())
+  blobCompleted(id: BlobId): void {
+    for (const attempt of this.services.stageBlobs.incoming.deliveredWith(id))
       this.carryOut(this.scheduler.delivered(attempt, this.nowMs))
+    this.dispatchSoon()
   }
 
   private get nowMs(): number {
@@ -140,7 +142,7 @@ export class Dispatcher {
       return
     }
     const digest = spec.verify === 1 ? undefined : digestOf(success, environment.sha256)
-    const claim = { success, digest, missingBlobs: stageBlobs.missingFor(attempt, success) }
+    const claim = { success, digest, ...stageBlobs.missingFor(attempt, success) }
     this.carryOut(this.scheduler.succeeded(attempt, claim, this.nowMs))
   }
 

@@ -11,6 +11,10 @@ export interface PeerLoad {
   readonly attempts: Map<number, Attempt>
   /** Attempts that have succeeded and freed their slots, while the coordinator pulls their blobs. */
   readonly delivering: Map<Attempt, Claim>
+  /** Of `delivering` together. */
+  waitingBytes: number
+  /** As of the peer's latest success. */
+  roomBytes: number
   committed: number
   /** How many of this peer's results another peer has confirmed since this peer was last outvoted. */
   agreements: number
@@ -55,6 +59,8 @@ export interface Stage {
   /** Attempts that failed or were lost. */
   retried: number
   lastFailure: Failure | undefined
+  /** The most that one success has left waiting on its peer. */
+  mostWaitingBytes: number
 }
 
 /** How long a stage's tasks take. */
@@ -105,6 +111,10 @@ export interface Claim {
   readonly digest: string | undefined
   /** The coordinator must have these blobs before the attempt counts, as the peer may leave. */
   readonly missingBlobs: BlobId[]
+  /** What the peer holds of the success until the coordinator has those blobs. */
+  readonly waitingBytes: number
+  /** What the peer's cache has left beside the outputs that it keeps. */
+  readonly roomBytes: number
 }
 
 export interface Vote {
@@ -129,6 +139,7 @@ export function newStage(id: number, submission: number, queue: DriverQueue, spe
     committed: 0,
     retried: 0,
     lastFailure: undefined,
+    mostWaitingBytes: 0,
   }
 }
 

@@ -1,5 +1,5 @@
 import type { Peer } from '../members.js'
-import type { PeerLoad } from './model.js'
+import type { Attempt, Claim, PeerLoad } from './model.js'
 
 const MAX_STRIKES = 3
 export const SET_ASIDE_MS = 30_000
@@ -23,6 +23,8 @@ export class PeerLoads {
       peer,
       attempts: new Map(),
       delivering: new Map(),
+      waitingBytes: 0,
+      roomBytes: 0,
       committed: 0,
       agreements: 0,
       strikes: 0,
@@ -53,8 +55,29 @@ export class PeerLoads {
     this.freeButSlow.delete(load)
     this.busy.delete(load)
     if (!this.usable.has(load)) return
-    if (load.attempts.size >= load.peer.slots) this.busy.add(load)
+    // Results that wait beyond the peer's room keep their slots, so a peer cannot compute far ahead of its uplink.
+    const waitingResults = load.waitingBytes > load.roomBytes ? load.delivering.size : 0
+    if (load.attempts.size + waitingResults >= load.peer.slots) this.busy.add(load)
     else (load.slow ? this.freeButSlow : this.free).add(load)
+  }
+
+  startDelivery(attempt: Attempt, claim: Claim): void {
+    const { load, task } = attempt
+    load.delivering.set(attempt, claim)
+    load.waitingBytes += claim.waitingBytes
+    task.stage.mostWaitingBytes = Math.max(task.stage.mostWaitingBytes, claim.waitingBytes)
+    this.update(load)
+  }
+
+  /** Returns the attempt's claim, if its blobs were being pulled. */
+  endDelivery(attempt: Attempt): Claim | undefined {
+    const { load } = attempt
+    const claim = load.delivering.get(attempt)
+    if (!claim) return undefined
+    load.delivering.delete(attempt)
+    load.waitingBytes -= claim.waitingBytes
+    this.update(load)
+    return claim
   }
 
   /** A success shows that the `suspects`, which failed the same task, were at fault. Returns the peers set aside. */

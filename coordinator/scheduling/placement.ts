@@ -38,11 +38,18 @@ export function waitingTask(stage: Stage, load: PeerLoad, loads: PeerLoads, nowM
 }
 
 /** A running task that an idle slot of this peer should run too: for a vote, or in a race with a straggler. */
-export function taskToCopy(stage: Stage, load: PeerLoad, loads: PeerLoads, nowMs: number): Task | undefined {
+export function taskToCopy(
+  stage: Stage,
+  load: PeerLoad,
+  loads: PeerLoads,
+  hasInputs: (task: Task) => boolean,
+  nowMs: number,
+): Task | undefined {
   for (const task of stage.running) {
     const isWanted = needsVoters(task) || (stage.spec.speculation && deservesCopy(task, load, nowMs))
     if (!isWanted || [...task.live].some((attempt) => attempt.load === load)) continue
-    if (mayVote(task, load, loads.peersByInvite)) return task
+    // A running attempt may have read an input that is lost by now, and must not be given up for a copy's sake.
+    if (mayVote(task, load, loads.peersByInvite) && hasInputs(task)) return task
   }
   return undefined
 }
@@ -60,6 +67,7 @@ function findNearFront(tasks: Set<Task>, suits: (task: Task) => boolean): Task |
 export function deservesTaskAhead({ stage, data }: Task, load: PeerLoad): boolean {
   const { tripMs, attempts, peer, slow } = load
   if (tripMs === undefined || slow || !stage.proven.has(load)) return false
+  if (load.waitingBytes + (attempts.size + 1) * stage.mostWaitingBytes > load.roomBytes) return false
   const taskMs = Math.max(MIN_TASK_MS, stage.pace.meanMs)
   if (taskMs > MAX_TRIPS_PER_TASK * (tripMs + 1)) return false
   const isBulky = typeof data.input?.content === 'string' || data.slices !== undefined

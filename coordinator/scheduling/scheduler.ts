@@ -74,20 +74,23 @@ export class Scheduler {
 
   succeeded(attempt: Attempt, claim: Claim, nowMs: number): Command[] {
     const { success, digest, missingBlobs } = claim
+    attempt.load.roomBytes = claim.roomBytes
     this.freeSlot(attempt)
     if (!this.isLive(attempt) || (digest !== undefined && !this.winsVote(attempt, digest, nowMs))) {
       this.commands.push({ type: 'drop-result', attempt, success })
     } else if (missingBlobs.length > 0) {
-      attempt.load.delivering.set(attempt, claim)
+      this.loads.startDelivery(attempt, claim)
       this.commands.push({ type: 'pull-result', attempt, blobs: missingBlobs })
+      const { waitingBytes, roomBytes, attempts } = attempt.load
+      for (const other of waitingBytes > roomBytes ? attempts.values() : []) this.recall(other)
     } else this.commit(attempt, claim, nowMs)
     return this.takeCommands()
   }
 
   /** The blobs of a `pull-result` command are all here. */
   delivered(attempt: Attempt, nowMs: number): Command[] {
-    const claim = attempt.load.delivering.get(attempt)
-    if (claim && attempt.load.delivering.delete(attempt)) this.commit(attempt, claim, nowMs)
+    const claim = this.loads.endDelivery(attempt)
+    if (claim) this.commit(attempt, claim, nowMs)
     return this.takeCommands()
   }
 
@@ -139,8 +142,9 @@ export class Scheduler {
       if (task && task.votes.length > 0 && everyoneHasVoted(task, loads.usable))
         this.commands.push({ type: 'ask-for-voters', task })
     }
+    const hasInputs = (task: Task): boolean => this.lostInputsOf(task).length === 0
     for (const load of loads.withFreeSlots()) {
-      const task = queues.choose((stage) => taskToCopy(stage, load, loads, nowMs))
+      const task = queues.choose((stage) => taskToCopy(stage, load, loads, hasInputs, nowMs))
       if (task) this.launch(task, load, nowMs)
       // If a wholly idle peer gets no copy, the reason is not that peer's, so the next peer would get none either.
       else if (load.attempts.size === 0) break
@@ -226,14 +230,18 @@ export class Scheduler {
   private recallLate(stage: Stage, nowMs: number): void {
     for (const task of stage.running) {
       for (const attempt of task.live) {
-        if (!attempt.isSentAhead || attempt.isRecalled || attempt.startedAtMs !== undefined) continue
-        if (nowMs - attempt.sentAtMs < recallAfterMs(attempt.load)) continue
-        attempt.isRecalled = true
-        // The peer gets nothing ahead until it has finished another task.
-        stage.proven.delete(attempt.load)
-        this.commands.push({ type: 'recall', attempt })
+        if (nowMs - attempt.sentAtMs >= recallAfterMs(attempt.load)) this.recall(attempt)
       }
     }
+  }
+
+  /** Takes back an attempt that was sent ahead and has not started. */
+  private recall(attempt: Attempt): void {
+    if (!attempt.isSentAhead || attempt.isRecalled || attempt.startedAtMs !== undefined) return
+    attempt.isRecalled = true
+    // The peer gets nothing ahead until it has finished another task.
+    attempt.task.stage.proven.delete(attempt.load)
+    this.commands.push({ type: 'recall', attempt })
   }
 
   private launch(task: Task, load: PeerLoad, nowMs: number): void {
@@ -267,13 +275,12 @@ export class Scheduler {
 
   /** Returns whether the attempt was live. */
   private end(attempt: Attempt, fate?: Fate): boolean {
-    const { task, load } = attempt
+    const { task } = attempt
     if (!task.live.delete(attempt)) return false
     task.stage.queue.running--
     if (fate) this.commands.push({ type: 'record', attempt, fate })
-    const claim = load.delivering.get(attempt)
-    if (claim && load.delivering.delete(attempt))
-      this.commands.push({ type: 'drop-result', attempt, success: claim.success })
+    const claim = this.loads.endDelivery(attempt)
+    if (claim) this.commands.push({ type: 'drop-result', attempt, success: claim.success })
     return true
   }
 

@@ -38,8 +38,10 @@ function isLate(attempt: Attempt, pace: Pace, nowMs: number): boolean {
 
 /** Whether an idle slot of this peer should race the attempts that a task already has. */
 export function deservesCopy(task: Task, load: PeerLoad, nowMs: number): boolean {
-  // A copy of a task that has failed before could take the task past `maxFailures`.
-  if (load.slow || task.failures.length > 0 || task.live.size >= MAX_LIVE_ATTEMPTS) return false
+  const { failures, live, stage } = task
+  if (load.slow || live.size >= MAX_LIVE_ATTEMPTS) return false
+  // A copy of a task that has failed must not take the task past its number of attempts.
+  if (failures.length > 0 && failures.length + live.size >= stage.spec.maxFailures) return false
   for (const attempt of task.live) {
     if (!isLate(attempt, task.stage.pace, nowMs)) return false
   }

@@ -1,3 +1,4 @@
+import { getOrCreate } from '../../base/collections.js'
 import type { Blob } from '../../blobs/blob.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import type { Attempt } from '../scheduling/model.js'
@@ -6,6 +7,7 @@ import type { BlobStore } from './store.js'
 /** Pulls the blobs that must be here before their attempt counts: a large result, or an output to copy. */
 export class IncomingResults {
   private readonly incoming = new Map<Attempt, Blob[]>()
+  private readonly waitingFor = new Map<BlobId, Set<Attempt>>()
 
   constructor(private readonly store: BlobStore) {}
 
@@ -14,16 +16,24 @@ export class IncomingResults {
       attempt,
       ids.map((id) => this.store.hold(id, attempt, attempt.load.peer.downloads)),
     )
-    for (const id of ids) this.store.want(id)
+    for (const id of ids) {
+      getOrCreate(this.waitingFor, id, () => new Set<Attempt>()).add(attempt)
+      this.store.want(id)
+    }
   }
 
-  /** The attempts whose blobs are all here. */
-  delivered(): Attempt[] {
-    return [...this.incoming].filter(([, blobs]) => blobs.every((blob) => blob.complete)).map(([attempt]) => attempt)
+  /** The attempts that waited for this blob, and now have all of theirs here. */
+  deliveredWith(id: BlobId): Attempt[] {
+    const attempts = [...(this.waitingFor.get(id) ?? [])]
+    return attempts.filter((attempt) => this.incoming.get(attempt)?.every((blob) => blob.complete))
   }
 
   release(attempt: Attempt): void {
-    for (const { id } of this.incoming.get(attempt) ?? []) this.store.release(id, attempt)
+    for (const { id } of this.incoming.get(attempt) ?? []) {
+      const waiting = this.waitingFor.get(id)
+      if (waiting?.delete(attempt) && waiting.size === 0) this.waitingFor.delete(id)
+      this.store.release(id, attempt)
+    }
     this.incoming.delete(attempt)
   }
 }

@@ -4,7 +4,7 @@ import { type BlobId, manifestOf } from '../../protocol/blob-id.js'
 import type { StageSpec } from '../../protocol/messages/driver.js'
 import type { Success } from '../../protocol/messages/peer.js'
 import type { Peer } from '../members.js'
-import type { Attempt, Stage, Task } from '../scheduling/model.js'
+import type { Attempt, Claim, Stage, Task } from '../scheduling/model.js'
 import type { Tracker } from '../swarm/tracker.js'
 import { IncomingResults } from './incoming-results.js'
 import type { Outputs } from './outputs.js'
@@ -61,10 +61,12 @@ export class StageBlobs {
   }
 
   /** The blobs that the coordinator needs before a success counts, or none if it has them all. */
-  missingFor({ task, load }: Attempt, { result, output }: Success): BlobId[] {
+  missingFor({ task, load }: Attempt, { result, output }: Success): Omit<Claim, 'success' | 'digest'> {
     const isCopied = output !== undefined && (task.copyOutput || !this.hasRoomFor(load.peer, output.blob))
     const needed = [blobIdOf(result), isCopied ? output.blob : undefined].filter((id) => id !== undefined)
-    return needed.every((id) => this.store.isComplete(id)) ? [] : needed
+    const missingBlobs = needed.every((id) => this.store.isComplete(id)) ? [] : needed
+    const waitingBytes = missingBlobs.reduce((total, id) => total + manifestOf(id).bytes, 0)
+    return { missingBlobs, waitingBytes, roomBytes: this.roomOf(load.peer) }
   }
 
   /** Keeps a committed attempt's result for its driver, and its output for later tasks. */
@@ -94,6 +96,10 @@ export class StageBlobs {
   }
 
   private hasRoomFor(peer: Peer, output: BlobId): boolean {
-    return this.outputs.bytesKeptBy(peer) + manifestOf(output).bytes <= peer.cacheBytes
+    return manifestOf(output).bytes <= this.roomOf(peer)
+  }
+
+  private roomOf(peer: Peer): number {
+    return Math.max(0, peer.cacheBytes - this.outputs.bytesKeptBy(peer))
   }
 }

@@ -41,6 +41,12 @@ export class BlobCache {
     return blob
   }
 
+  /** Counts results that wait for the coordinator, so that spare blobs make room. Negative once they have gone. */
+  charge(bytes: number): void {
+    this.totalBytes += bytes
+    this.trim()
+  }
+
   giveBack(blob: Blob, keep: boolean): void {
     if (keep) this.spare.set(blob.id, blob)
     else this.free(blob)

@@ -59,6 +59,7 @@ export class TaskBlobs {
   dropResult(attempt: number): void {
     for (const taskBlob of this.byAttempt.get(attempt) ?? []) {
       taskBlob.attempts--
+      this.cache.charge(-taskBlob.blob.manifest.bytes)
       this.dropIfUnused(taskBlob)
     }
     this.byAttempt.delete(attempt)
@@ -84,12 +85,14 @@ export class TaskBlobs {
 
   /** Outputs stay in the cache, in case their jobs go on. */
   close(): void {
+    for (const attempt of this.byAttempt.keys()) this.dropResult(attempt)
     for (const id of this.byId.keys()) this.releaseOutput(id, true)
   }
 
   private pin(attempt: number, blob: Blob): Blob {
     const taskBlob = this.entryOf(blob)
     taskBlob.attempts++
+    this.cache.charge(blob.manifest.bytes)
     getOrCreate(this.byAttempt, attempt, (): TaskBlob[] => []).push(taskBlob)
     return blob
   }

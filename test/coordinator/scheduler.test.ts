@@ -42,7 +42,11 @@ function scenario(slotsByPeer) {
       return commands.flatMap((command) => WORDING[command.type]?.(command) ?? []).join(', ')
     }
   const claim = (name, digest, missingBlobs = []) =>
-    scheduler.succeeded(attempts.get(name), { success: {}, digest, missingBlobs }, nowMs)
+    scheduler.succeeded(
+      attempts.get(name),
+      { success: {}, digest, missingBlobs, waitingBytes: 6 * missingBlobs.length, roomBytes: 10 },
+      nowMs,
+    )
   const steps = {
     join: step((id, slots = 1, traits = {}) => scheduler.loads.add(peers.set(id, { id, slots, ...traits }).get(id))),
     leave: step((id) => scheduler.removePeer(peers.get(id))),
@@ -240,4 +244,34 @@ test('a task whose input is lost goes back to its driver', () => {
   s.submit('a', 1)
   s.loseInputs()
   assert.equal(s.join('p'), 'lost input of a0')
+})
+
+test('results that wait beyond the room of their peer keep its slots', () => {
+  const s = scenario({ p: 1 })
+  s.submit('a', 4)
+  assert.equal(s.announce('a0@p'), 'pull a0@p, run a1@p')
+  assert.equal(s.announce('a1@p'), 'pull a1@p')
+  assert.equal(s.deliver('a0@p'), 'commit a0@p, run a2@p')
+})
+
+test('a straggler whose input is lost by now runs on', () => {
+  const s = scenario({ fast: 1, slow: 1 })
+  s.submit('a', 2)
+  s.succeed('a0@fast')
+  s.loseInputs()
+  assert.equal(s.wait(5000), '')
+  assert.equal(s.succeed('a1@slow'), 'commit a1@slow')
+})
+
+test('a task that has failed is raced too, as long as it has attempts to spare', () => {
+  for (const [maxFailures, race] of [
+    [3, 'run a1@q'],
+    [2, ''],
+  ]) {
+    const s = scenario({ p: 1, q: 1 })
+    s.submit('a', 2, { maxFailures })
+    s.succeed('a0@p')
+    assert.equal(s.fail('a1@q'), 'run a1@p')
+    assert.equal(s.wait(5000), race)
+  }
 })

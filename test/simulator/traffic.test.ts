@@ -60,8 +60,8 @@ test('a shuffle names each output once to the coordinator and to each peer, and 
 test('a task that reads more outputs than a link has requests never waits for a tick', async () => {
   const { sc, finish, world } = await clusterOf(2)
   const stored = sc
-    .range(0, 2000, 1, 2000)
-    .map((n) => `${n}`.padEnd(17_000))
+    .range(0, 2000, 1, 1000)
+    .map((n) => `${n}`.padEnd(9000))
     .repartition(2)
   await finish(stored.first())
   const startMs = world.timeline.nowMs
@@ -82,4 +82,20 @@ test('however many tasks a driver has, what it has sent and not settled fits its
   assert.ok(sentBytes > 0 && sentBytes < MAX_BUFFERED_BYTES / 2, `${sentBytes} bytes`)
   addPeer()
   assert.deepEqual(await finish(counts), [1000, 1000, 1000, 1000, 1000])
+})
+
+test('a peer on a thin uplink holds no more results than fit its cache, and one for each slot', async () => {
+  const { sc, finish, world } = await clusterOf(1, { bytesPerMs: 1000, delayMs: 20, cacheBytes: MIB })
+  const [{ core }] = world.peers
+  let mostBytes = 0
+  const measure = () => {
+    const held = [...(core.membership?.taskBlobs.byId.values() ?? [])]
+    mostBytes = Math.max(
+      mostBytes,
+      held.reduce((sum, { blob }) => sum + blob.manifest.bytes, 0),
+    )
+  }
+  const results = sc.range(0, 100, 1, 100).map((n) => new Uint8Array(200_000).fill(n))
+  assert.equal((await finish(results.collect(), measure)).length, 100)
+  assert.ok(mostBytes > MIB / 2 && mostBytes < MIB + 201_000, `${mostBytes} bytes`)
 })
