@@ -17,6 +17,8 @@ function textKeysOf(object: object): string[] {
 export function findHarm(rows: Row[], objects: object[], maxMemoryBytes: number): string | undefined {
   let holeBytes = 0
   for (const [index, object] of objects.entries()) {
+    // A class's prototype is the user's own, and that of a subclass of RegExp has no source to read.
+    if (rows[index]?.[0] === Kind.Prototype) continue
     const prototype: object | null = Object.getPrototypeOf(object)
     if (prototype === Object.prototype && !Array.isArray(object)) continue
     if (Array.isArray(object) && rows[index]?.[0] !== Kind.Array) holeBytes += BYTES_PER_HOLE * object.length

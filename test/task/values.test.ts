@@ -4,6 +4,7 @@ import { runInNewContext } from 'node:vm'
 import fc from 'fast-check'
 import { decodeCbor } from '../../protocol/cbor.js'
 import { decodeValue, encodeValue } from '../../task/values/codec.js'
+import { Kind } from '../../task/values/format.js'
 
 const roundTrip = (value, options = {}) => decodeValue(encodeValue(value, 'it'), options)
 
@@ -154,4 +155,11 @@ test('nested headers that announce huge arrays are refused before anything is al
   assert.throws(() => decodeCbor(bomb), /nests deeper/)
   assert.throws(() => decodeCbor(bomb.subarray(0, 50)), /cut short/)
   assert.throws(() => decodeCbor(Buffer.from('d81c80', 'hex')), /uses a tag/)
+})
+
+test("a stranger's value may hold an instance of a subclass of RegExp", () => {
+  class Pattern extends RegExp {}
+  const row = (object) => (object === Pattern ? [Kind.Reference, 0] : undefined)
+  const bytes = encodeValue(new Pattern('a'), 'it', { row })
+  assert.deepEqual(decodeValue(bytes, { create: () => Pattern, maxMemoryBytes: 2 ** 20 }), new Pattern('a'))
 })
