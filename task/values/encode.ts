@@ -19,7 +19,7 @@ export function encodeValue(value: unknown, label: string, hooks: EncodeHooks = 
   return new ValueEncoder(label, hooks).encode(value)
 }
 
-const WELL_KNOWN_SYMBOLS = new Map(
+export const WELL_KNOWN_SYMBOLS = new Map(
   Object.getOwnPropertyNames(Symbol).map((name) => [Reflect.get(Symbol, name) as unknown, name]),
 )
 const ROOT = -1

@@ -1,22 +1,19 @@
 /** Keys compare by value. Every JavaScript engine must group, hash and order keys alike. */
 import { getOrCreate } from '../../base/collections.js'
 import { kindOf } from '../../base/text.js'
-import { MIB } from '../../base/units.js'
+import { KeyBudget, refuseFunction, textOfKey } from './key-text.js'
 
-const MAX_KEY_DEPTH = 64
-const MAX_KEY_LENGTH = 16 * MIB
-
-/** Two keys have the same text exactly when the keys are equal. */
-function textOfKey(root: unknown): string {
-  let lengthLeft = MAX_KEY_LENGTH
+/**
+ * What a key's partition is found from. Equal keys have the same outline in every realm, and unequal keys may too.
+ * Any change to the outline moves keys to other partitions than a release has put them in.
+ */
+function outlineOf(root: unknown): string {
+  const budget = new KeyBudget()
   const write = (key: unknown, depth: number): string => {
     const inner = (part: unknown): string => write(part, depth + 1)
-    lengthLeft -= typeof key === 'string' ? key.length + 2 : typeof key === 'object' ? 128 : 8
-    if (depth > MAX_KEY_DEPTH || lengthLeft < 0)
-      throw new TypeError('A key is circular or too large. Use a smaller key, such as an id.')
+    budget.spend(key, depth)
     if (typeof key === 'string') return JSON.stringify(key)
-    if (typeof key === 'function')
-      throw new TypeError('A key is or holds a function, which has no value to compare. Use plain data.')
+    if (typeof key === 'function') refuseFunction()
     if (typeof key !== 'object' || key === null) return typeof key === 'bigint' ? `${key}n` : String(key)
     if (Array.isArray(key)) return `[${Array.from(key, inner)}]`
     if (key instanceof Date) return `Date(${key.getTime()})`
@@ -57,7 +54,7 @@ export function hashOfText(text: string): number {
 
 export function partitionOfKey(key: unknown, partitions: number): number {
   const isSmallInteger = typeof key === 'number' && (key | 0) === key
-  let hash = isSmallInteger ? key : hashOfText(typeof key === 'string' ? key : textOfKey(key))
+  let hash = isSmallInteger ? key : hashOfText(typeof key === 'string' ? key : outlineOf(key))
   hash = Math.imul(hash ^ (hash >>> 16), 0x21f0aaad)
   hash = Math.imul(hash ^ (hash >>> 15), 0x735a2d97)
   return ((hash ^ (hash >>> 15)) >>> 0) % partitions
@@ -78,8 +75,8 @@ function rankOf(key: unknown): number {
 /** @throws TypeError for a key that has no order. */
 export function checkOrdered(key: unknown): void {
   if (rankOf(key) !== Rank.Array) return
-  // `textOfKey` bounds the key's size, and so the time of any comparison.
-  textOfKey(key)
+  // `outlineOf` bounds the key's size, and so the time of any comparison.
+  outlineOf(key)
   compareKeys(key, key)
 }
 
