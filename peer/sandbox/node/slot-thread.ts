@@ -46,13 +46,18 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
 
   function start({ id, assignment }: SlotRun, ended: (outcome: SlotOutcome) => void, willPrint?: () => void): void {
     const realm = getOrCreate(realms, assignment.driver, () => spare.pop() ?? createRealm())
-    mapAssignment(assignment, ({ buffer }) => realm.adopt(buffer))
+    const adopted = mapAssignment(assignment, ({ key, buffer: sent }) => {
+      // The attempts of a batch get one object for a shared buffer, and a realm freezes the object that it adopts.
+      const buffer = sent instanceof SharedArrayBuffer ? structuredClone(sent) : sent
+      realm.adopt(buffer)
+      return { key, buffer }
+    })
     current = realm
     // The pool reports later starts itself, which saves a message for each task.
     if (!hasRun) post({ type: 'started', id })
     hasRun = true
     const startMs = performance.now()
-    realm.runtime.run(assignment, {
+    realm.runtime.run(adopted, {
       console(line) {
         willPrint?.()
         post({ type: 'console', id, line })
