@@ -27,7 +27,8 @@ export interface DecodeOptions {
   /** Creates the object for a row that is not plain data. */
   create?(row: Row, reader: RowReader): object | undefined
   fill?(row: Row, target: object, reader: RowReader): void
-  readOnly?: boolean
+  /** A function protects each object of data in place of `makeReadOnly`. */
+  readOnly?: boolean | ((object: object) => void)
   /** Typed arrays become views of the encoded bytes, which must start at a multiple of 8. */
   borrowBytes?: boolean
   /** For a stranger's bytes: about how much memory the value may take, also once its sparse arrays are walked. */
@@ -100,9 +101,10 @@ class ValueDecoder implements RowReader {
     const { maxMemoryBytes } = this.options
     const harm = maxMemoryBytes !== undefined && findHarm(rows, this.objects as object[], maxMemoryBytes)
     if (harm) malformed(harm)
-    if (this.options.readOnly) {
+    const protect = this.options.readOnly === true ? makeReadOnly : this.options.readOnly
+    if (protect) {
       for (let index = 0; index < rows.length; index++) {
-        if ((rows[index] as Row)[0] <= Kind.Extended) makeReadOnly(this.object(index))
+        if ((rows[index] as Row)[0] <= Kind.Extended) protect(this.object(index))
       }
     }
     return this.value(this.root)

@@ -54,7 +54,8 @@ export class ObjectRows {
     if (base === 'Object' || base.endsWith('Accumulator')) return this.recordRow(value, prototype)
     const keys = Reflect.ownKeys(value)
     if (base.endsWith('Error')) return this.extend([Kind.BareError], value, keys)
-    if (base === 'ArrayBuffer') return this.bufferRow(value as ArrayBuffer, derived || keys.length > 0)
+    if (base === 'ArrayBuffer')
+      return this.bufferRow(value as ArrayBuffer, derived || this.writer.properties(value, keys).length > 0)
     const row = this.containerRow(value, base)
     const addedKeys = base === 'RegExp' ? keys.filter((key) => key !== 'lastIndex') : keys
     return derived || addedKeys.length > 0 ? this.extend(row, value, addedKeys) : row
