@@ -1,5 +1,6 @@
 import type { ConsoleLine } from '../../protocol/messages/fields.js'
 import { setTaskContext } from '../../task/context.js'
+import { guardBuiltIns } from '../../task/values/read-only.js'
 import type { Assignment } from '../sandbox/assignment.js'
 import type { SlotOutcome } from '../sandbox/sandbox.js'
 import { TaskConsole } from './console.js'
@@ -32,6 +33,8 @@ export class Runtime {
   }
 
   run(assignment: Assignment<SlotBytes>, events: RuntimeEvents, buffering = false): void {
+    // Guards slow `new Map(entries)`, so they wait for the first broadcast, table or package.
+    if (assignment.broadcasts.length > 0) guardBuiltIns()
     const scope = new AttemptScope(this.memory, new Map(assignment.broadcasts))
     const close = (): boolean => {
       if (this.failCurrent !== fail) return false

@@ -20,6 +20,7 @@ import { type Contribution, disguise } from './accumulators.js'
 import { TaskBroadcast } from './broadcast.js'
 import { evaluate } from './evaluate.js'
 import { type BindingCells, Functions } from './functions.js'
+import { SharedValue } from './shared-value.js'
 
 /** Bytes as a slot gets them. Equal keys mean equal bytes. */
 export interface SlotBytes {
@@ -37,7 +38,7 @@ export function textOf(bytes: Uint8Array): string {
 /** What a Runtime keeps of its driver from attempt to attempt. */
 export class RuntimeMemory {
   /** Broadcast values and join tables, by the key of their bytes. */
-  readonly decoded = new Map<string | undefined, { value: unknown }>()
+  readonly decoded = new Map<string | undefined, SharedValue>()
   readonly libraries = new Map<string | undefined, Record<string, object>>()
   readonly imports = new WeakTable<object>()
   readonly broadcasts = new WeakTable<TaskBroadcast>()
@@ -132,9 +133,10 @@ export class AttemptScope {
   }
 
   /** What `build` makes of a broadcast's bytes, made once for all attempts. */
-  decodedOnce<T>(number: number, build: (bytes: Uint8Array) => T): T {
+  decodedOnce<T>(number: number, build: (bytes: Uint8Array, readOnly: DecodeOptions) => T): T {
     const { key, buffer } = this.broadcastBytes.get(number) as SlotBytes
-    return getOrCreate(this.memory.decoded, key, () => ({ value: build(new Uint8Array(buffer)) })).value as T
+    const shared = getOrCreate(this.memory.decoded, key, () => new SharedValue())
+    return shared.read(number, this.objects, (readOnly) => build(new Uint8Array(buffer), readOnly))
   }
 
   close(): void {
@@ -158,7 +160,7 @@ export class AttemptScope {
   private createBroadcast(id: number, { number }: BroadcastDefinition): TaskBroadcast {
     const handle = getOrCreate(this.memory.broadcasts, id, () => new TaskBroadcast(number))
     TaskBroadcast.bind(handle, () =>
-      this.decodedOnce(number, (bytes) => this.decode(bytes, { readOnly: true, borrowBytes: true })),
+      this.decodedOnce(number, (bytes, readOnly) => this.decode(bytes, { ...readOnly, borrowBytes: true })),
     )
     return handle
   }

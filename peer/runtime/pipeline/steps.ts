@@ -53,10 +53,10 @@ function sampler(
 }
 
 function joiner({ table, keepsLeft }: Extract<ItemStep, { kind: 'broadcastJoin' }>, scope: AttemptScope): Callback {
-  const groups = scope.decodedOnce(table, (bytes) => {
+  const groups = scope.decodedOnce(table, (bytes, readOnly) => {
     const built = new Groups()
     for (const piece of splitPieces(bytes.subarray(OUTPUT_HEADER_BYTES)))
-      built.addAll(scope.decode(piece, { readOnly: true }) as unknown[])
+      built.addAll(scope.decode(piece, readOnly) as unknown[])
     return built
   })
   const unmatched = keepsLeft ? [undefined] : []
