@@ -34,8 +34,13 @@ export function violation(problem: string): EmberswarmError {
   return new EmberswarmError('bad-message', problem)
 }
 
+/** Gives a string whatever was thrown, and never throws. */
 export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error)
+  try {
+    return String(error instanceof Error ? error.message : error)
+  } catch {
+    return 'something that cannot be shown'
+  }
 }
 
 /** A sentence that says what is wrong with `value`, unless it is a whole number within the bounds. */

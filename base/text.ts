@@ -1,5 +1,7 @@
 // Control characters but tab and line feed, and the marks that reorder text on a screen.
 const UNPRINTABLE = /[^\P{Cc}\t\n]|[\u202a-\u202e\u2066-\u2069]/gu
+const LONE_SURROGATE = /\p{Cs}/gu
+const HALF_PAIR_AT_END = /[\ud800-\udbff]$/
 
 /** Escapes whatever a terminal would obey rather than show. */
 export function printable(text: string): string {
@@ -10,8 +12,10 @@ export function printableLine(text: string): string {
   return printable(text).replaceAll('\n', '\\n')
 }
 
+/** Also replaces lone surrogates, which UTF-8 cannot carry: each may arrive as three characters. */
 export function clip(text: string, maxLength: number): string {
-  return text.length <= maxLength ? text : `${text.slice(0, maxLength - 1)}…`
+  const clipped = text.length <= maxLength ? text : `${text.slice(0, maxLength - 1).replace(HALF_PAIR_AT_END, '')}…`
+  return clipped.replace(LONE_SURROGATE, '\ufffd')
 }
 
 export function plural(count: number, noun: string): string {
