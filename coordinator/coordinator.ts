@@ -1,9 +1,10 @@
 import { coalesce } from '../base/clock.js'
 import { trimOldest } from '../base/collections.js'
 import type { Environment } from '../base/environment.js'
-import { plural, printableLine } from '../base/text.js'
+import { clip, plural, printableLine } from '../base/text.js'
 import type { Allocate } from '../blobs/blob.js'
 import { Channel } from '../protocol/channel.js'
+import { explainFault, typeOf } from '../protocol/faults.js'
 import {
   DEFAULT_MAX_CONNECTIONS,
   DEFAULT_MAX_MESSAGE_RATE,
@@ -13,7 +14,15 @@ import {
   SILENCE_LIMIT_MS,
 } from '../protocol/limits.js'
 import type { ToDriver } from '../protocol/messages/driver.js'
-import type { Dismissal, HandshakeReply, PeerHello, Welcome } from '../protocol/messages/handshake.js'
+import {
+  type Dismissal,
+  type Fault,
+  type HandshakeReply,
+  type PeerHello,
+  Rejected,
+  type Welcome,
+} from '../protocol/messages/handshake.js'
+import { check } from '../protocol/messages/parser.js'
 import type { ToPeer } from '../protocol/messages/peer.js'
 import type { Connect } from '../protocol/socket.js'
 import type { Status } from '../protocol/status.js'
@@ -46,6 +55,7 @@ type MemberChannel = Channel<HandshakeReply | ToDriver | ToPeer>
 
 const MESSAGE_BURST_SECONDS = 4
 const MAX_BANS = 1000
+const MAX_LAST_FAULTS = 1000
 const CAPACITY_DELAY_MS = 10
 
 /** Takes sockets from the server, admits each as a driver or peer, and hands it to a handler. Does no I/O itself. */
@@ -57,6 +67,8 @@ export class Coordinator {
   readonly bans = new Map<string, Status['banned'][number]>()
   private readonly channels = new Set<MemberChannel>()
   private readonly channelsById = new Map<string, MemberChannel>()
+  /** By member id: the fault over which this end closed the member's connection, until the member is back. */
+  private readonly lastFaults = new Map<string, Fault>()
   private slots = 0
   private readonly announceCapacity: () => void
 
@@ -74,6 +86,7 @@ export class Coordinator {
   accept(connect: Connect, address: string, admitted?: () => void): void {
     const channel: MemberChannel = new Channel(connect, this.options.environment.clock, {
       message: (input) => this.greet(channel, input, address) && admitted?.(),
+      rejecting: (fault) => channel.send({ type: 'rejected', fault }),
       closed: () => this.channels.delete(channel),
     })
     channel.expectGreeting(HANDSHAKE_LIMIT_MS)
@@ -118,21 +131,36 @@ export class Coordinator {
     // A member's earlier connection may be dead without either end having been told.
     this.channelsById.get(id)?.fail('It connected again.')
     this.channelsById.set(id, channel)
-    const name = printableLine(hello.name).slice(0, MAX_NAME_LENGTH) || id
+    const name = clip(printableLine(hello.name), MAX_NAME_LENGTH) || id
     const member =
       hello.role === 'driver'
         ? this.enrolDriver(channel, id, name, address)
         : this.enrolPeer(channel, hello, { id, name, address, invite })
+    let told: Fault | undefined
     channel.handler = {
       counted: hello.role === 'peer' ? this.rateLimiter(channel) : undefined,
-      message: (message) => member.receive(message),
-      closed: (reason) => {
+      message: (message) => {
+        if (typeOf(message) !== 'rejected') return member.receive(message)
+        told = check(Rejected, message).fault
+        channel.fail(explainFault(told, `The ${hello.role}`, 'the coordinator'))
+      },
+      rejecting: (fault) => {
+        channel.send({ type: 'rejected', fault })
+        trimOldest(this.lastFaults.set(id, fault), MAX_LAST_FAULTS)
+      },
+      closed: (reason, found) => {
         this.channels.delete(channel)
         this.channelsById.delete(id)
-        member.left(printableLine(reason))
+        const type = found?.messageType === undefined ? '' : ` The message was of type "${found.messageType}".`
+        member.left(printableLine(reason + type), found ?? told)
       },
     }
     return true
+  }
+
+  private welcome(channel: MemberChannel, welcome: Omit<Welcome, 'type'>): void {
+    channel.send({ type: 'welcome', ...welcome, lastFault: this.lastFaults.get(welcome.id) })
+    this.lastFaults.delete(welcome.id)
   }
 
   private judge(input: unknown, address: string): Admitted | Dismissal {
@@ -162,7 +190,7 @@ export class Coordinator {
   private enrolDriver(channel: MemberChannel, id: string, name: string, address: string): MemberHandler {
     const { tokens, publicUrl, log } = this.options
     channel.keepAlive(DRIVER_SILENCE_LIMIT_MS)
-    channel.send({ type: 'welcome', id, joinToken: tokens.join, publicUrl })
+    this.welcome(channel, { id, joinToken: tokens.join, publicUrl })
     const handler = new DriverHandler(this.services, { id, name }, channel.send)
     this.sendCapacity(handler.driver)
     this.drivers.add(handler.driver)
@@ -181,7 +209,7 @@ export class Coordinator {
     const { network, log } = this.options
     const { id, name, address } = identity
     channel.keepAlive(SILENCE_LIMIT_MS)
-    channel.send({ type: 'welcome', id, ...network })
+    this.welcome(channel, { id, ...network })
     // A browser offers no candidate on loopback, so trying would only cost time.
     const links = hello.platform === 'browser' && network?.isLocal ? [] : hello.links
     const handler = new PeerHandler(this.services, identity, { ...hello, links }, channel)
@@ -210,8 +238,8 @@ function dismiss(channel: MemberChannel, dismissal: Dismissal): void {
 function followedBy(handler: MemberHandler, left: (reason: string) => void): MemberHandler {
   return {
     receive: (input) => handler.receive(input),
-    left(reason) {
-      handler.left(reason)
+    left(reason, fault) {
+      handler.left(reason, fault)
       left(reason)
     },
   }

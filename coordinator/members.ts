@@ -1,7 +1,7 @@
 import type { BlockLink } from '../blobs/block-link.js'
 import type { Downloads } from '../blobs/downloads.js'
 import type { ToDriver } from '../protocol/messages/driver.js'
-import type { LinkKind } from '../protocol/messages/handshake.js'
+import type { Fault, LinkKind } from '../protocol/messages/handshake.js'
 import type { ToPeer, TrafficReport } from '../protocol/messages/peer.js'
 
 /** One connection to the coordinator. A driver or peer that reconnects is a new member with the same id. */
@@ -34,5 +34,6 @@ export interface Peer extends Member<ToPeer> {
 /** What takes over a connection once it is admitted. */
 export interface MemberHandler {
   receive(input: unknown): void
-  left(reason: string): void
+  /** `fault` is set if either end closed the connection over a message. */
+  left(reason: string, fault?: Fault): void
 }

@@ -5,7 +5,7 @@ import { refuseDecline } from '../blobs/downloads.js'
 import type { BlobId } from '../protocol/blob-id.js'
 import { CONSOLE_LINE_OVERHEAD, MAX_CONSOLE_LENGTH } from '../protocol/limits.js'
 import type { ConsoleLine } from '../protocol/messages/fields.js'
-import type { PeerHello } from '../protocol/messages/handshake.js'
+import type { Fault, PeerHello } from '../protocol/messages/handshake.js'
 import { parserOf } from '../protocol/messages/parser.js'
 import { FROM_PEER, type FromPeer, type ToPeer } from '../protocol/messages/peer.js'
 import type { MemberHandler, Peer } from './members.js'
@@ -86,14 +86,23 @@ export class PeerHandler implements MemberHandler {
     }
   }
 
-  left(): void {
+  left(reason: string, fault?: Fault): void {
     const { dispatcher, tracker, outputs, barriers } = this.services
+    if (fault && fault.kind !== 'overload') this.failAttempts(reason)
     this.stopWatching()
     this.peer.blocks.close()
     tracker.removePeer(this.peer)
     outputs.removePeer(this.peer)
     dispatcher.removePeer(this.peer)
     barriers.removePeer(this.peer)
+  }
+
+  /** One of the attempts may have brought on the fault. As a mere loss, its task would go on to cost every peer. */
+  private failAttempts(reason: string): void {
+    const { dispatcher } = this.services
+    const failure = { kind: 'crash' as const, summary: `Its peer lost the connection. ${reason}` }
+    for (const attempt of dispatcher.scheduler.loads.byPeer.get(this.peer)?.attempts.values() ?? [])
+      dispatcher.ended(attempt, { kind: 'failure', failure })
   }
 
   private requested(id: BlobId, index: number): Blob | undefined {

@@ -32,7 +32,7 @@ export function encodeCbor(data: unknown): Uint8Array {
 
 /** Decodes a stranger's bytes. Byte strings in the result are views of `bytes`. */
 export function decodeCbor(bytes: Uint8Array, maxMemoryBytes = Number.POSITIVE_INFINITY): unknown {
-  if (measure(bytes) > maxMemoryBytes) {
+  if (measureCbor(bytes) > maxMemoryBytes) {
     reject(`would take over ${formatBytes(maxMemoryBytes)} of memory, which is all that there is for it`)
   }
   try {
@@ -51,7 +51,7 @@ function reject(problem: string): never {
  * cbor-x allocates what a header announces, so a few nested headers can exhaust the heap.
  * After this walk, every announced item is known to exist. Returns about how much memory the items will take.
  */
-function measure(bytes: Uint8Array): number {
+export function measureCbor(bytes: Uint8Array): number {
   let memoryBytes = 0
   const outerItemsLeft: number[] = []
   let itemsLeft = 1

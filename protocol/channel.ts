@@ -1,8 +1,11 @@
 import { type CancelTimer, type Clock, coalesce, repeat } from '../base/clock.js'
-import { EmberswarmError, violation } from '../base/errors.js'
-import { KIB, MIB } from '../base/units.js'
+import { EmberswarmError } from '../base/errors.js'
+import { KIB } from '../base/units.js'
 import { decodeCbor, encodeCbor } from './cbor.js'
-import { HEARTBEAT_MS } from './limits.js'
+import { faultOf, MAX_FRAME_MEMORY_BYTES, overflowFault, oversizeFault, roughSize } from './faults.js'
+import { HEARTBEAT_MS, MAX_BUFFERED_BYTES } from './limits.js'
+import type { Fault } from './messages/handshake.js'
+import { Malformed } from './messages/parser.js'
 import type { Connect, Socket } from './socket.js'
 
 export interface ChannelHandler {
@@ -11,15 +14,15 @@ export interface ChannelHandler {
   counted?(messages: number): void
   /** The message is not checked yet. A thrown violation closes the channel. */
   message(input: unknown): void
-  /** Called once, unless this end calls `close` first. */
-  closed(reason: string): void
+  /** This end has found a fault. Called just before the channel closes, so that the handler can send a last word. */
+  rejecting?(fault: Fault): void
+  /** Called once, unless this end calls `close` first. `fault` is set if this end found one. */
+  closed(reason: string, fault?: Fault): void
 }
 
 /** A frame is read only once it is whole, so a longer frame would hold back its first block. */
 const BATCH_BYTES = 24 * KIB
 const WATCH_PERIOD_MS = 500
-/** Twice the memory that the message of a task with the most slices takes once decoded. */
-const MAX_FRAME_MEMORY_BYTES = 48 * MIB
 
 /**
  * Carries messages over a `Socket` for a `Client`, the coordinator or a link, and hands arrivals to the handler.
@@ -31,6 +34,8 @@ export class Channel<Outgoing> {
   private batch: Outgoing[] = []
   private batchBytes = 0
   private isOpen = true
+  /** Set once a frame could not be sent. No later message may follow the gap. */
+  private sendFault: Fault | undefined
   private silentMs = 0
   /** Infinite while heartbeats are off. */
   private heartbeatDueMs = Number.POSITIVE_INFINITY
@@ -48,13 +53,13 @@ export class Channel<Outgoing> {
       activity: () => {
         this.silentMs = 0
       },
-      closed: (reason) => this.fail(reason),
+      closed: (reason, isOversize) => this.fail(reason, isOversize ? faultOf('malformed', reason) : undefined),
     })
   }
 
   /** Does nothing once closed. Messages of one event are encoded later, together, so never change a sent message. */
   readonly send = (message: Outgoing): void => {
-    if (!this.isOpen) return
+    if (!this.isOpen || this.sendFault) return
     this.batch.push(message)
     this.batchBytes += roughSize(message)
     if (this.batchBytes >= BATCH_BYTES) this.flush()
@@ -89,10 +94,13 @@ export class Channel<Outgoing> {
   }
 
   /** Closes, and tells the handler. */
-  fail(reason: string): void {
+  fail(reason: string, found?: Fault): void {
     if (!this.isOpen) return
+    const fault = this.sendFault ?? found
+    this.sendFault = undefined
+    if (fault) this.handler.rejecting?.(fault)
     this.close()
-    this.handler.closed(reason)
+    this.handler.closed(fault?.reason ?? reason, fault)
   }
 
   /** A stall of this process counts as two periods at most: the other end is not to blame for the stall. */
@@ -109,16 +117,19 @@ export class Channel<Outgoing> {
   private receive(frame: Uint8Array): void {
     if (!this.isOpen) return
     this.silentMs = 0
+    let messages: unknown
+    let message: unknown
     try {
-      const messages = decodeCbor(frame, MAX_FRAME_MEMORY_BYTES)
-      if (!Array.isArray(messages)) throw violation('It sent a frame that is not a list of messages.')
+      messages = decodeCbor(frame, MAX_FRAME_MEMORY_BYTES)
+      if (!Array.isArray(messages)) throw new Malformed('It sent a frame that is not a list of messages.')
       this.handler.counted?.(messages.length)
-      for (const message of messages) {
+      for (message of messages) {
         if (this.isOpen) this.handler.message(message)
       }
     } catch (error) {
       if (!(error instanceof EmberswarmError && error.code === 'bad-message')) throw error
-      this.fail(error.message)
+      const kind = error instanceof Malformed || messages === undefined ? 'malformed' : 'unexpected'
+      this.fail(error.message, faultOf(kind, error.message, message))
     }
     // A hidden tab's timers may not fire for a minute, but its messages still arrive.
     this.beatIfDue()
@@ -133,18 +144,20 @@ export class Channel<Outgoing> {
   }
 
   private sendFrame(): void {
-    const frame = encodeCbor(this.batch)
+    const messages = this.batch
+    const frame = encodeCbor(messages)
     this.batch = []
     this.batchBytes = 0
     if (Number.isFinite(this.heartbeatDueMs)) this.heartbeatDueMs = this.clock.now() + HEARTBEAT_MS
-    this.socket.send(frame)
+    const fault = oversizeFault(frame, messages) ?? this.write(frame, messages)
+    if (!fault) return
+    this.sendFault ??= fault
+    // Whoever is sending may be in the middle of a change, so the handler hears of the fault later.
+    this.clock.soon(() => this.fail(fault.reason))
   }
-}
 
-function roughSize(value: unknown): number {
-  if (typeof value === 'string' || value instanceof Uint8Array) return value.length
-  if (typeof value !== 'object' || value === null) return 0
-  let bytes = 0
-  for (const key in value) bytes += 16 + roughSize(value[key as keyof object])
-  return bytes
+  private write(frame: Uint8Array, messages: Outgoing[]): Fault | undefined {
+    this.socket.send(frame)
+    return (this.socket.bufferedBytes?.() ?? 0) > MAX_BUFFERED_BYTES ? overflowFault(messages) : undefined
+  }
 }

@@ -1,5 +1,4 @@
-import { MAX_BUFFERED_BYTES } from '../../protocol/limits.js'
-import type { Connect } from '../../protocol/socket.js'
+import { type Connect, TOO_BIG } from '../../protocol/socket.js'
 
 export function dialFromBrowser(url: string): Connect {
   return (events) => {
@@ -7,13 +6,13 @@ export function dialFromBrowser(url: string): Connect {
     socket.binaryType = 'arraybuffer'
     socket.onopen = events.opened
     socket.onmessage = ({ data }) => events.frame(new Uint8Array(data))
-    socket.onclose = () => events.closed('The connection closed.')
+    socket.onclose = ({ code }) =>
+      code === TOO_BIG.code ? events.closed(TOO_BIG.reason, true) : events.closed('The connection closed.')
     return {
       send(frame) {
-        if (socket.readyState !== WebSocket.OPEN) return
-        socket.send(frame as Uint8Array<ArrayBuffer>)
-        if (socket.bufferedAmount > MAX_BUFFERED_BYTES) socket.close()
+        if (socket.readyState === WebSocket.OPEN) socket.send(frame as Uint8Array<ArrayBuffer>)
       },
+      bufferedBytes: () => socket.bufferedAmount,
       close: () => socket.close(),
     }
   }

@@ -10,6 +10,7 @@ export type LinkKind = v.InferOutput<typeof LinkKind>
 
 export const MAX_TOKEN_LENGTH = 256
 export const MAX_ICE_SERVERS = 8
+export const MAX_FAULT_LENGTH = 300
 
 export const AnyHello = v.looseObject({ type: v.literal('hello'), version: Count })
 
@@ -41,8 +42,23 @@ export type PeerHello = Extract<Hello, { role: 'peer' }>
 const IceServer = v.object({ urls: text(500), username: v.optional(text(500)), credential: v.optional(text(500)) })
 export type IceServer = v.InferOutput<typeof IceServer>
 
+const Fault = v.object({
+  /** The message fits no connection; does not fit what came before it; or was one too many. */
+  kind: v.picklist(['malformed', 'unexpected', 'overload']),
+  reason: text(MAX_FAULT_LENGTH),
+  /** Absent if the frame could not be read. */
+  messageType: v.optional(Name),
+})
+export type Fault = v.InferOutput<typeof Fault>
+
+/** Either end's last word, when it closes the connection over a message. */
+export const Rejected = message('rejected', { fault: Fault })
+export type Rejected = v.InferOutput<typeof Rejected>
+
 const Welcome = message('welcome', {
   id: Name,
+  /** Why the coordinator closed this member's previous connection, since a last word can be lost. */
+  lastFault: v.optional(Fault),
   /** For a driver. */
   joinToken: v.optional(text(MAX_TOKEN_LENGTH)),
   publicUrl: v.optional(text(500)),
@@ -58,7 +74,7 @@ export type Welcome = v.InferOutput<typeof Welcome>
 const DISMISSALS = [message('refused', { reason: Text }), message('busy', { reason: Text })] as const
 export type Dismissal = v.InferOutput<(typeof DISMISSALS)[number]>
 
-export const HANDSHAKE_REPLIES = [Welcome, ...DISMISSALS] as const
+export const HANDSHAKE_REPLIES = [Welcome, Rejected, ...DISMISSALS] as const
 export type HandshakeReply = v.InferOutput<(typeof HANDSHAKE_REPLIES)[number]>
 
 export function explainVersionMismatch(version: number, role: unknown): string {

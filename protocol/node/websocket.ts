@@ -2,8 +2,8 @@ import type { Socket as TcpSocket } from 'node:net'
 import { type ClientOptions, WebSocket } from 'ws'
 import { formatBytes } from '../../base/text.js'
 import { isLoopback, parseAddress } from '../address.js'
-import { MAX_BUFFERED_BYTES, MAX_MESSAGE_BYTES } from '../limits.js'
-import type { Connect, Socket, SocketEvents } from '../socket.js'
+import { MAX_MESSAGE_BYTES } from '../limits.js'
+import { type Connect, type Socket, type SocketEvents, TOO_BIG } from '../socket.js'
 
 export const WEBSOCKET_OPTIONS = { maxPayload: MAX_MESSAGE_BYTES, perMessageDeflate: false }
 const CLOSE_LIMIT_MS = 500
@@ -45,20 +45,21 @@ export function acceptedWebSocket(webSocket: WebSocket, tcp: TcpSocket): Connect
 
 function wrap(webSocket: WebSocket, events: SocketEvents): Socket {
   let reason = 'The other end closed the connection.'
+  let isOversize = false
   webSocket.on('message', (data) => events.frame(data as Buffer))
-  webSocket.on('close', () => events.closed(reason))
+  webSocket.on('close', (code) =>
+    code === TOO_BIG.code && !isOversize ? events.closed(TOO_BIG.reason, true) : events.closed(reason, isOversize),
+  )
   webSocket.on('error', (error: NodeJS.ErrnoException) => {
+    isOversize = error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH'
     reason = PLAIN_REASONS[error.code ?? ''] ?? `${error.message.trim().replace(/\.$/, '')}.`
     webSocket.terminate()
   })
   return {
     send(frame) {
-      if (webSocket.readyState !== WebSocket.OPEN) return
-      webSocket.send(frame)
-      if (webSocket.bufferedAmount <= MAX_BUFFERED_BYTES) return
-      reason = 'It stopped reading.'
-      webSocket.terminate()
+      if (webSocket.readyState === WebSocket.OPEN) webSocket.send(frame)
     },
+    bufferedBytes: () => webSocket.bufferedAmount,
     close() {
       webSocket.close()
       setTimeout(() => webSocket.terminate(), CLOSE_LIMIT_MS).unref()

@@ -14,6 +14,7 @@ import { FACTOR, Mutator } from './mutate.js'
 
 const WIRE = { bytesPerMs: 10_000, delayMs: 2 }
 const SEEDS = 40 * FACTOR
+const HONEST_HOSTS = ['peer-3', 'peer-4', 'driver-5']
 
 /** The fields in which a coordinator tells a peer what a task is. A peer has nothing to check them against. */
 const TASK_FIELDS = new Map([
@@ -78,12 +79,17 @@ async function runBeside(culprit, seed) {
     world.addPeer({ ...WIRE, slots: 2, sandbox: (process) => new SimulatedSandbox(process, 2, compute) })
   const check = () => checkCoordinator(world.coordinator.core)
   world.connected = (end, role) => {
-    if (!['peer-1', 'driver-2'].includes(end.host.address)) return
+    if (HONEST_HOSTS.includes(end.host.address)) return
     if (culprit === 'coordinator') end.other.tap = role === 'peer' ? damageToPeer : damage
     else if (culprit === role) end.tap = damage
   }
-  const [rogue, otherDriver] = [addPeer(), world.addDriver(WIRE)]
-  if (culprit === 'peer') rogue.tamper = damage
+  const addRogue = () => {
+    const peer = addPeer()
+    if (culprit === 'peer') peer.tamper = damage
+    return peer
+  }
+  let rogue = addRogue()
+  const otherDriver = world.addDriver(WIRE)
   for (const _ of [1, 2]) addPeer()
   const driver = world.addDriver(WIRE)
   await world.runUntil(() => driver.connection.capacity, 10_000)
@@ -92,8 +98,18 @@ async function runBeside(culprit, seed) {
     () => (ending = 'exact'),
     (error) => (ending = error),
   )
-  new RandomProgram(otherDriver.context, seed + 1).run().catch(() => {})
-  await world.runUntil(() => ending, 20_000, check)
+  // A party gives up over damage. Both start again, so that the damage lasts as long as the honest program.
+  const runOther = () =>
+    new RandomProgram(otherDriver.context, seed + 1).run().catch((error) => error.code === 'bad-message' && runOther())
+  runOther()
+  await world.runUntil(
+    () => ending,
+    20_000,
+    () => {
+      check()
+      if (!world.peers.has(rogue)) rogue = addRogue()
+    },
+  )
   world.killPeer(rogue)
   await otherDriver.context.stop()
   await world.runUntil(() => ending, 600_000, check)
