@@ -69,6 +69,7 @@ export class DriverCore {
       lost: (reason) =>
         this.shortage.coordinatorLost(`Lost the coordinator at ${address.base}. ${reason} Trying to get back to it.`),
       failed: (error) => {
+        if (error.code === 'bad-message' && this.waits.size + this.jobs.size === 0) terminal.notice(error.message)
         for (const wait of this.waits) wait.reject(error)
         for (const job of this.jobs.values()) job.fail(error)
       },

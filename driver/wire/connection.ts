@@ -99,7 +99,6 @@ export class Connection {
   /** Fails whatever is unfinished with `error`. */
   close(error: EmberswarmError): void {
     this.client.stop()
-    this.disconnect()
     this.giveUp(error)
   }
 
@@ -112,6 +111,7 @@ export class Connection {
       blobs: this.blobs,
       outbox: this.outbox,
       send: (message: FromDriver): void => this.send(message),
+      progressed: (): void => this.client.progressed(),
       closed: (id: number): void => void this.submissions.delete(id),
     }
     const submission = new Submission(++this.lastId, spec, sharedBlobs, host, print)
@@ -132,6 +132,7 @@ export class Connection {
   }
 
   private giveUp(error: EmberswarmError): void {
+    this.disconnect()
     this.hasGivenUp = true
     this.questions.clear()
     this.options.failed(error)

@@ -18,6 +18,8 @@ export interface SubmissionHost {
   readonly outbox: Outbox
   /** Does nothing while there is no connection. */
   send(message: FromDriver): void
+  /** A task has its result. */
+  progressed(): void
   closed(stage: number): void
 }
 
@@ -154,7 +156,10 @@ export class Submission {
     if (!task) return
     this.forget(partition, task)
     this.host.outbox.remove([task])
-    if ('result' in settlement) this.committedTasks++
+    if ('result' in settlement) {
+      this.committedTasks++
+      this.host.progressed()
+    }
     task.settled(settlement)
   }
 
