@@ -24,12 +24,21 @@ export function registerAccumulator(accumulator: AnyAccumulator, id: number, nam
   const missing = METHODS.find((method) => typeof accumulator[method] !== 'function')
   if (missing)
     throw misuse(`${describeAccumulator(accumulator)} has no ${missing}() method. Every accumulator needs one.`)
-  zeroCopyOf(accumulator)
+  resetCopyOf(accumulator)
   registrations.set(accumulator, { id, name })
   channel(REGISTRATION_CHANNEL).publish({ accumulator, name } satisfies RegistrationEvent)
 }
 
+/** A zero is never kept for later, since the program may change a field that `reset` leaves alone. */
 export function zeroCopyOf(accumulator: AnyAccumulator): AnyAccumulator {
+  const zero = accumulator.copyAndReset?.()
+  // A subclass may have inherited a copyAndReset() that makes an instance of its parent.
+  if (zero?.constructor !== accumulator.constructor) return resetCopyOf(accumulator)
+  if (zero !== accumulator && zero.isZero()) return zero
+  throw misuse(`The copyAndReset() of ${describeAccumulator(accumulator)} must return a new instance that is zero.`)
+}
+
+function resetCopyOf(accumulator: AnyAccumulator): AnyAccumulator {
   const copy = accumulator.copy()
   if (copy === accumulator || !(copy instanceof accumulator.constructor)) {
     throw misuse(`The copy() of ${describeAccumulator(accumulator)} must return a new instance of its class.`)

@@ -10,6 +10,8 @@ export abstract class Accumulator<In, Out> {
   /** A copy that shares no changeable state with the original. */
   abstract copy(): Accumulator<In, Out>
   abstract reset(): void
+  /** Optional: what `copy` and then `reset` give. It spares each action a copy of a value that has grown large. */
+  copyAndReset?(): Accumulator<In, Out>
   abstract add(value: In): void
   /** Adds what another accumulator of the same class holds. */
   abstract merge(other: Accumulator<In, Out>): void

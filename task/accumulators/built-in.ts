@@ -147,6 +147,10 @@ export class CollectionAccumulator<T> extends BuiltInAccumulator<T, T[]> {
     return copy
   }
 
+  override copyAndReset(): CollectionAccumulator<T> {
+    return new CollectionAccumulator<T>()
+  }
+
   reset(): void {
     this.items = []
   }
@@ -164,6 +168,11 @@ export class CollectionAccumulator<T> extends BuiltInAccumulator<T, T[]> {
   get value(): T[] {
     return [...this.items]
   }
+}
+
+/** @internal A collection's items, without the copy that `value` makes. A subclass may have a `value` of its own. */
+export function itemsOf(accumulator: object): readonly unknown[] | undefined {
+  return accumulator.constructor === CollectionAccumulator ? (accumulator as { items: unknown[] }).items : undefined
 }
 
 const MAX_CONTRIBUTED_BIGINT = 1n << 65_536n

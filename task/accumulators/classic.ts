@@ -43,6 +43,10 @@ export class ClassicAccumulator<T> extends BuiltInAccumulator<T, T> {
     return new ClassicAccumulator(this.total, this.zero, this.param)
   }
 
+  override copyAndReset(): ClassicAccumulator<T> {
+    return new ClassicAccumulator(this.zero, this.zero, this.param)
+  }
+
   reset(): void {
     this.total = tools.copy(this.zero)
   }
