@@ -17,7 +17,6 @@ import { jsonSource } from './files/json.js'
 import type { CsvFileOptions, CsvRow, JsonFileOptions, ParquetFileOptions, TextFileOptions } from './files/options.js'
 import { parquetSource } from './files/parquet/source.js'
 import { textSource } from './files/text.js'
-import { reportAccumulator } from './jobs/live-accumulators.js'
 
 /** A driver's handle on a cluster, from `createContext`. It makes datasets, broadcasts and accumulators. */
 export class Context {
@@ -119,7 +118,7 @@ export class Context {
   register<A extends Accumulator<never, unknown>>(accumulator: A, name?: string): A {
     registerAccumulator(accumulator, this.accumulators, name)
     this.accumulators++
-    reportAccumulator(this.core, accumulator)
+    this.core.accumulatorReports.report(accumulator)
     return accumulator
   }
 

@@ -5,6 +5,7 @@ import { type CoordinatorAddress, dashboardLinkOf, isLoopback, joinLinkOf } from
 import { MAX_TIMER_MS } from '../protocol/limits.js'
 import type { Spread } from '../protocol/messages/driver.js'
 import type { Connect } from '../protocol/socket.js'
+import { AccumulatorReports } from './accumulator-reports.js'
 import type { Settings } from './options.js'
 import { ShortageNotices } from './shortage.js'
 import type { Terminal } from './terminal.js'
@@ -33,6 +34,7 @@ interface RunningJob {
 /** What a context's datasets, broadcasts and jobs all work through: the connection, the settings and the terminal. */
 export class DriverCore {
   readonly connection: Connection
+  readonly accumulatorReports: AccumulatorReports
   readonly terminal: Terminal
   readonly environment: Environment
   readonly clock: Clock
@@ -56,6 +58,7 @@ export class DriverCore {
     this.isLocal = isLoopback(address.host)
     const cluster = { peers: () => this.connection.capacity?.peers, joinLink: () => this.joinLink }
     this.shortage = new ShortageNotices(cluster, terminal, this.clock)
+    this.accumulatorReports = new AccumulatorReports(this.clock, (report) => this.connection.send(report))
     this.connection = new Connection({
       environment,
       connect,
@@ -144,6 +147,7 @@ export class DriverCore {
   ): void {
     this.stopped ??= error
     for (const job of this.jobs.values()) job.fail(error, error.code === 'stopped' ? 'cancelled' : 'failed')
+    this.accumulatorReports.flush()
     this.connection.close(error)
   }
 

@@ -58,7 +58,7 @@ const AccumulatorReport = message('accumulator', {
   id: Count,
   name: Name,
   shown: Shown,
-  number: v.optional(v.number()),
+  number: v.optional(v.union([v.number(), v.nan()])),
   isRunning: v.boolean(),
   contributions: list(v.object({ job: Count, stage: Name, partition: Count, shown: Shown }), MAX_SHOWN_CONTRIBUTIONS),
 })

@@ -3,6 +3,9 @@ import type { Status } from '../../../protocol/status.js'
 
 type Sample = [value: number, labels?: Record<string, string | number>]
 
+/** How a driver shows the numbers that Prometheus has and JSON, and so the status's `number`, has not. */
+const NOT_FINITE = /^(NaN|-?(Infinity|[\d.]+e\+\d+))$/
+
 /** The status, in Prometheus's text format. */
 export function metricsOf(status: Status): Promise<string> {
   const registry = new Registry()
@@ -11,7 +14,10 @@ export function metricsOf(status: Status): Promise<string> {
     const labelNames = Object.keys(samples[0]?.[1] ?? {})
     if (samples.length === 0) return
     const metric = new Kind({ name: `emberswarm_${name}`, help, labelNames, registers: [registry] })
-    for (const [value, labels = {}] of samples) metric.inc(labels, value)
+    for (const [value, labels = {}] of samples) {
+      if (metric instanceof Gauge) metric.set(labels, value)
+      else metric.inc(labels, value)
+    }
   }
   const { peers, stages, broadcasts } = status
   const sum = <T>(items: T[], part: (item: T) => number): number => items.reduce((total, item) => total + part(item), 0)
@@ -58,8 +64,8 @@ export function metricsOf(status: Status): Promise<string> {
   add(
     'accumulator_value',
     'Named numeric accumulators, with the committed tasks of running actions.',
-    status.accumulators.flatMap(({ number, id, driver, name }): Sample[] =>
-      number === undefined ? [] : [[number, { id, driver, name }]],
+    status.accumulators.flatMap(({ number, shown, id, driver, name }): Sample[] =>
+      number !== undefined || NOT_FINITE.test(shown) ? [[number ?? Number(shown), { id, driver, name }]] : [],
     ),
   )
   return registry.metrics()
