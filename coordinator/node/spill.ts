@@ -1,16 +1,11 @@
-import { closeSync, openSync, readSync, unlinkSync, writeSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { nanoid } from 'nanoid'
 import { messageOf } from '../../base/errors.js'
-import { KIB } from '../../base/units.js'
 import { type Allocate, allocateMemory, type Storage, storageOver } from '../../blobs/blob.js'
+import { SpillFile } from './spill-file.js'
 
-/** A smaller blob is not worth a file descriptor. */
-const MIN_SPILL_BYTES = 256 * KIB
-
-/** Keeps blobs in memory up to a budget, and the rest in temporary files. */
+/** Keeps blobs in memory up to a budget, and the rest in one temporary file. */
 export function spillingAllocator(budgetBytes: number, log: (line: string) => void, folder = tmpdir()): Allocate {
+  const file = new SpillFile(folder)
   let usedBytes = 0
   let hasWarned = false
   const warn = (error: unknown): void => {
@@ -20,7 +15,7 @@ export function spillingAllocator(budgetBytes: number, log: (line: string) => vo
   }
   return (bytes) => {
     try {
-      if (usedBytes + bytes > budgetBytes && bytes >= MIN_SPILL_BYTES) return new FileStorage(folder, bytes, warn)
+      if (usedBytes + bytes > budgetBytes) return withFallback(file.allocate(bytes), bytes, warn)
     } catch (error) {
       warn(error)
     }
@@ -32,41 +27,21 @@ export function spillingAllocator(budgetBytes: number, log: (line: string) => vo
   }
 }
 
-/** The file has no name once it is open, so not even a killed coordinator leaves it behind. */
-class FileStorage implements Storage {
-  private readonly descriptor: number
-  /** Holds the blob in place of the file once the disk is full. */
-  private memory: Storage | undefined
-
-  constructor(
-    folder: string,
-    private readonly bytes: number,
-    private readonly warn: (error: unknown) => void,
-  ) {
-    const path = join(folder, `emberswarm-blob-${nanoid()}`)
-    this.descriptor = openSync(path, 'wx+', 0o600)
-    unlinkSync(path)
-  }
-
-  read(offset: number, length: number): Uint8Array {
-    if (this.memory) return this.memory.read(offset, length)
-    const data = new Uint8Array(length)
-    readSync(this.descriptor, data, 0, length, offset)
-    return data
-  }
-
-  write(offset: number, data: Uint8Array): void {
-    try {
-      if (!this.memory && writeSync(this.descriptor, data, 0, data.length, offset) < data.length)
-        throw new Error('the disk is full')
-    } catch (error) {
-      this.warn(error)
-      this.memory = storageOver(this.read(0, this.bytes))
-    }
-    this.memory?.write(offset, data)
-  }
-
-  free(): void {
-    closeSync(this.descriptor)
+/** Moves a blob into memory if its disk turns out to be full. */
+function withFallback(onDisk: Storage, bytes: number, warn: (error: unknown) => void): Storage {
+  let storage = onDisk
+  return {
+    read: (offset, length) => storage.read(offset, length),
+    write(offset, data) {
+      try {
+        storage.write(offset, data)
+      } catch (error) {
+        warn(error)
+        storage = storageOver(onDisk.read(0, bytes))
+        onDisk.free()
+        storage.write(offset, data)
+      }
+    },
+    free: () => storage.free(),
   }
 }
