@@ -23,6 +23,7 @@ export class Tracker {
   private readonly spreading = new Set<Swarm>()
   /** The blobs that each peer holds whole, even where no job needs them now. */
   private readonly holdings = new Map<Peer, Set<BlobId>>()
+  private readonly holders = new Map<BlobId, Set<Peer>>()
   private readonly settleSoon: () => void
   private readonly settleLater: () => void
 
@@ -62,9 +63,8 @@ export class Tracker {
   }
 
   setHolder(id: BlobId, peer: Peer, holdsAll: boolean): void {
-    const holdings = this.holdingsOf(peer)
-    if (!holdsAll) holdings.delete(id)
-    else if (holdings.add(id).size > MAX_HELD_BLOBS) throw violation(`It claims over ${MAX_HELD_BLOBS} blobs.`)
+    if (holdsAll) this.addHolder(id, peer)
+    else this.removeHolder(id, peer)
     const swarm = this.swarms.get(id)
     if (!swarm) return
     swarm.setHolder(peer, holdsAll)
@@ -73,7 +73,7 @@ export class Tracker {
   }
 
   holdersOf(id: BlobId): Peer[] {
-    return [...this.holdings].filter(([, held]) => held.has(id)).map(([peer]) => peer)
+    return [...(this.holders.get(id) ?? [])]
   }
 
   relayed(id: BlobId, peer: Peer, blocks: number[]): void {
@@ -83,6 +83,7 @@ export class Tracker {
 
   removePeer(peer: Peer): void {
     for (const swarm of this.swarms.values()) swarm.remove(peer)
+    for (const id of this.holdingsOf(peer)) this.removeHolder(id, peer)
     this.holdings.delete(peer)
     this.mesh.remove(peer)
     this.settleLater()
@@ -106,6 +107,17 @@ export class Tracker {
       return { outlet: push.peer.blocks.outlet, block: { blob: swarm.blob, index: push.index } }
     }
     return undefined
+  }
+
+  private addHolder(id: BlobId, peer: Peer): void {
+    if (this.holdingsOf(peer).add(id).size > MAX_HELD_BLOBS) throw violation(`It claims over ${MAX_HELD_BLOBS} blobs.`)
+    getOrCreate(this.holders, id, () => new Set<Peer>()).add(peer)
+  }
+
+  private removeHolder(id: BlobId, peer: Peer): void {
+    const holders = this.holders.get(id)
+    this.holdingsOf(peer).delete(id)
+    if (holders?.delete(peer) && holders.size === 0) this.holders.delete(id)
   }
 
   private holdingsOf(peer: Peer): Set<BlobId> {
