@@ -1,4 +1,5 @@
 import { createReadStream } from 'node:fs'
+import { open } from 'node:fs/promises'
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { KIB } from '../../base/units.js'
@@ -39,11 +40,28 @@ export async function* dropFirst(chunks: Chunks, bytes: number): Chunks {
 }
 
 /** A file's bytes, unzipped if they are gzip, whatever the name. Bytes appended since `findFiles` are left out. */
-export async function* readBytes({ path, storedBytes }: FoundFile): Chunks {
+export async function readBytes({ path, storedBytes }: FoundFile): Promise<{ chunks: Chunks; isZipped: boolean }> {
   const end = storedBytes > 0 ? storedBytes - 1 : undefined
   const { head, whole } = await peek(createReadStream(path, { highWaterMark: CHUNK_BYTES, end }))
+  if (!isGzip(head)) return { chunks: whole, isZipped: false }
   // An error in either stream reaches the reader through the gunzip stream.
-  yield* isGzip(head)
-    ? pipeline(Readable.from(whole, { objectMode: false }), createGunzip({ chunkSize: CHUNK_BYTES }), () => {})
-    : whole
+  const gunzip = createGunzip({ chunkSize: CHUNK_BYTES })
+  return { chunks: pipeline(Readable.from(whole, { objectMode: false }), gunzip, () => {}), isZipped: true }
+}
+
+/** The stored bytes of a range, in a buffer of their own. Fewer come if the file ends before the range does. */
+export async function readRange({ path }: FoundFile, start: number, end: number): Promise<Buffer<ArrayBuffer>> {
+  const handle = await open(path)
+  try {
+    const bytes = Buffer.alloc(end - start)
+    let length = 0
+    while (length < bytes.length) {
+      const { bytesRead } = await handle.read(bytes, length, bytes.length - length, start + length)
+      if (bytesRead === 0) break
+      length += bytesRead
+    }
+    return bytes.subarray(0, length)
+  } finally {
+    await handle.close()
+  }
 }

@@ -47,11 +47,12 @@ function guessEncoding(head: Buffer): string {
 /**
  * Text as UTF-8 without a byte-order mark. Text that seems to be UTF-8 already is passed on unchecked,
  * with `isGuess` set if neither a mark nor the `encoding` option says so.
+ * `offsetBytes` is where the text starts in `chunks`, and is absent if the text was converted.
  */
 export async function toUtf8(
   chunks: Chunks,
   { encoding: label, invalidBytes }: TextFileOptions,
-): Promise<{ text: Chunks; isGuess: boolean }> {
+): Promise<{ text: Chunks; isGuess: boolean; offsetBytes: number | undefined }> {
   const { head, whole } = await peek(chunks)
   const start = head.toString('hex', 0, 8)
   const [mark = '', marked] = BYTE_ORDER_MARKS.find(([hex]) => start.startsWith(hex)) ?? []
@@ -73,7 +74,11 @@ export async function toUtf8(
       throw new Error(`it is not valid ${decoder.encoding}. ${INVALID_TEXT_ADVICE}`)
     }
   }
-  return { text: convert(), isGuess: isUtf8Already && !marked && !label }
+  return {
+    text: convert(),
+    isGuess: isUtf8Already && !marked && !label,
+    offsetBytes: isUtf8Already ? mark.length / 2 : undefined,
+  }
 }
 
 /**

@@ -1,11 +1,23 @@
 import { crc32 } from 'node:zlib'
+import { firstIndexWhere } from '../../base/collections.js'
 import type { Place } from '../../task/plan.js'
 import type { Feed, Reader, TaskInput } from '../jobs/feed.js'
+import { readRange } from './byte-stream.js'
 import { type FoundFile, unreadable } from './find.js'
+
+/** The range of a file that a partition can be made from again. */
+export interface Span {
+  start: number
+  end: number
+  /** Makes the partition from the range, where the two differ. */
+  restore?(stored: Buffer): Promise<Uint8Array | undefined>
+}
 
 export interface Cut {
   bytes: Uint8Array
   file?: Place['file']
+  /** Absent where only reading the file from its start gives the bytes. */
+  span?: Span
 }
 
 /** Pipes that some feed has begun to read. */
@@ -16,6 +28,7 @@ export class FileFeed implements Feed {
   /** The first partition of each file that has been reached, and after the last file the number of partitions. */
   private readonly starts = [0]
   private readonly checksums: number[] = []
+  private readonly shortcuts = new Map<number, Pick<Cut, 'file'> & { span: Span }>()
 
   constructor(
     private readonly files: FoundFile[],
@@ -33,6 +46,8 @@ export class FileFeed implements Feed {
     let next = 0
     const close = (): void => void inputs?.return(undefined).catch(() => {})
     const read = async (partition: number): Promise<TaskInput | number> => {
+      const again = await this.readAgain(partition)
+      if (again) return again
       const fileIndex = this.fileIndexOf(partition)
       const start = this.starts[fileIndex] as number
       if (!inputs || partition < next || start > next) {
@@ -50,7 +65,23 @@ export class FileFeed implements Feed {
   }
 
   private fileIndexOf(partition: number): number {
-    return this.starts.findLastIndex((start) => start <= partition)
+    return firstIndexWhere(this.starts, (start) => start > partition) - 1
+  }
+
+  /** Reads only the partition's own range, if the partition was read before and has one. */
+  private async readAgain(index: number): Promise<TaskInput | undefined> {
+    const shortcut = this.shortcuts.get(index)
+    if (!shortcut) return undefined
+    const { span, file } = shortcut
+    const found = this.fileOf(index)
+    try {
+      const stored = await readRange(found, span.start, span.end)
+      const bytes = (span.restore && (await span.restore(stored))) ?? stored
+      checkUnchanged(this.checksums, index, crc32(bytes))
+      return inputOf(index, { bytes, file })
+    } catch (problem) {
+      throw unreadable(found.path, problem)
+    }
   }
 
   private async *inputsFrom(firstFile: number): AsyncGenerator<TaskInput> {
@@ -59,9 +90,10 @@ export class FileFeed implements Feed {
       const found = this.files[at] as FoundFile
       try {
         checkUndrained(found)
-        for await (const { bytes, file } of this.cut(found)) {
+        for await (const { bytes, file, span } of this.cut(found)) {
           checkUnchanged(this.checksums, index, crc32(bytes))
-          yield { place: { index: index++, ...(file && { file }) }, bytes }
+          if (span) this.shortcuts.set(index, { span, file })
+          yield inputOf(index++, { bytes, file })
         }
         checkUnchanged(this.starts, at + 1, index)
       } catch (problem) {
@@ -69,6 +101,10 @@ export class FileFeed implements Feed {
       }
     }
   }
+}
+
+function inputOf(index: number, { bytes, file }: Cut): TaskInput {
+  return { place: { index, ...(file && { file }) }, bytes }
 }
 
 function checkUndrained({ isPipe, version }: FoundFile): void {

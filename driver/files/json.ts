@@ -4,9 +4,9 @@ import { JSON_SEPARATOR } from '../../task/formats.js'
 import type { DriverCore } from '../core.js'
 import type { DatasetSource } from '../datasets/lineage.js'
 import { type Chunks, peek } from './byte-stream.js'
-import type { Cut } from './feed.js'
+import type { Cut, Span } from './feed.js'
 import type { FoundFile } from './find.js'
-import { countLineEnds, groupLines } from './line-groups.js'
+import { countLineEnds, groupLines, spanned } from './line-groups.js'
 import type { JsonFileOptions } from './options.js'
 import { MalformedRows, TextFiles } from './text.js'
 
@@ -22,8 +22,10 @@ export function jsonSource(core: DriverCore, path: string | URL, given: JsonFile
     const { head, whole } = await peek(text, HEAD_BYTES)
     const isLines = lines ?? looksLikeLines(head.toString(), name)
     let line = 1
-    for await (const bytes of isLines ? groupLines(whole, partitionBytes) : groupValues(whole, partitionBytes)) {
-      yield { bytes, file: { name, line } }
+    for await (const { bytes, span } of isLines
+      ? spanned(groupLines(whole, partitionBytes))
+      : groupValues(whole, partitionBytes)) {
+      yield { bytes, span, file: { name, line } }
       line += countLineEnds(bytes)
     }
   }
@@ -46,17 +48,32 @@ function looksLikeLines(head: string, name: string): boolean {
   }
 }
 
+/** Makes a group of values again from its text. Between two groups, all that matters is whether an array is open. */
+function restorer(targetBytes: number, startsInArray: boolean): Span['restore'] {
+  return async (stored) => {
+    for await (const { bytes } of groupValues([stored], targetBytes, startsInArray)) return bytes
+    return undefined
+  }
+}
+
 /** Cuts a top-level array, or a run of objects, into groups of values, each value followed by a separator. */
-async function* groupValues(chunks: Chunks, targetBytes: number): Chunks {
+async function* groupValues(
+  chunks: Chunks | Buffer[],
+  targetBytes: number,
+  startsInArray = false,
+): AsyncIterable<{ bytes: Buffer; span: Span }> {
   let parts: Buffer[] = []
   let partBytes = 0
   let depth = 0
-  let [isInArray, isInString, isEscaped] = [false, false, false]
+  let [isInArray, isInString, isEscaped] = [startsInArray, false, false]
+  let keptBytes = 0
+  let next = { start: 0, restore: restorer(targetBytes, isInArray) }
   for await (const chunk of chunks) {
     let start = 0
     const keepUntil = (end: number): void => {
       parts.push(chunk.subarray(start, end))
       partBytes += end - start
+      keptBytes += end - start
       start = end
     }
     for (let at = 0; at < chunk.length; at++) {
@@ -80,7 +97,8 @@ async function* groupValues(chunks: Chunks, targetBytes: number): Chunks {
       keepUntil(at + 1)
       parts.push(SEPARATOR)
       if (partBytes < targetBytes) continue
-      yield Buffer.concat(parts)
+      yield { bytes: Buffer.concat(parts), span: { ...next, end: keptBytes } }
+      next = { start: keptBytes, restore: restorer(targetBytes, isInArray) }
       ;[parts, partBytes] = [[], 0]
     }
     keepUntil(chunk.length)
@@ -90,7 +108,7 @@ async function* groupValues(chunks: Chunks, targetBytes: number): Chunks {
       )
   }
   const rest = Buffer.concat([...parts, SEPARATOR])
-  if (rest.some((byte) => byte > (SPACE as number))) yield rest
+  if (rest.some((byte) => byte > (SPACE as number))) yield { bytes: rest, span: { ...next, end: keptBytes } }
   if (isInArray && depth === 0 && !isInString)
     throw new Error(
       'its array is never closed. Was the file cut short? If it has one value on each line, set { lines: true }',

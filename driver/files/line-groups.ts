@@ -1,5 +1,6 @@
 import { MIB } from '../../base/units.js'
 import type { Chunks } from './byte-stream.js'
+import type { Span } from './feed.js'
 
 const LF = 0x0a
 const CR = 0x0d
@@ -45,6 +46,15 @@ export async function* groupLines(chunks: Chunks, targetBytes: number, cutsLines
       throw new Error(`it has a line of over ${MAX_LINE_BYTES / MIB} MiB. Is it a text file?`)
   }
   if (heldBytes + rest.length > 0) yield Buffer.concat([...held, rest])
+}
+
+/** Gives each of a text's consecutive groups its range of the text. */
+export async function* spanned(groups: Chunks): AsyncIterable<{ bytes: Buffer; span: Span }> {
+  let start = 0
+  for await (const bytes of groups) {
+    yield { bytes, span: { start, end: start + bytes.length } }
+    start += bytes.length
+  }
 }
 
 export function countLineEnds(bytes: Buffer): number {

@@ -8,12 +8,14 @@ import { type Chunks, readBytes } from './byte-stream.js'
 import { checkEncoding, settleUtf8, toUtf8 } from './encodings.js'
 import { type Cut, FileFeed } from './feed.js'
 import { type FoundFile, findFiles, pathOf } from './find.js'
-import { groupLines } from './line-groups.js'
+import { groupLines, spanned } from './line-groups.js'
 import type { TextFileOptions } from './options.js'
 
 const MIN_DEFAULT_PARTITION_BYTES = 64 * KIB
 const MAX_PARTITION_BYTES = 4 * MIB
 const PIPE_PARTITION_BYTES = MIB
+
+type CutText = (file: FoundFile, text: Chunks, partitionBytes: number) => AsyncIterable<Cut>
 
 /** Finds and decodes the files of a text, CSV or JSON source, and gives the source a `FileFeed` of them. */
 export class TextFiles<Options extends TextFileOptions> {
@@ -43,28 +45,36 @@ export class TextFiles<Options extends TextFileOptions> {
     return findFiles(this.pattern)
   }
 
-  /** `cut` gets each file as UTF-8, in groups of about a partition's size: whole lines, unless `cutsLines` is set. */
-  feed(
-    files: FoundFile[],
-    cut: (file: FoundFile, text: Chunks, partitionBytes: number) => AsyncIterable<Cut>,
-    cutsLines = false,
-  ): FileFeed {
+  /**
+   * `cut` gets each file as UTF-8, in groups of about a partition's size: whole lines, unless `cutsLines` is set.
+   * The spans that `cut` gives are ranges of that text.
+   */
+  feed(files: FoundFile[], cut: CutText, cutsLines = false): FileFeed {
     const partitionBytes = partitionBytesFor(files, this.options.partitions)
     const expected = files.reduce((count, file) => count + Math.ceil(file.bytes / partitionBytes), 0)
-    return new FileFeed(files, expected, (file) =>
-      cut(file, this.lineGroups(file, partitionBytes, cutsLines), partitionBytes),
-    )
+    return new FileFeed(files, expected, (file) => this.cutsOf(file, cut, partitionBytes, cutsLines))
   }
 
-  private async *lineGroups(file: FoundFile, partitionBytes: number, cutsLines: boolean): Chunks {
-    const { text, isGuess } = await toUtf8(readBytes(file), this.options)
-    const groups = groupLines(text, partitionBytes, cutsLines)
-    const warn = (): void =>
+  private async *cutsOf(file: FoundFile, cut: CutText, partitionBytes: number, cutsLines: boolean): AsyncIterable<Cut> {
+    const { chunks, isZipped } = await readBytes(file)
+    const { text, isGuess, offsetBytes } = await toUtf8(chunks, this.options)
+    /** Where the text starts in the file, for as long as the text is the file's own bytes. */
+    let shift = isZipped || file.storedBytes === 0 ? undefined : offsetBytes
+    const fellBack = (): void => {
+      shift = undefined
       this.core.terminal.warnOnce(
         `encoding ${file.path}`,
         () => `${file.name} is not UTF-8, and is read as Windows-1252. To be sure of it, set the encoding option.`,
       )
-    yield* this.options.invalidBytes === 'replace' ? groups : settleUtf8(groups, isGuess ? warn : undefined)
+    }
+    const groups = groupLines(text, partitionBytes, cutsLines)
+    const settled =
+      this.options.invalidBytes === 'replace' ? groups : settleUtf8(groups, isGuess ? fellBack : undefined)
+    for await (const { span, ...rest } of cut(file, settled, partitionBytes)) {
+      yield span && shift !== undefined
+        ? { ...rest, span: { ...span, start: span.start + shift, end: span.end + shift } }
+        : rest
+    }
   }
 }
 
@@ -78,7 +88,7 @@ function partitionBytesFor(files: FoundFile[], partitions: number | undefined): 
 export function textSource(core: DriverCore, path: string | URL, options: TextFileOptions): DatasetSource {
   const files = new TextFiles(core, 'textFile', path, options)
   async function* cut(_: FoundFile, groups: Chunks): AsyncIterable<Cut> {
-    for await (const bytes of groups) yield { bytes }
+    yield* spanned(groups)
   }
   return () => ({ pipeline: { source: { kind: 'lines' }, steps: [] }, feed: files.feed(files.find(), cut) })
 }

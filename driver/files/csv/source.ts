@@ -109,8 +109,11 @@ class CsvFiles {
       if (!layout) return
       const { delimiter, columns } = layout
       const notations = surveyedNotations(file) ?? columns.map(declared)
-      for await (const { bytes, line } of groupRecords(dropFirst(whole, layout.offsetBytes), delimiter, layout.line)) {
-        yield { bytes, file: { name: file.name, line, delimiter, columns, notations } }
+      let start = layout.offsetBytes
+      for await (const { bytes, line } of groupRecords(dropFirst(whole, start), delimiter, layout.line)) {
+        const span = { start, end: start + bytes.length }
+        yield { bytes, span, file: { name: file.name, line, delimiter, columns, notations } }
+        start = span.end
       }
     })
   }

@@ -1,4 +1,3 @@
-import { open } from 'node:fs/promises'
 import type { ColumnMetaData, FileMetaData, RowGroup } from 'hyparquet'
 import { messageOf } from '../../../base/errors.js'
 import { formatBytes } from '../../../base/text.js'
@@ -7,6 +6,7 @@ import type { Callback } from '../../../task/plan.js'
 import { checkOptions, choice } from '../../check-options.js'
 import type { DatasetSource } from '../../datasets/lineage.js'
 import { Partitions } from '../../datasets/sources.js'
+import { readRange } from '../byte-stream.js'
 import { type Cut, FileFeed } from '../feed.js'
 import { type FoundFile, findFiles, pathOf, unreadable } from '../find.js'
 import type { ParquetFileOptions } from '../options.js'
@@ -39,7 +39,8 @@ export function parquetSource(path: string | URL, options: ParquetFileOptions): 
           row_groups: [withoutExtras(group)],
         }
         yield {
-          bytes: new Uint8Array(await readRange(file, offset, end)),
+          bytes: Buffer.from(await readWhole(file, offset, end)),
+          span: { start: offset, end },
           file: { name: file.name, offset, metadata, bigintColumns: catalogue.bigintColumns },
         }
       }
@@ -49,15 +50,10 @@ export function parquetSource(path: string | URL, options: ParquetFileOptions): 
   }
 }
 
-async function readRange({ path }: FoundFile, start: number, end: number): Promise<ArrayBuffer> {
-  const handle = await open(path)
-  try {
-    const bytes = new Uint8Array(end - start)
-    if ((await handle.read(bytes, 0, bytes.length, start)).bytesRead < bytes.length) throw new Error('it is cut short')
-    return bytes.buffer
-  } finally {
-    await handle.close()
-  }
+async function readWhole(file: FoundFile, start: number, end: number): Promise<ArrayBuffer> {
+  const bytes = await readRange(file, start, end)
+  if (bytes.length < end - start) throw new Error('it is cut short')
+  return bytes.buffer
 }
 
 async function catalogueOf(files: FoundFile[], int64: ParquetFileOptions['int64']): Promise<Catalogue> {
@@ -70,7 +66,7 @@ async function catalogueOf(files: FoundFile[], int64: ParquetFileOptions['int64'
         file,
         await parquetLibrary().readMetadata({
           byteLength,
-          slice: (start, end = byteLength) => readRange(file, Math.max(0, start), end),
+          slice: (start, end = byteLength) => readWhole(file, Math.max(0, start), end),
         }),
       )
     } catch (problem) {
