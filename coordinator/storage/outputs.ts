@@ -1,6 +1,5 @@
 import { firstOf, getOrCreate } from '../../base/collections.js'
 import type { Sha256 } from '../../base/environment.js'
-import { MIB } from '../../base/units.js'
 import { Blob } from '../../blobs/blob.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import type { Success } from '../../protocol/messages/peer.js'
@@ -18,20 +17,15 @@ interface Output {
   readonly holders: Set<Peer>
   /** The holder that the copy would come from. */
   source: Peer | undefined
-  isInlineCopy: boolean
 }
 
 export type AvailableOutput = Pick<Output, 'blob' | 'holders'>
-
-/** Copies of small outputs never spill to disk, so they have a bound of their own. */
-const MAX_INLINE_COPY_BYTES = 64 * MIB
 
 /** Knows which peers hold the outputs of caches and shuffles. `StageInputs` looks here for a task's slices. */
 export class Outputs {
   private readonly outputs = new Map<BlobId, Output>()
   private readonly groups = new Map<Driver, Map<number, Group>>()
   private readonly kept = new Map<Peer, { outputs: Set<Output>; bytes: number }>()
-  private inlineCopyBytes = 0
 
   constructor(
     private readonly store: BlobStore,
@@ -56,10 +50,8 @@ export class Outputs {
   add(driver: Driver, group: number, { blob: id, content }: NonNullable<Success['output']>, holder?: Peer): void {
     const output = this.own(driver, group, id)
     if (holder) this.addHolder(output, holder)
-    if (!content || output.blob.complete || this.inlineCopyBytes > MAX_INLINE_COPY_BYTES) return
+    if (!content || output.blob.complete) return
     this.store.fill(Blob.of(content, this.sha256, output.blob.manifest.blockBytes))
-    output.isInlineCopy = true
-    this.inlineCopyBytes += content.length
   }
 
   /** A driver has come back, and still wants these outputs. */
@@ -77,10 +69,9 @@ export class Outputs {
     for (const output of group ?? []) {
       output.groups.delete(group as Group)
       if (output.groups.size > 0) continue
-      const { id, manifest } = output.blob
+      const { id } = output.blob
       this.outputs.delete(id)
       this.store.release(id, output)
-      if (output.isInlineCopy) this.inlineCopyBytes -= manifest.bytes
       for (const holder of output.holders) {
         this.unlist(output, holder)
         holder.send({ type: 'release-output', blob: id, keep })
@@ -125,7 +116,7 @@ export class Outputs {
     )
     let output = this.outputs.get(id)
     if (!output) {
-      const owner = { groups: new Set<Group>(), holders: new Set<Peer>(), source: undefined, isInlineCopy: false }
+      const owner = { groups: new Set<Group>(), holders: new Set<Peer>(), source: undefined }
       output = Object.assign(owner, { blob: this.store.hold(id, owner) })
       this.outputs.set(id, output)
     }
