@@ -7,6 +7,7 @@ import { coordinatorOnly, headline, large, roundTrip, slowerWire } from './broad
 import * as browser from './browser/suite.js'
 import { churn, churnWithShuffle, reactions, straggler } from './churn/suite.js'
 import * as datasets from './datasets/suite.js'
+import * as growth from './growth/suite.js'
 import { tenThousandPeers, thousandPeers } from './scale/suite.js'
 import { soak } from './soak/suite.js'
 import { HEADER } from './support/report.js'
@@ -15,6 +16,7 @@ import * as tasks from './tasks/suite.js'
 const ON_LOOPBACK = {
   ...tasks,
   ...datasets,
+  ...growth,
   churn,
   churnWithShuffle,
   straggler,
