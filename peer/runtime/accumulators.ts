@@ -1,12 +1,14 @@
 import { getOrCreate } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
 import { type AnyAccumulator, describeAccumulator } from '../../task/accumulators/accumulator.js'
-import { BuiltInAccumulator } from '../../task/accumulators/built-in.js'
+import { BuiltInAccumulator, CollectionAccumulator } from '../../task/accumulators/built-in.js'
 import { classNameOf } from '../../task/values/known-classes.js'
+import type { Intake } from './intake.js'
 
 /** What one attempt adds to one accumulator. */
 export interface Contribution {
   readonly real: AnyAccumulator
+  readonly intake: Intake
   isTouched: boolean
 }
 
@@ -20,8 +22,8 @@ const builtInVeils = new Map<object, object>()
  * Makes `facade` what a task sees of an accumulator: the facade's methods work on `real`, and reading its state throws.
  * Inside a method `this` is still `real`, so a method may use `this.value`.
  */
-export function disguise(facade: object, real: AnyAccumulator): Contribution {
-  const contribution: Contribution = { real, isTouched: false }
+export function disguise(facade: object, real: AnyAccumulator, intake: Intake): Contribution {
+  const contribution: Contribution = { real, intake, isTouched: false }
   contributions.set(facade, contribution)
   const prototype: object = Object.getPrototypeOf(real)
   if (!(real instanceof BuiltInAccumulator) || classNameOf(prototype) === undefined) {
@@ -34,11 +36,26 @@ export function disguise(facade: object, real: AnyAccumulator): Contribution {
     getOrCreate(builtInVeils, prototype, () => veilFor(real)),
   )
   const value = (addend: never): void => {
+    if (!intake.isOpen) return void invoke(contribution, real.add, [addend])
     contribution.isTouched = true
     real.add(addend)
   }
   Object.defineProperty(facade, 'add', { value })
   return contribution
+}
+
+function invoke(contribution: Contribution, method: unknown, args: unknown[]): unknown {
+  const { real, intake } = contribution
+  let returned: unknown
+  const apply = (): void => {
+    contribution.isTouched = true
+    returned = Reflect.apply(method as () => unknown, real, args)
+  }
+  // While an add waits, its caller may change an object that it has passed. Only a collection would see that anyway.
+  const isFixed = (arg: unknown): boolean => real instanceof CollectionAccumulator || Object(arg) !== arg
+  if (intake.isOpen) apply()
+  else intake.admit(real, apply, method === real.add && args.every(isFixed))
+  return returned
 }
 
 function veilFor(real: AnyAccumulator): object {
@@ -55,8 +72,7 @@ function veilFor(real: AnyAccumulator): object {
 function memberFor(key: PropertyKey, method: unknown): PropertyDescriptor {
   function call(this: object, ...args: unknown[]): unknown {
     const contribution = contributions.get(this) as Contribution
-    contribution.isTouched = true
-    const returned: unknown = Reflect.apply(method as () => unknown, contribution.real, args)
+    const returned = invoke(contribution, method, args)
     return returned === contribution.real ? this : returned
   }
   function read(this: object): unknown {

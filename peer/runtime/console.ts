@@ -10,6 +10,11 @@ const SITE = new RegExp(`${CODE_URL_PREFIX}\\d+:\\d+:\\d+`)
 export class TaskConsole {
   private emit: ((line: ConsoleLine) => void) | undefined
   private lengthLeft = 0
+  private isMuted = false
+  /** How often the attempt has sent each line. */
+  private sent = new Map<string, number>()
+  /** The lines that were sent before the attempt started over, and that it has yet to write again. */
+  private repeats: Map<string, number> | undefined
   private readonly counts = new Map<string, number>()
   private readonly startsMs = new Map<string, number>()
 
@@ -38,14 +43,36 @@ export class TaskConsole {
   direct(emit?: (line: ConsoleLine) => void): void {
     this.emit = emit
     this.lengthLeft = MAX_CONSOLE_LENGTH
+    this.replay()
+    this.repeats = undefined
+  }
+
+  /** Drops all lines until `replay` or `direct`. */
+  mute(): void {
+    this.isMuted = true
+  }
+
+  /** The attempt starts over, and what it has already sent is not to be sent again. */
+  replay(): void {
+    this.isMuted = false
+    this.repeats = this.sent
+    this.sent = new Map()
     this.counts.clear()
     this.startsMs.clear()
   }
 
   private write(args: unknown[]): void {
-    if (!this.emit || this.lengthLeft <= 0) return
+    if (!this.emit || this.isMuted || this.lengthLeft <= 0) return
     const text = clip(formatArguments(args), MAX_TEXT_LENGTH)
-    this.emit({ text, site: SITE.exec(new Error().stack ?? '')?.[0] ?? '' })
+    const site = SITE.exec(new Error().stack ?? '')?.[0] ?? ''
+    const key = `${site} ${text}`
+    const repeats = this.repeats?.get(key)
+    if (repeats) {
+      this.repeats?.set(key, repeats - 1)
+      return
+    }
+    this.sent.set(key, (this.sent.get(key) ?? 0) + 1)
+    this.emit({ text, site })
     this.lengthLeft -= text.length + CONSOLE_LINE_OVERHEAD
     if (this.lengthLeft > 0) return
     this.emit({

@@ -5,6 +5,7 @@ import { TASK_GLOBALS } from '../../task/globals.js'
 import type { RowReader } from '../../task/values/codec.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { evaluate } from './evaluate.js'
+import { snapshot } from './snapshot.js'
 
 /** A function with the variables that it captured, which can be given new values. */
 interface Shell {
@@ -13,8 +14,9 @@ interface Shell {
   bindingScope: object
   assign(values: unknown[]): void
   hasPrivateMembers: boolean
-  /** The keys that the function and its prototype have from the function's text alone. */
-  ownKeys: Set<PropertyKey>[]
+  mayMakePromises: boolean
+  /** Makes the function what its text alone makes it, and tells whether it could. */
+  reset: (() => boolean) | undefined
 }
 
 type Factory = (bindingScope: object, parent: unknown) => [create: () => object, assign: Shell['assign']]
@@ -22,20 +24,30 @@ type Factory = (bindingScope: object, parent: unknown) => [create: () => object,
 /** The cells of an attempt's shared bindings, by shared id. */
 export type BindingCells = Map<number, { value: unknown }>
 
+/** The words without which a text can hardly come by a promise, except from another function. */
+export const PROMISE_WORDS = /async|Promise|\bthen\b|WebAssembly|Async|globalThis/
+
 /**
- * Rebuilds a driver's functions for AttemptScope. Each function is made once and refilled for every attempt: so
- * instances in a decoded broadcast stay of the class that the task sees, and the engine keeps its optimised code.
+ * Rebuilds a driver's functions for AttemptScope. Each text is compiled once, so the engine keeps its optimised code.
+ * Each attempt gets functions of its own, and a closure that outlives the attempt keeps that attempt's variables.
+ * Only classes, and functions that data names, last and are refilled: so a decoded broadcast stays what a task expects.
  */
 export class Functions {
-  private readonly factories = new Map<string, Factory>()
-  private readonly functions = new WeakTable<AnyFunction>()
+  private readonly codes = new Map<string, { factory: Factory; mayMakePromises: boolean }>()
+  private readonly lasting = new WeakTable<AnyFunction>()
   private readonly shells = new WeakMap<object, Shell>()
-
-  /** `replaced` is called when a function has to be made anew, which outdates whatever refers to the old function. */
-  constructor(private readonly replaced: () => void) {}
 
   hasPrivateMembers(owner: object): boolean {
     return this.shells.get(owner)?.hasPrivateMembers === true
+  }
+
+  mayMakePromises(fn: object): boolean {
+    return this.shells.get(fn)?.mayMakePromises === true
+  }
+
+  /** Decoded data names the function, and may outlive the attempt. */
+  keep(id: number, fn: AnyFunction): void {
+    if (this.shells.has(fn) && this.lasting.get(id) !== fn) this.lasting.set(id, fn)
   }
 
   create(id: number, definition: FunctionDefinition, reader: RowReader): AnyFunction {
@@ -44,12 +56,14 @@ export class Functions {
       codeId,
       ...variables.map(({ name, bindingId }) => (bindingId === undefined ? name : `*${name}`)),
     ].join()
-    const existing = this.functions.get(id)
-    if (existing && this.shells.get(existing)?.signature === signature) return existing
-    if (existing) this.replaced()
-    const factory = getOrCreate(this.factories, signature, () =>
-      compile(definition, reader.value(definition.text) as string),
-    )
+    const existing = this.lasting.get(id)
+    const shell = existing && this.shells.get(existing)
+    if (existing && shell?.signature === signature && shell.reset?.()) return existing
+    const text = reader.value(definition.text) as string
+    const { factory, mayMakePromises } = getOrCreate(this.codes, signature, () => ({
+      factory: compile(definition, text),
+      mayMakePromises: PROMISE_WORDS.test(text),
+    }))
     const bindingScope: object = Object.create(null)
     const [create, assign] = factory.call(
       reader.value(definition.receiver),
@@ -57,10 +71,16 @@ export class Functions {
       reader.value(definition.parent),
     )
     const fn = definition.isMethod ? onlyMember(create()) : (create() as AnyFunction)
-    const ownKeys = ownersOf(fn).map((owner) => new Set(Reflect.ownKeys(owner)))
-    // A receiver belongs to one attempt and cannot be replaced, so a function with a receiver is not reused.
-    if (definition.receiver === undefined) this.functions.set(id, fn)
-    this.shells.set(fn, { signature, bindingScope, assign, hasPrivateMembers, ownKeys })
+    this.shells.set(fn, {
+      signature,
+      bindingScope,
+      assign,
+      hasPrivateMembers,
+      mayMakePromises,
+      // A receiver belongs to one attempt, and cannot be replaced.
+      reset: definition.receiver === undefined ? snapshot(fn) : undefined,
+    })
+    if (definition.isStorable || existing) this.lasting.set(id, fn)
     return fn
   }
 
@@ -85,23 +105,6 @@ export class Functions {
       reader.define(fn.prototype, definition.prototype.properties)
     }
   }
-
-  /** Leaves nothing of an attempt in a function, for the next attempt to see or for memory to keep. */
-  empty(fn: AnyFunction): void {
-    const shell = this.shells.get(fn)
-    if (!shell) return
-    shell.assign([])
-    for (const key of Reflect.ownKeys(shell.bindingScope)) Reflect.deleteProperty(shell.bindingScope, key)
-    for (const [index, owner] of ownersOf(fn).entries()) {
-      for (const key of Reflect.ownKeys(owner)) {
-        if (!shell.ownKeys[index]?.has(key)) Reflect.deleteProperty(owner, key)
-      }
-    }
-  }
-}
-
-function ownersOf(fn: AnyFunction): object[] {
-  return fn.prototype ? [fn, fn.prototype] : [fn]
 }
 
 function ownVariables({ variables }: FunctionDefinition): FunctionDefinition['variables'] {

@@ -4,14 +4,17 @@ import { guardBuiltIns } from '../../task/values/read-only.js'
 import type { Assignment } from '../sandbox/assignment.js'
 import type { SlotOutcome } from '../sandbox/sandbox.js'
 import { TaskConsole } from './console.js'
+import { deferFinalizers, tieAtomics, tieWebAssembly } from './engine-events.js'
+import { EventLoop, type NextTurn, type StartTimer } from './event-loop.js'
 import { failureOf } from './failure.js'
-import { NeedsBuffering, runFlow } from './pipeline/flow.js'
+import { runFlow } from './pipeline/flow.js'
 import { computeTask } from './pipeline/task.js'
 import { AttemptScope, RuntimeMemory, type SlotBytes } from './scope.js'
-import { type StartTimer, TaskTimers } from './timers.js'
+import { installTimers } from './timers.js'
 
 export interface RuntimeEvents {
   console(line: ConsoleLine): void
+  /** Nothing of the attempt is left to run by now, so the next attempt may start at once. */
   ended(outcome: SlotOutcome): void
 }
 
@@ -22,46 +25,80 @@ const STACK_FRAMES = 30
 export class Runtime {
   private readonly memory = new RuntimeMemory()
   private readonly console = new TaskConsole()
-  private readonly timers: TaskTimers
-  private failCurrent: ((thrown: unknown) => void) | undefined
+  private readonly cleanups: (() => void)[] = []
+  private loop: EventLoop | undefined
 
-  constructor(startTimer: StartTimer) {
-    this.timers = new TaskTimers(startTimer, (error) => this.fail(error))
-    this.timers.install()
+  constructor(
+    private readonly startTimer: StartTimer,
+    private readonly nextTurn: NextTurn = (callback) => void startTimer(0, callback),
+  ) {
+    for (const install of [installTimers, tieWebAssembly, tieAtomics]) install(() => this.loop)
+    deferFinalizers((cleanup) => this.cleanups.push(cleanup))
     this.console.install()
     Error.stackTraceLimit = STACK_FRAMES
   }
 
-  run(assignment: Assignment<SlotBytes>, events: RuntimeEvents, buffering = false): void {
+  run(assignment: Assignment<SlotBytes>, events: RuntimeEvents): void {
     // Guards slow `new Map(entries)`, so they wait for the first broadcast, table or package.
     if (assignment.broadcasts.length > 0) guardBuiltIns()
-    const scope = new AttemptScope(this.memory, new Map(assignment.broadcasts))
-    const close = (): boolean => {
-      if (this.failCurrent !== fail) return false
-      this.failCurrent = undefined
-      this.timers.clearAll()
-      this.console.direct()
-      setTaskContext(undefined)
-      scope.close()
-      return true
-    }
-    const fail = (thrown: unknown): void => {
-      const failure = failureOf(thrown, (value) => scope.encode(value, 'the error'))
-      if (!close()) return
-      if (thrown instanceof NeedsBuffering && !buffering) this.run(assignment, events, true)
-      else events.ended({ kind: 'failure', failure })
-    }
-    this.failCurrent = fail
     this.console.direct(events.console)
-    runFlow(computeTask(scope, assignment, buffering)).then((outcome) => close() && events.ended(outcome), fail)
+    this.compute(assignment, false, (outcome) => {
+      setTaskContext(undefined)
+      this.console.direct()
+      const cleanups = this.cleanups.splice(0)
+      for (const cleanup of cleanups) void Promise.resolve().then(cleanup)
+      if (cleanups.length > 0) this.nextTurn(() => events.ended(outcome))
+      else events.ended(outcome)
+    })
   }
 
   /** Fails the current attempt with an error that nothing caught. */
   fail(thrown: unknown): void {
-    this.failCurrent?.(thrown)
+    this.loop?.threw(thrown)
   }
 
   dropBytes(key: string): void {
     this.memory.dropBytes(key)
+  }
+
+  /** The pipeline's end or the first failure ends the event loop. The outcome is taken once the loop is quiet. */
+  private compute(assignment: Assignment<SlotBytes>, isBuffering: boolean, done: (outcome: SlotOutcome) => void): void {
+    const scope = new AttemptScope(this.memory, new Map(assignment.broadcasts))
+    let finish: (() => SlotOutcome) | undefined
+    let verdict: SlotOutcome | 'start-over' | undefined
+    const describe = (thrown: unknown): SlotOutcome => ({
+      kind: 'failure',
+      failure: failureOf(thrown, (value) => scope.encode(value, 'the error')),
+    })
+    const close = (): void => {
+      try {
+        verdict ??= (finish as () => SlotOutcome)()
+      } catch (error) {
+        verdict = describe(error)
+      }
+      this.loop = undefined
+      scope.close()
+      if (verdict === 'start-over') {
+        this.console.replay()
+        this.compute(assignment, true, done)
+      } else done(verdict)
+    }
+    const fail = (thrown: unknown): void => {
+      verdict ??= describe(thrown)
+      loop.end(close)
+    }
+    const startOver = (): void => {
+      if (verdict) return
+      verdict = 'start-over'
+      this.console.mute()
+      loop.end(close)
+    }
+    const loop = new EventLoop(this.startTimer, this.nextTurn, fail)
+    this.loop = loop
+    const flow = computeTask(scope, assignment, { isBuffering, startOver })
+    runFlow(flow, () => verdict !== undefined).then((finisher) => {
+      finish = finisher
+      loop.end(close)
+    }, fail)
   }
 }

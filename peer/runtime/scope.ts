@@ -19,7 +19,8 @@ import { Refusal, refusePrivateState } from '../../task/values/refusal.js'
 import { type Contribution, disguise } from './accumulators.js'
 import { TaskBroadcast } from './broadcast.js'
 import { evaluate } from './evaluate.js'
-import { type BindingCells, Functions } from './functions.js'
+import { type BindingCells, Functions, PROMISE_WORDS } from './functions.js'
+import { Intake } from './intake.js'
 import { SharedValue } from './shared-value.js'
 
 /** Bytes as a slot gets them. Equal keys mean equal bytes. */
@@ -40,9 +41,8 @@ export class RuntimeMemory {
   /** Broadcast values and join tables, by the key of their bytes. */
   readonly decoded = new Map<string | undefined, SharedValue>()
   readonly libraries = new Map<string | undefined, Record<string, object>>()
-  readonly imports = new WeakTable<object>()
   readonly broadcasts = new WeakTable<TaskBroadcast>()
-  readonly functions = new Functions(() => this.decoded.clear())
+  readonly functions = new Functions()
 
   dropBytes(key: string): void {
     this.decoded.delete(key)
@@ -55,14 +55,18 @@ export class RuntimeMemory {
  * Holds the attempt's references: fresh captured variables, and zeroed accumulators.
  */
 export class AttemptScope {
+  readonly intake = new Intake()
+  /** The references through which a promise may come. */
+  readonly promiseMakers = new Set<object>()
   private readonly objects = new Map<number, object>()
   private readonly ids = new Map<object, number>()
   /** The references that later stages know too. */
   private readonly storable = new Set<object>()
   private readonly bindingCells: BindingCells = new Map()
   private readonly contributions: [id: number, contribution: Contribution][] = []
+  private readonly namedByData = { get: (id: number): object | undefined => this.nameInData(id) }
   private readonly dataOptions: DecodeOptions = {
-    create: (row) => (row[0] === Kind.Reference ? this.objects.get(row[1] as number) : undefined),
+    create: (row) => (row[0] === Kind.Reference ? this.nameInData(row[1] as number) : undefined),
   }
 
   constructor(
@@ -80,6 +84,13 @@ export class AttemptScope {
         this.ids.set(object, id)
         if (kind === Kind.BuiltIn || kind === Kind.Import || (definition as FunctionDefinition).isStorable)
           this.storable.add(object)
+        if (
+          kind === Kind.Import ||
+          (kind === Kind.BuiltIn
+            ? PROMISE_WORDS.test(String(definition))
+            : this.memory.functions.mayMakePromises(object))
+        )
+          this.promiseMakers.add(object)
         return object
       },
       fill: (row, target, reader) => {
@@ -136,20 +147,27 @@ export class AttemptScope {
   decodedOnce<T>(number: number, build: (bytes: Uint8Array, readOnly: DecodeOptions) => T): T {
     const { key, buffer } = this.broadcastBytes.get(number) as SlotBytes
     const shared = getOrCreate(this.memory.decoded, key, () => new SharedValue())
-    return shared.read(number, this.objects, (readOnly) => build(new Uint8Array(buffer), readOnly))
+    return shared.read(number, this.namedByData, (readOnly) => build(new Uint8Array(buffer), readOnly))
   }
 
   close(): void {
+    this.intake.seal()
     for (const object of this.objects.values()) {
       if (object instanceof TaskBroadcast) TaskBroadcast.bind(object, undefined)
-      else if (typeof object === 'function') this.memory.functions.empty(object as AnyFunction)
     }
+  }
+
+  /** Decoded data may outlive the attempt, so later attempts must get the very functions that it names. */
+  private nameInData(id: number): object | undefined {
+    const object = this.objects.get(id)
+    if (typeof object === 'function') this.memory.functions.keep(id, object as AnyFunction)
+    return object
   }
 
   private create(kind: number, id: number, definition: unknown, reader: RowReader): object {
     if (kind === Kind.Function) return this.memory.functions.create(id, definition as FunctionDefinition, reader)
     if (kind === Kind.Broadcast) return this.createBroadcast(id, definition as BroadcastDefinition)
-    if (kind === Kind.Import) return this.createImport(id, definition as ImportDefinition)
+    if (kind === Kind.Import) return this.createImport(definition as ImportDefinition)
     if (kind === Kind.Accumulator) return {}
     const path = definition as string[]
     const builtIn = resolveBuiltIn(path)
@@ -165,8 +183,8 @@ export class AttemptScope {
     return handle
   }
 
-  private createImport(id: number, { library, name }: ImportDefinition): object {
-    const { libraries, imports, decoded } = this.memory
+  private createImport({ library, name }: ImportDefinition): object {
+    const { libraries } = this.memory
     const { key, buffer } = this.broadcastBytes.get(library) as SlotBytes
     const exports = getOrCreate(libraries, key, () => {
       const module = { exports: {} as Record<string, object> }
@@ -174,17 +192,12 @@ export class AttemptScope {
       Reflect.apply(load, undefined, [module, module.exports])
       return module.exports
     })
-    const imported = exports[name] as object
-    const before = imports.get(id)
-    // What was decoded earlier may hold instances of the class from another bundle.
-    if (before && before !== imported) decoded.clear()
-    if (before !== imported) imports.set(id, imported)
-    return imported
+    return exports[name] as object
   }
 
   private zeroAccumulator(id: number, facade: object, definition: AccumulatorDefinition, reader: RowReader): void {
     const accumulator = this.decode(definition.zero) as AnyAccumulator
     registrations.set(accumulator, { id: definition.number, name: reader.value(definition.name) as string | undefined })
-    this.contributions.push([id, disguise(facade, accumulator)])
+    this.contributions.push([id, disguise(facade, accumulator, this.intake)])
   }
 }

@@ -7,7 +7,7 @@ import { makeReadOnly } from '../../task/values/read-only.js'
 type Build<T> = (readOnly: DecodeOptions) => T
 
 /** An attempt's functions, classes and broadcast handles, by id. */
-type References = ReadonlyMap<number, object>
+type References = Pick<ReadonlyMap<number, object>, 'get'>
 
 /**
  * V8 matches up to twenty times slower with a pattern that is protected in any way, so plain patterns are inspected

@@ -1,54 +1,44 @@
+import { getOrCreate } from '../../base/collections.js'
 import { MAX_TIMER_MS } from '../../protocol/limits.js'
+import type { EventLoop } from './event-loop.js'
 
-/** Starts a platform's timer. Returns a function that cancels the timer. */
-export type StartTimer = (delayMs: number, callback: () => void) => () => void
+/** Gives tasks timers that are events of the running attempt. Outside an attempt a timer never fires. */
+export function installTimers(currentLoop: () => EventLoop | undefined): void {
+  const cancellers = new WeakMap<EventLoop, Map<number, () => void>>()
+  let lastId = 0
 
-/** The timers of tasks. A timer ends with its attempt, and a callback that throws fails the attempt. */
-export class TaskTimers {
-  private readonly cancellers = new Map<number, () => void>()
-  private lastId = 0
-
-  constructor(
-    private readonly startTimer: StartTimer,
-    private readonly threw: (error: unknown) => void,
-  ) {}
-
-  install(): void {
-    const starter =
-      (repeats: boolean) =>
-      (callback: (...args: unknown[]) => void, delayMs?: number, ...args: unknown[]): number => {
-        if (typeof callback !== 'function') throw new TypeError('A timer takes a function.')
-        this.start(++this.lastId, () => callback(...args), Math.min(Number(delayMs) || 0, MAX_TIMER_MS), repeats)
-        return this.lastId
+  const starter =
+    (repeats: boolean) =>
+    (callback: (...args: unknown[]) => void, delayMs?: number, ...args: unknown[]): number => {
+      if (typeof callback !== 'function') throw new TypeError('A timer takes a function.')
+      const [id, loop] = [++lastId, currentLoop()]
+      if (!loop) return id
+      const running = getOrCreate(cancellers, loop, () => new Map())
+      const start = (): unknown => running.set(id, loop.after(timerDelay(delayMs), fire))
+      const fire = (): void => {
+        if (repeats) start()
+        else running.delete(id)
+        callback(...args)
       }
-    const clear = (id: number): void => {
-      this.cancellers.get(id)?.()
-      this.cancellers.delete(id)
+      start()
+      return id
     }
-    Object.assign(globalThis, {
-      setTimeout: starter(false),
-      setInterval: starter(true),
-      clearTimeout: clear,
-      clearInterval: clear,
-      queueMicrotask: (callback: () => void): void => void Promise.resolve().then(callback).catch(this.threw),
-    })
+  const clear = (id: number): void => {
+    const loop = currentLoop()
+    const running = loop && cancellers.get(loop)
+    running?.get(id)?.()
+    running?.delete(id)
   }
+  Object.assign(globalThis, {
+    setTimeout: starter(false),
+    setInterval: starter(true),
+    clearTimeout: clear,
+    clearInterval: clear,
+    queueMicrotask: (callback: () => void): void => void Promise.resolve().then(callback),
+  })
+}
 
-  clearAll(): void {
-    for (const cancel of this.cancellers.values()) cancel()
-    this.cancellers.clear()
-  }
-
-  private start(id: number, callback: () => void, delayMs: number, repeats: boolean): void {
-    const fire = (): void => {
-      if (repeats) this.start(id, callback, delayMs, true)
-      else this.cancellers.delete(id)
-      try {
-        callback()
-      } catch (error) {
-        this.threw(error)
-      }
-    }
-    this.cancellers.set(id, this.startTimer(delayMs, fire))
-  }
+/** At least a millisecond, as in Node, so that a series of short timers starves no longer timer. */
+export function timerDelay(delayMs: unknown): number {
+  return Math.min(Math.max(Number(delayMs) || 0, 1), MAX_TIMER_MS)
 }

@@ -8,6 +8,7 @@ import { WebSocket } from 'ws'
 import { browserLab } from '../support/browsers.js'
 import { captureStderr, forever, pause } from '../support/clusters.js'
 import { eventually, folderWith, listening, start, startPeer } from '../support/processes.js'
+import { SEALED_ATTEMPTS } from '../support/sealed-attempts.js'
 
 const lab = await browserLab('firefox-esr')
 const labTest = lab ? test : () => {}
@@ -146,6 +147,11 @@ labTest('a task reaches no network, storage or page, and one that hangs costs on
   cancelling.abort()
   await hung
   assert.deepEqual([...(await onEachPeer(1, () => 1)).keys()], [id])
+})
+
+labTest('attempts are sealed in a tab too', async (t) => {
+  await join(t, 'sealed')
+  for (const [name, check] of Object.entries(SEALED_ATTEMPTS)) await t.test(name, (part) => check(sc, part))
 })
 
 labTest('a volunteer can pause, and pause on battery, and the tab rejoins after a sleep or a restart', async (t) => {

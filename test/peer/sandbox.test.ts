@@ -72,10 +72,11 @@ test('a task that keeps crashing its slot fails the job with that diagnosis, and
 })
 
 test('timers and rejections that a task leaves behind touch no later task', async () => {
-  await sc.range(0, 2).foreach(() => {
-    setInterval(() => JSON.parse('{'), 20)
-    Promise.reject(new Error('left behind'))
-  })
+  await sc.range(0, 2).foreach(() => void setInterval(() => JSON.parse('{'), 20))
+  await assert.rejects(
+    sc.range(0, 2).foreach(() => void Promise.reject(new Error('left behind'))),
+    /left behind/,
+  )
   assert.deepEqual(
     await sc
       .range(0, 2)

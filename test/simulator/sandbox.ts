@@ -21,7 +21,7 @@ export function computeNow(assignment: Assignment<Content>): SlotOutcome {
   }))
   const scope = new AttemptScope(memory, new Map(loaded.broadcasts))
   try {
-    return computeTask(scope, loaded, false).next().value as SlotOutcome
+    return (computeTask(scope, loaded, { isBuffering: false, startOver() {} }).next().value as () => SlotOutcome)()
   } finally {
     scope.close()
     memory.decoded.clear()

@@ -17,17 +17,14 @@ export class Pause {
 export type Stream = Iterable<unknown>
 export type Flow<Result = void> = Generator<unknown, Result, undefined>
 
-/** `mapPartitions` takes an ordinary iterable, which cannot wait. The attempt must start over, buffering. */
-export class NeedsBuffering extends Error {}
-
 /** What all parts of one attempt's pipeline share. */
 export interface PipelineRun {
   readonly scope: AttemptScope
   readonly input: Uint8Array
-  /** Whether the stream may hold pauses by now, so that `mapPartitions` must get an array. */
-  isBuffering: boolean
-  /** A `NeedsBuffering` was thrown, whether or not the user's code then caught it. */
-  isInterrupted: boolean
+  /** Whether every `mapPartitions` gets its items from a buffer. */
+  readonly isBuffering: boolean
+  /** Discards all that was computed and starts again, buffering: `mapPartitions` has met a pause in mid-partition. */
+  startOver(): void
 }
 
 export const ENOUGH = Symbol('enough')
@@ -41,12 +38,15 @@ export interface Consumer<Result = unknown> {
 
 export type SinkSetting = Pick<PipelineRun, 'scope'> & { place: Place }
 
-export async function runFlow<Result>(flow: Flow<Result>): Promise<Result> {
-  for (let next = flow.next(); ; next = flow.next()) {
+/** Resolves to nothing if the flow was stopped while it waited. */
+export async function runFlow<Result>(flow: Flow<Result>, isStopped: () => boolean): Promise<Result | undefined> {
+  while (!isStopped()) {
+    const next = flow.next()
     if (next.done) return next.value
     const pause = next.value as Pause
     pause.value = await pause.promise
   }
+  return undefined
 }
 
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
@@ -72,17 +72,25 @@ export function* spread(returned: unknown, method: string): Flow {
     Stream & AsyncIterable<unknown>
   > | null
   if (items?.[Symbol.iterator]) yield* items as Stream
-  else if (items?.[Symbol.asyncIterator]) {
-    const iterator = (items as AsyncIterable<unknown>)[Symbol.asyncIterator]()
-    for (;;) {
-      const next = (yield* settle(iterator.next())) as IteratorResult<unknown>
-      if (next.done) return
-      yield next.value
-    }
-  } else
+  else if (items?.[Symbol.asyncIterator]) yield* spreadAsync((items as AsyncIterable<unknown>)[Symbol.asyncIterator]())
+  else
     throw new TypeError(
       `The function given to ${method} must return an array or another iterable, not ${kindOf(items)}.`,
     )
+}
+
+function* spreadAsync(iterator: AsyncIterator<unknown>): Flow {
+  let isOpen = true
+  try {
+    while (isOpen) {
+      const next = (yield* settle(iterator.next())) as IteratorResult<unknown>
+      isOpen = !next.done
+      if (isOpen) yield next.value
+    }
+  } finally {
+    // A flow that is being closed can no longer wait, so the iterator's cleanup is work that nothing awaits.
+    if (isOpen) void iterator.return?.()
+  }
 }
 
 export function pairOf(item: unknown): [key: unknown, value: unknown] {

@@ -1,18 +1,8 @@
 import { seededRandom } from '../../../base/random.js'
 import { OUTPUT_HEADER_BYTES, splitPieces } from '../../../task/pieces.js'
-import type { Callback, ItemStep, PartitionStep, Place } from '../../../task/plan.js'
+import type { Callback, ItemStep, Place } from '../../../task/plan.js'
 import type { AttemptScope } from '../scope.js'
-import {
-  type Flow,
-  isThenable,
-  NeedsBuffering,
-  Pause,
-  type PipelineRun,
-  pairOf,
-  type Stream,
-  settle,
-  spread,
-} from './flow.js'
+import { pairOf } from './flow.js'
 import { Groups } from './gathers.js'
 import type { LoopStep } from './loops.js'
 
@@ -63,43 +53,5 @@ function joiner({ table, keepsLeft }: Extract<ItemStep, { kind: 'broadcastJoin' 
   return (item) => {
     const [key, left] = pairOf(item)
     return (groups.get(key) ?? unmatched).map((right) => [key, [left, right]])
-  }
-}
-
-export function* applyToPartition(
-  step: PartitionStep,
-  stream: Stream,
-  index: number,
-  run: PipelineRun,
-  isBuffering: boolean,
-): Flow {
-  const source = step.kind === 'glom' || isBuffering ? yield* gather(stream) : stream
-  if (step.kind === 'glom') yield source
-  else {
-    const items = withoutPauses(source, run)
-    const { fn } = step
-    const returned = step.kind === 'mapPartitionsWithIndex' ? fn(index, items) : fn(items)
-    if (step.kind !== 'foreachPartition') yield* spread(returned, step.kind)
-    else if (isThenable(returned)) yield* settle(returned)
-  }
-}
-
-function* gather(stream: Stream): Flow<unknown[]> {
-  const items: unknown[] = []
-  for (const item of stream) {
-    if (item instanceof Pause) yield item
-    else items.push(item)
-  }
-  return items
-}
-
-function* withoutPauses(stream: Stream, run: PipelineRun): Flow {
-  for (const item of stream) {
-    if (item instanceof Pause) {
-      run.isInterrupted = true
-      item.promise.then(undefined, () => {})
-      throw new NeedsBuffering()
-    }
-    yield item
   }
 }

@@ -4,7 +4,6 @@ import {
   type PartitionStep,
   type Pipeline,
   type Place,
-  type Plan,
   partitionStart,
   type Sink,
   type Step,
@@ -13,12 +12,16 @@ import type { Assignment } from '../../sandbox/assignment.js'
 import type { SlotOutcome } from '../../sandbox/sandbox.js'
 import { readFile } from '../formats/read.js'
 import type { AttemptScope, SlotBytes } from '../scope.js'
-import { type Flow, NeedsBuffering, type PipelineRun, type Stream } from './flow.js'
+import { chain, type Link } from './chain.js'
+import type { Flow, PipelineRun, Stream } from './flow.js'
 import { gatherPieces } from './gathers.js'
 import { type LoopStep, MAX_FUSED_STEPS, type Range, runLoop } from './loops.js'
 import { EncodedOutput } from './output-sinks.js'
+import { applyBuffered, applyStreaming, gather } from './partitions.js'
 import { consumerFor } from './sinks.js'
-import { applyToPartition, toLoopStep } from './steps.js'
+import { toLoopStep } from './steps.js'
+
+type PlainSource = Exclude<Pipeline['source'], { kind: 'union' }>
 
 /** Items, and the steps that the next loop must still apply to the items. */
 interface Pending {
@@ -26,36 +29,35 @@ interface Pending {
   steps: LoopStep[]
 }
 
-/** Computes one attempt for the Runtime. The result is what the sink made, followed by any contributions. */
+/**
+ * Each streaming `mapPartitions` calls the one before it, and a browser's worker has a small stack. So the items are
+ * gathered once the stack would hold this many such steps. The loop between two of them counts for up to eight more.
+ */
+const MAX_NESTED_STEPS = 150
+
+/**
+ * Computes one attempt for the Runtime, which calls the returned function once nothing can add to accumulators any more.
+ * The result is what the sink made, followed by any contributions.
+ */
 export function* computeTask(
   scope: AttemptScope,
   assignment: Assignment<SlotBytes>,
-  isBuffering: boolean,
-): Flow<SlotOutcome> {
+  mode: Pick<PipelineRun, 'isBuffering' | 'startOver'>,
+): Flow<() => SlotOutcome> {
   const plan = scope.decodePlan(assignment.code)
   const place = assignment.place ? (scope.decode(assignment.place) as Place) : { index: assignment.context.partition }
   // A save may run a partition again as a task of another number.
   setTaskContext(Object.freeze({ ...assignment.context, partition: place.index }))
   const input = assignment.input ? new Uint8Array(assignment.input.buffer) : new Uint8Array()
-  const made = yield* compute(plan, place, { scope, input, isBuffering, isInterrupted: false })
+  const run: PipelineRun = { scope, input, ...mode }
+  const made = yield* drain(yield* open(plan.pipeline, place, run), plan.sink, place, run)
   const output = made instanceof EncodedOutput ? made : undefined
   const value = scope.encode(output ? output.layout : made, "the task's result")
-  const { bytes } = joinPieces([value, scope.encodeContributions(plan.maxContributionBytes)])
-  return {
+  return () => ({
     kind: 'success',
-    result: bytes,
+    result: joinPieces([value, scope.encodeContributions(plan.maxContributionBytes)]).bytes,
     output: output && { bytes: output.bytes, pieces: Math.max(1, output.layout.ends.length) },
-  }
-}
-
-function* compute({ pipeline, sink }: Plan, place: Place, run: PipelineRun): Flow<unknown> {
-  try {
-    const made = yield* drain(yield* open(pipeline, place, run), sink, place, run)
-    if (!run.isInterrupted) return made
-  } catch (error) {
-    if (!run.isInterrupted) throw error
-  }
-  throw new NeedsBuffering()
+  })
 }
 
 function* drain({ input, steps }: Pending, sink: Sink, place: Place, { scope }: PipelineRun): Flow<unknown> {
@@ -65,21 +67,57 @@ function* drain({ input, steps }: Pending, sink: Sink, place: Place, { scope }: 
   return consumer.finish()
 }
 
-function* open({ source, steps }: Pipeline, place: Place, run: PipelineRun): Flow<Pending> {
-  let pending: Pending =
-    source.kind === 'union'
-      ? yield* open(source.parts[place.part as number] as Pipeline, place.inner as Place, run)
-      : { input: yield* read(source, place, run), steps: [] }
-  for (const step of steps) {
-    if (isPartitionStep(step)) {
-      pending = { input: applyToPartition(step, streamOf(pending), place.index, run, run.isBuffering), steps: [] }
-    } else {
-      if (pending.steps.length === MAX_FUSED_STEPS) pending = { input: streamOf(pending), steps: [] }
-      pending.steps.push(toLoopStep(step, place, run.scope))
-    }
-    run.isBuffering ||= 'fn' in step && /^Async/.test(String(Reflect.get(step.fn, Symbol.toStringTag)))
+function* open(pipeline: Pipeline, outerPlace: Place, run: PipelineRun): Flow<Pending> {
+  const { source, place: sourcePlace, steps } = flatten(pipeline, outerPlace)
+  let input = yield* read(source, sourcePlace, run)
+  let links: Link[] = []
+  let fused: LoopStep[] = []
+  let { isBuffering } = run
+  let [nested, longestLoop] = [0, 0]
+  const callbacks = new Set<object>(steps.flatMap(([step]) => ('fn' in step ? step.fn : [])))
+  const { promiseMakers } = run.scope
+  const mayHelperPause = [...promiseMakers].some((maker) => !callbacks.has(maker))
+  let mayPause = false
+  const endLoop = (): void => {
+    const loopSteps = fused
+    fused = []
+    longestLoop = Math.max(longestLoop, loopSteps.length)
+    if (!(Symbol.iterator in input)) input = runLoop(input, loopSteps, { kind: 'yield' })
+    else if (loopSteps.length > 0) links.push((stream) => runLoop(stream, loopSteps, { kind: 'yield' }))
   }
-  return pending
+  for (const [step, place] of steps) {
+    if (isPartitionStep(step) || fused.length === MAX_FUSED_STEPS) endLoop()
+    if (!isPartitionStep(step)) fused.push(toLoopStep(step, place, run.scope))
+    else if (step.kind === 'glom' || isBuffering) links.push((stream) => applyBuffered(step, stream, place.index))
+    else {
+      let stream = chain(input as Stream, links)
+      nested += 1 + longestLoop / 4
+      longestLoop = 0
+      if (nested > MAX_NESTED_STEPS) {
+        stream = yield* gather(stream)
+        nested = 0
+      }
+      input = applyStreaming(step, stream, place.index, run, mayPause)
+      links = []
+    }
+    if (!('fn' in step)) continue
+    mayPause ||= mayHelperPause || promiseMakers.has(step.fn)
+    isBuffering ||= /^Async/.test(String(Reflect.get(step.fn, Symbol.toStringTag)))
+  }
+  return { input: links.length > 0 ? chain(input as Stream, links) : input, steps: fused }
+}
+
+/** Follows the partition down through unions to its source, and lists the steps on the way back up. */
+function flatten(
+  pipeline: Pipeline,
+  outerPlace: Place,
+): { source: PlainSource; place: Place; steps: (readonly [Step, Place])[] } {
+  const layers: (readonly [Step, Place])[][] = []
+  for (let [{ source, steps }, place] = [pipeline, outerPlace]; ; place = place.inner as Place) {
+    layers.push(steps.map((step) => [step, place]))
+    if (source.kind !== 'union') return { source, place, steps: layers.reverse().flat() }
+    ;({ source, steps } = source.parts[place.part as number] as Pipeline)
+  }
 }
 
 /** A quotient is a float to the engine even when it is whole, and would make floats of all that the loop computes. */
@@ -91,15 +129,7 @@ function isPartitionStep(step: Step): step is PartitionStep {
   return step.kind === 'glom' || step.kind.includes('Partition')
 }
 
-function streamOf({ input, steps }: Pending): Stream {
-  return steps.length === 0 && Symbol.iterator in input ? input : runLoop(input, steps, { kind: 'yield' })
-}
-
-function* read(
-  source: Exclude<Pipeline['source'], { kind: 'union' }>,
-  place: Place,
-  run: PipelineRun,
-): Flow<Stream | Range> {
+function* read(source: PlainSource, place: Place, run: PipelineRun): Flow<Stream | Range> {
   switch (source.kind) {
     case 'range': {
       const startOf = (index: number): number => asInteger(partitionStart(index, source.partitions, source.count))

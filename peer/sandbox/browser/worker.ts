@@ -1,25 +1,26 @@
 /** The life of one slot in a browser: a worker that serves one driver. */
 import './utc.js'
 import { TASK_GLOBALS } from '../../../task/globals.js'
+import type { StartTimer } from '../../runtime/event-loop.js'
 import { Runtime } from '../../runtime/runtime.js'
 import { mapAssignment } from '../assignment.js'
 import { buffersOf } from '../outcomes.js'
 import type { SlotReport } from '../sandbox.js'
 import type { ToWorker } from './messages.js'
+import { watchRejections } from './rejections.js'
 
 const post: (message: SlotReport, options?: StructuredSerializeOptions) => void = postMessage.bind(self)
 const [startTimeout, stopTimeout] = [setTimeout.bind(self), clearTimeout.bind(self)]
 const buffers = new Map<string, ArrayBuffer>()
 
-const runtime = new Runtime((delayMs, callback) => {
+const startTimer: StartTimer = (delayMs, callback) => {
   const timer = startTimeout(callback, delayMs)
   return () => stopTimeout(timer)
-})
-
-addEventListener('unhandledrejection', (event) => {
-  event.preventDefault()
-  runtime.fail(event.reason)
-})
+}
+const runtime: Runtime = new Runtime(
+  startTimer,
+  watchRejections(startTimer, (reason) => runtime.fail(reason)),
+)
 
 addEventListener('message', ({ data: message }: MessageEvent<ToWorker>) => {
   if (message.type === 'drop') {

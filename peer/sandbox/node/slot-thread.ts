@@ -9,6 +9,7 @@ import type { BatchCursor, FromThread, SlotRun, ToThread } from './batch.js'
 import { noteGarbage } from './memory.js'
 import type * as RealmExports from './realm/entry.js'
 import type { RealmHost } from './realm/host.js'
+import { watchRejections } from './rejections.js'
 
 type Realm = typeof RealmExports
 
@@ -21,6 +22,7 @@ const host: RealmHost = {
     const timer = setTimeout(callback, delayMs)
     return () => clearTimeout(timer)
   },
+  nextTurn: (callback) => void setImmediate(callback),
   now: () => performance.now(),
   encodeText: (text) => utf8.encode(text),
   encodeTextInto: (text, target) => utf8.encodeInto(text, target),
@@ -43,6 +45,7 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
   const postEnd = (id: number, outcome: SlotOutcome): void => post({ type: 'ended', id, outcome }, buffersOf(outcome))
   let current: Realm | undefined
   let hasRun = false
+  const noteAttempt = watchRejections((reason) => current?.runtime.fail(reason))
 
   function start({ id, assignment }: SlotRun, ended: (outcome: SlotOutcome) => void, willPrint?: () => void): void {
     const realm = getOrCreate(realms, assignment.driver, () => spare.pop() ?? createRealm())
@@ -53,6 +56,7 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
       return { key, buffer }
     })
     current = realm
+    noteAttempt()
     // The pool reports later starts itself, which saves a message for each task.
     if (!hasRun) post({ type: 'started', id })
     hasRun = true
@@ -63,7 +67,6 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
         post({ type: 'console', id, line })
       },
       ended(outcome) {
-        // A rejection that the task left unhandled is reported after this turn, and belongs to no other task.
         current = undefined
         cursor.recordTask(performance.now() - startMs)
         ended(outcome)
@@ -82,14 +85,13 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
     const ended = (outcome: SlotOutcome): void => {
       outcomes.push(outcome)
       const goesOn = outcomes.length < runs.length && cursor.wasLastTaskTiny && cursor.advanceFrom(position)
-      if (goesOn) setImmediate(continueBatch, runs, outcomes)
+      if (goesOn) continueBatch(runs, outcomes)
       else if (!close(false)) postEnd(run.id, outcome)
     }
     // Printing closes the batch first. If the pool closed it instead, the attempt could run again and print twice.
     start(run, ended, () => close(true))
   }
 
-  process.on('unhandledRejection', (reason) => current?.runtime.fail(reason))
   port.on('message', (message: ToThread) => {
     if (message.type === 'drop') {
       for (const realm of realms.values()) realm.runtime.dropBytes(message.key)

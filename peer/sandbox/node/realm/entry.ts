@@ -3,7 +3,7 @@
 import { realmHost } from './globals.js'
 import { Runtime } from '../../../runtime/runtime.js'
 
-export const runtime = new Runtime(realmHost.startTimer)
+export const runtime = new Runtime(realmHost.startTimer, realmHost.nextTurn)
 
 /** Gives a buffer this realm's prototype, so that typed arrays over the buffer lead to no other realm. */
 export function adopt(buffer: ArrayBufferLike): void {

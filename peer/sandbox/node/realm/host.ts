@@ -1,4 +1,4 @@
-import type { StartTimer } from '../../../runtime/timers.js'
+import type { NextTurn, StartTimer } from '../../../runtime/event-loop.js'
 
 export interface DecoderOptions {
   fatal: boolean
@@ -8,6 +8,7 @@ export interface DecoderOptions {
 /** What a slot's thread lends to a realm. The realm wraps each function, so no task gets an object of the thread's. */
 export interface RealmHost {
   startTimer: StartTimer
+  nextTurn: NextTurn
   now(): number
   encodeText(text: string): Uint8Array
   encodeTextInto(text: string, target: Uint8Array): { read: number; written: number }
