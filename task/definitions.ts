@@ -12,7 +12,7 @@ export interface CapturedVariable {
   /** Set where several functions share a variable that one of them assigns to. */
   bindingId?: number
   /** Set where the value stands in for a module: the members that this function uses. */
-  members?: Property[]
+  members?: CapturedVariable[]
 }
 
 /**

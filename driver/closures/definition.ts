@@ -103,13 +103,10 @@ export class FunctionWriter {
     for (const member of use.assignedMembers) this.assigned(member, code)
     // A name that a compiler made up would mean nothing to the user.
     const prefix = /^(import_|exports$)|_\d+$/.test(name) ? '' : `${name}.`
-    const members = [...(use.members ?? [])].map(
-      (member): Property => [
-        member,
-        true,
-        writer.cell(module[member], { text: ` → ${member === 'default' ? `${name}.` : prefix}${member}` }),
-      ],
-    )
+    const members = [...(use.members ?? [])].map((member): CapturedVariable => {
+      const step = { text: ` → ${member === 'default' ? `${name}.` : prefix}${member}` }
+      return { name: member, value: writer.cell(module[member], step) }
+    })
     return {
       value: writer.cell(
         getOrCreate(this.standIns, module, () => ({})),

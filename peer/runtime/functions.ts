@@ -1,6 +1,11 @@
 import { getOrCreate } from '../../base/collections.js'
 import { WeakTable } from '../../base/weak-table.js'
-import { CODE_URL_PREFIX, type FunctionDefinition, PARENT_CLASS_NAME } from '../../task/definitions.js'
+import {
+  type CapturedVariable,
+  CODE_URL_PREFIX,
+  type FunctionDefinition,
+  PARENT_CLASS_NAME,
+} from '../../task/definitions.js'
 import { TASK_GLOBALS } from '../../task/globals.js'
 import type { RowReader } from '../../task/values/codec.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
@@ -87,14 +92,9 @@ export class Functions {
   fill(fn: AnyFunction, definition: FunctionDefinition, reader: RowReader, cells: BindingCells): void {
     const shell = this.shells.get(fn) as Shell
     shell.assign(ownVariables(definition).map(({ value }) => reader.value(value)))
-    for (const { name, value, bindingId, members } of definition.variables) {
-      if (members) reader.define(reader.value(value) as object, members)
-      if (bindingId === undefined) continue
-      const cell = getOrCreate(cells, bindingId, () => ({ value: reader.value(value) }))
-      const set = (assigned: unknown): void => {
-        cell.value = assigned
-      }
-      Object.defineProperty(shell.bindingScope, name, { get: () => cell.value, set, configurable: true })
+    for (const variable of definition.variables) {
+      for (const member of variable.members ?? []) bind(reader.value(variable.value) as object, member, reader, cells)
+      if (variable.bindingId !== undefined) bind(shell.bindingScope, variable, reader, cells)
     }
     reader.define(fn, definition.properties)
     const parent = reader.value(definition.parent)
@@ -105,6 +105,24 @@ export class Functions {
       reader.define(fn.prototype, definition.prototype.properties)
     }
   }
+}
+
+/** Makes a variable a property of `holder`. A shared binding's property leads to the binding's cell. */
+function bind(
+  holder: object,
+  { name, value, bindingId }: CapturedVariable,
+  reader: RowReader,
+  cells: BindingCells,
+): void {
+  const own = { value: reader.value(value), writable: true }
+  const cell = bindingId === undefined ? undefined : getOrCreate(cells, bindingId, () => own)
+  const access = cell && {
+    get: (): unknown => cell.value,
+    set: (assigned: unknown): void => {
+      cell.value = assigned
+    },
+  }
+  Object.defineProperty(holder, name, { ...(access ?? own), enumerable: true, configurable: true })
 }
 
 function ownVariables({ variables }: FunctionDefinition): FunctionDefinition['variables'] {
