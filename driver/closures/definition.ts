@@ -7,11 +7,12 @@ import { type AnyFunction, classNameOf, isNative, ownerOf } from '../../task/val
 import { Refusal } from '../../task/values/refusal.js'
 import { noteImportedPackages } from '../packages/exports.js'
 import { outerContext, type Use } from './analysis.js'
+import { Bindings } from './bindings.js'
 import { type Code, codeFor, refuseNodeApi, textOf } from './code.js'
 import { ENVIRONMENT_WAY_OUT } from './guards.js'
-import { type Internals, internalsOf, scriptUrlOf } from './inspector.js'
+import { type Internals, internalsOf, scopeWith, scriptUrlOf } from './inspector.js'
 import { isPrunableModule } from './modules.js'
-import { type Binding, linkSharedBindings } from './shared-bindings.js'
+import { linkSharedBindings } from './shared-bindings.js'
 
 const BOUND_TEXT = '(...rest) => target.call(receiver, ...leadingArguments, ...rest)'
 const INTRINSIC_KEYS = new Set<PropertyKey>(['length', 'prototype', 'arguments', 'caller'])
@@ -19,7 +20,7 @@ const NO_STEP = { text: '' }
 
 /** Describes the functions of one plan for `capturePlan`, each with the variables that it names. */
 export class FunctionWriter {
-  private readonly bindings: Binding[] = []
+  private readonly bindings = new Bindings()
   /** One empty object for each module, which the slot fills with the exports that are used. */
   private readonly standIns = new Map<object, object>()
 
@@ -57,7 +58,7 @@ export class FunctionWriter {
       parent: hasParent ? writer.cell(parent, { text: ` → extends ${parent.name}` }) : null,
       receiver: writer.cell(receiver, NO_STEP),
       variables: [...code.freeNames].flatMap(
-        ([name, use]) => this.capture(name, use, code, internals, writer, this.isForEffect(fn)) ?? [],
+        ([name, use]) => this.capture(fn, name, use, code, internals, writer) ?? [],
       ),
       properties: addedProperties(fn, code, writer, (key) => INTRINSIC_KEYS.has(key)),
       ...prototypeOf(fn, code, writer),
@@ -65,31 +66,30 @@ export class FunctionWriter {
   }
 
   finish(): void {
-    linkSharedBindings(this.bindings)
+    linkSharedBindings(this.bindings.finish())
   }
 
   private capture(
+    fn: AnyFunction,
     name: string,
     use: Use,
     code: Code,
     internals: Internals,
     writer: RowWriter,
-    isForEffect: boolean,
   ): CapturedVariable | undefined {
     const scopes = internals.bound
       ? [{ description: 'Bound', object: internals.bound as Record<string, unknown> }]
       : internals.scopes
-    const position = scopes.findIndex(({ object }) => Object.hasOwn(object, name))
-    const scope = scopes[position]
+    const scope = scopeWith(scopes, name)
     if (!scope) return checkGlobal(name, use)
     const value = scope.object[name]
-    if (use.assigned || (isForEffect && use.changed && isCollection(value))) this.assigned(name, code)
+    if (use.assigned || (this.isForEffect(fn) && use.changed && isCollection(value))) this.assigned(name, code)
     const step = { text: ` → ${name}` }
     const variable: CapturedVariable =
       use.members && isPrunableModule(value, use.members)
         ? { name, ...this.captureMembers(name, value, use, code, writer) }
         : { name, value: writer.cell(value, step) }
-    this.bindings.push({ variable, code, scope, depth: scopes.length - 1 - position })
+    if (!internals.bound) this.bindings.addVariable(variable, { fn, scope, name }, use.assigned)
     return variable
   }
 
@@ -104,8 +104,11 @@ export class FunctionWriter {
     // A name that a compiler made up would mean nothing to the user.
     const prefix = /^(import_|exports$)|_\d+$/.test(name) ? '' : `${name}.`
     const members = [...(use.members ?? [])].map((member): CapturedVariable => {
+      const value = module[member]
       const step = { text: ` → ${member === 'default' ? `${name}.` : prefix}${member}` }
-      return { name: member, value: writer.cell(module[member], step) }
+      const variable = { name: member, value: writer.cell(value, step) }
+      this.bindings.addMember(variable, module, value, use.assignedMembers.has(member))
+      return variable
     })
     return {
       value: writer.cell(

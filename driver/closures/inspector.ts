@@ -30,29 +30,39 @@ const MAILBOX = `globalThis[Symbol.for('${MAILBOX_KEY}')]`
 let inspector: Session | undefined
 const scriptUrls = new Map<string, string>()
 
-/** An inspector session within the same process answers before `post` returns. */
-function post<Result>(method: string, parameters: object = {}): Result {
+export function session(): Session {
   if (!inspector) {
     inspector = new Session()
     inspector.connect()
   }
+  return inspector
+}
+
+/** An inspector session within the same process answers before `post` returns. */
+export function post<Result>(method: string, parameters: object = {}): Result {
   let answer: { error: Error | null; result: unknown } | undefined
-  inspector.post(method, parameters, (error, result) => {
+  session().post(method, parameters, (error, result) => {
     answer = { error, result }
   })
   if (!answer || answer.error) throw answer?.error ?? new Error(`The inspector did not answer ${method}.`)
   return answer.result as Result
 }
 
-export function internalsOf(fn: AnyFunction): Internals {
-  const mailbox = { value: fn as unknown }
+/** Lends `value` to the inspector, which knows it by `objectId` during `use`. */
+export function withRemote<T>(value: object, use: (objectId: string | undefined, mailbox: { value: unknown }) => T): T {
+  const mailbox = { value }
   Object.defineProperty(globalThis, Symbol.for(MAILBOX_KEY), { value: mailbox, configurable: true })
   try {
-    const expression = `${MAILBOX}.value`
-    const { objectId } = post<Runtime.EvaluateReturnType>('Runtime.evaluate', {
-      expression,
-      objectGroup: OBJECT_GROUP,
-    }).result
+    const parameters = { expression: `${MAILBOX}.value`, objectGroup: OBJECT_GROUP }
+    return use(post<Runtime.EvaluateReturnType>('Runtime.evaluate', parameters).result.objectId, mailbox)
+  } finally {
+    Reflect.deleteProperty(globalThis, Symbol.for(MAILBOX_KEY))
+    post('Runtime.releaseObjectGroup', { objectGroup: OBJECT_GROUP })
+  }
+}
+
+export function internalsOf(fn: AnyFunction): Internals {
+  return withRemote(fn, (objectId, mailbox): Internals => {
     const { internalProperties = [] } = post<Runtime.GetPropertiesReturnType>('Runtime.getProperties', {
       objectId,
       ownProperties: true,
@@ -78,10 +88,12 @@ export function internalsOf(fn: AnyFunction): Internals {
       location: remote.get('[[FunctionLocation]]')?.value,
       scopes: scopes.filter((scope) => scope.description !== 'Global'),
     }
-  } finally {
-    Reflect.deleteProperty(globalThis, Symbol.for(MAILBOX_KEY))
-    post('Runtime.releaseObjectGroup', { objectGroup: OBJECT_GROUP })
-  }
+  })
+}
+
+/** The innermost of `scopes` that has the variable. */
+export function scopeWith(scopes: LexicalScope[], name: string): LexicalScope | undefined {
+  return scopes.find(({ object }) => Object.hasOwn(object, name))
 }
 
 export function scriptUrlOf(scriptId: string): string {
@@ -101,9 +113,9 @@ export function scriptOf(scriptId: string): Script {
 }
 
 /** Enabling the debugger lists every script. The debugger slows the program, so it is on only during `use`. */
-function withDebugger<T>(use: (sourceMapUrls: Map<string, string | undefined>) => T): T {
+export function withDebugger<T>(use: (sourceMapUrls: Map<string, string | undefined>) => T): T {
   const sourceMapUrls = new Map<string, string | undefined>()
-  inspector?.on('Debugger.scriptParsed', ({ params }) => {
+  session().on('Debugger.scriptParsed', ({ params }) => {
     if (params.url) scriptUrls.set(params.scriptId, params.url)
     sourceMapUrls.set(params.scriptId, params.sourceMapURL)
   })
@@ -112,6 +124,6 @@ function withDebugger<T>(use: (sourceMapUrls: Map<string, string | undefined>) =
     return use(sourceMapUrls)
   } finally {
     post('Debugger.disable')
-    inspector?.removeAllListeners('Debugger.scriptParsed')
+    session().removeAllListeners('Debugger.scriptParsed')
   }
 }

@@ -1,5 +1,6 @@
 /** Turns a function's text into what a slot can evaluate by itself. No character moves, so stack traces hold. */
 import { type AnyNode, type ClassExpression, type Expression, type Program, parse } from 'acorn'
+import { getOrCreate } from '../../base/collections.js'
 import { PARENT_CLASS_NAME } from '../../task/definitions.js'
 import { Refusal } from '../../task/values/refusal.js'
 
@@ -41,6 +42,17 @@ function parseFunction(text: string): Syntax {
         'Copy what it needs into variables outside it.',
       )
     }
+  }
+}
+
+const roots = new Map<string, Expression>()
+
+/** The tree of a function that need not travel. Nothing if the text cannot stand by itself. */
+export function rootOf(text: string): Expression | undefined {
+  try {
+    return getOrCreate(roots, text, () => parseFunction(text).root)
+  } catch {
+    return undefined
   }
 }
 
