@@ -46,6 +46,8 @@ export interface BroadcastDefinition {
   number: number
   /** The references in the broadcast's value. */
   needs: Cell[]
+  /** Set if the broadcast is destroyed: the message of the error that reading it throws. */
+  destroyed?: Cell
 }
 
 export interface AccumulatorDefinition {

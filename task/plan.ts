@@ -83,6 +83,8 @@ export interface Layout {
   /** For a sorted output: the first key and the number of items of each piece. */
   firstKeys?: unknown[]
   counts?: number[]
+  /** The references that the output names, if any. */
+  references?: object[]
 }
 
 export interface Plan {
@@ -90,6 +92,8 @@ export interface Plan {
   sink: Sink
   /** The references that a task's input may name. */
   needs: object[]
+  /** Those that it might name too, but that cannot travel, each with the reason. */
+  absent?: [referenceId: number, message: string][]
   maxContributionBytes: number
 }
 

@@ -77,9 +77,9 @@ export function contributionsOf({
 }
 
 export function outputLayoutOf(value: unknown, blob: BlobId | undefined, sink: Sink): Layout {
-  const { ends, firstKeys, counts } = (value ?? {}) as Record<keyof Layout, unknown>
+  const { ends, firstKeys, counts, references = [] } = (value ?? {}) as Record<keyof Layout, unknown>
   const offsets = Array.from(listOf(ends), countOf)
-  const layout: Layout = { ends: offsets }
+  const layout: Layout = { ends: offsets, references: Array.from(listOf(references)) as object[] }
   let fits = offsets.length === ('partitions' in sink ? sink.partitions : 1)
   if (sink.kind === 'sort') {
     layout.firstKeys = Array.from(listOf(firstKeys))

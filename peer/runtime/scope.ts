@@ -62,6 +62,9 @@ export class AttemptScope {
   private readonly ids = new Map<object, number>()
   /** The references that later stages know too. */
   private readonly storable = new Set<object>()
+  /** The storable references that the attempt's output names. */
+  readonly stored = new Set<object>()
+  private absent = new Map<number, string>()
   private readonly bindingCells: BindingCells = new Map()
   private readonly contributions: [id: number, contribution: Contribution][] = []
   private readonly namedByData = { get: (id: number): object | undefined => this.nameInData(id) }
@@ -105,6 +108,7 @@ export class AttemptScope {
     }) as Plan
     for (const step of lastSteps) step()
     for (const need of plan.needs) this.storable.add(need)
+    this.absent = new Map(plan.absent)
     return plan
   }
 
@@ -118,6 +122,7 @@ export class AttemptScope {
       row: (object) => {
         const id = this.ids.get(object)
         if (id === undefined) return undefined
+        if (isStored) this.stored.add(object)
         if (!isStored || this.storable.has(object)) return [Kind.Reference, id]
         throw new Refusal(
           'is a function or a shared variable, which a cached or shuffled item cannot hold',
@@ -159,6 +164,8 @@ export class AttemptScope {
 
   /** Decoded data may outlive the attempt, so later attempts must get the very functions that it names. */
   private nameInData(id: number): object | undefined {
+    const reason = this.absent.get(id)
+    if (reason) throw new EmberswarmError('cannot-travel', reason)
     const object = this.objects.get(id)
     if (typeof object === 'function') this.memory.functions.keep(id, object as AnyFunction)
     return object
@@ -166,7 +173,7 @@ export class AttemptScope {
 
   private create(kind: number, id: number, definition: unknown, reader: RowReader): object {
     if (kind === Kind.Function) return this.memory.functions.create(id, definition as FunctionDefinition, reader)
-    if (kind === Kind.Broadcast) return this.createBroadcast(id, definition as BroadcastDefinition)
+    if (kind === Kind.Broadcast) return this.createBroadcast(id, definition as BroadcastDefinition, reader)
     if (kind === Kind.Import) return this.createImport(definition as ImportDefinition)
     if (kind === Kind.Accumulator) return {}
     const path = definition as string[]
@@ -175,11 +182,12 @@ export class AttemptScope {
     return builtIn as object
   }
 
-  private createBroadcast(id: number, { number }: BroadcastDefinition): TaskBroadcast {
+  private createBroadcast(id: number, { number, destroyed }: BroadcastDefinition, reader: RowReader): TaskBroadcast {
     const handle = getOrCreate(this.memory.broadcasts, id, () => new TaskBroadcast(number))
-    TaskBroadcast.bind(handle, () =>
-      this.decodedOnce(number, (bytes, readOnly) => this.decode(bytes, { ...readOnly, borrowBytes: true })),
-    )
+    TaskBroadcast.bind(handle, () => {
+      if (destroyed) throw new EmberswarmError('destroyed', reader.value(destroyed) as string)
+      return this.decodedOnce(number, (bytes, readOnly) => this.decode(bytes, { ...readOnly, borrowBytes: true }))
+    })
     return handle
   }
 

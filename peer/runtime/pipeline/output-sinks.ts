@@ -21,7 +21,7 @@ export class EncodedOutput {
     )
     const { bytes, ends } = joinPieces(encoded, OUTPUT_HEADER_BYTES)
     this.bytes = bytes
-    this.layout = { ends, ...sorted }
+    this.layout = { ends, ...sorted, ...(scope.stored.size > 0 && { references: [...scope.stored] }) }
   }
 }
 
