@@ -96,12 +96,13 @@ export class BroadcastState {
     return this.data === undefined
   }
 
+  get destroyedMessage(): string {
+    return `Broadcast(${this.id}) cannot be used: it was destroyed at ${this.destroyedAt}. Use unpersist() to free the peers' memory and keep the value.`
+  }
+
   snapshot(): EncodedData {
     if (this.data) return this.data
-    throw new EmberswarmError(
-      'destroyed',
-      `Broadcast(${this.id}) cannot be used: it was destroyed at ${this.destroyedAt}. Use unpersist() to free the peers' memory and keep the value.`,
-    )
+    throw new EmberswarmError('destroyed', this.destroyedMessage)
   }
 
   value(): unknown {

@@ -1,3 +1,4 @@
+import { EmberswarmError } from '../../base/errors.js'
 import {
   Accumulator,
   type AnyAccumulator,
@@ -36,11 +37,56 @@ export interface CapturedPlan {
   accumulators: Map<number, AnyAccumulator>
 }
 
+const EMPTY_PLAN: Plan = {
+  pipeline: { source: { kind: 'stored' }, steps: [] },
+  sink: { kind: 'count' },
+  needs: [],
+  maxContributionBytes: 0,
+}
+
+/** The references that a stage's input may name, each with whether some item is known to. */
+export type Inherited = ReadonlyMap<object, boolean>
+
 /**
  * Encodes a plan with all that its functions reach, as it is at this moment.
+ * What is only `inherited` may reach a destroyed broadcast, and need not be able to travel unless an item names it.
+ * A task that does meet either fails with the reason.
  * @throws EmberswarmError with the path, from one of `labels`, to whatever cannot travel.
  */
-export function capturePlan(plan: Plan, labels: Map<object, string>, core: DriverCore): CapturedPlan {
+export function capturePlan(
+  plan: Plan,
+  labels: Map<object, string>,
+  core: DriverCore,
+  inherited: Inherited,
+): CapturedPlan {
+  const needing = (references: Iterable<object>): Plan => ({ ...plan, needs: [...plan.needs, ...references] })
+  try {
+    return encodePlan(needing(inherited.keys()), labels, core, false)
+  } catch (error) {
+    if (inherited.size === 0) throw error
+  }
+  // What the plan uses by itself gets no such allowance.
+  encodePlan(plan, labels, core, false)
+  const absent: NonNullable<Plan['absent']> = []
+  const travels = (reference: object): boolean => {
+    try {
+      encodePlan(
+        { ...EMPTY_PLAN, needs: [reference] },
+        new Map([[reference, `the items → ${nameOf(reference)}`]]),
+        core,
+        true,
+      )
+      return true
+    } catch (error) {
+      if (inherited.get(reference) || !(error instanceof EmberswarmError)) throw error
+      absent.push([referenceIdOf(reference), error.message])
+      return false
+    }
+  }
+  return encodePlan({ ...needing([...inherited.keys()].filter(travels)), absent }, labels, core, true)
+}
+
+function encodePlan(plan: Plan, labels: Map<object, string>, core: DriverCore, admitsDestroyed: boolean): CapturedPlan {
   const references: object[] = []
   const storable = [...plan.needs]
   const attachments: Attachment[] = []
@@ -67,6 +113,10 @@ export function capturePlan(plan: Plan, labels: Map<object, string>, core: Drive
     if (broadcast) {
       if (broadcast.core !== core)
         throw new Refusal('is a broadcast of another context', 'Broadcast it again with this one.')
+      if (admitsDestroyed && broadcast.isDestroyed) {
+        const destroyed = writer.cell(broadcast.destroyedMessage, 'destroyed')
+        return [Kind.Broadcast, { number: broadcast.id, needs: [], destroyed } satisfies BroadcastDefinition]
+      }
       attachments.push(broadcast.attach())
       return [
         Kind.Broadcast,

@@ -4,6 +4,7 @@ import { MIB } from '../../base/units.js'
 import { MAX_BROADCASTS_PER_STAGE } from '../../protocol/limits.js'
 import type { Pipeline, Sink } from '../../task/plan.js'
 import { capturePlan } from '../closures/capture.js'
+import { mergeInherited } from '../closures/stored-references.js'
 import { type Feed, type Reader, wholeOf } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
 import { KeptStage, type Lifetime } from '../jobs/kept-stage.js'
@@ -23,7 +24,7 @@ const OUTPUT_SINKS = new Set<Sink['kind']>(['store', 'deal', 'dedupe', 'scatter'
 
 /** Gathers what a stage needs while a `Lineage` is walked, and makes the `Stage` that a `StageRunner` runs. */
 export class StageBuilder {
-  /** The references that the stage's input may name. */
+  /** The references that the stage's input from the driver names. */
   readonly needs = new Set<object>()
   /** What messages call each function that the user passed. */
   readonly labels = new Map<object, string>()
@@ -39,7 +40,6 @@ export class StageBuilder {
   readFrom(kept: KeptStage): void {
     kept.useIn(this.job)
     this.upstream.add(kept)
-    for (const need of kept.stage.plan.storable) this.needs.add(need)
   }
 
   /** A branch whose partitions are those that `kept` has stored. */
@@ -69,7 +69,13 @@ export class StageBuilder {
       if (typeof member === 'function') this.label(member, name)
     }
     const { maxContributionBytes } = core.settings
-    const plan = capturePlan({ pipeline, sink, needs: [...this.needs], maxContributionBytes }, this.labels, core)
+    const inherited = mergeInherited([...this.upstream].map((kept) => kept.inherited))
+    const plan = capturePlan(
+      { pipeline, sink, needs: [...this.needs], maxContributionBytes },
+      this.labels,
+      core,
+      inherited,
+    )
     const attachments = [...plan.attachments, ...this.attachments]
     if (attachments.length > MAX_BROADCASTS_PER_STAGE) {
       throw new EmberswarmError(

@@ -1,3 +1,5 @@
+import type { Inherited } from '../closures/capture.js'
+import { StoredReferences } from '../closures/stored-references.js'
 import type { DriverCore } from '../core.js'
 import type { OutputGroups } from '../wire/output-groups.js'
 import type { KeptPartition } from './feed.js'
@@ -31,6 +33,7 @@ export class KeptStage {
   private readonly partitions: KeptPartition[] = []
   private readonly users = new Set<Job>()
   private readonly makings = new Map<KeptPartition, Making>()
+  private readonly references = new StoredReferences()
   private count: number | undefined
   private hasSucceeded = false
   private isRegistered = false
@@ -56,6 +59,11 @@ export class KeptStage {
 
   get expected(): number {
     return this.count ?? this.stage.feed.expected
+  }
+
+  /** The references that the outputs may name. */
+  get inherited(): Inherited {
+    return this.references.among(this.stage.plan.storable, this.count)
   }
 
   /**
@@ -184,7 +192,9 @@ export class KeptStage {
     const { id, leavesOutputs, plan } = this.stage
     if (!leavesOutputs) partition.output = { blob, value }
     else {
-      partition.output = { blob, value: blaming(work, () => outputLayoutOf(value, blob, plan.sink)) }
+      const layout = blaming(work, () => outputLayoutOf(value, blob, plan.sink))
+      partition.output = { blob, value: layout }
+      this.references.note(partition.index, layout)
       this.core.connection.outputs.add(id, blob as string)
       if (!this.isRegistered) unreachable.register(this, [this.core.connection.outputs, id], this)
       this.isRegistered = true
