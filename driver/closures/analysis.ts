@@ -4,7 +4,7 @@ import { analyze } from 'eslint-scope'
 import { getOrCreate } from '../../base/collections.js'
 import { PARENT_CLASS_NAME } from '../../task/definitions.js'
 import { Refusal } from '../../task/values/refusal.js'
-import { syntaxOf } from './syntax.js'
+import { type Span, spanOf, syntaxOf } from './syntax.js'
 
 /** How a function uses a name that it does not declare. */
 export interface Use {
@@ -16,6 +16,8 @@ export interface Use {
   /** The properties that the function reads by name. Absent if the function uses the value in any other way. */
   members: Set<string> | undefined
   assignedMembers: Set<string>
+  /** Where the function calls the value by the name alone. */
+  calls: (Span & { startsStatement: boolean })[]
 }
 
 export interface Analysis {
@@ -26,6 +28,8 @@ export interface Analysis {
   /** Whether this is an arrow function that uses the `this` of the code around it. */
   usesOuterThis: boolean
   hasPrivateMembers: boolean
+  /** The name after `function`. It counts as a free name, since the function may be a declaration. */
+  ownName: (Span & { name: string }) | undefined
   freeNames: Map<string, Use>
 }
 
@@ -40,9 +44,10 @@ export function analyse(original: string): Analysis {
     sourceType: 'module',
     ignoreEval: true,
   })
-  const references = new Map(
-    scopes.globalScope?.through.map((reference) => [reference.identifier as object, reference]),
-  )
+  const id = root.type === 'FunctionExpression' ? root.id : undefined
+  const outermost = id ? scopes.acquire(root as Parameters<typeof scopes.acquire>[0]) : undefined
+  const free = [...(scopes.globalScope?.through ?? []), ...(outermost?.variables[0]?.references ?? [])]
+  const references = new Map(free.map((reference) => [reference.identifier as object, reference]))
   const freeNames = new Map<string, Use>()
   const definition = root.type === 'ClassExpression' ? root : undefined
   let usesOuterThis = false
@@ -67,12 +72,20 @@ export function analyse(original: string): Analysis {
         (member) => 'key' in member && !member.static && member.key.type === 'PrivateIdentifier',
       ) ?? false,
     usesOuterThis,
+    ownName: id ? { name: id.name, ...spanOf(id) } : undefined,
     freeNames,
   }
 }
 
 function newUse(): Use {
-  return { assigned: false, changed: false, onlyProbed: true, members: new Set(), assignedMembers: new Set() }
+  return {
+    assigned: false,
+    changed: false,
+    onlyProbed: true,
+    members: new Set(),
+    assignedMembers: new Set(),
+    calls: [],
+  }
 }
 
 function noteContext(use: Use, node: AnyNode, ancestors: AnyNode[]): void {
@@ -84,6 +97,12 @@ function noteContext(use: Use, node: AnyNode, ancestors: AnyNode[]): void {
     use.changed ||=
       isAssigned ||
       (!parent.computed && parent.property.type === 'Identifier' && CHANGING_METHODS.has(parent.property.name))
+  }
+  const callee =
+    parent?.type === 'CallExpression' ? parent.callee : parent?.type === 'TaggedTemplateExpression' && parent.tag
+  if (callee === node) {
+    const startsStatement = ancestors.some(({ type, start }) => type === 'ExpressionStatement' && start === node.start)
+    use.calls.push({ ...spanOf(node), startsStatement })
   }
   use.onlyProbed &&= parent?.type === 'UnaryExpression' && parent.operator === 'typeof'
   if (

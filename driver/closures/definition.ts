@@ -12,6 +12,7 @@ import { type Code, codeFor, refuseNodeApi, textOf } from './code.js'
 import { ENVIRONMENT_WAY_OUT } from './guards.js'
 import { type Internals, internalsOf, scopeWith, scriptUrlOf } from './inspector.js'
 import { isPrunableModule } from './modules.js'
+import { isDeclaration, textWith } from './rewriting.js'
 import { linkSharedBindings } from './shared-bindings.js'
 
 const BOUND_TEXT = '(...rest) => target.call(receiver, ...leadingArguments, ...rest)'
@@ -21,6 +22,8 @@ const NO_STEP = { text: '' }
 /** Describes the functions of one plan for `capturePlan`, each with the variables that it names. */
 export class FunctionWriter {
   private readonly bindings = new Bindings()
+  /** What is left to do for each definition once its shared bindings are known. */
+  private readonly lastSteps: (() => void)[] = []
   /** One empty object for each module, which the slot fills with the exports that are used. */
   private readonly standIns = new Map<object, object>()
 
@@ -49,9 +52,9 @@ export class FunctionWriter {
     if (code.usesOuterThis && !receiver) throw outerContext('this')
     const parent: unknown = Object.getPrototypeOf(fn)
     const hasParent = typeof parent === 'function' && parent !== Function.prototype
-    return {
+    const definition: FunctionDefinition = {
       codeId: code.id,
-      text: writer.cell(code.text, NO_STEP),
+      text: '',
       isMethod: code.isMethod,
       hasPrivateMembers: code.hasPrivateMembers,
       isStorable: code.isClass || (Object.hasOwn(fn, 'prototype') && /^[A-Z]/.test(fn.name)),
@@ -63,10 +66,16 @@ export class FunctionWriter {
       properties: addedProperties(fn, code, writer, (key) => INTRINSIC_KEYS.has(key)),
       ...prototypeOf(fn, code, writer),
     }
+    this.lastSteps.push(() => {
+      definition.variables = definition.variables.filter((variable) => !meansItself(variable, fn, code, internals))
+      definition.text = writer.cell(textWith(code, definition.variables), NO_STEP)
+    })
+    return definition
   }
 
   finish(): void {
     linkSharedBindings(this.bindings.finish())
+    for (const step of this.lastSteps) step()
   }
 
   private capture(
@@ -81,6 +90,7 @@ export class FunctionWriter {
       ? [{ description: 'Bound', object: internals.bound as Record<string, unknown> }]
       : internals.scopes
     const scope = scopeWith(scopes, name)
+    if (name === code.ownName?.name && !(scope && (scope.object[name] === fn || isDeclaration(code)))) return undefined
     if (!scope) return checkGlobal(name, use)
     const value = scope.object[name]
     if (use.assigned || (this.isForEffect(fn) && use.changed && isCollection(value))) this.assigned(name, code)
@@ -118,6 +128,19 @@ export class FunctionWriter {
       members,
     }
   }
+}
+
+/** Whether the variable is the function's own name, and always leads to the function. */
+function meansItself(
+  { name, bindingId }: CapturedVariable,
+  fn: AnyFunction,
+  code: Code,
+  { scopes }: Internals,
+): boolean {
+  if (name !== code.ownName?.name) return false
+  const mayDiffer =
+    bindingId !== undefined || code.freeNames.get(name)?.assigned || scopeWith(scopes, name)?.object[name] !== fn
+  return !mayDiffer || !isDeclaration(code)
 }
 
 function isCollection(value: unknown): boolean {

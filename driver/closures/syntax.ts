@@ -29,6 +29,16 @@ function parseAs(text: string, isMethod: boolean): Syntax {
 /** Both wrappers put this many characters in front of the text. */
 const WRAPPER_LENGTH = 2
 
+export interface Span {
+  start: number
+  end: number
+}
+
+/** Where a node stands in the function's text. */
+export function spanOf({ start, end }: AnyNode): Span {
+  return { start: start - WRAPPER_LENGTH, end: end - WRAPPER_LENGTH }
+}
+
 function parseFunction(text: string): Syntax {
   try {
     return parseAs(text, false)
@@ -60,7 +70,7 @@ export function syntaxOf(original: string): Syntax {
   const syntax = parseFunction(original)
   let text = original
   const blank = (node: AnyNode, replacement: string): void => {
-    const [start, end] = [node.start - WRAPPER_LENGTH, node.end - WRAPPER_LENGTH]
+    const { start, end } = spanOf(node)
     text = text.slice(0, start) + replacement + text.slice(start + 1, end).replace(/[^\n]/g, ' ') + text.slice(end)
   }
   if (syntax.root.type === 'ClassExpression') blankClassSetup(syntax.root, blank)

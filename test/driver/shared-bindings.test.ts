@@ -136,3 +136,37 @@ test('a module that assigns to its exports is seen through a getter that exports
   assert.deepEqual(await inTask(() => [bump(), index.total]), [1, 1])
   assert.equal(index.total, 0)
 })
+
+/** Plain JavaScript, which no compiler renames or reformats. */
+const program = (body) => new Function(`'use strict'\n${body}`)()
+
+test('a function that is called through a shared variable gets no `this`', async (t) => {
+  captureStderr(t)
+  const run = program(`
+    let call
+    const install = () => { call = function () { seen.push([typeof this, call.name]) } }
+    const seen = []
+    return () => {
+      install()
+      call()
+      void [call?.(), call\`\`]
+      return seen
+    }`)
+  assert.deepEqual(await inTask(run), new Array(3).fill(['undefined', 'call']))
+})
+
+test("a declaration's name is a variable like any other, and an expression's is its own", async (t) => {
+  captureStderr(t)
+  const wrap = 'const inner = depth; depth = (n) => inner(n) + 10'
+  const depth = 'function depth(n) { return n && depth(n - 1) + 1 }'
+  for (const body of [
+    `${depth}; ${wrap}; return () => [depth(2), inner.name]`,
+    `${depth}; return () => { ${wrap}; return depth(2) }`,
+    `let depth = ${depth}; ${wrap}; return () => depth(2)`,
+    `let depth = ${depth}; return () => { ${wrap}; return depth(2) }`,
+    'function once() { once = () => 2; return 1 }; return () => [once(), once()]',
+  ]) {
+    const run = program(body)
+    assert.deepEqual(await inTask(run), run(), body)
+  }
+})

@@ -1,0 +1,47 @@
+/** Changes a function's text where, evaluated by itself in a slot, a name would not mean what it does on the driver. */
+import { type Options, type Program, parse } from 'acorn'
+import { full } from 'acorn-walk'
+import { getOrCreate } from '../../base/collections.js'
+import type { CapturedVariable } from '../../task/definitions.js'
+import type { Code } from './code.js'
+import { scriptOf } from './inspector.js'
+
+const declarations = new WeakMap<Code, boolean>()
+
+/** A declaration's name is a variable around it. An expression with the same text has its name to itself. */
+export function isDeclaration(code: Code): boolean {
+  return getOrCreate(declarations, code, () => {
+    const source = code.location ? scriptOf(code.location.scriptId).source : ''
+    const program = parsed(source, 'module') ?? parsed(source, 'script')
+    let isFound = false
+    if (program) {
+      full(program, ({ type, start, end }) => {
+        isFound ||= type === 'FunctionDeclaration' && source.slice(start, end) === code.original
+      })
+    }
+    return isFound
+  })
+}
+
+function parsed(source: string, sourceType: Options['sourceType']): Program | undefined {
+  try {
+    return parse(source, { ecmaVersion: 'latest', sourceType, allowReturnOutsideFunction: true })
+  } catch {
+    return undefined
+  }
+}
+
+/** The text for a function that has these variables. */
+export function textWith({ text, ownName, freeNames }: Code, variables: CapturedVariable[]): string {
+  let result = text
+  // A slot finds a shared binding on an object, which a plain call would pass as `this`.
+  const calls = variables.flatMap(({ name, bindingId }) =>
+    bindingId === undefined ? [] : (freeNames.get(name)?.calls ?? []),
+  )
+  for (const { start, end, startsStatement } of calls.sort((left, right) => right.start - left.start)) {
+    // A parenthesis would continue the line before, if that has no semicolon.
+    result = `${result.slice(0, start)}${startsStatement ? '0,' : ''}(0,${result.slice(start, end)})${result.slice(end)}`
+  }
+  if (!ownName || !variables.some(({ name }) => name === ownName.name)) return result
+  return result.slice(0, ownName.start) + ' '.repeat(ownName.end - ownName.start) + result.slice(ownName.end)
+}
