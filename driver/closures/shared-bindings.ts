@@ -3,7 +3,9 @@
  * The inspector gives only copies of scopes, so this takes three kinds of fact, the cheapest first:
  * values that differ, a mark that is written through one binding and seen through another, and a heap snapshot.
  */
+import { getHeapStatistics } from 'node:v8'
 import { getOrCreate, trimOldest } from '../../base/collections.js'
+import { MIB } from '../../base/units.js'
 import type { Binding, ScopeBinding } from './bindings.js'
 import { contextsOf } from './heap-contexts.js'
 import { marksOf } from './marks.js'
@@ -12,6 +14,8 @@ import { marksOf } from './marks.js'
 type Labels = Map<Binding, unknown>
 
 const MAX_SURVEYS_PER_BINDING = 8
+/** About so many marks take as long as a snapshot does for each MiB of the heap. */
+const MARKS_PER_SNAPSHOT_MIB = 120
 
 /** What a function closes over never changes, so no group of bindings is surveyed twice. */
 class Surveys<Kind extends Binding> {
@@ -47,7 +51,9 @@ class Surveys<Kind extends Binding> {
 const byContexts = new Surveys<ScopeBinding>(contextsOf)
 
 const byMarks = new Surveys<Binding>((bindings) => {
-  const labels: Labels = marksOf(bindings)
+  const writers = bindings.filter(({ isAssigned }) => isAssigned).length
+  const prefersSnapshot = writers > (MARKS_PER_SNAPSHOT_MIB * getHeapStatistics().used_heap_size) / MIB
+  const labels: Labels = marksOf(prefersSnapshot ? bindings.filter(({ kind }) => kind !== 'local') : bindings)
   const unmarked = bindings.filter((binding) => !labels.has(binding))
   for (const binding of unmarked) labels.set(binding, {})
   for (const variable of byContexts.split(lookalikes(unmarked).filter(isShared))) {

@@ -120,6 +120,14 @@ test('ten times the closures take ten times the requests', async (t) => {
   assert.ok((await costOf(300)) <= 11 * (await costOf(30)))
 })
 
+test('ten thousand closures on a small heap take one snapshot instead of a mark each', async (t) => {
+  const requests = watchInspector(t)
+  const bumps = Array.from({ length: 10_000 }, () => makeCounter().bump)
+  globalThis.gc()
+  assert.ok(await inTask(() => bumps.every((bump) => bump() === 1)))
+  assert.equal(requests(AFTER_A_SNAPSHOT), 1)
+})
+
 test('a module that assigns to its exports is seen through a getter that exports them again', async (t) => {
   captureStderr(t)
   const folder = mkdtempSync(join(tmpdir(), 'shared-bindings-'))
