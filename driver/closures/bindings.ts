@@ -5,7 +5,7 @@ import type { CapturedVariable } from '../../task/definitions.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { locationOf } from './code.js'
 import { sourceOf } from './getters.js'
-import type { LexicalScope } from './inspector.js'
+import { type LexicalScope, valueIn } from './inspector.js'
 
 interface NamedValue {
   name: string
@@ -72,7 +72,7 @@ export class Bindings {
     assigns: boolean,
   ): void {
     const topLevel = topLevelOf(fn, scope)
-    const named = newNamedValue(topLevel ?? fn, name, scope.object[name])
+    const named = newNamedValue(topLevel ?? fn, name, valueIn(scope, name))
     const fresh: ScopeBinding = { ...named, kind: topLevel ? 'top-level' : 'local', fn, scope, writers: [] }
     const { writers } = this.add(fresh, variable, assigns)
     if (assigns) writers.push(fn)

@@ -10,7 +10,7 @@ import { outerContext, type Use } from './analysis.js'
 import { Bindings } from './bindings.js'
 import { type Code, codeFor, refuseNodeApi, textOf } from './code.js'
 import { ENVIRONMENT_WAY_OUT } from './guards.js'
-import { type Internals, internalsOf, scopeWith, scriptUrlOf } from './inspector.js'
+import { type Internals, internalsOf, scopeWith, scriptUrlOf, valueIn } from './inspector.js'
 import { isPrunableModule } from './modules.js'
 import { isDeclaration, textWith } from './rewriting.js'
 import { linkSharedBindings } from './shared-bindings.js'
@@ -90,9 +90,10 @@ export class FunctionWriter {
       ? [{ description: 'Bound', object: internals.bound as Record<string, unknown> }]
       : internals.scopes
     const scope = scopeWith(scopes, name)
-    if (name === code.ownName?.name && !(scope && (scope.object[name] === fn || isDeclaration(code)))) return undefined
+    if (name === code.ownName?.name && !(scope && (valueIn(scope, name) === fn || isDeclaration(code))))
+      return undefined
     if (!scope) return checkGlobal(name, use)
-    const value = scope.object[name]
+    const value = valueIn(scope, name)
     if (use.assigned || (this.isForEffect(fn) && use.changed && isCollection(value))) this.assigned(name, code)
     const step = { text: ` → ${name}` }
     const variable: CapturedVariable =
@@ -139,7 +140,7 @@ function meansItself(
 ): boolean {
   if (name !== code.ownName?.name) return false
   const mayDiffer =
-    bindingId !== undefined || code.freeNames.get(name)?.assigned || scopeWith(scopes, name)?.object[name] !== fn
+    bindingId !== undefined || code.freeNames.get(name)?.assigned || valueIn(scopeWith(scopes, name), name) !== fn
   return !mayDiffer || !isDeclaration(code)
 }
 

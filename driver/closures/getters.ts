@@ -4,7 +4,7 @@ import type { AnyNode } from 'acorn'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { isObject } from './built-ins.js'
 import { textOf } from './code.js'
-import { internalsOf, type LexicalScope, scopeWith } from './inspector.js'
+import { internalsOf, type LexicalScope, scopeWith, valueIn } from './inspector.js'
 import { rootOf } from './syntax.js'
 
 export type MemberSource = { name: string } & ({ module: object } | { fn: AnyFunction; scope: LexicalScope })
@@ -18,7 +18,7 @@ export function sourceOf(module: object, name: string): MemberSource {
   const { scopes } = internalsOf(fn)
   const scopeOf = (node: AnyNode): LexicalScope | undefined =>
     node.type === 'Identifier' ? scopeWith(scopes, node.name) : undefined
-  const read = (node: AnyNode): unknown => node.type === 'Identifier' && scopeOf(node)?.object[node.name]
+  const read = (node: AnyNode): unknown => node.type === 'Identifier' && valueIn(scopeOf(node), node.name)
   const scope = scopeOf(returned)
   if (scope && returned.type === 'Identifier') return { fn, scope, name: returned.name }
   if (returned.type !== 'MemberExpression') return { module, name }

@@ -96,6 +96,15 @@ export function scopeWith(scopes: LexicalScope[], name: string): LexicalScope | 
   return scopes.find(({ object }) => Object.hasOwn(object, name))
 }
 
+/** A variable that has no value yet reads as undefined. From Node 22 on, the copy of its scope throws for it. */
+export function valueIn(scope: LexicalScope | undefined, name: string): unknown {
+  try {
+    return scope?.object[name]
+  } catch {
+    return undefined
+  }
+}
+
 export function scriptUrlOf(scriptId: string): string {
   if (!scriptUrls.has(scriptId)) {
     scriptUrls.set(scriptId, '')

@@ -2,7 +2,7 @@
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import type { Binding, ScopeBinding } from './bindings.js'
 import { locationOf } from './code.js'
-import { internalsOf, scopeWith } from './inspector.js'
+import { internalsOf, scopeWith, valueIn } from './inspector.js'
 import { type Access, type Reach, withVariableAccess } from './variable-access.js'
 
 /**
@@ -47,8 +47,10 @@ function write({ get, set }: Access, written: Map<unknown, () => void>): void {
 }
 
 function read(binding: Binding): unknown {
-  const holder = 'fn' in binding ? scopeWith(internalsOf(binding.fn).scopes, binding.name)?.object : binding.module
-  return holder && Reflect.get(holder, binding.name)
+  const { name } = binding
+  return 'fn' in binding
+    ? valueIn(scopeWith(internalsOf(binding.fn).scopes, name), name)
+    : Reflect.get(binding.module, name)
 }
 
 function* accessesTo(binding: ScopeBinding, reach: Reach): Iterable<Access> {
@@ -58,7 +60,8 @@ function* accessesTo(binding: ScopeBinding, reach: Reach): Iterable<Access> {
 /** A writer proves that its variable is no constant. At a top level, the module's other functions see the same one. */
 function* functionsSeeing({ kind, fn, scope, writers }: ScopeBinding): Iterable<AnyFunction> {
   yield* writers
-  for (const value of kind === 'top-level' ? Object.values(scope.object) : []) {
+  for (const name of kind === 'top-level' ? Object.keys(scope.object) : []) {
+    const value = valueIn(scope, name)
     if (typeof value === 'function' && locationOf(value as AnyFunction)?.scriptId === locationOf(fn)?.scriptId)
       yield value as AnyFunction
   }

@@ -8,6 +8,7 @@ import { getOrCreate, trimOldest } from '../../base/collections.js'
 import { MIB } from '../../base/units.js'
 import type { Binding, ScopeBinding } from './bindings.js'
 import { contextsOf } from './heap-contexts.js'
+import { valueIn } from './inspector.js'
 import { marksOf } from './marks.js'
 
 /** Two bindings of one survey have the same label exactly if they are one variable. */
@@ -93,7 +94,8 @@ function lookalikes(bindings: Binding[]): ScopeBinding[][] {
   const numberOf = (value: unknown): number => getOrCreate(numbers, value, () => numbers.size)
   return groupBy(
     bindings.filter((binding): binding is ScopeBinding => binding.kind === 'local'),
-    ({ name, scope }) => [name, ...Object.entries(scope.object).flat()].map(numberOf).join(),
+    ({ name, scope }) =>
+      [name, ...Object.keys(scope.object).flatMap((key) => [key, valueIn(scope, key)])].map(numberOf).join(),
   )
 }
 
