@@ -22,6 +22,7 @@ export type Source =
   | { kind: 'range'; start: number; step: number; count: number; partitions: number }
   /** Each task's input is an encoded array. */
   | { kind: 'values' }
+  /** On the driver `parts` is a `UnionParts`. In a slot it holds only the part that the task's place names. */
   | { kind: 'union'; parts: Pipeline[] }
   | FileSource
   | Gather
@@ -41,6 +42,9 @@ export type PartitionStep =
   { kind: 'mapPartitions' | 'mapPartitionsWithIndex' | 'foreachPartition'; fn: Callback } | { kind: 'glom' }
 
 export type Step = ItemStep | PartitionStep
+
+/** Marks the list for the plan's encoder. */
+export class UnionParts extends Array<Pipeline> {}
 
 export interface Pipeline {
   source: Source

@@ -6,7 +6,7 @@ import {
   registrations,
 } from '../../task/accumulators/accumulator.js'
 import type { AccumulatorDefinition, BroadcastDefinition } from '../../task/definitions.js'
-import type { Plan, Sink } from '../../task/plan.js'
+import { type Plan, type Sink, UnionParts } from '../../task/plan.js'
 import { encodeValue, type RowWriter } from '../../task/values/codec.js'
 import { Kind, type Row } from '../../task/values/format.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
@@ -130,6 +130,8 @@ function encodePlan(plan: Plan, labels: Map<object, string>, core: DriverCore, a
 
   const row = (value: object, writer: RowWriter): Row | undefined => {
     checkObject(value)
+    if (value instanceof UnionParts)
+      return [Kind.UnionParts, ...Array.from(value, (part, index) => writer.cell(part, index))]
     const defined = define(value, writer)
     if (!defined) return void functions.noteFields(value)
     references.push(value)

@@ -83,7 +83,9 @@ export class StageBuilder {
         `One action can use ${MAX_BROADCASTS_PER_STAGE} broadcasts at most. Put the values in one.`,
       )
     }
-    if (plan.bytes.length > LARGE_CAPTURE_BYTES) {
+    // A task of a union decodes only its own part.
+    const parts = pipeline.source.kind === 'union' ? pipeline.source.parts.length : 1
+    if (plan.bytes.length / parts > LARGE_CAPTURE_BYTES) {
       const size = formatBytes(plan.bytes.length)
       core.terminal.warnOnce(
         'large capture',

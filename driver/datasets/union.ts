@@ -1,4 +1,5 @@
 import { firstIndexWhere } from '../../base/collections.js'
+import { UnionParts } from '../../task/plan.js'
 import type { Feed, Reader } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
 import { Lineage } from './lineage.js'
@@ -49,7 +50,7 @@ export function unionOf(left: Lineage, right: Lineage): Lineage {
       else branches.push(yield* next.branchIn(builder))
     }
     return {
-      pipeline: { source: { kind: 'union', parts: branches.map(({ pipeline }) => pipeline) }, steps: [] },
+      pipeline: { source: { kind: 'union', parts: UnionParts.from(branches, ({ pipeline }) => pipeline) }, steps: [] },
       feed: new UnionFeed(branches.map(({ feed }) => feed)),
       countingPasses: branches.reduce((most, { countingPasses = 0 }) => Math.max(most, countingPasses), 0),
     }

@@ -13,7 +13,7 @@ import type {
 import { resolveBuiltIn } from '../../task/globals.js'
 import type { Contributions, Plan } from '../../task/plan.js'
 import { type DecodeOptions, decodeValue, encodeValue, type RowReader } from '../../task/values/codec.js'
-import { Kind } from '../../task/values/format.js'
+import { type Cell, Kind } from '../../task/values/format.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { Refusal, refusePrivateState } from '../../task/values/refusal.js'
 import { type Contribution, disguise } from './accumulators.js'
@@ -21,6 +21,7 @@ import { TaskBroadcast } from './broadcast.js'
 import { evaluate } from './evaluate.js'
 import { type BindingCells, Functions, PROMISE_WORDS } from './functions.js'
 import { Intake } from './intake.js'
+import { PlanTables, unionPartsOf } from './plan-tables.js'
 import { SharedValue } from './shared-value.js'
 
 /** Bytes as a slot gets them. Equal keys mean equal bytes. */
@@ -41,12 +42,14 @@ export class RuntimeMemory {
   /** Broadcast values and join tables, by the key of their bytes. */
   readonly decoded = new Map<string | undefined, SharedValue>()
   readonly libraries = new Map<string | undefined, Record<string, object>>()
+  readonly plans = new PlanTables()
   readonly broadcasts = new WeakTable<TaskBroadcast>()
   readonly functions = new Functions()
 
   dropBytes(key: string): void {
     this.decoded.delete(key)
     this.libraries.delete(key)
+    this.plans.drop(key)
   }
 }
 
@@ -77,10 +80,13 @@ export class AttemptScope {
     private readonly broadcastBytes: Map<number, SlotBytes>,
   ) {}
 
-  decodePlan(code: SlotBytes): Plan {
+  decodePlan(code: SlotBytes, place: Uint8Array | undefined): Plan {
+    const unionParts = unionPartsOf(place)
     const lastSteps: (() => void)[] = []
-    const plan = decodeValue(new Uint8Array(code.buffer), {
+    const plan = decodeValue(this.memory.plans.of(code.key, code.buffer), {
+      onDemand: true,
       create: (row, reader) => {
+        if (row[0] === Kind.UnionParts) return []
         const [kind, id, definition] = row as ReferenceRow<unknown>
         const object = this.create(kind, id, definition, reader)
         this.objects.set(id, object)
@@ -98,9 +104,15 @@ export class AttemptScope {
       },
       fill: (row, target, reader) => {
         const [kind, id, definition] = row as ReferenceRow<unknown>
-        if (kind === Kind.Function) {
+        if (kind === Kind.UnionParts) {
+          const part = unionParts.next().value as number
+          ;(target as unknown[])[part] = reader.value(row[1 + part] as Cell)
+        } else if (kind === Kind.Function) {
           this.memory.functions.fill(target as AnyFunction, definition as FunctionDefinition, reader, this.bindingCells)
-        } else if (kind === Kind.Accumulator) {
+        } else if (kind === Kind.Broadcast || kind === Kind.Accumulator) {
+          for (const need of (definition as BroadcastDefinition | AccumulatorDefinition).needs) reader.value(need)
+        }
+        if (kind === Kind.Accumulator) {
           // The accumulator's class must be complete first.
           lastSteps.push(() => this.zeroAccumulator(id, target, definition as AccumulatorDefinition, reader))
         }

@@ -1,21 +1,9 @@
 import { EmberswarmError, messageOf } from '../../base/errors.js'
-import { decodeCbor } from '../../protocol/cbor.js'
-import {
-  alignSegment,
-  type Cell,
-  Escape,
-  elementBytesOf,
-  Kind,
-  type Property,
-  type Row,
-  type Shape,
-  TABLE_OFFSET,
-  type Table,
-  VIEW_CLASSES,
-} from './format.js'
+import { type Cell, Escape, elementBytesOf, Kind, type Property, type Row, type Shape, VIEW_CLASSES } from './format.js'
 import { findHarm } from './harmless.js'
 import { KNOWN_CLASSES } from './known-classes.js'
 import { makeReadOnly } from './read-only.js'
+import { malformed, type ParsedTable, parseTable } from './table.js'
 
 export interface RowReader {
   /** A returned object may still be empty: an object is created at first mention, and filled in row order. */
@@ -33,69 +21,55 @@ export interface DecodeOptions {
   borrowBytes?: boolean
   /** For a stranger's bytes: about how much memory the value may take, also once its sparse arrays are walked. */
   maxMemoryBytes?: number
+  /** For a plan: decodes only the rows that the root leads to by way of `fill`. Nothing is protected or checked. */
+  onDemand?: boolean
 }
 
 /** @throws EmberswarmError if the bytes are not an encoded value. */
-export function decodeValue(bytes: Uint8Array, options: DecodeOptions = {}): unknown {
+export function decodeValue(encoded: Uint8Array | ParsedTable, options: DecodeOptions = {}): unknown {
   try {
-    return new ValueDecoder(bytes, options).decode()
+    const table = 'rows' in encoded ? encoded : parseTable(encoded, options.maxMemoryBytes)
+    return new ValueDecoder(table, options).decode()
   } catch (cause) {
     if (cause instanceof EmberswarmError) throw cause
     throw new EmberswarmError('bad-message', `An encoded value is malformed: ${messageOf(cause)}.`, { cause })
   }
 }
 
-function malformed(problem: string): never {
-  throw new TypeError(problem)
-}
-
 /** Creating an object needs only its class, so real values stay far below this depth. */
 const MAX_CREATION_DEPTH = 200
 
-interface DecodedSegment {
-  view: Uint8Array
-  copy?: ArrayBuffer
-  /** Whether the value holds the ArrayBuffer itself. The segment's views must then share that ArrayBuffer. */
-  exposed?: boolean
-}
-
 class ValueDecoder implements RowReader {
-  private readonly root: Cell
   private readonly rows: Row[]
-  private readonly shapes: Shape[]
-  private readonly segments: DecodedSegment[]
   private readonly objects: (object | undefined)[]
+  /** By segment. */
+  private readonly copies: ArrayBuffer[] = []
+  /** Segments whose ArrayBuffer the value holds itself. Their views must share that ArrayBuffer, and cannot borrow. */
+  private exposed: Set<unknown> | undefined
+  /** With `onDemand`, the rows in the order of their first mention. */
+  private readonly mentioned: number[] | undefined
   private creationDepth = 0
 
   constructor(
-    bytes: Uint8Array,
+    private readonly table: ParsedTable,
     private readonly options: DecodeOptions,
   ) {
-    let offset = TABLE_OFFSET + new DataView(bytes.buffer, bytes.byteOffset, bytes.length).getUint32(0, true)
-    const [root, rows, shapes, segmentBytes] = decodeCbor(
-      bytes.subarray(TABLE_OFFSET, offset),
-      options.maxMemoryBytes,
-    ) as Table
-    if (!Array.isArray(rows) || !rows.every(Array.isArray)) malformed('its rows are not arrays')
-    this.root = root
-    this.rows = rows
-    this.shapes = shapes
-    this.objects = new Array(rows.length)
-    this.segments = segmentBytes.map((length) => {
-      if (!Number.isInteger(length) || length < 0) malformed('a segment has no length')
-      const start = alignSegment(offset)
-      offset = start + length
-      return { view: bytes.subarray(start, offset) }
-    })
-    if (offset !== bytes.length) malformed('its length is not the one that it announces')
+    this.rows = table.rows
+    this.objects = options.onDemand ? [] : new Array(table.rows.length)
+    this.mentioned = options.onDemand ? [] : undefined
   }
 
   decode(): unknown {
-    const { rows } = this
-    if (this.segments.length > 0) {
-      for (const row of rows) {
-        if (row[0] === Kind.Binary && row[4] === 'ArrayBuffer') this.segmentOf(row).exposed = true
-      }
+    const { rows, mentioned } = this
+    if (this.options.borrowBytes && this.table.segments.length > 0) {
+      const buffers = rows.filter((row) => row[0] === Kind.Binary && row[4] === 'ArrayBuffer')
+      this.exposed = new Set(buffers.map((row) => row[1]))
+    }
+    if (mentioned) {
+      const root = this.value(this.table.root)
+      // The list grows while it is walked.
+      for (const index of mentioned) this.fill(rows[index] as Row, this.object(index))
+      return root
     }
     for (let index = 0; index < rows.length; index++) this.fill(rows[index] as Row, this.object(index))
     const { maxMemoryBytes } = this.options
@@ -107,7 +81,7 @@ class ValueDecoder implements RowReader {
         if ((rows[index] as Row)[0] <= Kind.Extended) protect(this.object(index))
       }
     }
-    return this.value(this.root)
+    return this.value(this.table.root)
   }
 
   value(cell: unknown): unknown {
@@ -140,6 +114,7 @@ class ValueDecoder implements RowReader {
       if (++this.creationDepth > MAX_CREATION_DEPTH) malformed('its prototypes form a loop')
       object = this.create(this.rows[index] ?? malformed('a reference leads nowhere'))
       this.objects[index] = object
+      this.mentioned?.push(index)
       this.creationDepth--
     }
     return object
@@ -206,13 +181,12 @@ class ValueDecoder implements RowReader {
   }
 
   private createBinary(row: Row): object {
-    const [, , offset, byteLength, className] = row as [number, number, number, number, string]
-    const segment = this.segmentOf(row)
-    const { view } = segment
+    const [, segment, offset, byteLength, className] = row as [number, number, number, number, string]
+    const view = (typeof segment === 'number' && this.table.segments[segment]) || malformed('a view has no segment')
     if (!(offset >= 0 && offset + byteLength <= view.length)) malformed('a view lies outside its segment')
-    const borrowed = this.options.borrowBytes && !segment.exposed
-    if (!borrowed) segment.copy ??= new Uint8Array(view).buffer
-    const buffer = (segment.copy ?? view.buffer) as ArrayBuffer
+    const borrowed = this.options.borrowBytes && !this.exposed?.has(segment)
+    if (!borrowed) this.copies[segment] ??= new Uint8Array(view).buffer
+    const buffer = (this.copies[segment] ?? view.buffer) as ArrayBuffer
     if (className === 'ArrayBuffer') return buffer
     if (!Object.hasOwn(VIEW_CLASSES, className)) malformed('it names an unknown typed array')
     const View = VIEW_CLASSES[className as 'Uint8Array']
@@ -255,12 +229,8 @@ class ValueDecoder implements RowReader {
   }
 
   private shapeOf(row: Row): Shape {
-    const shape = this.shapes[row[1] as number]
+    const shape = this.table.shapes[row[1] as number]
     return Array.isArray(shape) ? shape : malformed('a record has no shape')
-  }
-
-  private segmentOf(row: Row): DecodedSegment {
-    return (typeof row[1] === 'number' && this.segments[row[1]]) || malformed('a view has no segment')
   }
 }
 

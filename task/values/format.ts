@@ -60,6 +60,8 @@ export const Kind = {
   Broadcast: 16,
   Accumulator: 17,
   Import: 18,
+  /** ...parts: the parts of a union, of which each task decodes only its own */
+  UnionParts: 19,
 } as const
 
 export const VIEW_CLASSES = {

@@ -57,3 +57,35 @@ test('zipWithIndex plans the stages before it once', async () => {
   const tasks = await tasksOf(async () => assert.deepEqual(await numbered.collect(), [0, 1, 2, 3]))
   assert.ok(tasks <= 2 * 12, `${tasks} tasks`)
 })
+
+test('a task of a union rebuilds only its own part, with all that the part reaches', async () => {
+  class Unit {
+    constructor(size) {
+      this.size = size
+    }
+  }
+  const [unit, seen] = [sc.broadcast(new Unit(2)), sc.longAccumulator()]
+  const shared = { calls: 0 }
+  const parts = [
+    sc.range(0, 1).map(() => unit.value.size),
+    sc.range(0, 1).map(() => seen.add(1) ?? ++shared.calls),
+    sc.parallelize([new Unit(7)]).map(({ size }) => size),
+  ]
+  const all = parts.reduce((left, right) => left.union(right)).map((n) => [n, shared.calls])
+  assert.deepEqual(
+    [await all.collect(), seen.value],
+    [
+      [
+        [2, 0],
+        [1, 1],
+        [7, 0],
+      ],
+      1,
+    ],
+  )
+})
+
+test('a union with steps between its parts may be deeper than the stack', async () => {
+  const nested = repeat(4000, sc.range(0, 1), (all) => all.union(sc.range(0, 1)).map((n) => n + 1))
+  assert.deepEqual(await nested.take(2), [4000, 4000])
+})

@@ -163,3 +163,19 @@ test("a stranger's value may hold an instance of a subclass of RegExp", () => {
   const bytes = encodeValue(new Pattern('a'), 'it', { row })
   assert.deepEqual(decodeValue(bytes, { create: () => Pattern, maxMemoryBytes: 2 ** 20 }), new Pattern('a'))
 })
+
+test('decoding on demand creates only what the rows that are filled lead to', () => {
+  const [wanted, other] = [{ inner: [1] }, { inner: [() => {}] }]
+  const choice = [other, wanted]
+  const row = (object, writer) => {
+    if (typeof object === 'function') return [Kind.Reference, 0]
+    return object === choice ? [Kind.UnionParts, ...choice.map((part) => writer.cell(part, 0))] : undefined
+  }
+  const created = []
+  const decoded = decodeValue(encodeValue(choice, 'it', { row }), {
+    onDemand: true,
+    create: ([kind]) => created.push(kind) && [],
+    fill: ([, , second], target, reader) => target.push(reader.value(second)),
+  })
+  assert.deepEqual([decoded, created], [[wanted], [Kind.UnionParts]])
+})

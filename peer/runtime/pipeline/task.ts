@@ -44,7 +44,7 @@ export function* computeTask(
   assignment: Assignment<SlotBytes>,
   mode: Pick<PipelineRun, 'isBuffering' | 'startOver'>,
 ): Flow<() => SlotOutcome> {
-  const plan = scope.decodePlan(assignment.code)
+  const plan = scope.decodePlan(assignment.code, assignment.place)
   const place = assignment.place ? (scope.decode(assignment.place) as Place) : { index: assignment.context.partition }
   // A save may run a partition again as a task of another number.
   setTaskContext(Object.freeze({ ...assignment.context, partition: place.index }))
