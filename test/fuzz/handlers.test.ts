@@ -6,7 +6,7 @@ import { nodeEnvironment } from '../../base/node/environment.js'
 import { encodeCbor } from '../../protocol/cbor.js'
 import { messagesOf } from '../simulator/faults.js'
 import { checkCoordinator } from '../simulator/invariants.js'
-import { computeNow, SimulatedSandbox } from '../simulator/sandbox.js'
+import { RuntimeSandbox } from '../simulator/runtime-sandbox.js'
 import { World } from '../simulator/world.js'
 import { oneOf } from '../support/random.js'
 import { RandomProgram } from '../support/random-program.js'
@@ -21,14 +21,6 @@ const TASK_FIELDS = new Map([
   ['open-stage', ['stage', 'code', 'broadcasts']],
   ['run', ['attempt', 'stage', 'partition', 'place', 'input', 'slices', 'routes', 'carried']],
 ])
-
-function compute(assignment) {
-  try {
-    return { durationMs: 20, outcome: computeNow(assignment) }
-  } catch (error) {
-    return { durationMs: 20, outcome: { kind: 'failure', failure: { kind: 'error', summary: String(error) } } }
-  }
-}
 
 function damaging(mutator) {
   const { random } = mutator
@@ -75,8 +67,9 @@ async function runBeside(culprit, seed) {
   const damage = damaging(new Mutator(seed))
   let wasTaskAltered = false
   const damageToPeer = watchingTasks(damage, () => (wasTaskAltered = true))
-  const addPeer = () =>
-    world.addPeer({ ...WIRE, slots: 2, sandbox: (process) => new SimulatedSandbox(process, 2, compute) })
+  const sandbox = (process) =>
+    new RuntimeSandbox({ timeline: world.timeline, process, slots: 2, fateOf: () => ({ durationMs: 20 }) })
+  const addPeer = () => world.addPeer({ ...WIRE, slots: 2, sandbox })
   const check = () => checkCoordinator(world.coordinator.core)
   world.connected = (end, role) => {
     if (HONEST_HOSTS.includes(end.host.address)) return

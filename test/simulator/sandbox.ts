@@ -1,8 +1,5 @@
-import { inflateRawSync } from 'node:zlib'
 import type { Clock } from '../../base/clock.js'
 import { firstOf } from '../../base/collections.js'
-import { computeTask } from '../../peer/runtime/pipeline/task.js'
-import { AttemptScope, RuntimeMemory } from '../../peer/runtime/scope.js'
 import { type Assignment, mapAssignment } from '../../peer/sandbox/assignment.js'
 import type { AttemptEvents, Content, RunningAttempt, Sandbox, SlotOutcome } from '../../peer/sandbox/sandbox.js'
 
@@ -10,37 +7,18 @@ export type Compute = (assignment: Assignment<Content>) => { durationMs: number;
 
 const STOP_MS = 30
 
-/** One memory for all slots, since compiling each function once for every peer would take most of a seed's time. */
-const memory = new RuntimeMemory()
-
-/** Runs a task whose callbacks are all synchronous with the production runtime. */
-export function computeNow(assignment: Assignment<Content>): SlotOutcome {
-  const loaded = mapAssignment(assignment, ({ bytes, inflatedBytes }) => ({
-    key: String(Math.random()),
-    buffer: new Uint8Array(inflatedBytes ? inflateRawSync(bytes) : bytes).buffer,
-  }))
-  const scope = new AttemptScope(memory, new Map(loaded.broadcasts))
-  try {
-    return (computeTask(scope, loaded, { isBuffering: false, startOver() {} }).next().value as () => SlotOutcome)()
-  } finally {
-    scope.close()
-    memory.decoded.clear()
-  }
-}
-
 /**
- * A simulated Peer's sandbox, which takes each attempt's outcome and virtual duration from `compute`.
+ * A simulated Peer's sandbox, as far as the queue for its slots goes.
  * An attempt that is cancelled just before its end still succeeds, as a real attempt may.
  */
-export class SimulatedSandbox implements Sandbox {
+export abstract class QueueingSandbox implements Sandbox {
   readonly loadedBlobs = new Set<string>()
   private readonly waiting = new Set<() => void>()
   private busySlots = 0
 
   constructor(
-    private readonly clock: Clock,
+    protected readonly clock: Clock,
     private readonly slots: number,
-    private readonly compute: Compute,
   ) {}
 
   get isIdle(): boolean {
@@ -50,6 +28,7 @@ export class SimulatedSandbox implements Sandbox {
   run(assignment: Assignment<Content>, events: AttemptEvents): RunningAttempt {
     mapAssignment(assignment, ({ blob }) => blob && this.loadedBlobs.add(blob))
     let hasEnded = false
+    let cutOff: (() => void) | undefined
     const end = (outcome: SlotOutcome): void => {
       if (hasEnded) return
       hasEnded = true
@@ -58,9 +37,8 @@ export class SimulatedSandbox implements Sandbox {
       this.startWaiting()
     }
     const start = (): void => {
-      const { durationMs, outcome } = this.compute(assignment)
       this.clock.soon(events.started)
-      this.clock.after(durationMs, () => end(outcome))
+      cutOff = this.begin(assignment, end)
     }
     const giveBack = (kind: 'cancelled' | 'recalled'): boolean => {
       const wasWaiting = this.waiting.delete(start)
@@ -71,7 +49,7 @@ export class SimulatedSandbox implements Sandbox {
     this.waiting.add(start)
     this.startWaiting()
     return {
-      stop: () => giveBack('cancelled') || this.clock.after(STOP_MS, () => end({ kind: 'cancelled' })),
+      stop: () => giveBack('cancelled') || this.clock.after(STOP_MS, () => cutOff?.()),
       recall: () => giveBack('recalled'),
     }
   }
@@ -80,11 +58,14 @@ export class SimulatedSandbox implements Sandbox {
     this.loadedBlobs.delete(id)
   }
 
-  forgetDriver(): void {}
+  forgetDriver(_driver: string): void {}
 
   sync(done: () => void): void {
     this.clock.soon(done)
   }
+
+  /** Starts an attempt on a free slot. Returns a function that ends the attempt as cancelled, unless it is over. */
+  protected abstract begin(assignment: Assignment<Content>, end: (outcome: SlotOutcome) => void): () => void
 
   private startWaiting(): void {
     for (let start = firstOf(this.waiting); start && this.busySlots < this.slots; start = firstOf(this.waiting)) {
@@ -92,5 +73,22 @@ export class SimulatedSandbox implements Sandbox {
       this.busySlots++
       start()
     }
+  }
+}
+
+/** Runs no code, but takes each attempt's outcome and virtual duration from `compute`. */
+export class SimulatedSandbox extends QueueingSandbox {
+  constructor(
+    clock: Clock,
+    slots: number,
+    private readonly compute: Compute,
+  ) {
+    super(clock, slots)
+  }
+
+  protected begin(assignment: Assignment<Content>, end: (outcome: SlotOutcome) => void): () => void {
+    const { durationMs, outcome } = this.compute(assignment)
+    this.clock.after(durationMs, () => end(outcome))
+    return () => end({ kind: 'cancelled' })
   }
 }

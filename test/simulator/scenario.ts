@@ -7,12 +7,14 @@ import { statusOf } from '../../coordinator/status.js'
 import { codeFor } from '../../driver/closures/code.js'
 import type { ContextOptions } from '../../driver/options.js'
 import { referenceIdOf } from '../../driver/references.js'
+import type { Assignment } from '../../peer/sandbox/assignment.js'
+import type { Content, SlotOutcome } from '../../peer/sandbox/sandbox.js'
 import { between, oneOf } from '../support/random.js'
 import { RandomProgram } from '../support/random-program.js'
 import { Faults } from './faults.js'
 import { checkCoordinator, isEmpty } from './invariants.js'
 import { type IsAboutReplay, observe } from './observer.js'
-import { type Compute, computeNow, SimulatedSandbox } from './sandbox.js'
+import { type Fate, RuntimeSandbox } from './runtime-sandbox.js'
 import { type SimulatedDriver, type SimulatedPeer, type Wire, World } from './world.js'
 
 export interface Outcome {
@@ -28,6 +30,9 @@ export interface Variant extends Pick<ContextOptions, 'verify'> {
 }
 
 const { sha256 } = nodeEnvironment
+/** Only so many of a task's attempts may crash, which is fewer than `maxFailures`. */
+const EARLY_ATTEMPTS = 3
+const CALM_SLOTS = 2
 const MAX_STORM_MS = 30_000
 const HEALED_LIMIT_MS = 3_600_000
 /** Longer than the coordinator takes to notice a silent driver. */
@@ -52,9 +57,10 @@ export async function runScenario(seed: number, variant: Variant = {}): Promise<
   }
 }
 
-function lying(compute: Compute, random: Random): Compute {
-  return (assignment) => {
-    const { durationMs, outcome } = compute(assignment)
+const FLAKY: SlotOutcome = { kind: 'failure', failure: { kind: 'error', summary: 'flaky' } }
+
+function lying(random: Random): Fate['alter'] {
+  return (outcome) => {
     const bytes =
       outcome.kind === 'success' && (random() < 0.5 ? (outcome.output?.bytes ?? outcome.result) : outcome.result)
     if (bytes && random() < 0.7)
@@ -62,19 +68,20 @@ function lying(compute: Compute, random: Random): Compute {
         new Uint8Array(4).map(() => random() * 256),
         bytes.length - 4,
       )
-    return { durationMs, outcome }
+    return outcome
   }
 }
 
 class Scenario {
   private readonly world: World
-  private readonly sandboxes = new Map<SimulatedPeer, SimulatedSandbox>()
+  private readonly sandboxes = new Map<SimulatedPeer, RuntimeSandbox>()
   private readonly liars = new Set<string>()
   private readonly drivers: SimulatedDriver[] = []
   private readonly programs: RandomProgram[] = []
   private readonly seen = new Set<string>()
   private readonly taskMs: number
   private readonly flakyEvery: number
+  private readonly crashRate: number
   private unfinished = 0
   private failure: { error: unknown } | undefined
 
@@ -85,6 +92,7 @@ class Scenario {
     this.world = new World(seed, { bytesPerMs: oneOf(seededRandom(~seed), [200, 1250, 100_000]), delayMs: 1 }, sha256)
     this.taskMs = oneOf(this.world.random, [1, 100, 400, 1000])
     this.flakyEvery = oneOf(this.world.random, [0, 0, 3])
+    this.crashRate = oneOf(this.world.random, [0, 0, 0, 0.1])
   }
 
   async run(): Promise<Outcome> {
@@ -136,12 +144,13 @@ class Scenario {
   }
 
   private async runCalm(seeds: number[]): Promise<unknown[]> {
-    const compute: Compute = (assignment) => ({ durationMs: 0, outcome: computeNow(assignment) })
+    const { timeline } = this.world
     this.world.addPeer({
       bytesPerMs: 1e6,
       delayMs: 0,
-      slots: 8,
-      sandbox: (process) => new SimulatedSandbox(process, 8, compute),
+      slots: CALM_SLOTS,
+      sandbox: (process) =>
+        new RuntimeSandbox({ timeline, process, slots: CALM_SLOTS, fateOf: () => ({ durationMs: 0 }) }),
     })
     await this.startPrograms(seeds, () => undefined)
     await this.demand(() => this.unfinished === 0, HEALED_LIMIT_MS, 'the calm run does not finish')
@@ -187,27 +196,28 @@ class Scenario {
   }
 
   private addPeer(): void {
-    const { random } = this.world
+    const { seen } = this
+    const { random, timeline } = this.world
     const slots = between(random, 1, 3)
     const slowness = oneOf(random, [1, 1, 1, 2, 20])
-    const honest: Compute = (assignment) => {
-      const { partition, attempt } = assignment.context
+    const lies = this.variant.hasLiars && this.sandboxes.size % 5 === 0
+    const lie = lies ? lying(seededRandom(random() * 2 ** 32)) : undefined
+    const fateOf = ({ context: { partition, attempt } }: Assignment<Content>): Fate => {
       const isFlaky = attempt === 0 && partition % this.flakyEvery === 0
-      const durationMs = this.taskMs * slowness * (1 + (partition % 3) / 2)
       return {
-        durationMs,
-        outcome: isFlaky ? { kind: 'failure', failure: { kind: 'error', summary: 'flaky' } } : computeNow(assignment),
+        durationMs: this.taskMs * slowness * (1 + (partition % 3) / 2),
+        crashesAfterMs: attempt < EARLY_ATTEMPTS && random() < this.crashRate ? 30 * random() : undefined,
+        alter: isFlaky ? () => FLAKY : lie,
       }
     }
-    const lies = this.variant.hasLiars && this.sandboxes.size % 5 === 0
-    let sandbox!: SimulatedSandbox
+    let sandbox!: RuntimeSandbox
     const peer = this.world.addPeer({
       ...this.wire(),
       slots,
       hasLinks: random() < 0.9,
       cacheBytes: oneOf(random, [30 * KIB, MIB]),
       sandbox(process) {
-        sandbox = new SimulatedSandbox(process, slots, lies ? lying(honest, seededRandom(random() * 2 ** 32)) : honest)
+        sandbox = new RuntimeSandbox({ timeline, process, slots, fateOf, seen })
         return sandbox
       },
     })

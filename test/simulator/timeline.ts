@@ -14,6 +14,8 @@ const isBefore = (left: Event, right: Event): boolean =>
 export class Timeline {
   nowMs = 0
   steps = 0
+  /** Set by a step that ran code with promises, which must settle before the next step. */
+  owesTurn = false
   private readonly heap: Event[] = []
   private scheduled = 0
 
@@ -71,7 +73,7 @@ export class Timeline {
 /** A simulated process. A dead process runs nothing, and a frozen process runs what fell due when it thaws. */
 export class Process implements Clock {
   isDead = false
-  events = 0
+  usesPromises = false
   private backlog: (() => void)[] | undefined
 
   /** No two clocks agree. */
@@ -102,7 +104,7 @@ export class Process implements Clock {
   }
 
   execute(callback: () => void): void {
-    this.events++
+    this.timeline.owesTurn ||= this.usesPromises
     if (this.backlog) this.backlog.push(callback)
     else if (!this.isDead) callback()
   }

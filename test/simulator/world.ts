@@ -64,7 +64,6 @@ export class World {
   /** Called with the client's end of each new connection to the coordinator. */
   connected: (end: End, role: 'driver' | 'peer') => void = () => {}
   private readonly listeners = new Map<string, { peer: SimulatedPeer; accept(end: End): void }>()
-  private readonly driverProcesses: Process[] = []
   private lastNumber = 0
 
   constructor(
@@ -146,20 +145,19 @@ export class World {
       secret: name,
     })
     core.connection.open()
-    this.driverProcesses.push(party.process)
+    party.process.usesPromises = true
     return { ...party, connection: core.connection, context: new Context(core, async () => {}) }
   }
 
-  /** Like `Timeline.runUntil`, but lets a driver's promises settle before virtual time goes on. */
+  /** Like `Timeline.runUntil`, but lets the promises of drivers and tasks settle before virtual time goes on. */
   async runUntil(condition: () => boolean, limitMs: number, afterStep?: () => void): Promise<boolean> {
-    const { timeline, driverProcesses } = this
+    const { timeline } = this
     const deadlineMs = timeline.nowMs + limitMs
-    const driverEvents = (): number => driverProcesses.reduce((total, { events }) => total + events, 0)
     for (;;) {
       await nextTurn()
       if (condition()) return true
-      const before = driverEvents()
-      if (!timeline.runUntil(() => driverEvents() > before || condition(), deadlineMs - timeline.nowMs, afterStep))
+      timeline.owesTurn = false
+      if (!timeline.runUntil(() => timeline.owesTurn || condition(), deadlineMs - timeline.nowMs, afterStep))
         return false
     }
   }
