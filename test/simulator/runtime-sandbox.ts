@@ -33,9 +33,11 @@ interface Slot {
   isBusy?: boolean
 }
 
-function load({ blob, bytes, inflatedBytes: maxOutputLength }: Content): SlotBytes {
+const keyOf = (blob: string, { id }: SimulatedThread): string => `${id}/${blob}`
+
+function load({ blob, bytes, inflatedBytes: maxOutputLength }: Content, thread: SimulatedThread): SlotBytes {
   return {
-    key: blob,
+    key: blob && keyOf(blob, thread),
     buffer: new Uint8Array(maxOutputLength ? inflateRawSync(bytes, { maxOutputLength }) : bytes).buffer,
   }
 }
@@ -50,25 +52,30 @@ export class RuntimeSandbox extends QueueingSandbox {
 
   override dropBlob(id: string): void {
     super.dropBlob(id)
-    for (const { thread } of this.pool) thread.post({ type: 'drop', key: id, bytes: 0 })
+    for (const { thread } of this.pool) thread.post({ type: 'drop', key: keyOf(id, thread), bytes: 0 })
   }
 
   override forgetDriver(driver: string): void {
     for (const { thread } of this.pool) thread.post({ type: 'forget-driver', driver })
   }
 
+  /** For the end of a run in which no task's code was damaged, since a realm keeps the code that it has compiled. */
+  giveBackRealms(): void {
+    for (const { thread } of this.pool) thread.giveBackRealms()
+  }
+
   protected begin(assignment: Assignment<Content>, end: (outcome: SlotOutcome) => void): () => void {
     const { process, fateOf, seen } = this.options
+    const slot = [...this.pool].find(({ isBusy }) => !isBusy) ?? this.addSlot()
     let loaded: Assignment<SlotBytes>
     try {
-      loaded = mapAssignment(assignment, load)
+      loaded = mapAssignment(assignment, (content) => load(content, slot.thread))
     } catch (error) {
       process.soon(() => end(crashed(messageOf(error))))
       return () => {}
     }
     const { durationMs, crashesAfterMs, alter = (outcome) => outcome } = fateOf(assignment)
     const dueMs = process.now() + durationMs
-    const slot = [...this.pool].find(({ isBusy }) => !isBusy) ?? this.addSlot()
     let isOver = false
     const finish = (outcome: SlotOutcome): void => {
       if (isOver) return

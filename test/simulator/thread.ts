@@ -1,24 +1,10 @@
 import { createRequire } from 'node:module'
-import { fileURLToPath } from 'node:url'
 import vm from 'node:vm'
-import { type BuildOptions, buildSync } from 'esbuild'
 import type { CancelTimer } from '../../base/clock.js'
 import { BatchCursor, type FromThread, type ToThread } from '../../peer/sandbox/node/batch.js'
+import type { RealmHost } from '../../peer/sandbox/node/realm/host.js'
+import { type Borrower, bundle, Realm } from './realms.js'
 import type { Process, Timeline } from './timeline.js'
-
-/** Bundled from the source as `scripts/build.ts` does, since dist/ may be older than the source. */
-function bundle(path: string, options: BuildOptions): string {
-  const entryPoints = [fileURLToPath(new URL(`../../peer/sandbox/node/${path}`, import.meta.url))]
-  return buildSync({ entryPoints, bundle: true, write: false, ...options }).outputFiles?.[0]?.text as string
-}
-
-const RUNTIME_SOURCE = bundle('realm/entry.ts', {
-  platform: 'browser',
-  target: 'es2023',
-  globalName: 'realm',
-  banner: { js: '(function (host) {' },
-  footer: { js: 'return realm })' },
-})
 
 /** Evaluates the production thread's module, with stand-ins for the globals that are named here. */
 const loadThread = vm.compileFunction(
@@ -28,38 +14,24 @@ const loadThread = vm.compileFunction(
   ['globals'],
 )
 
-/** Takes from a fresh realm all that would differ between two runs of a seed. Gives the prototype of its promises. */
-const TAME_REALM = new vm.Script(`(after) => {
-  // A stack names the files and callers of the simulator, and its length would change the timing of the wire.
-  Error.prepareStackTrace = (error) => error.name + ': ' + error.message
-  // Whether a slot reuses an object must not depend on the garbage collector.
-  globalThis.WeakRef = class { constructor(target) { this.deref = () => target } }
-  Atomics.waitAsync = (cells, index, expected, limitMs) =>
-    ({ async: true, value: new Promise((resolve) => after(limitMs, () => resolve('timed-out'))) })
-  return Promise.prototype
-}`)
-
 const require = createRequire(import.meta.url)
-const scripts = new Map<string, vm.Script>()
-const threadsByPromisePrototype = new WeakMap<object, SimulatedThread>()
-
-function sharedScript(source: string, options: vm.ScriptOptions): vm.Script {
-  if (!scripts.has(source)) scripts.set(source, new vm.Script(source, options))
-  return scripts.get(source) as vm.Script
-}
+let lastThreadId = 0
 
 // All simulated threads share this process. A listener would not do, since the test runner's listener would be told too.
 const emit = process.emit.bind(process) as (event: string, ...args: unknown[]) => boolean
 process.emit = ((event: string, ...args: unknown[]): boolean => {
   const promise = event === 'unhandledRejection' ? args[1] : event === 'rejectionHandled' && args[0]
-  const thread = promise && threadsByPromisePrototype.get(Object.getPrototypeOf(promise))
-  if (!thread) return emit(event, ...args)
-  thread.emit(event, ...args)
+  const realm = promise ? Realm.of(promise as object) : undefined
+  if (!realm) return emit(event, ...args)
+  realm.borrower?.emit(event, ...args)
   return true
 }) as typeof process.emit
 
 /** A slot's thread in virtual time: the production `serveSlot`, with a real realm and Runtime for each driver. */
-export class SimulatedThread {
+export class SimulatedThread implements Borrower {
+  readonly id = ++lastThreadId
+  private readonly realms: Realm[] = []
+  private isRunning = false
   private readonly listeners = new Map<string, (...args: unknown[]) => void>()
   private isTerminated = false
 
@@ -69,10 +41,23 @@ export class SimulatedThread {
     received: (message: FromThread) => void,
   ) {
     const on = (event: string, listener: (...args: unknown[]) => void): unknown => this.listeners.set(event, listener)
-    const threadVm = { ...vm, Script: sharedScript, createContext: this.createContext }
+    const borrowRealm = (host: RealmHost): unknown => {
+      const realm = Realm.take()
+      this.realms.push(realm)
+      return realm.lendTo(this, host)
+    }
+    const threadVm = {
+      ...vm,
+      createContext: () => {},
+      Script: class {
+        runInContext = () => borrowRealm
+      },
+    }
+    // A promise hook would outlast its thread, and see the promises of every party.
+    const standIns: Record<string, object> = { 'node:vm': threadVm, 'node:v8': { promiseHooks: { onInit() {} } } }
     const { serveSlot } = loadThread({
       module: {},
-      require: (name: string) => (name === 'node:vm' ? threadVm : require(name)),
+      require: (name: string) => standIns[name] ?? require(name),
       process: { on, nextTick: globalThis.process.nextTick },
       performance: { now: () => process.now() },
       setTimeout: (callback: () => void, delayMs: number) => this.after(Math.max(1, delayMs), callback),
@@ -81,14 +66,18 @@ export class SimulatedThread {
         this.after(0, () => callback(...args)),
     })
     const postMessage = (message: FromThread): void => {
+      if (message.type === 'ended') this.isRunning = false
       const copy = structuredClone(message)
       process.soon(() => this.isTerminated || received(copy))
     }
-    serveSlot({ on, postMessage }, new BatchCursor(), RUNTIME_SOURCE)
+    serveSlot({ on, postMessage }, new BatchCursor(), '')
   }
 
   post(message: ToThread): void {
-    this.after(0, () => this.emit('message', message))
+    this.after(0, () => {
+      this.isRunning ||= message.type === 'run'
+      this.emit('message', message)
+    })
   }
 
   emit(event: string, ...args: unknown[]): void {
@@ -99,14 +88,13 @@ export class SimulatedThread {
     this.isTerminated = true
   }
 
-  private readonly createContext = (...args: Parameters<typeof vm.createContext>): vm.Context => {
-    const context = vm.createContext(...args)
-    threadsByPromisePrototype.set(TAME_REALM.runInContext(context)(this.after), this)
-    return context
+  /** For the end of a run. */
+  giveBackRealms(): void {
+    for (const realm of this.realms.splice(0)) realm.giveBack(!this.isRunning)
   }
 
   /** Each callback is a step of its own, even after a thaw, so that promises settle between any two callbacks. */
-  private readonly after = (delayMs: number, callback: () => void): CancelTimer => {
+  readonly after = (delayMs: number, callback: () => void): CancelTimer => {
     const { process, timeline } = this
     let cancel = process.after(delayMs, () => {
       cancel = timeline.after(0, () => {
