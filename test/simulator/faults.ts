@@ -1,8 +1,9 @@
+import { KIB } from '../../base/units.js'
 import { manifestOf } from '../../protocol/blob-id.js'
 import { decodeCbor, encodeCbor } from '../../protocol/cbor.js'
 import type { LinkMessage } from '../../protocol/messages/blocks.js'
 import { between, oneOf } from '../support/random.js'
-import type { End, Party } from './network.js'
+import type { End, Host, Party } from './network.js'
 import type { SimulatedPeer, World } from './world.js'
 
 export const messagesOf = <Message = { type: string }>(frame: Uint8Array): Message[] => decodeCbor(frame) as Message[]
@@ -26,6 +27,7 @@ export const withholdBlocks = rewriting((message) => {
 /** The faults that a Scenario strikes its World with, and how to repair each. */
 export class Faults {
   readonly happened = new Set<string>()
+  private readonly squeezed = new Set<Host>()
   private readonly repairs = new Set<() => void>()
 
   constructor(
@@ -65,6 +67,17 @@ export class Faults {
       host.delayMs += extraMs
       this.forAWhile(() => {
         host.delayMs -= extraMs
+      })
+    },
+    // The product need not stay under so low a bound, but must lose nothing when a socket is cut in mid-burst.
+    overflow: (_, { host }) => {
+      if (this.squeezed.has(host)) return
+      const { maxBufferedBytes } = host
+      this.squeezed.add(host)
+      host.maxBufferedBytes = oneOf(this.world.random, [KIB, 16 * KIB])
+      this.forAWhile(() => {
+        host.maxBufferedBytes = maxBufferedBytes
+        this.squeezed.delete(host)
       })
     },
     corrupt: (peer) => this.tamper(peer, corruptBlocks),

@@ -2,6 +2,10 @@ import assert from 'node:assert/strict'
 import type { Coordinator } from '../../coordinator/coordinator.js'
 import { statusOf } from '../../coordinator/status.js'
 import { MAX_ATTEMPTS_PER_SLOT, MAX_LINKS } from '../../protocol/limits.js'
+import type { World } from './world.js'
+
+/** Each stale connection or repeated result may cost a party one more, so a healed cluster needs a few. */
+const MAX_CONNECTIONS_WHEN_HEALED = 8
 
 /** What must hold in a coordinator between any two events. */
 export function checkCoordinator({ services }: Coordinator): void {
@@ -34,6 +38,15 @@ export function checkCoordinator({ services }: Coordinator): void {
   for (const swarm of swarms.values()) {
     assert.ok(swarm.owners.size > 0, 'a swarm has outlived its owners')
     for (const peer of swarm.peers) assert.ok(loads.byPeer.has(peer), 'a swarm has a member that left')
+  }
+}
+
+/** `connections` must count from the moment when the last fault was repaired. */
+export function checkReconnections({ connections, log }: World): void {
+  for (const [{ address }, count] of connections) {
+    if (count <= MAX_CONNECTIONS_WHEN_HEALED) continue
+    const reason = log.findLast((line) => line.includes(`${address} left.`))
+    assert.fail(`a party reconnects without end: ${reason}`)
   }
 }
 

@@ -1,3 +1,4 @@
+import { MAX_BUFFERED_BYTES } from '../../protocol/limits.js'
 import type { Socket, SocketEvents } from '../../protocol/socket.js'
 import type { Process, Timeline } from './timeline.js'
 
@@ -12,6 +13,9 @@ export class Host {
   sentBytes = 0
   /** Whatever the host sends or is sent vanishes. */
   isPartitioned = false
+  /** A socket of this host that holds more unread bytes than this loses its connection. */
+  maxBufferedBytes = MAX_BUFFERED_BYTES
+  overflows = 0
   readonly ends = new Set<End>()
   private busyUntilMs = 0
 
@@ -40,6 +44,8 @@ export class End implements Socket {
   /** After one frame is lost, no later frame can arrive. */
   private hasLostData = false
   private lastArrivalMs = 0
+  private unreadBytes = 0
+  private hasOverflowed = false
 
   constructor(
     private readonly timeline: Timeline,
@@ -50,14 +56,22 @@ export class End implements Socket {
   }
 
   send(original: Uint8Array): void {
-    if (this.isClosed) return
+    if (this.isClosed || this.hasOverflowed) return
     const frame = this.tap?.(original) ?? original
     const segments = Math.ceil((frame.length + FRAME_OVERHEAD_BYTES) / SEGMENT_BYTES)
     this.carry(frame.length + FRAME_OVERHEAD_BYTES + segments * SEGMENT_OVERHEAD_BYTES, (events) => {
+      if (this.hasOverflowed) return
+      this.unreadBytes -= frame.length
       if (this.host !== this.other.host)
         this.other.host.transmit(Math.ceil(segments / 2) * SEGMENT_OVERHEAD_BYTES, this.timeline.nowMs)
       events.frame(frame)
     })
+    this.unreadBytes += frame.length
+    if (this.unreadBytes <= this.host.maxBufferedBytes) return
+    // As a terminated WebSocket does, this end drops what it still holds, and reports the end later.
+    this.hasOverflowed = true
+    this.host.overflows++
+    this.process.soon(() => this.break('It stopped reading.'))
   }
 
   close(): void {

@@ -63,6 +63,8 @@ export class World {
   coordinator: { core: Coordinator; process: Process } | undefined
   /** Called with the client's end of each new connection to the coordinator. */
   connected: (end: End, role: 'driver' | 'peer') => void = () => {}
+  /** How often the coordinator has accepted a connection from each host. */
+  readonly connections = new Map<Host, number>()
   private readonly listeners = new Map<string, { peer: SimulatedPeer; accept(end: End): void }>()
   private lastNumber = 0
 
@@ -189,6 +191,7 @@ export class World {
       this.connected(near, role)
       this.shakeHands(near, () => {
         if (!coordinator) return far.close()
+        this.connections.set(caller.host, (this.connections.get(caller.host) ?? 0) + 1)
         coordinator.core.accept((accepted) => Object.assign(far, { events: accepted }), caller.host.address)
         return far.carry(HANDSHAKE.bytes, (client) => client.opened())
       })
