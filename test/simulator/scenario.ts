@@ -9,12 +9,14 @@ import type { ContextOptions } from '../../driver/options.js'
 import { referenceIdOf } from '../../driver/references.js'
 import type { Assignment } from '../../peer/sandbox/assignment.js'
 import type { Content, SlotOutcome } from '../../peer/sandbox/sandbox.js'
+import type { Turn } from '../support/program-turns.js'
 import { between, oneOf } from '../support/random.js'
-import { RandomProgram } from '../support/random-program.js'
-import { Faults } from './faults.js'
-import { checkCoordinator, isEmpty } from './invariants.js'
+import type { Program } from '../support/random-program.js'
+import { Faults, messagesOf } from './faults.js'
+import { checkCoordinator, checkReconnections, isEmpty } from './invariants.js'
 import { type IsAboutReplay, observe } from './observer.js'
 import { type Fate, RuntimeSandbox } from './runtime-sandbox.js'
+import { pickWorkload, type Workload } from './workload.js'
 import { type SimulatedDriver, type SimulatedPeer, type Wire, World } from './world.js'
 
 export interface Outcome {
@@ -27,11 +29,14 @@ export interface Outcome {
 export interface Variant extends Pick<ContextOptions, 'verify'> {
   /** Every fifth peer returns wrong results, each in a way of its own. */
   hasLiars?: boolean
+  /** Turns that no program takes, to look past a fault that is already known. */
+  without?: readonly Turn[]
 }
 
 const { sha256 } = nodeEnvironment
 /** Only so many of a task's attempts may crash, which is fewer than `maxFailures`. */
 const EARLY_ATTEMPTS = 3
+const CALM_WIRE = { bytesPerMs: 1e6, delayMs: 0 }
 const CALM_SLOTS = 2
 const MAX_STORM_MS = 30_000
 const HEALED_LIMIT_MS = 3_600_000
@@ -50,7 +55,7 @@ export async function runScenario(seed: number, variant: Variant = {}): Promise<
   try {
     return await new Scenario(seed, variant).run()
   } catch (cause) {
-    const replay = `npm run simulate -- ${seed} 1${variant.hasLiars ? ' liars' : ''}`
+    const replay = `npm run simulate -- ${seed} 1${variant.hasLiars ? ' liars' : ''}${variant.without?.length ? ` 'without=${variant.without}'` : ''}`
     throw new Error(`Seed ${seed} fails: ${(cause as Error).message.split('\n')[0]}\nReplay it with: ${replay}`, {
       cause,
     })
@@ -77,12 +82,14 @@ class Scenario {
   private readonly sandboxes = new Map<SimulatedPeer, RuntimeSandbox>()
   private readonly liars = new Set<string>()
   private readonly drivers: SimulatedDriver[] = []
-  private readonly programs: RandomProgram[] = []
+  private readonly programs: Program[] = []
   private readonly seen = new Set<string>()
+  private readonly workload: Workload
   private readonly taskMs: number
   private readonly flakyEvery: number
   private readonly crashRate: number
   private unfinished = 0
+  private isHealed = false
   private failure: { error: unknown } | undefined
 
   constructor(
@@ -90,9 +97,11 @@ class Scenario {
     private readonly variant: Variant,
   ) {
     this.world = new World(seed, { bytesPerMs: oneOf(seededRandom(~seed), [200, 1250, 100_000]), delayMs: 1 }, sha256)
-    this.taskMs = oneOf(this.world.random, [1, 100, 400, 1000])
+    this.workload = pickWorkload(seed, this.world.random, variant.without ?? [])
+    // Hundreds of long tasks would spend the run on heartbeats.
+    this.taskMs = oneOf(this.world.random, this.workload.isLarge ? [1, 10] : [1, 100, 400, 1000])
     this.flakyEvery = oneOf(this.world.random, [0, 0, 3])
-    this.crashRate = oneOf(this.world.random, [0, 0, 0, 0.1])
+    this.crashRate = oneOf(this.world.random, [0, 0, 0.2])
   }
 
   async run(): Promise<Outcome> {
@@ -109,13 +118,16 @@ class Scenario {
     this.programs.length = 0
   }
 
+  private giveBackRealms(): void {
+    for (const sandbox of this.sandboxes.values()) sandbox.giveBackRealms()
+  }
+
   private async weatherStorm(): Promise<Outcome> {
     const { world, seen, drivers } = this
     const { random, timeline } = world
     const isAboutReplay = observe(world, random() < 0.5, seen)
     for (const _ of indicesBelow(between(random, this.variant.hasLiars ? 5 : 0, 7))) this.addPeer()
-    const seeds = indicesBelow(between(random, 1, 2)).map(() => between(random, 0, 2 ** 30))
-    await this.startPrograms(seeds, () => this.wire())
+    await this.startPrograms(this.workload, () => this.wire())
 
     const faults = new Faults(world, drivers, () => this.addPeer())
     // Each seed has only some kinds, so that no kind is always hidden behind another.
@@ -127,44 +139,62 @@ class Scenario {
       await this.runUntil(isDone, 2 * random() * meanGapMs)
     }
     faults.heal()
+    world.connections.clear()
+    this.isHealed = true
     for (const _ of indicesBelow(this.variant.hasLiars ? 3 : 1)) this.addPeer()
     await this.demand(isDone, HEALED_LIMIT_MS, 'the healed cluster does not finish')
 
     for (const { context } of drivers) await context.stop()
     await this.demand(() => this.isClean(), CLEANUP_LIMIT_MS, 'something of a driver stays after it has gone')
     this.checkAccusations(isAboutReplay)
-    const calm = await new Scenario(0, {}).runCalm(seeds)
+    this.giveBackRealms()
+    const calm = await new Scenario(0, {}).runCalm(this.workload)
     assert.deepEqual(
       this.programs.map(({ transcript }) => transcript),
       calm,
       "an answer is not the calm run's, bit for bit",
     )
+    if ([...this.sandboxes.keys(), ...drivers].some(({ host }) => host.overflows > 0)) seen.add('socket overflowed')
+    for (const turn of this.programs.flatMap(({ met }) => [...met])) seen.add(turn)
     const fingerprint = `${timeline.steps} ${timeline.nowMs} ${world.origin.sentBytes} ${world.log.length}`
     return { fingerprint, seen: new Set([...seen, ...faults.happened]) }
   }
 
-  private async runCalm(seeds: number[]): Promise<unknown[]> {
+  private async runCalm(workload: Workload): Promise<unknown[]> {
     const { timeline } = this.world
-    this.world.addPeer({
-      bytesPerMs: 1e6,
-      delayMs: 0,
+    let sandbox!: RuntimeSandbox
+    const peer = this.world.addPeer({
+      ...CALM_WIRE,
       slots: CALM_SLOTS,
-      sandbox: (process) =>
-        new RuntimeSandbox({ timeline, process, slots: CALM_SLOTS, fateOf: () => ({ durationMs: 0 }) }),
+      sandbox(process) {
+        sandbox = new RuntimeSandbox({ timeline, process, slots: CALM_SLOTS, fateOf: () => ({ durationMs: 0 }) })
+        return sandbox
+      },
     })
-    await this.startPrograms(seeds, () => undefined)
+    this.sandboxes.set(peer, sandbox)
+    let tasks = 0
+    this.world.connected = (end) => {
+      end.tap = (frame) => {
+        tasks += messagesOf(frame).filter(({ type }) => type === 'add-task').length
+        assert.ok(tasks <= (this.programs[0]?.tasks ?? tasks), 'a graph takes more tasks than it has partitions')
+        return frame
+      }
+    }
+    this.isHealed = true
+    await this.startPrograms(workload, () => CALM_WIRE)
     await this.demand(() => this.unfinished === 0, HEALED_LIMIT_MS, 'the calm run does not finish')
     const transcripts = this.programs.map(({ transcript }) => transcript)
     await this.dispose()
+    this.giveBackRealms()
     return transcripts
   }
 
-  private async startPrograms(seeds: number[], wire: () => Wire | undefined): Promise<void> {
+  private async startPrograms({ programs }: Workload, wire: () => Wire): Promise<void> {
     const { drivers, world, variant } = this
-    drivers.push(...seeds.map(() => world.addDriver(wire(), { verify: variant.verify })))
+    drivers.push(...programs.map(() => world.addDriver(wire(), { verify: variant.verify })))
     await this.demand(() => drivers.every(({ connection }) => connection.capacity), 10_000, 'a driver cannot connect')
-    for (const [index, { context }] of drivers.entries()) {
-      const program = new RandomProgram(context, seeds[index] as number)
+    for (const [index, create] of programs.entries()) {
+      const program = create(drivers[index] as SimulatedDriver)
       this.programs.push(program)
       this.unfinished++
       const fail = (error: unknown): void => {
@@ -228,7 +258,8 @@ class Scenario {
 
   private check(): void {
     const { coordinator } = this.world
-    for (const program of this.programs) program.checkUntouched()
+    for (const program of this.programs) program.accumulators.checkUntouched()
+    if (this.isHealed) checkReconnections(this.world)
     if (!coordinator) return
     checkCoordinator(coordinator.core)
     const { tally } = coordinator.core.services.history

@@ -3,6 +3,9 @@ import { test } from 'node:test'
 import { MerkleTree } from '../../blobs/merkle-tree.js'
 import { Scheduler } from '../../coordinator/scheduling/scheduler.js'
 import { Ledger } from '../../driver/jobs/ledger.js'
+import { ACTIONS } from '../support/actions.js'
+import { PARTIAL_ACTIONS } from '../support/partial-reads.js'
+import { TURNS } from '../support/program-turns.js'
 import { runScenario } from './scenario.js'
 
 async function runSeeds(count, variant = {}) {
@@ -13,10 +16,14 @@ async function runSeeds(count, variant = {}) {
 
 const seenIn = (outcomes) => new Set(outcomes.flatMap(({ seen }) => [...seen]))
 
-test('300 seeds finish with exact answers, and between them meet every fault', async () => {
-  const faults = 'crash leave join exodus freeze partition reset delay corrupt withhold restart repeat'.split(' ')
+test('300 seeds finish with exact answers, and between them meet every fault, turn and action', async () => {
+  const faults = 'crash leave join exodus freeze partition reset delay corrupt withhold overflow restart repeat'.split(
+    ' ',
+  )
   const turns = ['attempt failed', 'attempt lost', 'attempt discarded', 'input lost', 'attempt recalled']
-  assert.deepEqual(seenIn(await runSeeds(300)), new Set([...faults, ...turns]))
+  const interruptions = ['attempt crashed halfway', 'attempt cut off halfway', 'socket overflowed']
+  const programs = [...TURNS, ...Object.keys({ ...ACTIONS, ...PARTIAL_ACTIONS })]
+  assert.deepEqual(seenIn(await runSeeds(300)), new Set([...faults, ...turns, ...interruptions, ...programs]))
 })
 
 test('a seed replays identically', async () => {

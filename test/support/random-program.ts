@@ -3,42 +3,68 @@ import { indicesBelow } from '../../base/collections.js'
 import { type Random, seededRandom } from '../../base/random.js'
 import type { Context } from '../../driver/context.js'
 import type { Dataset } from '../../driver/datasets/dataset.js'
-import type { CollectionAccumulator, DoubleAccumulator } from '../../task/accumulators/built-in.js'
+import { ACTIONS, type Action, assertResult } from './actions.js'
+import { early, FAILING_ALWAYS, FAILING_EARLY, WAITING } from './callbacks.js'
 import { type Item, OPERATORS } from './operators.js'
+import { readPartly } from './partial-reads.js'
+import { ProgramAccumulators } from './program-accumulators.js'
+import { GENTLE_TURNS, type Turn } from './program-turns.js'
 import { between, oneOf } from './random.js'
 
-interface Node {
-  id: number
-  dataset: Dataset<Item>
+/** A program that checks its own answers. */
+export interface Program {
+  /** Every result and accumulator, which must be the same bit for bit in each run of the seed. */
+  readonly transcript: unknown[]
+  /** The turns and actions that have run and were checked. */
+  readonly met: Set<string>
+  readonly accumulators: ProgramAccumulators
+  /** How many tasks a run without faults takes, where the program knows. */
+  readonly tasks?: number
+  run(): Promise<void>
+}
+
+interface Model {
   items: Item[]
   isOrdered: boolean
   parents: Node[]
-  /** Whose items only the first action on the node counts: the parents' after a shuffle, and all if cached. */
-  keeps: 'nothing' | 'parents' | 'all'
+  /** After a shuffle, only the first action on the node counts the parents' items. */
+  isShuffle: boolean
+}
+
+interface Node extends Model {
+  id: string
+  dataset: Dataset<Item>
+  /** The turns of the node's callback. */
+  turns: Turn[]
   wasUsed: boolean
+  /** Once the cache is full, no action counts the node's items or those of its parents. */
+  cache: 'none' | 'empty' | 'full'
 }
 
 const MAX_ITEMS = 150
 
+function checksum(bytes: Uint8Array): number {
+  let total = 0
+  for (let at = 0; at < bytes.length; at++) total += bytes[at] as number
+  return total % 100
+}
+
 /** A seeded graph of transformations and some actions on it, checked against a plain sequential evaluation. */
-export class RandomProgram {
-  readonly operatorsUsed = new Set<string>()
-  /** Every result and accumulator, which must be the same bit for bit in each run of the seed. */
+export class RandomProgram implements Program {
   readonly transcript: unknown[] = []
+  readonly met = new Set<string>()
+  readonly accumulators: ProgramAccumulators
   private readonly random: Random
   private readonly nodes: Node[] = []
-  private readonly labels: CollectionAccumulator<string>
-  private readonly sum: DoubleAccumulator
-  private expectedLabels: string[] = []
 
   constructor(
     private readonly sc: Context,
     seed: number,
+    private readonly turns: readonly Turn[] = GENTLE_TURNS,
   ) {
     const random = seededRandom(seed)
     this.random = random
-    this.labels = sc.collectionAccumulator()
-    this.sum = sc.doubleAccumulator('sum')
+    this.accumulators = new ProgramAccumulators(sc, this.takes('NaN', 0.05))
     for (const _ of indicesBelow(between(random, 1, 2))) this.addSource()
     for (const _ of indicesBelow(between(random, 0, 4))) this.addTransformation()
   }
@@ -46,18 +72,78 @@ export class RandomProgram {
   async run(): Promise<void> {
     for (const _ of indicesBelow(between(this.random, 1, 3))) {
       const node = oneOf(this.random, this.nodes.slice(-2))
-      const items = await node.dataset.collect()
-      const normal = (list: Item[]): unknown[] => (node.isOrdered ? list : list.map(String).sort())
-      assert.deepEqual(normal(items), normal(node.items), 'a result is wrong')
-      this.count(node)
-      assert.deepEqual(this.labels.value.sort(), this.expectedLabels.sort(), 'an accumulator is not exact')
-      this.transcript.push(items, this.labels.value, this.sum.value)
+      const lasting = this.pick(FAILING_ALWAYS, 0.12)
+      if (lasting && node.items.length > 0) await this.failOn(node, lasting)
+      if (this.takes('partial read', 0.2) && node.items.length > 0) await this.readPartOf(node)
+      else await this.readAllOf(node)
+      const cached = oneOf<Node | undefined>(
+        this.random,
+        this.nodes.filter(({ cache }) => cache === 'full'),
+      )
+      if (this.takes('unpersist', 0.4) && cached) this.unpersist(cached)
     }
+    if (this.accumulators.isNaN) this.met.add('NaN')
   }
 
-  /** To be called while an action runs, when no accumulator may have changed yet. */
-  checkUntouched(): void {
-    assert.ok(this.sum.count === this.expectedLabels.length, 'an accumulator changed before its action succeeded')
+  private takes(turn: Turn, chance: number): boolean {
+    return this.random() < chance && this.turns.includes(turn)
+  }
+
+  private pick<Key extends Turn>(table: Record<Key, unknown>, chance: number): Key | undefined {
+    const turn = oneOf(this.random, Object.keys(table) as Key[])
+    return this.takes(turn, chance) ? turn : undefined
+  }
+
+  private actionFor({ isOrdered }: Node): [name: string, action: Action] {
+    return oneOf(
+      this.random,
+      Object.entries(ACTIONS).filter(([, { needsOrder }]) => isOrdered || !needsOrder),
+    )
+  }
+
+  private async readAllOf(node: Node): Promise<void> {
+    const [name, action] = this.actionFor(node)
+    const result = await action.dataset(node.dataset, this.accumulators.noteAt(name))
+    if (action.array) assertResult(result, action.array(node.items))
+    else assertItems(result as Item[], node)
+    if (action.notes) this.accumulators.expect(name, node.items)
+    this.count(node)
+    // Two maps are equal whatever their order, which must not vary either.
+    this.transcript.push(result instanceof Map ? [...result] : result, this.accumulators.check())
+    this.met.add(name)
+  }
+
+  /** The model knows no partitions, so a whole action first tells them, and fills a cache to read them from. */
+  private async readPartOf(node: Node): Promise<void> {
+    const { accumulators, random, met } = this
+    const dataset = node.dataset.map((item) => item).cache()
+    const partitions = await dataset.glom().collect()
+    assertItems(partitions.flat(), node)
+    this.count(node)
+    this.transcript.push(partitions, accumulators.check())
+    const failsLater = this.takes('unneeded failure', 0.5)
+    this.transcript.push(await readPartly({ dataset, partitions, accumulators, random, failsLater, met }))
+  }
+
+  private async failOn(node: Node, turn: keyof typeof FAILING_ALWAYS): Promise<void> {
+    const [, fatal] = oneOf(this.random, node.items)
+    const note = this.accumulators.noteAt('doomed')
+    const doomed = node.dataset.map(FAILING_ALWAYS[turn](note, ([, value]) => value === fatal))
+    const [, action] = this.actionFor(node)
+    const error = await action.dataset(doomed, note).then(
+      () => assert.fail(`an action succeeds despite a ${turn}`),
+      (thrown) => thrown,
+    )
+    if (error.code !== 'task-failed') throw error
+    this.transcript.push(this.accumulators.check())
+    this.met.add(turn)
+  }
+
+  private unpersist(node: Node): void {
+    node.dataset.unpersist()
+    node.cache = oneOf(this.random, ['none', 'none', 'empty'])
+    if (node.cache === 'empty') node.dataset.cache()
+    this.met.add('unpersist')
   }
 
   private addSource(): void {
@@ -72,7 +158,6 @@ export class RandomProgram {
     const table = sc.broadcast(bytes)
     const code = bytes.slice(0, oneOf(random, [1, 1, 20_000]))
     // One wrong byte of the broadcast or the code changes every value.
-    const checksum = (all: Uint8Array): number => all.reduce((total, byte) => total + byte, 0) % 100
     const dataset = sc.parallelize(items, between(random, 1, 8)).mapPartitions((part) => {
       const shift = checksum(table.value) + checksum(code)
       return [...part].map(([key, value]): Item => [key, value + shift])
@@ -82,52 +167,66 @@ export class RandomProgram {
       items: items.map(([key, value]) => [key, value + shift]),
       isOrdered: true,
       parents: [],
-      keeps: 'nothing',
+      isShuffle: false,
     })
   }
 
   private addTransformation(): void {
     const { random, nodes } = this
-    const [name, operator] = oneOf(random, Object.entries(OPERATORS))
+    const operator = oneOf(random, Object.values(OPERATORS))
     const [left, right] = [nodes.at(-1) as Node, oneOf(random, nodes)]
     const parents = operator.takesTwo ? [left, right] : [left]
     const items = operator.array(left.items, right.items)
     const wasOrdered = parents.every(({ isOrdered }) => isOrdered)
     if (items.length > MAX_ITEMS || (operator.order === 'needs' && !wasOrdered)) return
-    this.operatorsUsed.add(name)
     const isOrdered = operator.order !== undefined || (wasOrdered && !operator.isShuffle)
     this.addNode(operator.dataset(left.dataset, right.dataset, between(random, 1, 5)), {
       items,
       isOrdered,
       parents,
-      keeps: operator.isShuffle ? 'parents' : 'nothing',
+      isShuffle: operator.isShuffle === true,
     })
   }
 
-  private addNode(plain: Dataset<Item>, model: Omit<Node, 'id' | 'dataset' | 'wasUsed'>): void {
-    const { labels, sum } = this
-    const id = this.nodes.length
-    const dataset = plain.map((item) => {
-      labels.add(`${id} ${item[0][0]} ${item[1]}`)
-      // Addends of all magnitudes, so that the sum depends on the order of addition.
-      sum.add(1.37 ** (item[1] % 64))
-      return item
-    })
-    const isCached = this.random() < 0.3
+  private addNode(plain: Dataset<Item>, model: Model): void {
+    const id = String(this.nodes.length)
+    const note = this.accumulators.noteAt(id)
+    const waiting = this.pick(WAITING, 0.3)
+    const failing = this.pick(FAILING_EARLY, 0.15)
+    const isHit = early(between(this.random, 1, 2))
+    const turn = failing ?? waiting
+    const turns: Turn[] = turn ? [turn] : []
+    let dataset: Dataset<Item> = plain.map(
+      failing ? FAILING_EARLY[failing](note, isHit) : waiting ? WAITING[waiting](note) : note,
+    )
+    if (this.takes('promise before mapPartitions', 0.4) && waiting && !failing) {
+      dataset = dataset.mapPartitions((items) => items)
+      turns.push('promise before mapPartitions')
+    }
+    const cache = this.random() < 0.3 ? 'empty' : 'none'
     this.nodes.push({
       ...model,
       id,
-      dataset: isCached ? dataset.cache() : dataset,
-      keeps: isCached ? 'all' : model.keeps,
+      dataset: cache === 'empty' ? dataset.cache() : dataset,
+      turns,
+      cache,
       wasUsed: false,
     })
   }
 
   private count(node: Node): void {
-    const { id, items, parents, keeps, wasUsed } = node
-    if (wasUsed && keeps === 'all') return
+    const { id, items, parents, isShuffle, cache, wasUsed, turns } = node
+    if (cache === 'full') return
+    if (cache === 'empty') node.cache = 'full'
     node.wasUsed = true
-    for (const parent of wasUsed && keeps === 'parents' ? [] : parents) this.count(parent)
-    this.expectedLabels = [...this.expectedLabels, ...items.map(([key, value]) => `${id} ${key[0]} ${value}`)]
+    for (const parent of wasUsed && isShuffle ? [] : parents) this.count(parent)
+    this.accumulators.expect(id, items)
+    // Only such items make every kind of callback wait or fail.
+    for (const turn of items.some(([, value]) => value % 3 === 0) ? turns : []) this.met.add(turn)
   }
+}
+
+function assertItems(actual: Item[], { items, isOrdered }: Model): void {
+  const normal = (list: Item[]): unknown[] => (isOrdered ? list : list.map(String).sort())
+  assertResult(normal(actual), normal(items))
 }
