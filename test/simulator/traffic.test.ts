@@ -5,7 +5,7 @@ import { nodeEnvironment } from '../../base/node/environment.js'
 import { MIB } from '../../base/units.js'
 import { MAX_BUFFERED_BYTES } from '../../protocol/limits.js'
 import { messagesOf } from './faults.js'
-import { computeNow, SimulatedSandbox } from './sandbox.js'
+import { RuntimeSandbox } from './runtime-sandbox.js'
 import { World } from './world.js'
 
 const FAST = { bytesPerMs: 1e6, delayMs: 1 }
@@ -21,14 +21,14 @@ async function clusterOf(peers, traits = {}, options = {}) {
       return frame
     }
   }
-  const compute = (assignment) => ({ durationMs: 1, outcome: computeNow(assignment) })
+  const fateOf = () => ({ durationMs: 1 })
   const addPeer = () =>
     world.addPeer({
       ...FAST,
       slots: 1,
       cacheBytes: 1024 * MIB,
       ...traits,
-      sandbox: (process) => new SimulatedSandbox(process, 1, compute),
+      sandbox: (process) => new RuntimeSandbox({ timeline: world.timeline, process, slots: 1, fateOf }),
     })
   for (let added = 0; added < peers; added++) addPeer()
   const { context, connection } = world.addDriver(undefined, { speculation: false, ...options })

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { nodeEnvironment } from '../../base/node/environment.js'
-import { computeNow, SimulatedSandbox } from '../simulator/sandbox.js'
+import { RuntimeSandbox } from '../simulator/runtime-sandbox.js'
 import { World } from '../simulator/world.js'
 
 export const WIRE = { bytesPerMs: 100_000, delayMs: 2 }
@@ -9,9 +9,9 @@ export const WIRE = { bytesPerMs: 100_000, delayMs: 2 }
 export function smallWorld({ peers = 1, taskMs = 20, options = {}, connected = (_end, _role) => {} } = {}) {
   const world = new World(1, WIRE, nodeEnvironment.sha256)
   world.connected = connected
-  const compute = (assignment) => ({ durationMs: taskMs, outcome: computeNow(assignment) })
-  for (let count = 0; count < peers; count++)
-    world.addPeer({ ...WIRE, slots: 2, sandbox: (process) => new SimulatedSandbox(process, 2, compute) })
+  const fateOf = () => ({ durationMs: taskMs })
+  const sandbox = (process) => new RuntimeSandbox({ timeline: world.timeline, process, slots: 2, fateOf })
+  for (let count = 0; count < peers; count++) world.addPeer({ ...WIRE, slots: 2, sandbox })
   const driver = world.addDriver(WIRE, options)
   /** Lets virtual time pass until the promise has settled, and then settles likewise. */
   const settle = async (promise, limitMs = 60_000) => {
