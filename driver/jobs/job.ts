@@ -109,8 +109,7 @@ export class Job {
     }
     for (const stage of new Set(counted.map((work) => work.stage))) this.live.watch(stage)
     this.end(NO_LONGER_NEEDED, 'succeeded')
-    // Work lives as long as its lineage, and needs its contributions only until they are counted.
-    for (const work of counted) work.contributions = undefined
+    this.ledger.dropContributions(counted)
   }
 
   /**

@@ -41,6 +41,11 @@ export class Ledger {
     return earlier
   }
 
+  /** Work lives as long as its lineage, and needs its contributions only until they are counted. */
+  dropContributions(counted: Work[]): void {
+    for (const work of counted) work.contributions = undefined
+  }
+
   /** Work before a cache or shuffle counts with the first action that uses it, and so does all work upstream. */
   isCounted(work: Work): boolean {
     return work.isCounted

@@ -287,3 +287,10 @@ class Scenario {
     return [...peers].every((peer) => this.sandboxes.get(peer)?.isIdle) && (!coordinator || isEmpty(coordinator.core))
   }
 }
+
+/** The seeds from 1 on. */
+export async function runSeeds(count: number, variant: Variant = {}): Promise<Outcome[]> {
+  const outcomes: Outcome[] = []
+  for (let seed = 1; seed <= count; seed++) outcomes.push(await runScenario(seed, variant))
+  return outcomes
+}

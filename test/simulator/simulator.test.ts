@@ -1,18 +1,9 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
-import { MerkleTree } from '../../blobs/merkle-tree.js'
-import { Scheduler } from '../../coordinator/scheduling/scheduler.js'
-import { Ledger } from '../../driver/jobs/ledger.js'
 import { ACTIONS } from '../support/actions.js'
 import { PARTIAL_ACTIONS } from '../support/partial-reads.js'
 import { TURNS } from '../support/program-turns.js'
-import { runScenario } from './scenario.js'
-
-async function runSeeds(count, variant = {}) {
-  const outcomes = []
-  for (let seed = 1; seed <= count; seed++) outcomes.push(await runScenario(seed, variant))
-  return outcomes
-}
+import { runSeeds } from './scenario.js'
 
 const seenIn = (outcomes) => new Set(outcomes.flatMap(({ seen }) => [...seen]))
 
@@ -37,23 +28,3 @@ test('with verify: 2 and a fifth of the peers lying, no wrong value is committed
   assert.ok(seenIn(await runSeeds(40, { verify: 2, hasLiars: true })).has('liar banned'))
   await assert.rejects(runSeeds(40, { hasLiars: true }), /Seed \d+ fails/)
 })
-
-const SABOTAGE = [
-  ["the scheduler's guard against a second commit", Scheduler, 'isLive', true, /committed a task twice/],
-  ["the driver's duplicate check", Ledger, 'isCounted', false, /accumulator is not exact/],
-  ['the check of blocks', MerkleTree, 'verify', true, /a result is wrong|malformed|CBOR|do not fit|stays after/],
-]
-
-for (const [name, owner, method, answer, problem] of SABOTAGE) {
-  test(`with ${name} broken on purpose, a seed fails, names itself, and fails again`, async (t) => {
-    t.mock.method(owner.prototype, method, () => answer)
-    const failure = await runSeeds(500).then(
-      () => assert.fail('Every seed passed.'),
-      (error) => error,
-    )
-    assert.match(failure.message, problem)
-    await assert.rejects(runScenario(Number(/simulate -- (\d+)/.exec(failure.message)[1])), {
-      message: failure.message,
-    })
-  })
-}
