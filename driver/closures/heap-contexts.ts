@@ -1,17 +1,27 @@
 /** Reads from a heap snapshot which of V8's contexts holds a variable. That takes time and memory, so it comes last. */
 import type { HeapProfiler } from 'node:inspector'
-import { getHeapSnapshot } from 'node:v8'
+import { getHeapSnapshot, getHeapStatistics } from 'node:v8'
 import { firstOf } from '../../base/collections.js'
-import { KIB } from '../../base/units.js'
+import { formatBytes } from '../../base/text.js'
+import { KIB, MIB } from '../../base/units.js'
+import { Terminal } from '../terminal.js'
 import type { Binding, ScopeBinding } from './bindings.js'
 import { HeapGraph } from './heap-graph.js'
 import { post, withRemote } from './inspector.js'
 
 const SCOPE_INFO = 'system / ScopeInfo'
 const CHUNK_BYTES = 64 * KIB
+/** A snapshot of a larger heap takes long enough to look like a hang. */
+const MAX_QUIET_HEAP_BYTES = 64 * MIB
 
 /** Labels each binding with its context. Bindings of one name are one variable exactly if their labels are equal. */
 export function contextsOf(bindings: ScopeBinding[]): Map<Binding, unknown> {
+  const heapBytes = getHeapStatistics().used_heap_size
+  if (heapBytes > MAX_QUIET_HEAP_BYTES) {
+    new Terminal(false).notice(
+      `warning: To learn which functions share the variable \`${bindings[0]?.name}\`, the driver takes a snapshot of its heap of ${formatBytes(heapBytes)}. That may take minutes, and many times that memory. To avoid it, keep that state in an object.`,
+    )
+  }
   const functions = bindings.map(({ fn }) => fn)
   const graph = new HeapGraph(['context', 'previous', 'scope_info', SCOPE_INFO, ...bindings.map(({ name }) => name)])
   const nodes = new Map(graph.edgesOf(graph.nodeWithId(snapshotInto(graph, functions)), 'element'))

@@ -5,6 +5,7 @@ import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { test } from 'node:test'
+import v8 from 'node:v8'
 import { captureStderr, sharedCluster } from '../support/clusters.js'
 
 const { sc } = await sharedCluster({ peers: 1 })
@@ -95,6 +96,22 @@ test('functions that cannot be entered safely cost one heap snapshot, however ma
     assert.deepEqual(await inTask(run), [1, 1, 0, 1, 1, 1])
   }
   assert.deepEqual([first.read(), second.read(), requests(AFTER_A_SNAPSHOT)], [0, 0, 1])
+})
+
+test('a snapshot of a large heap is announced, with the way to avoid it', async (t) => {
+  const said = captureStderr(t)
+  const statistics = v8.getHeapStatistics()
+  t.mock.method(v8, 'getHeapStatistics', () => ({ ...statistics, used_heap_size: 2 ** 30 }))
+  const make = (serial = 0) => ({
+    define: () =>
+      class {
+        id = ++serial
+      },
+    read: () => serial,
+  })
+  const [first, second] = [make(), make()]
+  assert.deepEqual(await inTask(() => [new (first.define())().id, first.read(), second.read()]), [1, 1, 0])
+  assert.match(said(), /share the variable `serial`, the driver takes a snapshot of its heap of 1 GiB.*in an object/)
 })
 
 test('the debugger is needed neither for scopes that differ, nor twice for the same closures', async (t) => {
