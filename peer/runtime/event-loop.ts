@@ -1,4 +1,4 @@
-import { Heap } from './heap.js'
+import { Heap } from '../../base/heap.js'
 
 /** Starts a platform's timer. Returns a function that cancels the timer. */
 export type StartTimer = (delayMs: number, callback: () => void) => () => void
