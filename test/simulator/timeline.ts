@@ -1,4 +1,5 @@
 import type { CancelTimer, Clock } from '../../base/clock.js'
+import { Heap } from '../../base/heap.js'
 
 interface Event {
   atMs: number
@@ -16,17 +17,12 @@ export class Timeline {
   steps = 0
   /** Set by a step that ran code with promises, which must settle before the next step. */
   owesTurn = false
-  private readonly heap: Event[] = []
+  private readonly heap = new Heap(isBefore)
   private scheduled = 0
 
   at(atMs: number, run: () => void): CancelTimer {
     const event: Event = { atMs: Math.max(atMs, this.nowMs), order: this.scheduled++, run }
-    const { heap } = this
-    let position = heap.length
-    for (; position > 0 && isBefore(event, heap[(position - 1) >> 1] as Event); position = (position - 1) >> 1) {
-      heap[position] = heap[(position - 1) >> 1] as Event
-    }
-    heap[position] = event
+    this.heap.add(event)
     return () => {
       event.run = undefined
     }
@@ -40,12 +36,12 @@ export class Timeline {
   runUntil(done: () => boolean, limitMs: number, afterStep?: () => void): boolean {
     const deadlineMs = this.nowMs + limitMs
     while (!done()) {
-      const event = this.heap[0]
+      const event = this.heap.first
       if (!event || event.atMs > deadlineMs) {
         this.nowMs = deadlineMs
         return false
       }
-      this.removeFirst()
+      this.heap.removeFirst()
       if (!event.run) continue
       this.nowMs = event.atMs
       this.steps++
@@ -53,20 +49,6 @@ export class Timeline {
       afterStep?.()
     }
     return true
-  }
-
-  private removeFirst(): void {
-    const { heap } = this
-    const last = heap.pop() as Event
-    if (heap.length === 0) return
-    let position = 0
-    for (let child = 1; child < heap.length; child = 2 * position + 1) {
-      if (child + 1 < heap.length && isBefore(heap[child + 1] as Event, heap[child] as Event)) child++
-      if (!isBefore(heap[child] as Event, last)) break
-      heap[position] = heap[child] as Event
-      position = child
-    }
-    heap[position] = last
   }
 }
 
