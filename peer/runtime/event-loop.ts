@@ -1,3 +1,4 @@
+import { firstOf } from '../../base/collections.js'
 import { Heap } from '../../base/heap.js'
 
 /** Starts a platform's timer. Returns a function that cancels the timer. */
@@ -10,21 +11,25 @@ interface LoopEvent {
   readonly dueMs: number
   readonly order: number
   readonly run: () => void
-  state: 'waiting' | 'ready' | 'cancelled'
+  state: 'waiting' | 'ready' | 'over'
 }
 
 /** Less than any real job takes, yet not nothing, so that a series of jobs starves no timer. */
 const JOB_MS = 0.001
+/** A timer whose time has come waits no longer for its turn, so a time limit in a task holds however much it computes. */
+const MAX_LAG_MS = 250
 const MAX_JOBS_AFTER_END = 10_000
 
 /**
  * Everything that wakes one attempt's code, other than a microtask, is an event of this loop.
- * Events run in the order that they would have if computing took no time, so a machine's speed decides no race.
+ * Events run in the order that they would have if computing took no time, so a machine's speed decides no close race.
  */
 export class EventLoop {
   private readonly events = new Heap<LoopEvent>(
     (left, right) => (left.dueMs - right.dueMs || left.order - right.order) < 0,
   )
+  /** Timers that go before all other events, in the order in which they became overdue. */
+  private readonly overdue = new Set<LoopEvent>()
   private readonly timerCancellers = new Set<() => void>()
   private nowMs = 0
   private lastOrder = 0
@@ -42,14 +47,26 @@ export class EventLoop {
   after(delayMs: number, run: () => void): () => void {
     if (this.whenQuiet) return () => {}
     const event = this.add(delayMs, () => {
-      this.timerCancellers.delete(cancel)
+      cancel()
       run()
     })
-    const stop = this.startTimer(delayMs, () => this.mark(event, 'ready'))
+    let stop = this.startTimer(delayMs, () => {
+      if (this.firstEvent() !== event) stop = this.startTimer(MAX_LAG_MS / 2, lagOn)
+      this.mark(event, 'ready')
+    })
+    // In two halves, so that one stall of the machine is not enough.
+    const lagOn = (): void => {
+      stop = this.startTimer(MAX_LAG_MS / 2, promote)
+    }
+    const promote = (): void => {
+      this.overdue.add(event)
+      this.wake()
+    }
     const cancel = (): void => {
       stop()
       this.timerCancellers.delete(cancel)
-      this.mark(event, 'cancelled')
+      this.overdue.delete(event)
+      this.mark(event, 'over')
     }
     this.timerCancellers.add(cancel)
     return cancel
@@ -88,8 +105,8 @@ export class EventLoop {
   }
 
   private firstEvent(): LoopEvent | undefined {
-    while (this.events.first?.state === 'cancelled') this.events.removeFirst()
-    return this.events.first
+    while (this.events.first?.state === 'over') this.events.removeFirst()
+    return firstOf(this.overdue) ?? this.events.first
   }
 
   private wake(): void {
@@ -108,8 +125,8 @@ export class EventLoop {
     }
     this.isTurning = false
     if (event?.state !== 'ready') return
-    this.events.removeFirst()
-    this.nowMs = event.dueMs
+    event.state = 'over'
+    this.nowMs = Math.max(this.nowMs, event.dueMs)
     try {
       event.run()
     } catch (error) {

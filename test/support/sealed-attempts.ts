@@ -52,6 +52,19 @@ export const SEALED_ATTEMPTS = {
     )
   },
 
+  async 'a timer ends a loop that computes between its pauses'(sc) {
+    const rounds = await one(sc)
+      .map(async () => {
+        let [isTimeUp, count] = [false, 0]
+        setTimeout(() => (isTimeUp = true), 200)
+        for (; !isTimeUp; count++) await pause(0).then(() => busy(20))
+        return count
+      })
+      .first()
+    // If computing took no time, 200 pauses would fit.
+    assert.ok(rounds < 100, `${rounds} rounds`)
+  },
+
   async 'how long a task computes decides no race between its timers'(sc) {
     for (const ms of [0, 60]) {
       const late = sc.longAccumulator()
