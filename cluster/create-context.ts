@@ -3,6 +3,7 @@ import { EmberswarmError } from '../base/errors.js'
 import { nodeEnvironment } from '../base/node/environment.js'
 import { Context } from '../driver/context.js'
 import { DriverCore } from '../driver/core.js'
+import { collectGarbage } from '../driver/garbage.js'
 import { type ContextOptions, type Settings, settingsOf } from '../driver/options.js'
 import { Terminal } from '../driver/terminal.js'
 import { type CoordinatorAddress, parseAddress } from '../protocol/address.js'
@@ -35,6 +36,7 @@ function coreFor(address: CoordinatorAddress, token: string, settings: Settings)
     // Only unfinished work keeps the process alive.
     connect: dialWebSocket(address.socketUrl, (tcp) => tcp.unref()),
     terminal: new Terminal(settings.showsProgress),
+    collectGarbage,
     secret: nanoid(),
   })
 }

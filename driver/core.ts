@@ -6,6 +6,8 @@ import { MAX_TIMER_MS } from '../protocol/limits.js'
 import type { Spread } from '../protocol/messages/driver.js'
 import type { Connect } from '../protocol/socket.js'
 import { AccumulatorReports } from './accumulator-reports.js'
+import { GarbagePrompter } from './garbage.js'
+import { ReleaseQueue } from './jobs/release-queue.js'
 import type { Settings } from './options.js'
 import { ShortageNotices } from './shortage.js'
 import type { Terminal } from './terminal.js'
@@ -22,6 +24,7 @@ export interface Platform {
   environment: Environment
   connect: Connect
   terminal: Terminal
+  collectGarbage(): void
   /** Random. By this secret the coordinator knows a driver that comes back. */
   secret: string
 }
@@ -39,6 +42,8 @@ export class DriverCore {
   readonly environment: Environment
   readonly clock: Clock
   readonly isLocal: boolean
+  readonly releases: ReleaseQueue
+  private readonly garbage: GarbagePrompter
   readonly jobs = new Map<number, RunningJob>()
   lostOutputAtMs = Number.NEGATIVE_INFINITY
   private lastId = 0
@@ -50,12 +55,14 @@ export class DriverCore {
     private readonly address: CoordinatorAddress,
     private readonly token: string,
     readonly settings: Settings,
-    { environment, connect, terminal, secret }: Platform,
+    { environment, connect, terminal, collectGarbage, secret }: Platform,
   ) {
     this.terminal = terminal
     this.environment = environment
     this.clock = environment.clock
     this.isLocal = isLoopback(address.host)
+    this.releases = new ReleaseQueue(this.clock)
+    this.garbage = new GarbagePrompter(this.clock, collectGarbage)
     const cluster = { peers: () => this.connection.capacity?.peers, joinLink: () => this.joinLink }
     this.shortage = new ShortageNotices(cluster, terminal, this.clock)
     this.accumulatorReports = new AccumulatorReports(this.clock, (report) => this.connection.send(report))
@@ -100,6 +107,7 @@ export class DriverCore {
   addJob(job: RunningJob): number {
     const id = this.nextId()
     this.jobs.set(id, job)
+    this.garbage.consider(this.connection.outputs.holdings)
     return id
   }
 

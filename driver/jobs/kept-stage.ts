@@ -54,7 +54,8 @@ export class KeptStage {
 
   /** Static, so that the closure cannot lead to the stage. */
   private static releaserOf(stage: WeakRef<KeptStage>): () => void {
-    return () => stage.deref()?.releaseIfUnused()
+    const release = (): void => stage.deref()?.releaseIfUnused()
+    return () => stage.deref()?.core.releases.add(release)
   }
 
   get expected(): number {
@@ -138,6 +139,7 @@ export class KeptStage {
     for (const [partition, making] of this.makings) {
       if (making.job === job) this.makings.delete(partition)
     }
+    if (hasSucceeded && !this.hasSucceeded) this.core.releases.flush()
     this.hasSucceeded ||= hasSucceeded
     if (this.users.size === 0 && !this.hasSucceeded) {
       this.isDropped = true

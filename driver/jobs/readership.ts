@@ -10,7 +10,7 @@ export class Readership {
   private isUnwanted = false
 
   /**
-   * `release` lets go of the outputs. Without it, as for a cache, losing the last reader changes nothing.
+   * `release` has the outputs let go of. Without it, as for a cache, losing the last reader changes nothing.
    * A stage that `isPassing` is of no use beyond its present readers.
    */
   constructor(
@@ -26,10 +26,7 @@ export class Readership {
   read(upstream: Readership[]): void {
     const current = new Set(upstream)
     const earlier = this.reads.filter((read) => !current.has(read))
-    for (const read of upstream) {
-      if (read.isAbandoned) read.isUnwanted = false
-      read.readers.add(this)
-    }
+    for (const read of upstream) read.readers.add(this)
     this.reads = earlier
     this.stopReading()
     this.reads = upstream

@@ -1,20 +1,33 @@
 import { getOrCreate } from '../../base/collections.js'
-import type { BlobId } from '../../protocol/blob-id.js'
+import { KIB } from '../../base/units.js'
+import { type BlobId, manifestOf } from '../../protocol/blob-id.js'
 import type { FromDriver } from '../../protocol/messages/driver.js'
 
 const BLOBS_PER_MESSAGE = 10_000
+/** Even a tiny output costs its holder and the coordinator some memory. */
+const MIN_OUTPUT_BYTES = 32 * KIB
+
+const weightOf = (blob: BlobId): number => Math.max(MIN_OUTPUT_BYTES, manifestOf(blob).bytes)
 
 /** The outputs that peers keep for this driver, listed so that the driver can claim them again on a new connection. */
 export class OutputGroups {
   private readonly groups = new Map<number, Set<BlobId>>()
+  private bytes = 0
 
   constructor(private readonly send: (message: FromDriver) => void) {}
 
+  get holdings(): { groups: number; bytes: number } {
+    return { groups: this.groups.size, bytes: this.bytes }
+  }
+
   add(group: number, blob: BlobId): void {
-    getOrCreate(this.groups, group, () => new Set<BlobId>()).add(blob)
+    const blobs = getOrCreate(this.groups, group, () => new Set<BlobId>())
+    if (!blobs.has(blob)) this.bytes += weightOf(blob)
+    blobs.add(blob)
   }
 
   release(group: number): void {
+    for (const blob of this.groups.get(group) ?? []) this.bytes -= weightOf(blob)
     this.groups.delete(group)
     this.send({ type: 'release-outputs', group })
   }

@@ -144,6 +144,7 @@ export class World {
       environment: this.environmentOf(party.process),
       connect: this.dial(party, 'driver'),
       terminal: new Terminal(false, (text) => this.log.push(`${name}: ${text}`)),
+      collectGarbage: () => {},
       secret: name,
     })
     core.connection.open()
