@@ -5,6 +5,7 @@ import type { KeptStage } from '../jobs/kept-stage.js'
 import { Readership } from '../jobs/readership.js'
 import type { Stage } from '../jobs/stage.js'
 import { descend, type Planning, runPlanning } from './planning.js'
+import { Repetition } from './repetition.js'
 import { type Branch, StageBuilder } from './stage-builder.js'
 
 /** Begins a branch. Called once for each stage that computes the dataset. */
@@ -46,6 +47,7 @@ export class Lineage {
   }
 
   branchIn(builder: StageBuilder): Planning<Branch> {
+    builder.job.partFor(Repetition, () => new Repetition(builder.job)).note(this)
     return descend(this.isCached ? this.readCache(builder) : this.compute(builder))
   }
 

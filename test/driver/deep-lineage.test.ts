@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
-import { integers, sharedCluster } from '../support/clusters.js'
+import { captureStderr, integers, sharedCluster } from '../support/clusters.js'
 
 const { sc, cluster } = await sharedCluster({ peers: 1, slots: 2 }, { speculation: false })
 const repeat = (count, start, step) => integers(1, count).reduce(step, start)
@@ -88,4 +88,13 @@ test('a task of a union rebuilds only its own part, with all that the part reach
 test('a union with steps between its parts may be deeper than the stack', async () => {
   const nested = repeat(4000, sc.range(0, 1), (all) => all.union(sc.range(0, 1)).map((n) => n + 1))
   assert.deepEqual(await nested.take(2), [4000, 4000])
+})
+
+test('a loop that uses each uncached dataset twice draws a warning, and a deep lineage does not', async (t) => {
+  const said = captureStderr(t)
+  const base = sc.range(0, 1)
+  await repeat(3000, base, (all) => all.union(base.filter(Boolean))).first()
+  assert.equal(said(), '')
+  await repeat(11, base, (all) => all.map(Number).union(all.map(Number))).first()
+  assert.match(said(), /first\(\) computes the same datasets over and over.*cache\(\)/)
 })
