@@ -10,7 +10,6 @@ const SITE = new RegExp(`${CODE_URL_PREFIX}\\d+:\\d+:\\d+`)
 export class TaskConsole {
   private emit: ((line: ConsoleLine) => void) | undefined
   private lengthLeft = 0
-  private isMuted = false
   /** How often the attempt has sent each line. */
   private sent = new Map<string, number>()
   /** The lines that were sent before the attempt started over, and that it has yet to write again. */
@@ -39,30 +38,24 @@ export class TaskConsole {
     Object.assign(globalThis, { console: methods })
   }
 
-  /** Begins an attempt whose lines go to `emit`, or with no argument ends the attempt. */
-  direct(emit?: (line: ConsoleLine) => void): void {
+  /** Begins an attempt whose lines go to `emit`, or with no argument ends the attempt. `printed` is not sent again. */
+  direct(emit?: (line: ConsoleLine) => void, printed?: string): void {
     this.emit = emit
     this.lengthLeft = MAX_CONSOLE_LENGTH
-    this.replay()
-    this.repeats = undefined
-  }
-
-  /** Drops all lines until `replay` or `direct`. */
-  mute(): void {
-    this.isMuted = true
-  }
-
-  /** The attempt starts over, and what it has already sent is not to be sent again. */
-  replay(): void {
-    this.isMuted = false
-    this.repeats = this.sent
-    this.sent = new Map()
+    this.sent = new Map(printed === undefined ? undefined : JSON.parse(printed))
+    this.repeats = printed === undefined ? undefined : new Map(this.sent)
     this.counts.clear()
     this.startsMs.clear()
   }
 
+  /** Drops all further lines of an attempt that will start over. Returns what its `direct` must then be given. */
+  mute(): string {
+    this.emit = undefined
+    return JSON.stringify([...this.sent])
+  }
+
   private write(args: unknown[]): void {
-    if (!this.emit || this.isMuted || this.lengthLeft <= 0) return
+    if (!this.emit || this.lengthLeft <= 0) return
     const text = clip(formatArguments(args), MAX_TEXT_LENGTH)
     const site = SITE.exec(new Error().stack ?? '')?.[0] ?? ''
     const key = `${site} ${text}`

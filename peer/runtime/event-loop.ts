@@ -25,6 +25,8 @@ const MAX_JOBS_AFTER_END = 10_000
  * Events run in the order that they would have if computing took no time, so a machine's speed decides no close race.
  */
 export class EventLoop {
+  /** Whether the attempt's end has cancelled a timer, for which a promise may now wait for ever. */
+  hasCutTimer = false
   private readonly events = new Heap<LoopEvent>(
     (left, right) => (left.dueMs - right.dueMs || left.order - right.order) < 0,
   )
@@ -37,15 +39,22 @@ export class EventLoop {
   private jobsLeft = MAX_JOBS_AFTER_END
   private whenQuiet: (() => void) | undefined
 
+  /** `stuck` is called when the attempt has not ended, and no event is left that could wake it. */
   constructor(
     private readonly startTimer: StartTimer,
     private readonly nextTurn: NextTurn,
     readonly threw: (error: unknown) => void,
-  ) {}
+    private readonly stuck: () => void,
+  ) {
+    this.wake()
+  }
 
   /** Returns a function that cancels the timer. */
   after(delayMs: number, run: () => void): () => void {
-    if (this.whenQuiet) return () => {}
+    if (this.whenQuiet) {
+      this.hasCutTimer = true
+      return () => {}
+    }
     const event = this.add(delayMs, () => {
       cancel()
       run()
@@ -89,6 +98,7 @@ export class EventLoop {
   /** Cancels all timers, present and future. Calls back once no microtask and no job is left. */
   end(whenQuiet: () => void): void {
     this.whenQuiet = whenQuiet
+    this.hasCutTimer ||= this.timerCancellers.size > 0
     for (const cancel of this.timerCancellers) cancel()
     this.wake()
   }
@@ -111,7 +121,7 @@ export class EventLoop {
 
   private wake(): void {
     const event = this.firstEvent()
-    if (this.isTurning || !(event ? event.state === 'ready' : this.whenQuiet)) return
+    if (this.isTurning || event?.state === 'waiting') return
     this.isTurning = true
     this.nextTurn(() => this.turn())
   }
@@ -124,6 +134,7 @@ export class EventLoop {
       return
     }
     this.isTurning = false
+    if (!event) this.stuck()
     if (event?.state !== 'ready') return
     event.state = 'over'
     this.nowMs = Math.max(this.nowMs, event.dueMs)

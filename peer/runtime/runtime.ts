@@ -1,7 +1,7 @@
 import type { ConsoleLine } from '../../protocol/messages/fields.js'
 import { setTaskContext } from '../../task/context.js'
 import { guardBuiltIns } from '../../task/values/read-only.js'
-import type { Assignment } from '../sandbox/assignment.js'
+import type { Assignment, Restart } from '../sandbox/assignment.js'
 import type { SlotOutcome } from '../sandbox/sandbox.js'
 import { TaskConsole } from './console.js'
 import { deferFinalizers, tieAtomics, tieWebAssembly } from './engine-events.js'
@@ -16,6 +16,11 @@ export interface RuntimeEvents {
   console(line: ConsoleLine): void
   /** Nothing of the attempt is left to run by now, so the next attempt may start at once. */
   ended(outcome: SlotOutcome): void
+  /**
+   * In place of `ended`: the slot must give up this realm, and run the attempt in a new one with `restart`.
+   * So nothing of the first pass shows, not even on `globalThis` or in a package.
+   */
+  startOver(restart: Restart): void
 }
 
 /** Deep enough to reach from a library's frames into the user's. */
@@ -27,6 +32,8 @@ export class Runtime {
   private readonly console = new TaskConsole()
   private readonly cleanups: (() => void)[] = []
   private loop: EventLoop | undefined
+  /** Whether an earlier attempt may have left a promise that can never settle. */
+  private hasCutTimer = false
 
   constructor(
     private readonly startTimer: StartTimer,
@@ -41,10 +48,14 @@ export class Runtime {
   run(assignment: Assignment<SlotBytes>, events: RuntimeEvents): void {
     // Guards slow `new Map(entries)`, so they wait for the first broadcast, table or package.
     if (assignment.broadcasts.length > 0) guardBuiltIns()
-    this.console.direct(events.console)
-    this.compute(assignment, false, (outcome) => {
+    this.console.direct(events.console, assignment.restart?.printed)
+    this.compute(assignment, (outcome) => {
       setTaskContext(undefined)
       this.console.direct()
+      if (!('kind' in outcome)) {
+        events.startOver(outcome)
+        return
+      }
       const cleanups = this.cleanups.splice(0)
       for (const cleanup of cleanups) void Promise.resolve().then(cleanup)
       if (cleanups.length > 0) this.nextTurn(() => events.ended(outcome))
@@ -62,10 +73,11 @@ export class Runtime {
   }
 
   /** The pipeline's end or the first failure ends the event loop. The outcome is taken once the loop is quiet. */
-  private compute(assignment: Assignment<SlotBytes>, isBuffering: boolean, done: (outcome: SlotOutcome) => void): void {
+  private compute(assignment: Assignment<SlotBytes>, done: (outcome: SlotOutcome | Restart) => void): void {
+    const isBuffering = assignment.restart?.isBuffering === true
     const scope = new AttemptScope(this.memory, new Map(assignment.broadcasts))
     let finish: (() => SlotOutcome) | undefined
-    let verdict: SlotOutcome | 'start-over' | undefined
+    let verdict: SlotOutcome | Restart | undefined
     const describe = (thrown: unknown): SlotOutcome => ({
       kind: 'failure',
       failure: failureOf(thrown, (value) => scope.encode(value, 'the error')),
@@ -78,24 +90,21 @@ export class Runtime {
       }
       this.loop = undefined
       scope.close()
-      if (verdict === 'start-over') {
-        this.console.replay()
-        this.compute(assignment, true, done)
-      } else done(verdict)
+      this.hasCutTimer ||= loop.hasCutTimer
+      done(verdict)
     }
     const fail = (thrown: unknown): void => {
       verdict ??= describe(thrown)
       loop.end(close)
     }
-    const startOver = (): void => {
+    const startOver = (willBuffer: boolean): void => {
       if (verdict) return
-      verdict = 'start-over'
-      this.console.mute()
+      verdict = { isBuffering: willBuffer, printed: this.console.mute() }
       loop.end(close)
     }
-    const loop = new EventLoop(this.startTimer, this.nextTurn, fail)
+    const loop = new EventLoop(this.startTimer, this.nextTurn, fail, () => this.hasCutTimer && startOver(isBuffering))
     this.loop = loop
-    const flow = computeTask(scope, assignment, { isBuffering, startOver })
+    const flow = computeTask(scope, assignment, { isBuffering, startOver: () => startOver(true) })
     runFlow(flow, () => verdict !== undefined).then((finisher) => {
       finish = finisher
       loop.end(close)

@@ -14,6 +14,16 @@ export interface Assignment<Bytes> {
   input: Bytes | undefined
   /** An encoded `Place`. */
   place: Uint8Array | undefined
+  /** Set by the slot when the attempt starts over. */
+  restart?: Restart
+}
+
+/** All that an attempt takes along when it starts over in a new realm. */
+export interface Restart {
+  /** Whether each `mapPartitions` gets its items from a buffer. */
+  isBuffering: boolean
+  /** The console lines that were sent already, as JSON. */
+  printed: string
 }
 
 export function mapAssignment<From, To>(assignment: Assignment<From>, convert: (bytes: From) => To): Assignment<To> {

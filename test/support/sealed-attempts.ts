@@ -185,6 +185,32 @@ export const SEALED_ATTEMPTS = {
     }
   },
 
+  async 'a task that starts over finds nothing of its first pass on globalThis'(sc) {
+    const [misses, offset] = [sc.longAccumulator(), sc.broadcast(new Float64Array(5000).fill(10))]
+    const isNew = (n) => note(`met ${n}`) === 1 && (misses.add(1) ?? true)
+    const firsts = sc
+      .parallelize([0, 1, 1, 2, 3], 1)
+      .filter((n) => (n === 2 ? Promise.resolve(isNew(n)) : isNew(n)))
+      .mapPartitions((all) => [...all].map((n) => n + offset.value[0]))
+    assert.deepEqual([await firsts.collect(), misses.value], [integers(10, 13), 4])
+  },
+
+  async 'a cached promise whose timer ended with an earlier task hangs no later task'(sc) {
+    const load = (name) => (globalThis[name] ??= pause(20).then(() => 100))
+    const afterEmpty = sc.parallelize([1], 2).mapPartitions(async (all) => {
+      const [model, results] = [load('begun by an empty partition'), []]
+      for (const n of all) results.push(n + (await model))
+      return results
+    })
+    assert.deepEqual(await afterEmpty.collect(), [101])
+    const afterFailure = one(sc).map(() => {
+      const model = load('begun by a failed attempt')
+      if (taskContext().attempt === 0) throw new Error('once')
+      return model
+    })
+    assert.deepEqual(await afterFailure.collect(), [100])
+  },
+
   async 'a promise for a later item only, before mapPartitions, adds and prints once'(sc, t) {
     const stderr = captureStderr(t)
     const [seen, state] = [sc.collectionAccumulator(), { calls: 0 }]

@@ -1,5 +1,6 @@
 import type { Assignment } from '../assignment.js'
 import type { Load, ToSandbox } from '../messages.js'
+import type { SlotReport } from '../sandbox.js'
 
 /** The first message to the frame. The port for all later messages comes with it. */
 export interface FrameStart {
@@ -15,3 +16,6 @@ export interface WorkerBytes {
 }
 
 export type ToWorker = { type: 'run'; id: number; assignment: Assignment<WorkerBytes> } | { type: 'drop'; key: string }
+
+/** With `start-over`, the worker hands back the bytes that it alone has, and must be replaced. */
+export type FromWorker = SlotReport | { type: 'start-over'; id: number; assignment: Assignment<WorkerBytes> }

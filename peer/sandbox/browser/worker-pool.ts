@@ -2,13 +2,14 @@ import { messageOf } from '../../../base/errors.js'
 import { type Assignment, CANCEL_GRACE_MS, mapAssignment } from '../assignment.js'
 import { buffersOf, crashed } from '../outcomes.js'
 import type { SlotOutcome, SlotReport } from '../sandbox.js'
-import type { ToWorker, WorkerBytes } from './messages.js'
+import type { FromWorker, ToWorker, WorkerBytes } from './messages.js'
 
 interface Slot {
   readonly worker: Worker
   /** A worker has only one realm, so it serves one driver. */
   readonly driver: string
-  readonly keys: Set<string>
+  /** The shared bytes that the worker has, by key. The frame holds them anyway. */
+  readonly loaded: Map<string, ArrayBuffer | undefined>
   attemptId: number | undefined
   isForgotten: boolean
 }
@@ -34,8 +35,12 @@ export class WorkerPool {
   }
 
   cancel(id: number): void {
-    const slot = [...this.slots].find(({ attemptId }) => attemptId === id)
-    if (slot) setTimeout(() => slot.attemptId === id && this.retire(slot, { kind: 'cancelled' }), CANCEL_GRACE_MS)
+    const findSlot = (): Slot | undefined => [...this.slots].find(({ attemptId }) => attemptId === id)
+    const stop = (): void => {
+      const slot = findSlot()
+      if (slot) this.retire(slot, { kind: 'cancelled' })
+    }
+    if (findSlot()) setTimeout(stop, CANCEL_GRACE_MS)
     else if (this.queue.delete(id)) this.report({ type: 'ended', id, outcome: { kind: 'cancelled' } })
   }
 
@@ -44,8 +49,8 @@ export class WorkerPool {
   }
 
   drop(key: string): void {
-    for (const { keys, worker } of this.slots) {
-      if (keys.delete(key)) worker.postMessage({ type: 'drop', key } satisfies ToWorker)
+    for (const { loaded, worker } of this.slots) {
+      if (loaded.delete(key)) worker.postMessage({ type: 'drop', key } satisfies ToWorker)
     }
   }
 
@@ -72,8 +77,8 @@ export class WorkerPool {
     const transfer: ArrayBuffer[] = []
     const lean = mapAssignment(assignment, ({ key, buffer }): WorkerBytes => {
       if (key === undefined) transfer.push(buffer as ArrayBuffer)
-      else if (slot.keys.has(key)) return { key, buffer: undefined }
-      else slot.keys.add(key)
+      else if (slot.loaded.has(key)) return { key, buffer: undefined }
+      else slot.loaded.set(key, buffer)
       return { key, buffer }
     })
     try {
@@ -85,10 +90,14 @@ export class WorkerPool {
 
   private addSlot(driver: string): Slot {
     const worker = new Worker(this.workerUrl)
-    const slot: Slot = { worker, driver, keys: new Set(), attemptId: undefined, isForgotten: false }
+    const slot: Slot = { worker, driver, loaded: new Map(), attemptId: undefined, isForgotten: false }
     this.slots.add(slot)
-    worker.onmessage = ({ data }: MessageEvent<SlotReport>) => {
+    worker.onmessage = ({ data }: MessageEvent<FromWorker>) => {
       if (data.id !== slot.attemptId) return
+      if (data.type === 'start-over') {
+        this.startOver(slot, data.id, data.assignment)
+        return
+      }
       this.report(data, data.type === 'ended' ? buffersOf(data.outcome) : [])
       if (data.type !== 'ended') return
       slot.attemptId = undefined
@@ -99,6 +108,15 @@ export class WorkerPool {
     }
     worker.onerror = (event) => this.retire(slot, crashed(event.message || 'its worker would not start'))
     return slot
+  }
+
+  private startOver(slot: Slot, id: number, returned: Assignment<WorkerBytes>): void {
+    this.remove(slot)
+    const assignment = mapAssignment(returned, ({ key, buffer }) => ({
+      key,
+      buffer: buffer ?? slot.loaded.get(key as string),
+    }))
+    this.start(Object.assign(this.addSlot(slot.driver), { isForgotten: slot.isForgotten }), id, assignment)
   }
 
   private retire(slot: Slot, outcome: SlotOutcome): void {

@@ -5,11 +5,10 @@ import type { StartTimer } from '../../runtime/event-loop.js'
 import { Runtime } from '../../runtime/runtime.js'
 import { mapAssignment } from '../assignment.js'
 import { buffersOf } from '../outcomes.js'
-import type { SlotReport } from '../sandbox.js'
-import type { ToWorker } from './messages.js'
+import type { FromWorker, ToWorker } from './messages.js'
 import { watchRejections } from './rejections.js'
 
-const post: (message: SlotReport, options?: StructuredSerializeOptions) => void = postMessage.bind(self)
+const post: (message: FromWorker, options?: StructuredSerializeOptions) => void = postMessage.bind(self)
 const [startTimeout, stopTimeout] = [setTimeout.bind(self), clearTimeout.bind(self)]
 const buffers = new Map<string, ArrayBuffer>()
 
@@ -37,6 +36,13 @@ addEventListener('message', ({ data: message }: MessageEvent<ToWorker>) => {
   runtime.run(assignment, {
     console: (line) => post({ type: 'console', id, line }),
     ended: (outcome) => post({ type: 'ended', id, outcome }, { transfer: buffersOf(outcome) }),
+    startOver(restart) {
+      const own = mapAssignment(assignment, ({ key, buffer }) => ({
+        key,
+        buffer: key === undefined ? buffer : undefined,
+      }))
+      post({ type: 'start-over', id, assignment: { ...own, restart } })
+    },
   })
 })
 

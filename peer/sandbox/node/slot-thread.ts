@@ -47,6 +47,10 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
   let hasRun = false
   const noteAttempt = watchRejections((reason) => current?.runtime.fail(reason))
 
+  function forgetRealm(driver: string): void {
+    if (realms.delete(driver)) noteGarbage(REALM_BYTES)
+  }
+
   function start({ id, assignment }: SlotRun, ended: (outcome: SlotOutcome) => void, willPrint?: () => void): void {
     const realm = getOrCreate(realms, assignment.driver, () => spare.pop() ?? createRealm())
     const adopted = mapAssignment(assignment, ({ key, buffer: sent }) => {
@@ -70,6 +74,10 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
         current = undefined
         cursor.recordTask(performance.now() - startMs)
         ended(outcome)
+      },
+      startOver({ isBuffering, printed }) {
+        forgetRealm(assignment.driver)
+        start({ type: 'run', id, assignment: { ...assignment, restart: { isBuffering, printed } } }, ended, willPrint)
       },
     })
   }
@@ -97,7 +105,7 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
       for (const realm of realms.values()) realm.runtime.dropBytes(message.key)
       noteGarbage(message.bytes)
     } else if (message.type === 'forget-driver') {
-      if (realms.delete(message.driver)) noteGarbage(REALM_BYTES)
+      forgetRealm(message.driver)
     } else if (message.type === 'batch') continueBatch(message.runs, [])
     else start(message, (outcome) => postEnd(message.id, outcome))
   })
