@@ -1,6 +1,6 @@
 import { firstIndexWhere } from '../../base/collections.js'
 import { UnionParts } from '../../task/plan.js'
-import type { Feed, Reader } from '../jobs/feed.js'
+import { type Feed, mapFeed, type Reader } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
 import { Lineage } from './lineage.js'
 import type { Planning } from './planning.js'
@@ -41,13 +41,27 @@ class UnionFeed implements Feed {
   }
 }
 
+/** A join's table that cannot be made fails only the partitions of its own part. */
+function* planPart(part: Lineage, builder: StageBuilder): Planning<Branch> {
+  const earlier = builder.attachments.length
+  const branch = yield* part.branchIn(builder)
+  const tables = builder.attachments.slice(earlier).filter(({ isOptional }) => !isOptional)
+  if (tables.length === 0) return branch
+  for (const table of tables) table.isOptional = true
+  const feed = mapFeed(branch.feed, async (input, job) => {
+    for (const table of tables) await table.prepare(job)
+    return input
+  })
+  return { ...branch, feed }
+}
+
 export function unionOf(left: Lineage, right: Lineage): Lineage {
   function* source(builder: StageBuilder): Planning<Branch> {
     const branches: Branch[] = []
     for (const unvisited = [right, left]; unvisited.length > 0; ) {
       const next = unvisited.pop() as Lineage
       if (next.parts && !next.isCached) unvisited.push(...next.parts.toReversed())
-      else branches.push(yield* next.branchIn(builder))
+      else branches.push(yield* planPart(next, builder))
     }
     return {
       pipeline: { source: { kind: 'union', parts: UnionParts.from(branches, ({ pipeline }) => pipeline) }, steps: [] },

@@ -9,7 +9,7 @@ import type { Job } from './job.js'
 import type { Stage, StageAttachment } from './stage.js'
 import { describeConsole } from './task-reports.js'
 
-type Prepared = Awaited<ReturnType<StageAttachment['prepare']>>
+type Prepared = Awaited<ReturnType<StageAttachment['prepare']>> & Pick<StageAttachment, 'lease'>
 
 /** The table of a join takes a stage of its own. */
 const MAX_PREPARED_AT_ONCE = 16
@@ -25,7 +25,7 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
   const { connection, settings, terminal } = job.core
   const [code, shared] = await Promise.all([pack(stage.plan.bytes, job.core), prepareAll(stage.attachments, job)])
   const submit = (): Submission => {
-    for (const [index, { blob }] of shared.entries()) stage.attachments[index]?.lease.renew(blob)
+    for (const { blob, lease } of shared) lease.renew(blob)
     const { maxFailures, timeLimitMs, speculation, verify, maxResultBytes } = settings
     return connection.openStage(
       {
@@ -45,10 +45,18 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
 }
 
 async function prepareAll(attachments: StageAttachment[], job: Job): Promise<Prepared[]> {
+  const prepare = async (attachment: StageAttachment): Promise<Prepared[]> => {
+    try {
+      return [{ ...(await attachment.prepare(job)), lease: attachment.lease }]
+    } catch (error) {
+      if (attachment.isOptional && !job.isOver) return []
+      throw error
+    }
+  }
   const prepared: Prepared[] = []
-  while (prepared.length < attachments.length) {
-    const next = attachments.slice(prepared.length, prepared.length + MAX_PREPARED_AT_ONCE)
-    prepared.push(...(await Promise.all(next.map((attachment) => attachment.prepare(job)))))
+  for (let first = 0; first < attachments.length; first += MAX_PREPARED_AT_ONCE) {
+    const some = await Promise.all(attachments.slice(first, first + MAX_PREPARED_AT_ONCE).map(prepare))
+    prepared.push(...some.flat())
   }
   return prepared
 }

@@ -13,6 +13,8 @@ export interface Stage extends PlannedStage {
 
 /** An attachment that a job may first have to compute, from kept partitions. */
 export interface StageAttachment extends Omit<Attachment, 'prepare'> {
+  /** Only some tasks need it, and their feed fails if it cannot be prepared. The others run without it. */
+  isOptional?: boolean
   prepare(job: Job): Promise<PreparedBroadcast & { madeFrom?: KeptPartition[] }>
 }
 

@@ -22,6 +22,13 @@ const FAILING_AFTER_TWO = {
   'a counting pass': () => source().map(failFrom(2)).zipWithIndex().keys(),
   'a coalesced task': () => source().map(failFrom(2)).coalesce(4),
   'a shuffle in a later part': () => head().union(source().map(failFrom(0)).repartition(2)),
+  'the table of a join in a later part': () =>
+    head().union(
+      source()
+        .keyBy(Number)
+        .broadcastJoin(source().map(failFrom(0)).keyBy(Number))
+        .keys(),
+    ),
   'a result that cannot travel': () => source().map((n) => (n < 2 ? n : Symbol('bad row'))),
 }
 
