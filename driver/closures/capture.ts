@@ -18,6 +18,7 @@ import { packageAt } from '../packages/exports.js'
 import { ImportWriter } from '../packages/imports.js'
 import { type Decode, decoderFor, type EncodedData, encodeData, referenceIdOf } from '../references.js'
 import type { Attachment } from '../wire/attachment.js'
+import { outerContext } from './analysis.js'
 import { builtInPathOf } from './built-ins.js'
 import { type Code, locationOf } from './code.js'
 import { FunctionWriter } from './definition.js'
@@ -86,7 +87,13 @@ export function capturePlan(
   return encodePlan({ ...needing([...inherited.keys()].filter(travels)), absent }, labels, core, true)
 }
 
-function encodePlan(plan: Plan, labels: Map<object, string>, core: DriverCore, admitsDestroyed: boolean): CapturedPlan {
+function encodePlan(
+  plan: Plan,
+  labels: Map<object, string>,
+  core: DriverCore,
+  admitsDestroyed: boolean,
+  withoutReceiver = new Set<AnyFunction>(),
+): CapturedPlan {
   const references: object[] = []
   const storable = [...plan.needs]
   const attachments: Attachment[] = []
@@ -94,8 +101,16 @@ function encodePlan(plan: Plan, labels: Map<object, string>, core: DriverCore, a
   const functions = new FunctionWriter(
     (name, code) => warnOfAssignment(core, name, code),
     (fn) => labels.get(fn)?.includes('foreach') === true,
+    withoutReceiver,
   )
+  functions.noteNamedByData(plan.needs)
   const imports = new ImportWriter()
+  let lost = new Set<AnyFunction>()
+
+  const cellsFor: CellsFor = ({ needs }, within, writer) => {
+    functions.noteNamedByData(needs)
+    return needs.map((need) => writer.cell(need, { text: `${within} → ${nameOf(need)}` }))
+  }
 
   const define = (value: object, writer: RowWriter): [kind: number, definition: unknown] | undefined => {
     const path = builtInPathOf(value)
@@ -125,24 +140,35 @@ function encodePlan(plan: Plan, labels: Map<object, string>, core: DriverCore, a
     }
     if (!(value instanceof Accumulator) || Object.hasOwn(value, 'constructor')) return undefined
     accumulators.set(referenceIdOf(value), value)
-    return [Kind.Accumulator, defineAccumulator(value, writer)]
+    return [Kind.Accumulator, defineAccumulator(value, writer, cellsFor)]
   }
 
   const row = (value: object, writer: RowWriter): Row | undefined => {
     checkObject(value)
+    functions.noteTraveller(value)
     if (value instanceof UnionParts)
       return [Kind.UnionParts, ...Array.from(value, (part, index) => writer.cell(part, index))]
     const defined = define(value, writer)
-    if (!defined) return void functions.noteFields(value)
+    if (!defined) return undefined
     references.push(value)
     return [defined[0], referenceIdOf(value), defined[1]]
   }
   const finish = (): void => {
-    functions.finish()
+    lost = functions.finish()
     attachments.push(...imports.finish(core))
   }
 
-  const bytes = encodeValue(plan, 'the job', { labels, row, admitClass, finish, wayOutThrough })
+  let bytes: Uint8Array
+  try {
+    bytes = encodeValue(plan, 'the job', { labels, row, admitClass, finish, wayOutThrough })
+  } finally {
+    functions.close()
+  }
+  // Only an encoder that is at a function knows the path to it, so a second pass does the refusing.
+  if (lost.size > 0) {
+    if (withoutReceiver.size === 0) encodePlan(plan, labels, core, admitsDestroyed, lost)
+    throw new EmberswarmError('cannot-travel', `Cannot send the job: it ${outerContext('this').problem}.`)
+  }
   const { sink, maxContributionBytes } = plan
   return { bytes, sink, maxContributionBytes, decode: decoderFor(references), storable, attachments, accumulators }
 }
@@ -151,11 +177,9 @@ export function nameOf(reference: object): string {
   return typeof reference === 'function' ? reference.name || 'a function' : String(reference)
 }
 
-function cellsFor({ needs }: EncodedData, within: string, writer: RowWriter): BroadcastDefinition['needs'] {
-  return needs.map((need) => writer.cell(need, { text: `${within} → ${nameOf(need)}` }))
-}
+type CellsFor = (data: EncodedData, within: string, writer: RowWriter) => BroadcastDefinition['needs']
 
-function defineAccumulator(accumulator: AnyAccumulator, writer: RowWriter): AccumulatorDefinition {
+function defineAccumulator(accumulator: AnyAccumulator, writer: RowWriter, cellsFor: CellsFor): AccumulatorDefinition {
   const registration = registrations.get(accumulator)
   if (!registration) {
     throw new Refusal(

@@ -30,6 +30,11 @@ export function codeById(id: number): Code | undefined {
   return codes[id]
 }
 
+/** Saves `locationOf` a question to the inspector. */
+export function noteLocation(fn: AnyFunction, location: Debugger.Location | undefined): void {
+  locations.set(fn, { location })
+}
+
 /** A function's place never changes, so the inspector is asked once. */
 export function locationOf(fn: AnyFunction): Debugger.Location | undefined {
   return getOrCreate(locations, fn, () => ({ location: internalsOf(fn).location })).location

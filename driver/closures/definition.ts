@@ -8,10 +8,11 @@ import { Refusal } from '../../task/values/refusal.js'
 import { noteImportedPackages } from '../packages/exports.js'
 import { outerContext, type Use } from './analysis.js'
 import { Bindings } from './bindings.js'
-import { type Code, codeFor, refuseNodeApi, textOf } from './code.js'
+import { type Code, codeFor, noteLocation, refuseNodeApi, textOf } from './code.js'
 import { ENVIRONMENT_WAY_OUT } from './guards.js'
 import { type Internals, internalsOf, scopeWith, scriptUrlOf, valueIn } from './inspector.js'
 import { isPrunableModule } from './modules.js'
+import { knownReceiverOf, ReceiverReader, searchHeapForReceivers } from './receivers.js'
 import { isDeclaration, textWith } from './rewriting.js'
 import { linkSharedBindings } from './shared-bindings.js'
 
@@ -27,29 +28,33 @@ export class FunctionWriter {
   /** One empty object for each module, which the slot fills with the exports that are used. */
   private readonly standIns = new Map<object, object>()
 
-  private readonly fieldOwners = new Map<unknown, object>()
+  private readonly receivers = new ReceiverReader()
+  private readonly travellers: object[] = []
+  private readonly namedByData = new Set<object>()
+  /** The arrow functions that can travel only if their `this` does so anyway, each with how to send that. */
+  private readonly waiting = new Map<AnyFunction, (receiver: object) => void>()
 
   /** A function that `isForEffect` and changes a captured collection surely means the driver to see the change. */
   constructor(
     private readonly assigned: (name: string, code: Code) => void,
     private readonly isForEffect: (fn: AnyFunction) => boolean,
+    /** What `finish` returned for the same plan. */
+    private readonly withoutReceiver: ReadonlySet<AnyFunction>,
   ) {}
 
-  /** An arrow function's `this` cannot be read, but is known where a class wrote the arrow into its instance. */
-  noteFields(instance: object): void {
-    const prototype: object | null = Object.getPrototypeOf(instance)
-    if (prototype === null || classNameOf(prototype) !== undefined || ArrayBuffer.isView(instance)) return
-    for (const { value } of Object.values(Object.getOwnPropertyDescriptors(instance))) {
-      if (typeof value === 'function' && isWrittenInClass(value, prototype)) this.fieldOwners.set(value, instance)
-    }
+  noteTraveller(object: object): void {
+    this.travellers.push(object)
+  }
+
+  /** Data is encoded apart from the plan. An arrow in it must not bring along a second copy of the object that holds it. */
+  noteNamedByData(references: object[]): void {
+    for (const reference of references) this.namedByData.add(reference)
   }
 
   define(fn: AnyFunction, writer: RowWriter): FunctionDefinition {
     const internals = internalsOf(fn)
     const code = codeOf(fn, internals)
     noteImportedPackages(internals)
-    const receiver = code.usesOuterThis ? this.fieldOwners.get(fn) : undefined
-    if (code.usesOuterThis && !receiver) throw outerContext('this')
     const parent: unknown = Object.getPrototypeOf(fn)
     const hasParent = typeof parent === 'function' && parent !== Function.prototype
     const definition: FunctionDefinition = {
@@ -59,12 +64,18 @@ export class FunctionWriter {
       hasPrivateMembers: code.hasPrivateMembers,
       isStorable: code.isClass || (Object.hasOwn(fn, 'prototype') && /^[A-Z]/.test(fn.name)),
       parent: hasParent ? writer.cell(parent, { text: ` → extends ${parent.name}` }) : null,
-      receiver: writer.cell(receiver, NO_STEP),
+      receiver: undefined,
       variables: [...code.freeNames].flatMap(
         ([name, use]) => this.capture(fn, name, use, code, internals, writer) ?? [],
       ),
       properties: addedProperties(fn, code, writer, (key) => INTRINSIC_KEYS.has(key)),
       ...prototypeOf(fn, code, writer),
+    }
+    if (code.usesOuterThis) {
+      noteLocation(fn, internals.location)
+      this.captureReceiver(fn, code, (receiver) => {
+        definition.receiver = writer.cell(receiver, { text: ' → this' })
+      })
     }
     this.lastSteps.push(() => {
       definition.variables = definition.variables.filter((variable) => !meansItself(variable, fn, code, internals))
@@ -73,9 +84,35 @@ export class FunctionWriter {
     return definition
   }
 
-  finish(): void {
+  /** Returns the arrow functions whose `this` was not found. If there are any, the plan cannot be used. */
+  finish(): Set<AnyFunction> {
+    this.close()
+    searchHeapForReceivers([...this.waiting.keys()], this.travellers)
+    const travellers = new Set(this.waiting.size > 0 ? this.travellers : [])
+    const lost = new Set<AnyFunction>()
+    for (const [arrow, send] of this.waiting) {
+      const receiver = knownReceiverOf(arrow)
+      if (isReceiver(receiver) && travellers.has(receiver)) send(receiver)
+      else lost.add(arrow)
+    }
     linkSharedBindings(this.bindings.finish())
     for (const step of this.lastSteps) step()
+    return lost
+  }
+
+  close(): void {
+    this.receivers.close()
+  }
+
+  private captureReceiver(arrow: AnyFunction, code: Code, send: (receiver: object) => void): void {
+    if (this.withoutReceiver.has(arrow)) throw outerContext('this')
+    if (!this.receivers.read(arrow, code) || this.namedByData.has(arrow)) {
+      this.waiting.set(arrow, send)
+      return
+    }
+    const receiver = knownReceiverOf(arrow)
+    if (!isReceiver(receiver)) throw outerContext('this')
+    send(receiver)
   }
 
   private capture(
@@ -152,13 +189,9 @@ function isCollection(value: unknown): boolean {
   )
 }
 
-function isWrittenInClass(fn: AnyFunction, prototype: object | null): boolean {
-  if (prototype === null) return false
-  const owner = ownerOf(prototype)
-  return (
-    (owner !== undefined && textOf(owner).includes(textOf(fn))) ||
-    isWrittenInClass(fn, Object.getPrototypeOf(prototype))
-  )
+/** A task has a global object of its own, which lacks what the driver put into this one. */
+function isReceiver(value: unknown): value is object {
+  return Object(value) === value && value !== globalThis
 }
 
 function codeOf(fn: AnyFunction, { bound, location }: Internals): Code {

@@ -4,6 +4,7 @@ import { getHeapSnapshot, getHeapStatistics } from 'node:v8'
 import { firstOf } from '../../base/collections.js'
 import { formatBytes } from '../../base/text.js'
 import { KIB, MIB } from '../../base/units.js'
+import type { AnyFunction } from '../../task/values/known-classes.js'
 import { Terminal } from '../terminal.js'
 import type { Binding, ScopeBinding } from './bindings.js'
 import { HeapGraph } from './heap-graph.js'
@@ -16,12 +17,7 @@ const MAX_QUIET_HEAP_BYTES = 64 * MIB
 
 /** Labels each binding with its context. Bindings of one name are one variable exactly if their labels are equal. */
 export function contextsOf(bindings: ScopeBinding[]): Map<Binding, unknown> {
-  const heapBytes = getHeapStatistics().used_heap_size
-  if (heapBytes > MAX_QUIET_HEAP_BYTES) {
-    new Terminal(false).notice(
-      `warning: To learn which functions share the variable \`${bindings[0]?.name}\`, the driver takes a snapshot of its heap of ${formatBytes(heapBytes)}. That may take minutes, and many times that memory. To avoid it, keep that state in an object.`,
-    )
-  }
+  warnOfLargeHeap(`which functions share the variable \`${bindings[0]?.name}\``, 'keep that state in an object')
   const functions = bindings.map(({ fn }) => fn)
   const graph = new HeapGraph(['context', 'previous', 'scope_info', SCOPE_INFO, ...bindings.map(({ name }) => name)])
   const nodes = new Map(graph.edgesOf(graph.nodeWithId(snapshotInto(graph, functions)), 'element'))
@@ -32,6 +28,31 @@ export function contextsOf(bindings: ScopeBinding[]): Map<Binding, unknown> {
         context = graph.follow(context, 'internal', 'previous')
       return [binding, context ?? {}]
     }),
+  )
+}
+
+/** The `this` of each arrow function, where that is one of `candidates`. */
+export function receiversAmong(arrows: AnyFunction[], candidates: object[]): (object | undefined)[] {
+  warnOfLargeHeap(`what \`this\` is in ${arrows[0]?.name || 'an arrow function'}`, 'make that function a method')
+  const objects = [...arrows, ...candidates]
+  const graph = new HeapGraph(['context', 'previous', 'this'])
+  const nodes = new Map(graph.edgesOf(graph.nodeWithId(snapshotInto(graph, objects)), 'element'))
+  const objectsByNode = new Map([...nodes].map(([index, node]) => [node, objects[index]]))
+  return arrows.map((_, index) => {
+    let context = graph.follow(nodes.get(index) as number, 'internal', 'context')
+    for (; context !== undefined; context = graph.follow(context, 'internal', 'previous')) {
+      const receiver = graph.follow(context, 'context', 'this')
+      if (receiver !== undefined) return objectsByNode.get(receiver)
+    }
+    return undefined
+  })
+}
+
+function warnOfLargeHeap(question: string, wayOut: string): void {
+  const heapBytes = getHeapStatistics().used_heap_size
+  if (heapBytes <= MAX_QUIET_HEAP_BYTES) return
+  new Terminal(false).notice(
+    `warning: To learn ${question}, the driver takes a snapshot of its heap of ${formatBytes(heapBytes)}. That may take minutes, and many times that memory. To avoid it, ${wayOut}.`,
   )
 }
 

@@ -29,6 +29,9 @@ const MAILBOX = `globalThis[Symbol.for('${MAILBOX_KEY}')]`
 
 let inspector: Session | undefined
 const scriptUrls = new Map<string, string>()
+/** Filled only while the debugger is on, since a URL may hold a whole source map. */
+const sourceMapUrls = new Map<string, string>()
+let debuggerHolders = 0
 
 export function session(): Session {
   if (!inspector) {
@@ -114,25 +117,37 @@ export function scriptUrlOf(scriptId: string): string {
 }
 
 export function scriptOf(scriptId: string): Script {
-  return withDebugger((sourceMapUrls) => ({
+  return withDebugger(() => ({
     url: scriptUrls.get(scriptId) ?? '',
     source: post<Debugger.GetScriptSourceReturnType>('Debugger.getScriptSource', { scriptId }).scriptSource,
-    sourceMapUrl: sourceMapUrls.get(scriptId) || undefined,
+    sourceMapUrl: sourceMapUrls.get(scriptId),
   }))
 }
 
 /** Enabling the debugger lists every script. The debugger slows the program, so it is on only during `use`. */
-export function withDebugger<T>(use: (sourceMapUrls: Map<string, string | undefined>) => T): T {
-  const sourceMapUrls = new Map<string, string | undefined>()
-  session().on('Debugger.scriptParsed', ({ params }) => {
-    if (params.url) scriptUrls.set(params.scriptId, params.url)
-    sourceMapUrls.set(params.scriptId, params.sourceMapURL)
-  })
-  post('Debugger.enable')
+export function withDebugger<T>(use: () => T): T {
+  const release = holdDebugger()
   try {
-    return use(sourceMapUrls)
+    return use()
   } finally {
+    release()
+  }
+}
+
+/** Keeps the debugger on until every holder has called the function that it got. */
+export function holdDebugger(): () => void {
+  if (debuggerHolders === 0) {
+    session().on('Debugger.scriptParsed', ({ params }) => {
+      if (params.url) scriptUrls.set(params.scriptId, params.url)
+      if (params.sourceMapURL) sourceMapUrls.set(params.scriptId, params.sourceMapURL)
+    })
+    post('Debugger.enable')
+  }
+  debuggerHolders++
+  return () => {
+    if (--debuggerHolders > 0) return
     post('Debugger.disable')
     session().removeAllListeners('Debugger.scriptParsed')
+    sourceMapUrls.clear()
   }
 }

@@ -28,29 +28,40 @@ let canary: AnyFunction | undefined
 export function withVariableAccess(use: (reach: Reach) => void): void {
   withDebugger(() => {
     const breakpoints = new Breakpoints()
-    const enter = ([fn, call]: Entrance, name: string): Access | undefined =>
-      breakpoints.setIn(fn, name) ? stopped(call) : undefined
-    // Where breakpoints do not work, as in a paused program, only a function of our own may find that out.
-    canary ??= runInThisContext('(runs => () => { runs++ })(0)') as AnyFunction
-    const works = enter([canary, canary], 'runs')?.get() === 0
-    if (!works) canary = undefined
+    const works = breakpointsWork(breakpoints)
     use(function* (fn, name) {
-      // A function of another `vm` context does not see the hook.
-      for (const entrance of works && fn instanceof Function ? entrancesOf(fn) : []) {
-        const access = enter(entrance, name)
-        if (access) yield access
-      }
+      if (works) yield* breakpoints.reach(fn, name)
     })
   })
 }
 
+/** Where breakpoints do not work, as in a paused program, only a function of our own may find that out. */
+export function breakpointsWork(breakpoints: Breakpoints): boolean {
+  canary ??= runInThisContext('(runs => () => { runs++ })(0)') as AnyFunction
+  const works = breakpoints.enter([canary, canary], 'runs')?.get() === 0
+  if (!works) canary = undefined
+  return works
+}
+
 /** The breakpoints of one function text at a time. They go when the debugger is disabled. */
-class Breakpoints {
+export class Breakpoints {
   private key = ''
-  private ids: string[] = []
+  private ids: string[] = [];
+
+  *reach(fn: AnyFunction, name: string): Iterable<Access> {
+    // A function of another `vm` context does not see the hook.
+    for (const entrance of fn instanceof Function ? entrancesOf(fn) : []) {
+      const access = this.enter(entrance, name)
+      if (access) yield access
+    }
+  }
+
+  enter([fn, call]: Entrance, name: string): Access | undefined {
+    return this.setIn(fn, name) ? stopped(call) : undefined
+  }
 
   /** False if some statement of `fn` may lack a breakpoint. */
-  setIn(fn: AnyFunction, name: string): boolean {
+  private setIn(fn: AnyFunction, name: string): boolean {
     const start = locationOf(fn)
     const key = JSON.stringify([start, name])
     if (key === this.key) return true
@@ -61,7 +72,9 @@ class Breakpoints {
       restrictToFunction: true,
     })
     if (locations.length === 0 || locations.length >= MAX_LISTED_LOCATIONS) return false
-    const condition = `${HOOK}.stop({ get: () => ${name}, set: (${HOOK}) => { ${name} = ${HOOK} } })`
+    // An assignment to `this` would not parse, and a condition that fails lets the function run.
+    const assignment = name === 'this' ? '' : `${name} = ${HOOK}`
+    const condition = `${HOOK}.stop({ get: () => ${name}, set: (${HOOK}) => { ${assignment} } })`
     for (const location of new Map(locations.map((each) => [placeOf(each), each])).values()) {
       const made = post<Debugger.SetBreakpointReturnType>('Debugger.setBreakpoint', { location, condition })
       this.ids.push(made.breakpointId)

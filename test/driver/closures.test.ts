@@ -141,6 +141,67 @@ test('arrow functions in fields see the copy of their instance', async () => {
   assert.equal(await inTask((x) => scaler.scale(x)), 15)
 })
 
+test('an arrow function keeps its own `this`, whichever object holds it, and does not run on the driver', async () => {
+  const calls = []
+  const count = () => calls.push(1)
+  class Price {
+    static base = 7
+    static scaled = (x) => x * this.base
+    rate = 2
+    apply = (x) => x * this.rate
+    curried = (x) => () => x * this.rate
+    later = async ({ x } = { x: count() }) => count() * 0 + x * this.rate
+    self = () => this
+    adder() {
+      return (x) => x + this.rate
+    }
+  }
+  const original = new Price()
+  const clone = Object.assign(new Price(), original, { rate: 5 })
+  const { apply } = Object.assign(new Price(), { rate: 4 })
+  const add = clone.adder()
+  const job = async (x) => [
+    [clone.apply(x), clone.curried(x)(), await clone.later({ x }), apply(x), add(x), Price.scaled(x)],
+    clone.self() === original,
+  ]
+  for (const _ of ['read', 'remembered']) assert.deepEqual(await inTask(job), [[6, 6, 6, 12, 8, 21], true])
+  assert.deepEqual(calls, [])
+})
+
+test('an arrow function that no breakpoint can stop finds its `this` among what travels', async () => {
+  class Price {
+    rate = 2
+    pick = ({ [this.rate]: item }) => item
+  }
+  const original = new Price()
+  const clone = Object.assign(new Price(), original, { rate: 0 })
+  await assert.rejects(
+    inTask(() => clone.pick('abc')),
+    { message: /→ clone\.pick: it uses `this` of the code around it/ },
+  )
+  assert.deepEqual(await inTask(() => [clone.pick('abc'), original.pick('xyz')]), ['c', 'z'])
+})
+
+test('an arrow function in a broadcast or an item does not get a second copy of its holder', async () => {
+  class Counter {
+    count = 0
+    next = () => ++this.count
+  }
+  const shared = sc.broadcast(new Counter())
+  const refusal = { message: /uses `this` of the code around it/ }
+  await assert.rejects(
+    inTask(() => shared.value.next()),
+    refusal,
+  )
+  await assert.rejects(
+    sc
+      .parallelize([new Counter()])
+      .map((item) => item.next() + item.count)
+      .collect(),
+    refusal,
+  )
+})
+
 test('no task sees what another did to captured values', async () => {
   const list = []
   const memo = () => {}
@@ -235,7 +296,7 @@ test('what cannot travel fails before any task starts, with the path and the way
     [
       function () {
         return () => this.x
-      }.call({}),
+      }.call(undefined),
       /uses `this` of the code around it/,
     ],
   ]
