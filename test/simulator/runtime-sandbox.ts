@@ -35,11 +35,12 @@ interface Slot {
 
 const keyOf = (blob: string, { id }: SimulatedThread): string => `${id}/${blob}`
 
+/** As in LoadedBytes, a blob is in shared memory, so that each realm can have an object of its own for it. */
 function load({ blob, bytes, inflatedBytes: maxOutputLength }: Content, thread: SimulatedThread): SlotBytes {
-  return {
-    key: blob && keyOf(blob, thread),
-    buffer: new Uint8Array(maxOutputLength ? inflateRawSync(bytes, { maxOutputLength }) : bytes).buffer,
-  }
+  const plain = maxOutputLength ? inflateRawSync(bytes, { maxOutputLength }) : bytes
+  const buffer = new (blob ? SharedArrayBuffer : ArrayBuffer)(plain.length)
+  new Uint8Array(buffer).set(plain)
+  return { key: blob && keyOf(blob, thread), buffer }
 }
 
 /** Runs attempts on the production runtime. As in a SlotPool, a thread serves until it crashes or has to be stopped. */
