@@ -95,7 +95,8 @@ export abstract class Actions<out T> {
   ): Promise<number>
   fold(zero: T, fn: (left: T, right: T) => MaybePromise<T>, options?: ActionOptions): Promise<T>
   async fold(zero: unknown, fn: unknown, options?: ActionOptions): Promise<unknown> {
-    return this.run('fold', aggregating(zero, callback('fold', fn), fn as Callback), options)
+    const { terminal } = this.lineage.core
+    return this.run('fold', aggregating(zero, callback('fold', fn), fn as Callback, terminal), options)
   }
 
   /**
@@ -108,9 +109,10 @@ export abstract class Actions<out T> {
     merge: (left: U, right: U) => Total<U>,
     options?: ActionOptions,
   ): Promise<U> {
+    const { terminal } = this.lineage.core
     return this.run(
       'aggregate',
-      aggregating(zero, callback('aggregate', add), callback('aggregate', merge)) as Fold<U>,
+      aggregating(zero, callback('aggregate', add), callback('aggregate', merge), terminal) as Fold<U>,
       options,
     )
   }

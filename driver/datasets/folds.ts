@@ -2,11 +2,14 @@ import { EmberswarmError, violation } from '../../base/errors.js'
 import { formatBytes } from '../../base/text.js'
 import type { Callback, ResultSink } from '../../task/plan.js'
 import { Keys, Ranking } from '../../task/values/keys.js'
+import type { AnyFunction } from '../../task/values/known-classes.js'
 import { AnyObject, checkOptions } from '../check-options.js'
+import { knownReceiverOf } from '../closures/receivers.js'
 import { Job } from '../jobs/job.js'
 import { ALL_AT_ONCE, GRADUALLY, type ReadAhead, resultsOf, streaming } from '../jobs/results.js'
 import { blaming, countOf, listOf, pairsOf } from '../jobs/untrusted.js'
 import { decoderFor, encodeData } from '../references.js'
+import type { Terminal } from '../terminal.js'
 import type { ActionOptions } from './arguments.js'
 import type { Lineage } from './lineage.js'
 
@@ -130,7 +133,7 @@ export function refuseEmpty(verb: string): never {
   throw new EmberswarmError('empty-dataset', `Cannot ${verb} an empty dataset. Check count() first.`)
 }
 
-export function aggregating(zero: unknown, fn: Callback, merge: Callback): Fold<unknown> {
+export function aggregating(zero: unknown, fn: Callback, merge: Callback, terminal: Terminal): Fold<unknown> {
   const { bytes, needs } = encodeData(zero, 'the zero value')
   let total = decoderFor(needs)(bytes)
   return {
@@ -138,8 +141,18 @@ export function aggregating(zero: unknown, fn: Callback, merge: Callback): Fold<
     async absorb(partial) {
       total = await merge(total, partial)
     },
-    finish: () => total,
+    finish() {
+      // By now the plan is captured, so each arrow function's `this` is known.
+      const arrow = needs.find((need) => knownReceiverOf(need as AnyFunction)) as AnyFunction | undefined
+      if (arrow) warnOfArrowInZero(arrow, terminal)
+      return total
+    },
   }
+}
+
+function warnOfArrowInZero({ name }: AnyFunction, terminal: Terminal): void {
+  const message = `The zero value holds the arrow function \`${name}\`, which uses \`this\`. In each copy of the zero value, that \`this\` is still the original, so the result may be wrong. Make the function a method.`
+  terminal.warnOnce(message, () => message)
 }
 
 export function ranking(limit: number, key: Callback | undefined, ascending: boolean): Fold<unknown[]> {

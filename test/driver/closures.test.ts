@@ -224,6 +224,29 @@ test('assigning to a captured variable draws one warning, and functions that sha
   assert.match(stderr(), /^emberswarm: warning: .*closures\.test\.ts:\d+.*`total`.*use an accumulator\.\n$/)
 })
 
+test('an arrow function that uses `this` in a zero value draws a warning, and a method does not', async (t) => {
+  const stderr = captureStderr(t)
+  class WithMethod {
+    sum = 0
+    add(n) {
+      this.sum += n
+      return this
+    }
+  }
+  class WithArrow extends WithMethod {
+    addTwice = (n) => this.add(2 * n)
+  }
+  const sumFrom = (zero) =>
+    sc.range(0, 4).aggregate(
+      zero,
+      (total, n) => total.add(n),
+      (left, right) => left.add(right.sum),
+    )
+  assert.deepEqual([(await sumFrom(new WithMethod())).sum, stderr()], [6, ''])
+  assert.equal((await sumFrom(new WithArrow())).sum, 6)
+  assert.match(stderr(), /^emberswarm: warning: The zero value holds the arrow function `addTwice`.*a method\.\n$/)
+})
+
 test('closures from separate calls do not share their variables', async (t) => {
   captureStderr(t)
   const counter = () => {
