@@ -13,6 +13,7 @@ import type { Turn } from '../support/program-turns.js'
 import { between, oneOf } from '../support/random.js'
 import type { Program } from '../support/random-program.js'
 import { Faults, messagesOf } from './faults.js'
+import { withoutFinalisers } from './finalisers.js'
 import { checkCoordinator, checkReconnections, isEmpty } from './invariants.js'
 import { type IsAboutReplay, observe } from './observer.js'
 import { type Fate, RuntimeSandbox } from './runtime-sandbox.js'
@@ -53,7 +54,7 @@ for (let padding = ''; codeFor(`() => 0${padding}`, undefined).id < 2 ** 8; ) pa
  */
 export async function runScenario(seed: number, variant: Variant = {}): Promise<Outcome> {
   try {
-    return await new Scenario(seed, variant).run()
+    return await withoutFinalisers(() => new Scenario(seed, variant).run())
   } catch (cause) {
     const replay = `npm run simulate -- ${seed} 1${variant.hasLiars ? ' liars' : ''}${variant.without?.length ? ` 'without=${variant.without}'` : ''}`
     throw new Error(`Seed ${seed} fails: ${(cause as Error).message.split('\n')[0]}\nReplay it with: ${replay}`, {
@@ -112,10 +113,8 @@ class Scenario {
     }
   }
 
-  /** A broadcast's finaliser holds its world, so the world must let go of the broadcast. */
   private async dispose(): Promise<void> {
     for (const { context } of this.drivers) await context.stop()
-    this.programs.length = 0
   }
 
   private giveBackRealms(): void {

@@ -17,9 +17,11 @@ test('300 seeds finish with exact answers, and between them meet every fault, tu
   assert.deepEqual(seenIn(await runSeeds(300)), new Set([...faults, ...turns, ...interruptions, ...programs]))
 })
 
-test('a seed replays identically', async () => {
+test('a seed replays identically, whenever garbage is collected', async (t) => {
   const fingerprints = async () => (await runSeeds(8)).map(({ fingerprint }) => fingerprint)
   const first = await fingerprints()
+  const collector = setInterval(gc, 100)
+  t.after(() => clearInterval(collector))
   assert.deepEqual(await fingerprints(), first)
   assert.equal(new Set(first).size, 8)
 })
