@@ -10,7 +10,7 @@ const LANGUAGE_GLOBALS = `
   encodeURIComponent escape unescape WebAssembly`
 
 const PROVIDED_GLOBALS = `
-  console setTimeout clearTimeout setInterval clearInterval queueMicrotask performance
+  console setTimeout clearTimeout setInterval clearInterval setImmediate clearImmediate queueMicrotask performance
   TextEncoder TextDecoder atob btoa`
 
 /** The global names that a task has on every peer. */
