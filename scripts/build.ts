@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process'
 import { chmodSync, copyFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { type BuildOptions, build, type Metafile, type Plugin } from 'esbuild'
+import { buildEnvironment } from './environment.js'
 import { noticesFor } from './notices.js'
 
 const require = createRequire(import.meta.url)
@@ -68,8 +69,9 @@ function writeDeclarations(): void {
 }
 
 rmSync('dist', { recursive: true, force: true })
-const [sandbox] = await Promise.all([
+const [sandbox, environment] = await Promise.all([
   sandboxPage(),
+  buildEnvironment((entry, options) => bundle(entry, undefined, options)),
   bundle('cluster/index.ts', 'index.cjs', FOR_NODE),
   bundle('cluster/harness/index.ts', 'harness.cjs', FOR_NODE),
   bundle('cluster/cli/main.ts', 'cli.cjs', { ...FOR_NODE, banner: { js: '#!/usr/bin/env node' } }),
@@ -88,6 +90,7 @@ const [sandbox] = await Promise.all([
   bundle('coordinator/pages/dashboard/main.tsx', 'pages/dashboard.js', FOR_PAGE),
   bundle('coordinator/pages/style.css', 'pages/style.css', { minify: true }),
 ])
+writeFileSync('dist/environment.json', JSON.stringify(environment))
 writeFileSync('dist/pages/sandbox.html', sandbox)
 for (const name of ['join.html', 'dashboard.html', 'icon.svg'])
   copyFileSync(`coordinator/pages/${name}`, `dist/pages/${name}`)

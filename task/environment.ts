@@ -5,16 +5,39 @@
 
 /** The globals that each part exports. */
 const GLOBALS_BY_PART: Record<string, string> = {
-  'node:buffer': 'Buffer',
+  'web/abort': 'AbortController AbortSignal',
+  'web/blob': 'Blob File',
+  'web/buffer': 'Buffer',
+  'web/channel': 'MessageChannel MessageEvent MessagePort',
+  'web/clone': 'structuredClone',
+  'web/compression': 'CompressionStream DecompressionStream',
+  'web/crypto': 'crypto',
+  'web/events': 'CustomEvent Event EventTarget',
+  'web/exception': 'DOMException',
+  'web/fetch': 'fetch Request Response',
+  'web/form-data': 'FormData',
+  'web/graphics': 'DOMMatrix ImageData',
+  'web/headers': 'Headers',
+  'web/process': 'process',
+  'web/scope': 'global navigator self',
+  'web/streams': `ByteLengthQueuingStrategy CountQueuingStrategy ReadableByteStreamController ReadableStream
+    ReadableStreamBYOBReader ReadableStreamBYOBRequest ReadableStreamDefaultController ReadableStreamDefaultReader
+    TransformStream TransformStreamDefaultController WritableStream WritableStreamDefaultController
+    WritableStreamDefaultWriter`,
+  'web/text-streams': 'TextDecoderStream TextEncoderStream',
+  'web/url': 'URL URLSearchParams',
 }
 
 /** The id of the part that exports each global. */
 export const ENVIRONMENT_GLOBALS: ReadonlyMap<string, string> = new Map(
-  Object.entries(GLOBALS_BY_PART).flatMap(([part, names]) => names.split(' ').map((name) => [name, part] as const)),
+  Object.entries(GLOBALS_BY_PART).flatMap(([part, names]) => names.split(/\s+/).map((name) => [name, part] as const)),
 )
 
 /** The modules of Node that work in a task as on the driver, so that a task's own code may use them. */
-export const PORTABLE_NODE_MODULES: ReadonlySet<string> = new Set(['buffer'])
+export const PORTABLE_NODE_MODULES: ReadonlySet<string> = new Set(
+  `assert assert/strict buffer crypto events path path/posix perf_hooks punycode querystring stream stream/consumers
+  stream/promises stream/web string_decoder timers timers/promises url util util/types zlib`.split(/\s+/),
+)
 
 /** What dist/environment.json holds for each part's id. */
 export interface EnvironmentPart {

@@ -1,0 +1,3 @@
+import promises from 'node:timers/promises'
+
+export default { setTimeout, clearTimeout, setInterval, clearInterval, setImmediate, clearImmediate, promises }
