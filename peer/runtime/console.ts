@@ -23,9 +23,12 @@ export class TaskConsole {
       write(`${label}: ${(performance.now() - (this.startsMs.get(label) ?? Number.NaN)).toFixed(3)}ms`)
     const methods = {
       ...Object.fromEntries(
-        'log info debug warn error trace dir table group'.split(' ').map((name) => [name, write.bind(null)]),
+        'log info debug warn error trace dir dirxml table group groupCollapsed'
+          .split(' ')
+          .map((name) => [name, write.bind(null)]),
       ),
-      groupEnd: (): void => {},
+      ...Object.fromEntries('groupEnd clear profile profileEnd timeStamp'.split(' ').map((name) => [name, () => {}])),
+      countReset: (label = 'default'): unknown => this.counts.delete(label),
       assert: (holds: unknown, ...args: unknown[]): unknown => holds || write('Assertion failed', ...args),
       count: (label = 'default'): void => {
         this.counts.set(label, (this.counts.get(label) ?? 0) + 1)

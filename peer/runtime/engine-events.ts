@@ -3,14 +3,25 @@ import type { EventLoop } from './event-loop.js'
 import { timerDelay } from './timers.js'
 
 type CurrentLoop = () => EventLoop | undefined
+type Functions = Record<string, (...args: unknown[]) => unknown>
 type Wait = { async: false; value: string } | { async: true; value: Promise<string> }
 
 const never = (): Promise<never> => new Promise(() => {})
 
 /** An attempt ends only after its compilations, so a promise of a module that it has cached always settles. */
 export function tieWebAssembly(currentLoop: CurrentLoop): void {
+  const owner = Reflect.get(globalThis, 'WebAssembly') as unknown as Functions | undefined
+  if (!owner) return
   for (const name of ['compile', 'instantiate']) {
-    wrap<Promise<unknown>>(Reflect.get(globalThis, 'WebAssembly'), name, (call) => currentLoop()?.job(call) ?? never())
+    wrap<Promise<unknown>>(owner, name, (call) => currentLoop()?.job(call) ?? never())
+    // The engine's own takes only the platform's Response, which no task has.
+    owner[`${name}Streaming`] = async (source, ...rest) => {
+      const response = (await source) as Response
+      if (!response.ok || response.headers.get('content-type') !== 'application/wasm') {
+        throw new TypeError('WebAssembly needs a response that is ok, and of the type application/wasm.')
+      }
+      return owner[name]?.(await response.arrayBuffer(), ...rest)
+    }
   }
 }
 

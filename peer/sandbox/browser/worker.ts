@@ -1,7 +1,9 @@
 /** The life of one slot in a browser: a worker that serves one driver. */
+import './shared-text.js'
 import './utc.js'
 import { TASK_GLOBALS } from '../../../task/globals.js'
 import type { StartTimer } from '../../runtime/event-loop.js'
+import { createPerformance } from '../../runtime/performance.js'
 import { Runtime } from '../../runtime/runtime.js'
 import { mapAssignment } from '../assignment.js'
 import { buffersOf } from '../outcomes.js'
@@ -53,4 +55,4 @@ for (let owner: object = self; owner !== Object.prototype; owner = Object.getPro
     if (!TASK_GLOBALS.has(name) && name !== 'eval') Reflect.deleteProperty(owner, name)
   }
 }
-Object.defineProperty(globalThis, 'performance', { value: { now }, configurable: true, writable: true })
+Object.defineProperty(globalThis, 'performance', { value: createPerformance(now), configurable: true, writable: true })

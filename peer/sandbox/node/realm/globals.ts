@@ -1,4 +1,5 @@
 /** A bare `vm` context has only the language. Loading this module adds the other globals that a task may expect. */
+import { createPerformance } from '../../../runtime/performance.js'
 import type { DecoderOptions, RealmHost } from './host.js'
 
 /** The bundle is wrapped in a function that takes `host`. */
@@ -10,6 +11,7 @@ function guarded<T>(call: () => T): T {
     return call()
   } catch (error) {
     const { name, message } = error as Error
+    if (name === 'InvalidCharacterError') throw Object.assign(new Error(message), { name })
     throw name === 'RangeError' ? new RangeError(message) : new TypeError(message)
   }
 }
@@ -47,7 +49,7 @@ class TextDecoder {
 Object.assign(globalThis, {
   TextEncoder,
   TextDecoder,
-  performance: { now: (): number => guarded(() => host.now()) },
+  performance: createPerformance(() => guarded(() => host.now())),
   atob: (text: string): string => guarded(() => host.atob(String(text))),
   btoa: (text: string): string => guarded(() => host.btoa(String(text))),
   gc: undefined,
