@@ -8,7 +8,7 @@ import { builtinModules, isBuiltin } from 'node:module'
 import { relative, resolve, sep } from 'node:path'
 import { promisify } from 'node:util'
 import type { BuildOptions, Plugin } from 'esbuild'
-import type { Outline } from '../peer/environment/shared/missing.js'
+
 import { ENVIRONMENT_GLOBALS, type EnvironmentPart, SERVICES_ID } from '../task/environment.js'
 
 const FOLDER = resolve('peer/environment')
@@ -35,6 +35,8 @@ const STAND_INS: Record<string, string> = {
   'punycode/': 'node:punycode',
   'string_decoder/': 'node:string_decoder',
   tr46: 'shared/domains',
+  './punycode.mjs': 'shared/legacy-domains',
+  '../../punycode.mjs': 'shared/legacy-domains',
 }
 
 /** What a part's library sees in place of a global that it only probes. A probe would load that global's part. */
@@ -91,10 +93,10 @@ function needsOf(id: string, source: string): string[] {
 }
 
 /** `written` is the module's file, if it has one. Its default export holds what works. */
-function nodeModule(name: string, outline: Outline, written = ''): string {
+function nodeModule(name: string, outline: string, written = ''): string {
   const [target, key] = ALIASES[name] ?? []
   if (target) return `module.exports=require("node:${target}")${key ? `.${key}` : ''}`
-  const args = [JSON.stringify(name), 'module.exports.default??{}', JSON.stringify(outline)]
+  const args = [JSON.stringify(name), 'module.exports.default??{}', outline]
   return `${written}module.exports=require("shared/missing").complete(${args.join(',')})`
 }
 
@@ -110,7 +112,7 @@ export async function buildEnvironment(
     Promise.all(files.map(async (file) => [idOf(file), await bundle(file, optionsFor(idOf(file)))] as const)),
   ])
   const sources = new Map(bundles)
-  for (const [name, outline] of Object.entries<Outline>(JSON.parse(stdout))) {
+  for (const [name, outline] of Object.entries<string>(JSON.parse(stdout))) {
     sources.set(`node:${name}`, nodeModule(name, outline, sources.get(`node:${name}`)))
   }
   return Object.fromEntries([...sources].map(([id, source]) => [id, { source, needs: needsOf(id, source) }]))

@@ -34,7 +34,12 @@ export function createRealm(files: Record<string, string> = {}) {
   const fail = (error) => {
     throw error
   }
-  runtime.loop = new EventLoop(startTimer, setImmediate, fail, () => {})
+  let timerCount = 0
+  const countTimer = (delayMs, callback) => {
+    timerCount++
+    return startTimer(delayMs, callback)
+  }
+  runtime.loop = new EventLoop(countTimer, setImmediate, fail, () => {})
   delete global.SharedArrayBuffer
 
   const pathOf = (place) => place.replace(/^file:\/\//, '')
@@ -70,5 +75,5 @@ export function createRealm(files: Record<string, string> = {}) {
       require,
       ...args,
     )
-  return { global, load, require, run, loaded: () => [...modules.keys()] }
+  return { global, load, require, run, timerCount: () => timerCount, loaded: () => [...modules.keys()] }
 }

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util'
 import { isDeepEqual, isLooselyEqual } from '../shared/deep-equal.js'
 import { checkFunction, wrongType } from '../shared/errors.js'
+import { addMissing } from '../shared/missing.js'
 
 type Message = string | Error | undefined
 type Attempt = { error: unknown } | undefined
@@ -17,7 +18,7 @@ class AssertionError extends Error {
 
   constructor({ message, actual, expected, operator }: Details) {
     super(message ?? `${inspect(actual)} ${operator} ${inspect(expected)}`)
-    this.generatedMessage = !message
+    this.generatedMessage = !message || message === 'Failed'
     Object.assign(this, { actual, expected, operator })
   }
 
@@ -29,9 +30,7 @@ AssertionError.prototype.name = 'AssertionError'
 
 function failWith(message: Message, details: Details): never {
   if (message instanceof Error) throw message
-  throw Object.assign(new AssertionError({ ...details, message: message ?? details.message }), {
-    generatedMessage: !message,
-  })
+  throw new AssertionError({ ...details, message: message ?? details.message })
 }
 
 function comparing(operator: string, holds: (actual: unknown, expected: unknown) => boolean) {
@@ -88,7 +87,12 @@ function expectError(operator: string, outcome: Attempt, expected?: unknown, mes
 function expectNoError(operator: string, outcome: Attempt, expected?: unknown, message?: Message): void {
   if (!outcome) return
   if (expected && typeof expected !== 'string' && !fits(outcome.error, expected)) throw outcome.error
-  failWith(message, { actual: outcome.error, expected, operator, message: `Got unwanted exception: ${outcome.error}` })
+  failWith(message, {
+    actual: outcome.error,
+    expected,
+    operator,
+    message: `Got unwanted ${operator === 'doesNotThrow' ? 'exception' : 'rejection'}.\nActual message: "${(outcome.error as Error)?.message}"`,
+  })
 }
 
 function matching(
@@ -133,6 +137,8 @@ const METHODS = {
     failWith(undefined, { actual, expected: null, operator: 'ifError', message })
   },
 }
+
+addMissing('node:assert', METHODS, ['CallTracker'])
 
 const strict = Object.assign(ok.bind(undefined), METHODS, {
   equal: METHODS.strictEqual,

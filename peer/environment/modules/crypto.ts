@@ -48,7 +48,7 @@ class Digester extends Transform {
   }
 
   digest(encoding?: string): Buffer | string {
-    const bytes = this.openState().digest()
+    const bytes = this instanceof Hmac && !this.hashState ? new Uint8Array() : this.openState().digest()
     this.hashState = undefined
     return output(bytes, encoding)
   }

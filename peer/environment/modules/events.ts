@@ -1,6 +1,6 @@
 /** The library has the emitter. The functions that Node has added since are here. */
 import EventEmitter from 'events/events.js'
-import { aborted } from '../shared/errors.js'
+import { aborted, coded } from '../shared/errors.js'
 
 type Source = EventEmitter | EventTarget
 type Listener = (...args: unknown[]) => void
@@ -86,7 +86,14 @@ const errorMonitor = Symbol('events.errorMonitor')
 const { emit, listenerCount } = EventEmitter.prototype
 Object.assign(EventEmitter.prototype, {
   emit(this: EventEmitter, name: string | symbol, ...args: unknown[]): boolean {
-    if (name === 'error') emit.call(this, errorMonitor, ...args)
+    if (name === 'error') {
+      emit.call(this, errorMonitor, ...args)
+      const [context] = args
+      if (this.listenerCount(name) === 0 && !(context instanceof Error)) {
+        const shown = typeof context === 'string' ? `'${context}'` : String(context)
+        throw Object.assign(coded(new Error(`Unhandled error. (${shown})`), 'ERR_UNHANDLED_ERROR'), { context })
+      }
+    }
     return emit.call(this, name, ...args)
   },
   listenerCount(this: EventEmitter, name: string, listener?: Listener): number {

@@ -43,7 +43,7 @@ function output(fd: number): EventEmitter {
 const process = Object.assign(new EventEmitter(), {
   title: 'node',
   version: `v${VERSION}`,
-  versions: { node: VERSION },
+  versions: { node: VERSION, v8: '11.3.244.8', modules: '115' },
   release: { name: 'node' },
   platform: 'linux',
   arch: 'x64',

@@ -2,13 +2,22 @@ import { resolve as resolvePath } from 'node:path'
 import {
   fileURLToPath,
   format as formatLegacy,
-  parse,
+  parse as parseLegacy,
   resolve,
   resolveObject,
   Url,
   urlToHttpOptions,
 } from 'unenv/node/url'
 import { toUnicode } from '../shared/domains.js'
+
+const LEGACY_FIELDS = 'protocol slashes auth host port hostname hash search query pathname path href'.split(' ')
+
+/** The library's result, with its fields in Node's order. */
+function parse(...args: Parameters<typeof parseLegacy>): unknown {
+  const parsed = parseLegacy(...args)
+  const fields = LEGACY_FIELDS.map((name) => [name, Reflect.get(parsed, name)])
+  return Object.setPrototypeOf(Object.fromEntries(fields), Url.prototype)
+}
 
 function domainToASCII(domain: string): string {
   return URL.canParse(`ws://${domain}`) ? new URL(`ws://${domain}`).hostname : ''

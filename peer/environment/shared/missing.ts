@@ -1,7 +1,7 @@
 /** What cannot work in a task still loads and can be extended. It fails, by name, only when it is called. */
 
 /** What one of Node's real modules exports. */
-export interface Outline {
+interface Outline {
   functions: string[]
   /** The functions of each exported object. */
   objects: Record<string, string[]>

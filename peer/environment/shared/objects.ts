@@ -1,5 +1,7 @@
 export const INSPECT = Symbol.for('nodejs.util.inspect.custom')
 
+export type Inspect = (value: unknown, options: object) => string
+
 /** The name that `Object.prototype.toString` gives. */
 export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value).slice(8, -1)
@@ -58,4 +60,15 @@ export function callable<A extends unknown[], T extends object>(
     configurable: true,
   })
   return Object.defineProperty(Class, 'name', { value: name }) as never
+}
+
+/** Has `util.inspect` show a class's instances by these getters. */
+export function inspectBy({ name, prototype }: { name: string; prototype: object }, getters: string[]): void {
+  function show(this: object, depth: number | null, options: object, inspect: Inspect): unknown {
+    if (depth !== null && depth < 0) return this
+    const fields = Object.fromEntries(getters.map((getter) => [getter, Reflect.get(this, getter)]))
+    const { depth: maxDepth } = options as { depth: number | null }
+    return `${name} ${inspect(fields, { ...options, depth: maxDepth === null ? null : maxDepth - 1 })}`
+  }
+  Object.defineProperty(prototype, INSPECT, { value: show, writable: true, configurable: true })
 }

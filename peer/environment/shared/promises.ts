@@ -45,6 +45,8 @@ export function callingBack(
     try {
       setImmediate(callback, null, ...resultsOf(Reflect.apply(work, undefined, args), args))
     } catch (error) {
+      // Node refuses a bad argument at once.
+      if (/^ERR_(INVALID_ARG|OUT_OF_RANGE)/.test((error as { code?: string }).code ?? '')) throw error
       setImmediate(callback, error)
     }
   }

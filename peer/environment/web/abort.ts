@@ -1,4 +1,4 @@
-import { tagClasses } from '../shared/objects.js'
+import { inspectBy, tagClasses } from '../shared/objects.js'
 import { addHandlerProperty, Event, EventTarget } from './events.js'
 
 const reasons = new WeakMap<AbortSignal, unknown>()
@@ -62,4 +62,6 @@ export class AbortController {
 }
 
 addHandlerProperty(AbortSignal.prototype, 'abort')
+inspectBy(AbortSignal, ['aborted'])
+inspectBy(AbortController, ['signal'])
 tagClasses(AbortSignal, AbortController)

@@ -1,5 +1,5 @@
 import { wrongType } from '../shared/errors.js'
-import { INSPECT, joinBytes, tagClasses, viewOf } from '../shared/objects.js'
+import { inspectBy, joinBytes, tagClasses, viewOf } from '../shared/objects.js'
 
 const contents = new WeakMap<object, Uint8Array>()
 
@@ -55,10 +55,6 @@ export class Blob {
   stream(): ReadableStream<Uint8Array> {
     return streamOf(contents.get(this) as Uint8Array)
   }
-
-  [INSPECT](_depth: number, options: object, inspect: (value: unknown, options: object) => string): string {
-    return `Blob ${inspect({ size: this.size, type: this.type }, options)}`
-  }
 }
 
 export class File extends Blob {
@@ -81,3 +77,5 @@ export class File extends Blob {
 }
 
 tagClasses(Blob, File)
+inspectBy(Blob, ['size', 'type'])
+inspectBy(File, ['size', 'type', 'name', 'lastModified'])

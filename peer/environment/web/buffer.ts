@@ -119,15 +119,17 @@ function swap(bytes: Uint8Array, size: number): Uint8Array {
   return bytes
 }
 
-function subarray(this: Uint8Array, start?: number, end?: number): Bytes {
-  const place = (index: unknown): number =>
-    clamp(toInteger(index) < 0 ? toInteger(index) + this.length : index, this.length)
-  const first = place(start)
-  return new Bytes(
-    this.buffer,
-    this.byteOffset + first,
-    Math.max((end === undefined ? this.length : place(end)) - first, 0),
-  )
+/** A negative index counts from the end. */
+const placeIn = (length: number, index: unknown): number =>
+  clamp(toInteger(index) < 0 ? toInteger(index) + length : index, length)
+
+function subarray(this: Uint8Array, start?: number, end: number = this.length): Bytes {
+  const first = placeIn(this.length, start)
+  return new Bytes(this.buffer, this.byteOffset + first, Math.max(placeIn(this.length, end) - first, 0))
+}
+
+function checkedRange(bytes: Uint8Array, start: number, end = bytes.length): Uint8Array {
+  return bytes.subarray(checkInteger('start', start), checkInteger('end', end, 0, bytes.length))
 }
 
 function toText(this: Uint8Array, encoding?: unknown, start?: number, end: number = this.length): string {
@@ -189,10 +191,8 @@ const METHODS: ThisType<Uint8Array> & Record<string | symbol, unknown> = {
     return bytes.length === this.length && compare(this, bytes) === 0
   },
   compare(other: unknown, targetStart = 0, targetEnd?: number, start = 0, end?: number): number {
-    const range = (bytes: Uint8Array, first: number, last = bytes.length): Uint8Array =>
-      bytes.subarray(checkInteger('start', first), checkInteger('end', last, 0, bytes.length))
-    const target = range(checkBytes('target', other), targetStart, targetEnd)
-    return compare(range(this, start, end), target)
+    const target = checkedRange(checkBytes('target', other), targetStart, targetEnd)
+    return compare(checkedRange(this, start, end), target)
   },
   indexOf(needle: Needle, start?: unknown, encoding?: unknown): number {
     return search(this, needle, start, encoding, 1)
@@ -235,11 +235,19 @@ export function Buffer(value: unknown, encodingOrOffset?: unknown, length?: unkn
 }
 
 Buffer.prototype = Object.assign(Bytes.prototype, METHODS)
-Object.defineProperties(Bytes.prototype, {
-  constructor: { value: Buffer },
-  parent: { get: Object.getOwnPropertyDescriptor(Object.getPrototypeOf(Uint8Array.prototype), 'buffer')?.get },
-  offset: { get: Object.getOwnPropertyDescriptor(Object.getPrototypeOf(Uint8Array.prototype), 'byteOffset')?.get },
-})
+Bytes.prototype.constructor = Buffer
+for (const [oldName, name] of Object.entries({ parent: 'buffer', offset: 'byteOffset' })) {
+  const { get } = Object.getOwnPropertyDescriptor(
+    Object.getPrototypeOf(Uint8Array.prototype),
+    name,
+  ) as PropertyDescriptor
+  Object.defineProperty(Bytes.prototype, oldName, {
+    enumerable: true,
+    get(): unknown {
+      return this instanceof Bytes ? get?.call(this) : undefined
+    },
+  })
+}
 Object.defineProperty(Buffer, Symbol.species, { value: Bytes, configurable: true })
 Object.assign(Object.setPrototypeOf(Buffer, Uint8Array), {
   poolSize: 8192,

@@ -1,9 +1,7 @@
 import { URL as LibraryUrl, URLSearchParams } from 'whatwg-url'
 import { coded, wrongType } from '../shared/errors.js'
 import { OBJECT_URLS } from '../shared/object-urls.js'
-import { INSPECT, tagOf } from '../shared/objects.js'
-
-type Inspect = (value: unknown, options: object) => string
+import { INSPECT, type Inspect, inspectBy, tagOf } from '../shared/objects.js'
 
 const FIELDS = 'href origin protocol username password host hostname port pathname search searchParams hash'.split(' ')
 let objectUrlCount = 0
@@ -31,14 +29,17 @@ Object.assign(URL, {
   revokeObjectURL: (url: string): void => void OBJECT_URLS.delete(String(url)),
 })
 
-Object.defineProperties(URL.prototype, {
-  constructor: { value: URL },
-  [INSPECT]: {
-    value(this: object, _depth: number, options: object, inspect: Inspect): string {
-      return `URL ${inspect(Object.fromEntries(FIELDS.map((name) => [name, Reflect.get(this, name)])), options)}`
-    },
+// The library caches `searchParams` under a symbol, which a comparison of two URLs would see.
+const { get: getSearchParams } = Object.getOwnPropertyDescriptor(URL.prototype, 'searchParams') as PropertyDescriptor
+Object.defineProperty(URL.prototype, 'searchParams', {
+  get(): unknown {
+    const parameters: unknown = getSearchParams?.call(this)
+    for (const key of Object.getOwnPropertySymbols(this)) Object.defineProperty(this, key, { enumerable: false })
+    return parameters
   },
 })
+URL.prototype.constructor = URL
+inspectBy(URL, FIELDS)
 
 Object.defineProperty(URLSearchParams.prototype, INSPECT, {
   value(this: URLSearchParams, _depth: number, options: object, inspect: Inspect): string {
