@@ -50,6 +50,7 @@ export class PeerHandler implements MemberHandler {
     const message = parse(input)
     switch (message.type) {
       case 'started':
+      case 'loading':
       case 'console':
       case 'ended':
         this.report(message)
@@ -121,6 +122,8 @@ export class PeerHandler implements MemberHandler {
     const attempt = dispatcher.attemptOf(this.peer, message.attempt)
     if (!attempt) return
     if (message.type === 'started') dispatcher.scheduler.started(attempt, environment.clock.now())
+    else if (message.type === 'loading')
+      dispatcher.scheduler.loading(attempt, message.isLoading, environment.clock.now())
     else if (message.type === 'ended') dispatcher.ended(attempt, message.outcome)
     else this.passOn(attempt, message.line)
   }

@@ -2,8 +2,9 @@ import type { CancelTimer } from '../base/clock.js'
 import type { Environment } from '../base/environment.js'
 import { violation } from '../base/errors.js'
 import { blobIdOf } from '../blobs/payload.js'
+import { LOADING_LIMIT_MS } from '../protocol/limits.js'
 import type { Payload } from '../protocol/messages/fields.js'
-import type { FromPeer, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'
+import type { FromPeer, Grace, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'
 import { Routes } from './blobs/routes.js'
 import type { SliceReader } from './blobs/slices.js'
 import type { TaskBlobs } from './blobs/task-blobs.js'
@@ -19,8 +20,13 @@ interface Attempt {
   stopReading?: () => void
   /** Set once the sandbox has the attempt. Until then the attempt waits for its blobs and slices. */
   running?: RunningAttempt
+  isLoading?: boolean
+  /** When the attempt would have started had it not loaded. While it loads, how long it had run before. */
+  clockMs: number
   cancelDeadline?: CancelTimer
-  timedOut?: boolean
+  cancelGrace?: CancelTimer
+  /** Set once the attempt is stopped for taking too long. */
+  timeoutSummary?: string
 }
 
 export interface AttemptsOptions {
@@ -54,6 +60,9 @@ export class Attempts {
 
   forgetDriver(driver: string): void {
     this.drivers.delete(driver)
+    for (const attempt of this.attempts.values()) {
+      if (attempt.cancelGrace && attempt.assignment.driver === driver) attempt.running?.stop()
+    }
     this.options.sandbox.forgetDriver(driver)
   }
 
@@ -70,7 +79,13 @@ export class Attempts {
       input,
       place,
     }
-    const attempt: Attempt = { id, assignment, timeLimitMs: stage.timeLimitMs, lacksSlices: slices !== undefined }
+    const attempt: Attempt = {
+      id,
+      assignment,
+      timeLimitMs: stage.timeLimitMs,
+      lacksSlices: slices !== undefined,
+      clockMs: 0,
+    }
     this.attempts.set(id, attempt)
     const inputBlob = blobIdOf(input)
     if (inputBlob !== undefined) this.options.transfers.fetchInput(inputBlob)
@@ -83,9 +98,10 @@ export class Attempts {
     for (const attempt of this.attempts.values()) this.startIfReady(attempt)
   }
 
-  cancel(id: number): void {
+  cancel(id: number, grace?: Grace): void {
     const attempt = this.attempts.get(id)
-    if (attempt?.running) attempt.running.stop()
+    if (attempt?.running && grace) this.abandon(attempt, attempt.running, grace)
+    else if (attempt?.running) attempt.running.stop()
     else if (attempt) this.end(attempt, { kind: 'cancelled' })
   }
 
@@ -101,6 +117,17 @@ export class Attempts {
     for (const id of [...this.attempts.keys()].reverse()) this.cancel(id)
     this.attempts.clear()
     for (const driver of this.drivers) this.forgetDriver(driver)
+  }
+
+  /** Stopping an attempt costs its slot all that the slot has loaded, so the attempt may first end by itself. */
+  private abandon(attempt: Attempt, running: RunningAttempt, { runningMs, loadingMs }: Grace): void {
+    if (attempt.cancelGrace) return
+    const { clock } = this.options.environment
+    attempt.cancelGrace = clock.after(runningMs, () => {
+      if (attempt.isLoading) attempt.cancelGrace = clock.after(loadingMs, () => running.stop())
+      else running.stop()
+    })
+    running.abandon()
   }
 
   /** `bytes` is absent if a slice is lost. The coordinator learns of the loss too, and has the output made again. */
@@ -132,6 +159,7 @@ export class Attempts {
     if (!isReady) return
     attempt.running = sandbox.run(assignment, {
       started: () => this.started(attempt),
+      loading: (isLoading) => this.loading(attempt, isLoading),
       console: (line) => send({ type: 'console', attempt: attempt.id, line }),
       ended: (outcome) => this.end(attempt, outcome),
     })
@@ -139,16 +167,46 @@ export class Attempts {
 
   private started(attempt: Attempt): void {
     this.options.send({ type: 'started', attempt: attempt.id })
-    if (attempt.timeLimitMs === undefined) return
+    attempt.isLoading = false
+    attempt.clockMs = this.options.environment.clock.now()
+    this.setDeadline(attempt)
+  }
+
+  private loading(attempt: Attempt, isLoading: boolean): void {
+    if (attempt.isLoading === isLoading) return
+    this.options.send({ type: 'loading', attempt: attempt.id, isLoading })
+    attempt.isLoading = isLoading
+    attempt.clockMs = this.options.environment.clock.now() - attempt.clockMs
+    this.setDeadline(attempt)
+  }
+
+  private setDeadline(attempt: Attempt): void {
+    const { clock } = this.options.environment
+    const { timeLimitMs, isLoading, clockMs } = attempt
+    const stopAfter = (delayMs: number, summary: string): void => {
+      attempt.cancelDeadline = clock.after(delayMs, () => {
+        attempt.timeoutSummary = summary
+        attempt.running?.stop()
+      })
+    }
     attempt.cancelDeadline?.()
-    attempt.cancelDeadline = this.options.environment.clock.after(attempt.timeLimitMs, () => {
-      attempt.timedOut = true
-      attempt.running?.stop()
-    })
+    if (isLoading) {
+      const limitMs = Math.max(LOADING_LIMIT_MS, timeLimitMs ?? 0)
+      stopAfter(
+        limitMs,
+        `Its slot was still loading after ${limitMs} ms. See that the function given to perSlot() ends, or set taskTimeoutMs above that.`,
+      )
+    } else if (timeLimitMs !== undefined) {
+      stopAfter(
+        Math.max(0, timeLimitMs - (clock.now() - clockMs)),
+        `It ran past its time limit of ${timeLimitMs} ms. Raise taskTimeoutMs, or use more partitions.`,
+      )
+    }
   }
 
   private end(attempt: Attempt, outcome: SlotOutcome): void {
     attempt.cancelDeadline?.()
+    attempt.cancelGrace?.()
     attempt.stopReading?.()
     if (!this.attempts.delete(attempt.id)) return
     const inputBlob = blobIdOf(attempt.assignment.input)
@@ -157,10 +215,8 @@ export class Attempts {
   }
 
   private report(attempt: Attempt, outcome: SlotOutcome): Outcome {
-    if (outcome.kind === 'cancelled' && attempt.timedOut) {
-      const summary = `It ran past its time limit of ${attempt.timeLimitMs} ms. Raise taskTimeoutMs, or use more partitions.`
-      return { kind: 'failure', failure: { kind: 'timeout', summary } }
-    }
+    const summary = attempt.timeoutSummary
+    if (outcome.kind === 'cancelled' && summary) return { kind: 'failure', failure: { kind: 'timeout', summary } }
     return outcome.kind === 'success' ? this.options.taskBlobs.add(attempt.id, outcome) : outcome
   }
 }

@@ -182,7 +182,7 @@ export class Peer {
         attempts.run(message)
         break
       case 'cancel':
-        attempts.cancel(message.attempt)
+        attempts.cancel(message.attempt, message.grace)
         break
       case 'recall':
         attempts.recall(message.attempt)

@@ -69,6 +69,9 @@ export const MAX_SHOWN_ATTEMPTS = 10_000
 /** A peer's progress with a blob is shown in at most so many cells. */
 export const MAX_BLOCK_CELLS = 128
 
+/** An attempt that loads for longer than this, and than its time limit, fails. */
+export const LOADING_LIMIT_MS = 600_000
+
 export const HEARTBEAT_MS = 2000
 export const SILENCE_LIMIT_MS = 8000
 /** A driver runs the user's code on its main thread, so it may be quiet for longer than a peer. */

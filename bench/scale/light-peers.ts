@@ -19,7 +19,7 @@ const sandbox: Sandbox = {
       events.started()
       events.ended({ kind: 'success', result })
     })
-    return { stop: ignore, recall: ignore }
+    return { stop: ignore, abandon: ignore, recall: ignore }
   },
   dropBlob: ignore,
   forgetDriver: ignore,

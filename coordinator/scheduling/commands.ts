@@ -1,6 +1,6 @@
 import type { BlobId } from '../../protocol/blob-id.js'
 import type { Failure } from '../../protocol/messages/fields.js'
-import type { Success } from '../../protocol/messages/peer.js'
+import type { Grace, Success } from '../../protocol/messages/peer.js'
 import type { Fate } from '../../protocol/status.js'
 import type { Attempt, PeerLoad, Stage, Task } from './model.js'
 
@@ -8,7 +8,8 @@ import type { Attempt, PeerLoad, Stage, Task } from './model.js'
 export type Command =
   /** A peer is about to get its first attempt of a stage. */
   | { type: 'introduce'; stage: Stage; load: PeerLoad }
-  | { type: 'run' | 'cancel' | 'recall'; attempt: Attempt }
+  | { type: 'run' | 'recall'; attempt: Attempt }
+  | { type: 'cancel'; attempt: Attempt; grace: Grace | undefined }
   /** The attempt will be committed once the coordinator has these blobs. */
   | { type: 'pull-result'; attempt: Attempt; blobs: BlobId[] }
   /** After either command, the attempt's peer may drop the blobs that it held for this success. */

@@ -162,8 +162,10 @@ export class Dispatcher {
           this.run(command.attempt)
           break
         case 'cancel':
+          command.attempt.load.peer.send({ type: 'cancel', attempt: command.attempt.id, grace: command.grace })
+          break
         case 'recall':
-          command.attempt.load.peer.send({ type: command.type, attempt: command.attempt.id })
+          command.attempt.load.peer.send({ type: 'recall', attempt: command.attempt.id })
           break
         case 'pull-result':
           stageBlobs.incoming.pull(command.attempt, command.blobs)

@@ -71,6 +71,8 @@ export interface Pace {
   meanMs: number
   /** The longest that a successful attempt waited for its blobs. */
   longestWaitMs: number
+  /** The longest that a slot took to load what the stage needs. Absent until a slot has done so. */
+  longestLoadingMs: number | undefined
 }
 
 export interface Task {
@@ -101,6 +103,10 @@ export interface Attempt {
   readonly isSentAhead: boolean
   isRecalled: boolean
   startedAtMs: number | undefined
+  /** Set while the attempt's slot is loading. */
+  loadingSinceMs: number | undefined
+  /** How much of the time since the start went into loading that is over. */
+  loadingMs: number
   consoleLength: number
 }
 
@@ -135,7 +141,7 @@ export function newStage(id: number, submission: number, queue: DriverQueue, spe
     freshByHome: new Map(),
     introduced: new Set(),
     proven: new Set(),
-    pace: { durationsMs: [], medianMs: undefined, meanMs: 0, longestWaitMs: 0 },
+    pace: { durationsMs: [], medianMs: undefined, meanMs: 0, longestWaitMs: 0, longestLoadingMs: undefined },
     committed: 0,
     retried: 0,
     lastFailure: undefined,
@@ -168,6 +174,8 @@ export function newAttempt(id: number, task: Task, load: PeerLoad, nowMs: number
     isSentAhead: load.attempts.size >= load.peer.slots,
     isRecalled: false,
     startedAtMs: undefined,
+    loadingSinceMs: undefined,
+    loadingMs: 0,
     consoleLength: 0,
   }
 }

@@ -46,7 +46,7 @@ export function taskToCopy(
   nowMs: number,
 ): Task | undefined {
   for (const task of stage.running) {
-    const isWanted = needsVoters(task) || (stage.spec.speculation && deservesCopy(task, load, nowMs))
+    const isWanted = needsVoters(task) || deservesCopy(task, load, nowMs)
     if (!isWanted || [...task.live].some((attempt) => attempt.load === load)) continue
     // A running attempt may have read an input that is lost by now, and must not be given up for a copy's sake.
     if (mayVote(task, load, loads.peersByInvite) && hasInputs(task)) return task

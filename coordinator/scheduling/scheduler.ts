@@ -6,6 +6,7 @@ import type { Fate } from '../../protocol/status.js'
 import type { Peer } from '../members.js'
 import type { Command } from './commands.js'
 import { DriverQueues } from './driver-queues.js'
+import { graceFor, recordLoading } from './loading.js'
 import { type Attempt, type Claim, newAttempt, type PeerLoad, type Stage, type Task } from './model.js'
 import { PeerLoads } from './peer-loads.js'
 import { deservesTaskAhead, homeWaitMs, recallAfterMs, taskToCopy, waitingTask } from './placement.js'
@@ -65,11 +66,18 @@ export class Scheduler {
   started(attempt: Attempt, nowMs: number): void {
     const { load, task } = attempt
     attempt.startedAtMs = nowMs
+    attempt.loadingSinceMs = undefined
+    attempt.loadingMs = 0
     // A peer's first attempts of a stage wait for the broadcasts, which says nothing of later attempts.
     if (!attempt.isSentAhead && task.stage.proven.has(load)) {
       const tripMs = nowMs - attempt.sentAtMs
       load.tripMs = ((load.tripMs ?? tripMs) + tripMs) / 2
     }
+  }
+
+  loading(attempt: Attempt, isLoading: boolean, nowMs: number): void {
+    if (isLoading) attempt.loadingSinceMs ??= nowMs
+    else recordLoading(attempt, nowMs)
   }
 
   succeeded(attempt: Attempt, claim: Claim, nowMs: number): Command[] {
@@ -287,7 +295,7 @@ export class Scheduler {
   private retire(task: Task): void {
     for (const attempt of task.live) {
       this.end(attempt, 'discarded')
-      this.commands.push({ type: 'cancel', attempt })
+      this.commands.push({ type: 'cancel', attempt, grace: graceFor(task.stage) })
     }
     task.stage.tasks.delete(task.partition)
     task.stage.running.delete(task)

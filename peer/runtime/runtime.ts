@@ -7,6 +7,7 @@ import { TaskConsole } from './console.js'
 import { deferFinalizers, tieAtomics, tieWebAssembly } from './engine-events.js'
 import { EventLoop, type NextTurn, type StartTimer } from './event-loop.js'
 import { failureOf } from './failure.js'
+import { Loading } from './loading.js'
 import { runFlow } from './pipeline/flow.js'
 import { computeTask } from './pipeline/task.js'
 import { AttemptScope, RuntimeMemory, type SlotBytes } from './scope.js'
@@ -14,6 +15,7 @@ import { installTimers } from './timers.js'
 
 export interface RuntimeEvents {
   console(line: ConsoleLine): void
+  loading(isLoading: boolean): void
   /** Nothing of the attempt is left to run by now, so the next attempt may start at once. */
   ended(outcome: SlotOutcome): void
   /**
@@ -32,6 +34,7 @@ export class Runtime {
   private readonly console = new TaskConsole()
   private readonly cleanups: (() => void)[] = []
   private loop: EventLoop | undefined
+  private loading: Loading | undefined
   /** Whether an earlier attempt may have left a promise that can never settle. */
   private hasCutTimer = false
 
@@ -49,7 +52,7 @@ export class Runtime {
     // Guards slow `new Map(entries)`, so they wait for the first broadcast, table or package.
     if (assignment.broadcasts.length > 0) guardBuiltIns()
     this.console.direct(events.console, assignment.restart?.printed)
-    this.compute(assignment, (outcome) => {
+    this.compute(assignment, events, (outcome) => {
       setTaskContext(undefined)
       this.console.direct()
       if (!('kind' in outcome)) {
@@ -68,12 +71,21 @@ export class Runtime {
     this.loop?.threw(thrown)
   }
 
+  /** The current attempt's outcome is not needed any more. If the attempt is loading, it ends after that. */
+  abandon(): void {
+    if (this.loading) this.loading.isAbandoned = true
+  }
+
   dropBytes(key: string): void {
     this.memory.dropBytes(key)
   }
 
   /** The pipeline's end or the first failure ends the event loop. The outcome is taken once the loop is quiet. */
-  private compute(assignment: Assignment<SlotBytes>, done: (outcome: SlotOutcome | Restart) => void): void {
+  private compute(
+    assignment: Assignment<SlotBytes>,
+    events: RuntimeEvents,
+    done: (outcome: SlotOutcome | Restart) => void,
+  ): void {
     const isBuffering = assignment.restart?.isBuffering === true
     const scope = new AttemptScope(this.memory, new Map(assignment.broadcasts))
     let finish: (() => SlotOutcome) | undefined
@@ -89,6 +101,7 @@ export class Runtime {
         verdict = describe(error)
       }
       this.loop = undefined
+      this.loading = undefined
       scope.close()
       this.hasCutTimer ||= loop.hasCutTimer
       done(verdict)
@@ -100,10 +113,20 @@ export class Runtime {
     const startOver = (willBuffer: boolean): void => {
       if (verdict) return
       verdict = { isBuffering: willBuffer, printed: this.console.mute() }
+      loading.interrupt()
       loop.end(close)
     }
     const loop = new EventLoop(this.startTimer, this.nextTurn, fail, () => this.hasCutTimer && startOver(isBuffering))
     this.loop = loop
+    const loading = new Loading({
+      report: events.loading,
+      nextTurn: () => new Promise((resolve) => loop.after(0, resolve)),
+      cancel: () => {
+        verdict ??= { kind: 'cancelled' }
+        loop.end(close)
+      },
+    })
+    this.loading = loading
     const flow = computeTask(scope, assignment, { isBuffering, startOver: () => startOver(true) })
     runFlow(flow, () => verdict !== undefined).then((finisher) => {
       finish = finisher

@@ -12,14 +12,17 @@ type Housekeeping = { type: 'drop'; key: string; bytes: number } | { type: 'forg
 /** Announces bytes that travel beside the message. Bytes that are not `shared` are taken by one attempt. */
 export type Load = { type: 'load'; key: string; totalBytes: number; inflatedBytes: number | undefined; shared: boolean }
 
+export type Abandon = { type: 'abandon'; id: number }
+
 export type ToSandbox =
   | Load
   | { type: 'run'; id: number; assignment: Assignment<SentBytes> }
   | { type: 'cancel'; id: number }
+  | Abandon
   | { type: 'recall'; id: number }
   | { type: 'sync' }
   | Housekeeping
 
-export type ToSlot = { type: 'run'; id: number; assignment: Assignment<SlotBytes> } | Housekeeping
+export type ToSlot = { type: 'run'; id: number; assignment: Assignment<SlotBytes> } | Abandon | Housekeeping
 
 export type FromSandbox = SlotReport | { type: 'synced' }

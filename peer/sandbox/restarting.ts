@@ -47,7 +47,7 @@ export class RestartingSandbox implements Sandbox {
     const entry: Entry = { id: ++this.lastId, assignment, events, suspect: false, started: false, cancelled: false }
     this.waiting.push(entry)
     this.launch()
-    return { stop: () => this.cancel(entry), recall: () => this.recall(entry) }
+    return { stop: () => this.cancel(entry), abandon: () => this.abandon(entry), recall: () => this.recall(entry) }
   }
 
   dropBlob(id: BlobId): void {
@@ -98,6 +98,11 @@ export class RestartingSandbox implements Sandbox {
     } else this.withdraw(entry, 'cancelled')
   }
 
+  private abandon(entry: Entry): void {
+    if (this.active.has(entry.id)) this.enclosure?.send({ type: 'abandon', id: entry.id })
+    else this.withdraw(entry, 'cancelled')
+  }
+
   private recall(entry: Entry): void {
     if (this.active.has(entry.id)) this.enclosure?.send({ type: 'recall', id: entry.id })
     else if (!entry.suspect) this.withdraw(entry, 'recalled')
@@ -117,6 +122,7 @@ export class RestartingSandbox implements Sandbox {
     const entry = this.active.get(message.id)
     if (!entry) return
     if (message.type === 'console') entry.events.console(message.line)
+    else if (message.type === 'loading') entry.events.loading(message.isLoading)
     else if (message.type === 'ended') {
       this.end(entry, message.outcome)
       this.launch()

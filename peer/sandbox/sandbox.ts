@@ -30,6 +30,7 @@ export type SlotOutcome = v.InferOutput<typeof SlotOutcome>
 /** What a slot says of an attempt. */
 export const SLOT_REPORTS = [
   message('started', { id: Count }),
+  message('loading', { id: Count, isLoading: v.boolean() }),
   message('console', { id: Count, line: ConsoleLine }),
   message('ended', { id: Count, outcome: SlotOutcome }),
 ] as const
@@ -38,12 +39,15 @@ export type SlotReport = v.InferOutput<(typeof SLOT_REPORTS)[number]>
 export interface RunningAttempt {
   /** Works even in an endless loop. */
   stop(): void
+  /** Cancels the attempt only where its slot loses nothing: before it starts, or when its loading is over. */
+  abandon(): void
   /** Does nothing once the attempt has started. */
   recall(): void
 }
 
 export interface AttemptEvents {
   started(): void
+  loading(isLoading: boolean): void
   console(line: ConsoleLine): void
   /** Called once, and never before `run` has returned. The slot is free by then. */
   ended(outcome: SlotOutcome): void

@@ -76,6 +76,8 @@ export type TrafficReport = v.InferOutput<typeof TrafficReport>
 export const FROM_PEER = [
   ...BLOCK_MESSAGES,
   message('started', { attempt: Count }),
+  /** Between `true` and `false` the attempt's slot loads what later attempts will use too. */
+  message('loading', { attempt: Count, isLoading: v.boolean() }),
   message('console', { attempt: Count, line: ConsoleLine }),
   /** Every attempt ends with exactly one `ended`, which frees the attempt's slot. */
   message('ended', { attempt: Count, outcome: Outcome }),
@@ -125,13 +127,17 @@ export type Run = v.InferOutput<typeof Run>
 const Introduction = message('open-link', { link: Count, kind: LinkKind, leads: v.boolean(), address: text(100) })
 export type Introduction = v.InferOutput<typeof Introduction>
 
+const Grace = v.object({ loadingMs: integer(0, MAX_TIMER_MS), runningMs: integer(0, MAX_TIMER_MS) })
+export type Grace = v.InferOutput<typeof Grace>
+
 export const TO_PEER = [
   ...BLOCK_MESSAGES,
   OpenStage,
   message('close-stage', { stage: Count }),
   message('forget-driver', { driver: Name }),
   Run,
-  message('cancel', { attempt: Count }),
+  /** With `grace`, an attempt that has started gets so long to finish its loading, or else to end by itself. */
+  message('cancel', { attempt: Count, grace: v.optional(Grace) }),
   /** Cancels an attempt only if it has not started. */
   message('recall', { attempt: Count }),
   /** The coordinator no longer needs the blobs that an attempt announced, except an output named in `keep-output`. */

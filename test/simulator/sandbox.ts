@@ -50,6 +50,7 @@ export abstract class QueueingSandbox implements Sandbox {
     this.startWaiting()
     return {
       stop: () => giveBack('cancelled') || this.clock.after(STOP_MS, () => cutOff?.()),
+      abandon: () => giveBack('cancelled'),
       recall: () => giveBack('recalled'),
     }
   }

@@ -1,5 +1,5 @@
 import type { Assignment } from '../assignment.js'
-import type { Load, ToSandbox } from '../messages.js'
+import type { Abandon, Load, ToSandbox } from '../messages.js'
 import type { SlotReport } from '../sandbox.js'
 
 /** The first message to the frame. The port for all later messages comes with it. */
@@ -15,7 +15,8 @@ export interface WorkerBytes {
   buffer: ArrayBuffer | undefined
 }
 
-export type ToWorker = { type: 'run'; id: number; assignment: Assignment<WorkerBytes> } | { type: 'drop'; key: string }
+export type ToWorker =
+  { type: 'run'; id: number; assignment: Assignment<WorkerBytes> } | { type: 'drop'; key: string } | Abandon
 
 /** With `start-over`, the worker hands back the bytes that it alone has, and must be replaced. */
 export type FromWorker = SlotReport | { type: 'start-over'; id: number; assignment: Assignment<WorkerBytes> }

@@ -44,6 +44,13 @@ export class WorkerPool {
     else if (this.queue.delete(id)) this.report({ type: 'ended', id, outcome: { kind: 'cancelled' } })
   }
 
+  abandon(id: number): void {
+    if (this.queue.delete(id)) this.report({ type: 'ended', id, outcome: { kind: 'cancelled' } })
+    for (const { attemptId, worker } of this.slots) {
+      if (attemptId === id) worker.postMessage({ type: 'abandon', id } satisfies ToWorker)
+    }
+  }
+
   recall(id: number): void {
     if (this.queue.delete(id)) this.report({ type: 'ended', id, outcome: { kind: 'recalled' } })
   }

@@ -5,9 +5,9 @@ import { TASK_GLOBALS } from '../../../task/globals.js'
 import type { StartTimer } from '../../runtime/event-loop.js'
 import { createPerformance } from '../../runtime/performance.js'
 import { Runtime } from '../../runtime/runtime.js'
-import { mapAssignment } from '../assignment.js'
+import { type Assignment, mapAssignment } from '../assignment.js'
 import { buffersOf } from '../outcomes.js'
-import type { FromWorker, ToWorker } from './messages.js'
+import type { FromWorker, ToWorker, WorkerBytes } from './messages.js'
 import { watchRejections } from './rejections.js'
 
 const post: (message: FromWorker, options?: StructuredSerializeOptions) => void = postMessage.bind(self)
@@ -27,16 +27,19 @@ addEventListener('message', ({ data: message }: MessageEvent<ToWorker>) => {
   if (message.type === 'drop') {
     buffers.delete(message.key)
     runtime.dropBytes(message.key)
-    return
-  }
-  const { id } = message
-  const assignment = mapAssignment(message.assignment, ({ key, buffer }) => {
+  } else if (message.type === 'abandon') runtime.abandon()
+  else run(message.id, message.assignment)
+})
+
+function run(id: number, sent: Assignment<WorkerBytes>): void {
+  const assignment = mapAssignment(sent, ({ key, buffer }) => {
     if (key !== undefined && buffer) buffers.set(key, buffer)
     return { key, buffer: buffer ?? (buffers.get(key as string) as ArrayBuffer) }
   })
   post({ type: 'started', id })
   runtime.run(assignment, {
     console: (line) => post({ type: 'console', id, line }),
+    loading: (isLoading) => post({ type: 'loading', id, isLoading }),
     ended: (outcome) => post({ type: 'ended', id, outcome }, { transfer: buffersOf(outcome) }),
     startOver(restart) {
       const own = mapAssignment(assignment, ({ key, buffer }) => ({
@@ -46,7 +49,7 @@ addEventListener('message', ({ data: message }: MessageEvent<ToWorker>) => {
       post({ type: 'start-over', id, assignment: { ...own, restart } })
     },
   })
-})
+}
 
 // The frame's policy is what keeps a task in. Removing globals only makes a task see what it would on any other peer.
 const now = performance.now.bind(performance)

@@ -74,6 +74,13 @@ export class SlotPool {
     }
   }
 
+  abandon(id: number): void {
+    this.unqueue(id, 'cancelled')
+    for (const { attemptId, thread } of this.slots) {
+      if (attemptId === id) thread.postMessage({ type: 'abandon', id } satisfies ToSlot)
+    }
+  }
+
   recall(id: number): void {
     this.unqueue(id, 'recalled')
   }

@@ -51,7 +51,7 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
     if (realms.delete(driver)) noteGarbage(REALM_BYTES)
   }
 
-  function start({ id, assignment }: SlotRun, ended: (outcome: SlotOutcome) => void, willPrint?: () => void): void {
+  function start({ id, assignment }: SlotRun, ended: (outcome: SlotOutcome) => void, willReport?: () => void): void {
     const realm = getOrCreate(realms, assignment.driver, () => spare.pop() ?? createRealm())
     const adopted = mapAssignment(assignment, ({ key, buffer: sent }) => {
       // The attempts of a batch get one object for a shared buffer, and a realm freezes the object that it adopts.
@@ -67,8 +67,12 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
     const startMs = performance.now()
     realm.runtime.run(adopted, {
       console(line) {
-        willPrint?.()
+        willReport?.()
         post({ type: 'console', id, line })
+      },
+      loading(isLoading) {
+        willReport?.()
+        post({ type: 'loading', id, isLoading })
       },
       ended(outcome) {
         current = undefined
@@ -77,7 +81,7 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
       },
       startOver({ isBuffering, printed }) {
         forgetRealm(assignment.driver)
-        start({ type: 'run', id, assignment: { ...assignment, restart: { isBuffering, printed } } }, ended, willPrint)
+        start({ type: 'run', id, assignment: { ...assignment, restart: { isBuffering, printed } } }, ended, willReport)
       },
     })
   }
@@ -96,7 +100,7 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
       if (goesOn) continueBatch(runs, outcomes)
       else if (!close(false)) postEnd(run.id, outcome)
     }
-    // Printing closes the batch first. If the pool closed it instead, the attempt could run again and print twice.
+    // A report closes the batch first. If the pool closed it instead, the attempt could run again and print twice.
     start(run, ended, () => close(true))
   }
 
@@ -106,7 +110,8 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
       noteGarbage(message.bytes)
     } else if (message.type === 'forget-driver') {
       forgetRealm(message.driver)
-    } else if (message.type === 'batch') continueBatch(message.runs, [])
+    } else if (message.type === 'abandon') current?.runtime.abandon()
+    else if (message.type === 'batch') continueBatch(message.runs, [])
     else start(message, (outcome) => postEnd(message.id, outcome))
   })
 }
