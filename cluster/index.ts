@@ -13,6 +13,7 @@ export type {
   TextFileOptions,
 } from '../driver/files/options.js'
 export type { ContextOptions } from '../driver/options.js'
+export { type PerSlot, type PerSlotOptions, perSlot } from '../driver/per-slot.js'
 export { Accumulator } from '../task/accumulators/accumulator.js'
 export { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../task/accumulators/built-in.js'
 export type { AccumulatorParam } from '../task/accumulators/classic.js'

@@ -63,6 +63,7 @@ export class DriverHandler implements MemberHandler {
         break
       case 'release-broadcast':
         broadcasts.release(driver, message.broadcast, message.final)
+        dispatcher.scheduler.queues.forgetRecipe(driver, message.broadcast)
         break
       case 'ask-stats':
         driver.send({ type: 'reply', request: message.request, spread: broadcasts.spreadOf(driver, message.broadcast) })

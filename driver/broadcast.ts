@@ -7,7 +7,7 @@ import { FIRST_INTERNAL_BROADCAST, MAX_BLOCKS } from '../protocol/limits.js'
 import { registrations } from '../task/accumulators/accumulator.js'
 import { compress, unpacked } from './compression.js'
 import type { DriverCore } from './core.js'
-import { broadcastHandles, decoderFor, type EncodedData, encodeData } from './references.js'
+import { decoderFor, type EncodedData, encodeData, handles } from './references.js'
 import type { Attachment, PreparedBroadcast } from './wire/attachment.js'
 import { Lease } from './wire/lease.js'
 
@@ -148,7 +148,7 @@ export class BroadcastHandle<T> implements Broadcast<T> {
     this.id = state.id
     this.#state = state
     states.set(this, state)
-    broadcastHandles.add(this)
+    handles.add(this)
     unreachable.register(this, state.lease)
   }
 

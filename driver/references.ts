@@ -16,8 +16,8 @@ export type Decode = (bytes: Uint8Array, maxMemoryBytes?: number) => unknown
 const ids = new WeakMap<object, number>()
 let lastId = 0
 
-/** Broadcast handles travel by reference, as do functions, built-ins and registered accumulators. */
-export const broadcastHandles = new WeakSet<object>()
+/** The handles of broadcasts and of `perSlot` travel by reference, as do functions, built-ins and registered accumulators. */
+export const handles = new WeakSet<object>()
 
 export function referenceIdOf(reference: object): number {
   return getOrCreate(ids, reference, () => ++lastId)
@@ -28,10 +28,7 @@ export function encodeData(value: unknown, label: string): EncodedData {
   const row = (object: object): Row | undefined => {
     checkObject(object)
     const isReference =
-      typeof object === 'function' ||
-      broadcastHandles.has(object) ||
-      registrations.has(object as never) ||
-      builtInPathOf(object)
+      typeof object === 'function' || handles.has(object) || registrations.has(object as never) || builtInPathOf(object)
     if (!isReference) return undefined
     needs.push(object)
     return [Kind.Reference, referenceIdOf(object)]

@@ -76,6 +76,7 @@ export class Attempts {
       context: { partition, attempt: number, peer: this.options.peerId },
       code: stage.code,
       broadcasts: stage.broadcasts.map((broadcast) => [broadcast.id, broadcast]),
+      recipes: stage.recipes,
       input,
       place,
     }

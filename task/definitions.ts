@@ -50,6 +50,12 @@ export interface BroadcastDefinition {
   destroyed?: Cell
 }
 
+export interface PerSlotDefinition {
+  /** The number of the broadcast that holds the handle's `RecipePlan`. */
+  recipe: number
+  name: string
+}
+
 export interface AccumulatorDefinition {
   /** The number by which error messages call the accumulator. */
   number: number

@@ -101,6 +101,20 @@ export interface Plan {
   maxContributionBytes: number
 }
 
+export const EMPTY_PLAN: Plan = {
+  pipeline: { source: { kind: 'stored' }, steps: [] },
+  sink: { kind: 'count' },
+  needs: [],
+  maxContributionBytes: 0,
+}
+
+/** The functions given to `perSlot`, in an otherwise empty plan. `number` is that of the broadcast which holds it. */
+export interface RecipePlan extends Plan {
+  number: number
+  make: Callback
+  dispose: Callback | undefined
+}
+
 /** What a pipeline must know of one partition beyond its input. */
 export interface Place {
   index: number

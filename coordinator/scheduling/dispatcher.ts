@@ -209,8 +209,8 @@ export class Dispatcher {
     const { driver } = stage.queue
     getOrCreate(this.hosts, driver, () => new Set<Peer>()).add(peer)
     this.services.stageBlobs.deliverShared(stage, peer)
-    const { code, broadcasts, timeLimitMs } = stage.spec
-    peer.send({ type: 'open-stage', stage: stage.id, driver: driver.id, code, broadcasts, timeLimitMs })
+    const { code, broadcasts, recipes, timeLimitMs } = stage.spec
+    peer.send({ type: 'open-stage', stage: stage.id, driver: driver.id, code, broadcasts, recipes, timeLimitMs })
   }
 
   private run({ id, number, task: { stage, partition, data }, load: { peer } }: Attempt): void {

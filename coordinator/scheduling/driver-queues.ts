@@ -1,17 +1,30 @@
 import { getOrCreate } from '../../base/collections.js'
 import type { StageSpec } from '../../protocol/messages/driver.js'
 import type { Driver } from '../members.js'
-import { type DriverQueue, newStage, type Stage, type Task } from './model.js'
+import { type DriverQueue, newStage, type Recipe, type Stage, type Task } from './model.js'
 
 /** The open stages of all drivers, and whose turn it is. The scheduler asks here which task gets a free slot. */
 export class DriverQueues {
   /** Drivers with open stages. The driver that was served last is at the end. */
   readonly byDriver = new Map<Driver, DriverQueue>()
+  private readonly recipes = new WeakMap<Driver, Map<number, Recipe>>()
   private lastStageId = 0
 
   open(driver: Driver, submission: number, spec: StageSpec): Stage {
-    const queue = getOrCreate(this.byDriver, driver, (): DriverQueue => ({ driver, stages: new Set(), running: 0 }))
-    const stage = newStage(++this.lastStageId, submission, queue, spec)
+    const queue = getOrCreate(
+      this.byDriver,
+      driver,
+      (): DriverQueue => ({
+        driver,
+        stages: new Set(),
+        recipes: getOrCreate(this.recipes, driver, () => new Map()),
+        running: 0,
+      }),
+    )
+    const recipes = (spec.recipes ?? []).map((id) =>
+      getOrCreate(queue.recipes, id, (): Recipe => ({ warmSlots: new WeakMap(), longestLoadingMs: undefined })),
+    )
+    const stage = newStage(++this.lastStageId, submission, queue, spec, recipes)
     queue.stages.add(stage)
     return stage
   }
@@ -20,6 +33,10 @@ export class DriverQueues {
     const { stages, driver } = stage.queue
     stages.delete(stage)
     if (stages.size === 0) this.byDriver.delete(driver)
+  }
+
+  forgetRecipe(driver: Driver, id: number): void {
+    this.recipes.get(driver)?.delete(id)
   }
 
   *stages(): Generator<Stage> {

@@ -32,8 +32,17 @@ export interface DriverQueue {
   readonly driver: Driver
   /** In the order of their turns. */
   readonly stages: Set<Stage>
+  /** By id. The same table in every queue that the driver ever has. */
+  readonly recipes: Map<number, Recipe>
   /** Live attempts over all of the driver's stages. */
   running: number
+}
+
+/** What the scheduler knows of one `perSlot` handle, from stage to stage. */
+export interface Recipe {
+  /** About how many of each peer's slots have made the value. */
+  readonly warmSlots: WeakMap<PeerLoad, number>
+  longestLoadingMs: number | undefined
 }
 
 export interface Stage {
@@ -43,6 +52,7 @@ export interface Stage {
   readonly submission: number
   readonly queue: DriverQueue
   readonly spec: StageSpec
+  readonly recipes: Recipe[]
   /** Uncommitted tasks by partition. Each is in exactly one of the three sets below. */
   readonly tasks: Map<number, Task>
   readonly fresh: Set<Task>
@@ -128,12 +138,19 @@ export interface Vote {
   readonly digest: string
 }
 
-export function newStage(id: number, submission: number, queue: DriverQueue, spec: StageSpec): Stage {
+export function newStage(
+  id: number,
+  submission: number,
+  queue: DriverQueue,
+  spec: StageSpec,
+  recipes: Recipe[],
+): Stage {
   return {
     id,
     submission,
     queue,
     spec,
+    recipes,
     tasks: new Map(),
     fresh: new Set(),
     retries: new Set(),

@@ -12,6 +12,7 @@ import { PeerLoads } from './peer-loads.js'
 import { deservesTaskAhead, homeWaitMs, recallAfterMs, taskToCopy, waitingTask } from './placement.js'
 import { recordPace } from './stragglers.js'
 import { everyoneHasVoted, isHopeless, judgeVotes, quorumFor } from './voting.js'
+import { recordWarmth, warmerPeer } from './warmth.js'
 
 /** Departures are no fault of a task, but a task that outlives every peer would otherwise be tried for ever. */
 const MAX_LOSSES = 100
@@ -77,7 +78,10 @@ export class Scheduler {
 
   loading(attempt: Attempt, isLoading: boolean, nowMs: number): void {
     if (isLoading) attempt.loadingSinceMs ??= nowMs
-    else recordLoading(attempt, nowMs)
+    else {
+      recordLoading(attempt, nowMs)
+      recordWarmth(attempt)
+    }
   }
 
   succeeded(attempt: Attempt, claim: Claim, nowMs: number): Command[] {
@@ -224,14 +228,26 @@ export class Scheduler {
     const { loads, queues } = this
     for (const load of loads.withFreeSlots()) {
       if (!queues.hasWaitingTasks()) return
-      const task = queues.choose((stage) => waitingTask(stage, load, loads, nowMs))
-      if (task) this.launch(task, load, nowMs)
+      this.offerSlot(load, nowMs)
     }
     for (const load of loads.busy) {
       if (!queues.hasWaitingTasks()) return
       loads.busy.delete(load)
       const task = queues.choose((stage) => waitingTask(stage, load, loads, nowMs))
       if (task && deservesTaskAhead(task, load)) this.launch(task, load, nowMs)
+    }
+  }
+
+  /** The peer keeps its turn while warmer peers take the tasks that it would get. */
+  private offerSlot(load: PeerLoad, nowMs: number): void {
+    const { loads, queues } = this
+    for (let taker: PeerLoad | undefined; taker !== load; ) {
+      const task = queues.choose((stage) => waitingTask(stage, load, loads, nowMs))
+      if (!task) return
+      const warmer = warmerPeer(task.stage, load, loads)
+      const theirs = warmer && waitingTask(task.stage, warmer, loads, nowMs)
+      taker = warmer && theirs ? warmer : load
+      this.launch(theirs ?? task, taker, nowMs)
     }
   }
 
@@ -295,7 +311,7 @@ export class Scheduler {
   private retire(task: Task): void {
     for (const attempt of task.live) {
       this.end(attempt, 'discarded')
-      this.commands.push({ type: 'cancel', attempt, grace: graceFor(task.stage) })
+      this.commands.push({ type: 'cancel', attempt, grace: graceFor(attempt) })
     }
     task.stage.tasks.delete(task.partition)
     task.stage.running.delete(task)

@@ -6,7 +6,7 @@ import {
   registrations,
 } from '../../task/accumulators/accumulator.js'
 import type { AccumulatorDefinition, BroadcastDefinition } from '../../task/definitions.js'
-import { type Plan, type Sink, UnionParts } from '../../task/plan.js'
+import { EMPTY_PLAN, type Plan, type Sink, UnionParts } from '../../task/plan.js'
 import { encodeValue, type RowWriter } from '../../task/values/codec.js'
 import { Kind, type Row } from '../../task/values/format.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
@@ -16,6 +16,7 @@ import { broadcastStateOf } from '../broadcast.js'
 import type { DriverCore } from '../core.js'
 import { packageAt } from '../packages/exports.js'
 import { ImportWriter } from '../packages/imports.js'
+import { perSlot, recipeOf } from '../per-slot.js'
 import { type Decode, decoderFor, type EncodedData, encodeData, referenceIdOf } from '../references.js'
 import type { Attachment } from '../wire/attachment.js'
 import { outerContext } from './analysis.js'
@@ -23,6 +24,7 @@ import { builtInPathOf } from './built-ins.js'
 import { type Code, locationOf } from './code.js'
 import { FunctionWriter } from './definition.js'
 import { admitClass, checkObject } from './guards.js'
+import { definePerSlot, partsOfRecipe, withoutRepeats } from './recipes.js'
 import { positionIn } from './source-positions.js'
 
 export interface CapturedPlan {
@@ -31,18 +33,12 @@ export interface CapturedPlan {
   maxContributionBytes: number
   /** Decodes the tasks' results. Holds every reference, and so keeps the plan's broadcasts from being collected. */
   decode: Decode
+  references: object[]
   /** The references that the tasks' outputs may name. */
   storable: object[]
   attachments: Attachment[]
   /** By reference id. */
   accumulators: Map<number, AnyAccumulator>
-}
-
-const EMPTY_PLAN: Plan = {
-  pipeline: { source: { kind: 'stored' }, steps: [] },
-  sink: { kind: 'count' },
-  needs: [],
-  maxContributionBytes: 0,
 }
 
 /** The references that a stage's input may name, each with whether some item is known to. */
@@ -119,6 +115,13 @@ function encodePlan(
       storable.push(value)
       return path ? [Kind.BuiltIn, path] : [Kind.Import, imported]
     }
+    if (value === perSlot)
+      throw new Refusal(
+        'is called on the driver only',
+        'Call it outside the task, and read `value` of its handle inside.',
+      )
+    const perSlotDefinition = definePerSlot(value)
+    if (perSlotDefinition) return [Kind.PerSlot, perSlotDefinition]
     if (typeof value === 'function') {
       const definition = functions.define(value as AnyFunction, writer)
       if (definition.isStorable) storable.push(value)
@@ -169,8 +172,20 @@ function encodePlan(
     if (withoutReceiver.size === 0) encodePlan(plan, labels, core, admitsDestroyed, lost)
     throw new EmberswarmError('cannot-travel', `Cannot send the job: it ${outerContext('this').problem}.`)
   }
-  const { sink, maxContributionBytes } = plan
-  return { bytes, sink, maxContributionBytes, decode: decoderFor(references), storable, attachments, accumulators }
+  const recipes = references
+    .filter(recipeOf)
+    .map((handle) => partsOfRecipe(handle, core, (recipe, named) => encodePlan(recipe, named, core, false)))
+  const known = [...new Set(references.concat(...recipes.map((recipe) => recipe.references)))]
+  return {
+    bytes,
+    sink: plan.sink,
+    maxContributionBytes: plan.maxContributionBytes,
+    decode: decoderFor(known),
+    references: known,
+    storable: storable.concat(...recipes.map((recipe) => recipe.storable)),
+    attachments: withoutRepeats(attachments.concat(...recipes.map((recipe) => recipe.attachments))),
+    accumulators,
+  }
 }
 
 export function nameOf(reference: object): string {

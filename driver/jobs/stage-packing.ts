@@ -24,6 +24,7 @@ export interface PackedStage {
 export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
   const { connection, settings, terminal } = job.core
   const [code, shared] = await Promise.all([pack(stage.plan.bytes, job.core), prepareAll(stage.attachments, job)])
+  const recipes = stage.attachments.flatMap(({ isRecipe, lease }) => (isRecipe ? lease.broadcastId : []))
   const submit = (): Submission => {
     for (const { blob, lease } of shared) lease.renew(blob)
     const { maxFailures, timeLimitMs, speculation, verify, maxResultBytes } = settings
@@ -36,6 +37,7 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
         outputGroup: stage.leavesOutputs ? stage.id : undefined,
         code: code.payload,
         broadcasts: shared.map(({ ref }) => ref),
+        recipes: recipes.length > 0 ? recipes : undefined,
       },
       [code, ...shared].flatMap(({ blob }) => blob ?? []),
       (message) => terminal.print(describeConsole(message)),

@@ -7,9 +7,11 @@ export interface PreparedBroadcast {
   ref: BroadcastRef
 }
 
-/** What every task of a stage gets through the swarm: a broadcast, a bundle of packages, or the table of a join. */
+/** What every task of a stage gets through the swarm: a broadcast, a bundle of packages, a join's table or a recipe. */
 export interface Attachment {
   readonly lease: Lease
+  /** Whether the blob is the recipe of a `perSlot` value. */
+  readonly isRecipe?: boolean
   prepare(): Promise<PreparedBroadcast>
   /** Whether peers should drop the blob when the job ends. */
   isSpent(): boolean

@@ -10,7 +10,7 @@ export class Lease {
 
   constructor(
     private readonly connection: Connection,
-    private readonly broadcastId: number,
+    readonly broadcastId: number,
   ) {}
 
   /** Peers may go on fetching the blob after the stage that needed it has ended. */

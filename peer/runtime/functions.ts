@@ -32,6 +32,23 @@ export type BindingCells = Map<number, { value: unknown }>
 /** The words without which a text can hardly come by a promise, except from another function. */
 export const PROMISE_WORDS = /async|Promise|\bthen\b|WebAssembly|Async|globalThis/
 
+const shells = new WeakMap<object, Shell>()
+
+/** For recipes and attempts alike, since one copy of a class cannot read the #private members of another. */
+const privateClasses = new WeakTable<AnyFunction>()
+
+/** Whether the class has #private members, and no state in which a recipe and an attempt could differ. */
+function isStatelessPrivateClass(definition: FunctionDefinition): boolean {
+  const { hasPrivateMembers, variables, parent, properties, prototype } = definition
+  const added = [...properties, ...(prototype?.properties ?? [])]
+  return hasPrivateMembers && !parent && variables.length === 0 && added.every(([key]) => key === 'name')
+}
+
+/** Whether the object is a function that was rebuilt from a driver's text. */
+export function isRebuilt(object: object): boolean {
+  return shells.has(object)
+}
+
 /**
  * Rebuilds a driver's functions for AttemptScope. Each text is compiled once, so the engine keeps its optimised code.
  * Each attempt gets functions of its own, and a closure that outlives the attempt keeps that attempt's variables.
@@ -40,19 +57,18 @@ export const PROMISE_WORDS = /async|Promise|\bthen\b|WebAssembly|Async|globalThi
 export class Functions {
   private readonly codes = new Map<string, { factory: Factory; mayMakePromises: boolean }>()
   private readonly lasting = new WeakTable<AnyFunction>()
-  private readonly shells = new WeakMap<object, Shell>()
 
   hasPrivateMembers(owner: object): boolean {
-    return this.shells.get(owner)?.hasPrivateMembers === true
+    return shells.get(owner)?.hasPrivateMembers === true
   }
 
   mayMakePromises(fn: object): boolean {
-    return this.shells.get(fn)?.mayMakePromises === true
+    return shells.get(fn)?.mayMakePromises === true
   }
 
   /** Decoded data names the function, and may outlive the attempt. */
   keep(id: number, fn: AnyFunction): void {
-    if (this.shells.has(fn) && this.lasting.get(id) !== fn) this.lasting.set(id, fn)
+    if (shells.has(fn) && this.lasting.get(id) !== fn) this.lasting.set(id, fn)
   }
 
   create(id: number, definition: FunctionDefinition, reader: RowReader): AnyFunction {
@@ -61,8 +77,9 @@ export class Functions {
       codeId,
       ...variables.map(({ name, bindingId }) => (bindingId === undefined ? name : `*${name}`)),
     ].join()
-    const existing = this.lasting.get(id)
-    const shell = existing && this.shells.get(existing)
+    const lasting = isStatelessPrivateClass(definition) ? privateClasses : this.lasting
+    const existing = lasting.get(id)
+    const shell = existing && shells.get(existing)
     if (existing && shell?.signature === signature && shell.reset?.()) return existing
     const text = reader.value(definition.text) as string
     const { factory, mayMakePromises } = getOrCreate(this.codes, signature, () => ({
@@ -76,7 +93,7 @@ export class Functions {
       reader.value(definition.parent),
     )
     const fn = definition.isMethod ? onlyMember(create()) : (create() as AnyFunction)
-    this.shells.set(fn, {
+    shells.set(fn, {
       signature,
       bindingScope,
       assign,
@@ -85,12 +102,12 @@ export class Functions {
       // A receiver belongs to one attempt, and cannot be replaced.
       reset: definition.receiver === undefined ? snapshot(fn) : undefined,
     })
-    if (definition.isStorable || existing) this.lasting.set(id, fn)
+    if (definition.isStorable || existing) lasting.set(id, fn)
     return fn
   }
 
   fill(fn: AnyFunction, definition: FunctionDefinition, reader: RowReader, cells: BindingCells): void {
-    const shell = this.shells.get(fn) as Shell
+    const shell = shells.get(fn) as Shell
     shell.assign(ownVariables(definition).map(({ value }) => reader.value(value)))
     for (const variable of definition.variables) {
       for (const member of variable.members ?? []) bind(reader.value(variable.value) as object, member, reader, cells)

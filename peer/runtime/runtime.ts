@@ -11,6 +11,7 @@ import { Loading } from './loading.js'
 import { runFlow } from './pipeline/flow.js'
 import { computeTask } from './pipeline/task.js'
 import { AttemptScope, RuntimeMemory, type SlotBytes } from './scope.js'
+import { SlotValues } from './slot-values.js'
 import { installTimers } from './timers.js'
 
 export interface RuntimeEvents {
@@ -27,10 +28,12 @@ export interface RuntimeEvents {
 
 /** Deep enough to reach from a library's frames into the user's. */
 const STACK_FRAMES = 30
+const DISPOSE_LIMIT_MS = 5000
 
 /** A realm's one runtime: takes a driver's attempts from the slot, one at a time, and hands each to `computeTask`. */
 export class Runtime {
   private readonly memory = new RuntimeMemory()
+  private readonly slotValues = new SlotValues(this.memory)
   private readonly console = new TaskConsole()
   private readonly cleanups: (() => void)[] = []
   private loop: EventLoop | undefined
@@ -56,7 +59,7 @@ export class Runtime {
       setTaskContext(undefined)
       this.console.direct()
       if (!('kind' in outcome)) {
-        events.startOver(outcome)
+        this.startOver(assignment, outcome, events)
         return
       }
       const cleanups = this.cleanups.splice(0)
@@ -78,6 +81,36 @@ export class Runtime {
 
   dropBytes(key: string): void {
     this.memory.dropBytes(key)
+    this.slotValues.dropBytes(key)
+  }
+
+  get hasSlotValues(): boolean {
+    return !this.slotValues.isEmpty
+  }
+
+  /** Only between attempts. Disposes of all `perSlot` values, or of those whose recipes' bytes have been dropped. */
+  tidy(which: 'all' | 'dropped', done: () => void): void {
+    let isOver = false
+    const end = (): void => {
+      isOver = true
+      loop.end(() => {
+        cancelLimit()
+        this.loop = undefined
+        this.hasCutTimer ||= loop.hasCutTimer
+        done()
+      })
+    }
+    const loop = new EventLoop(this.startTimer, this.nextTurn, () => {}, end)
+    const cancelLimit = this.startTimer(DISPOSE_LIMIT_MS, end)
+    this.loop = loop
+    void runFlow(this.slotValues.dispose(which), () => isOver).then(() => isOver || end())
+  }
+
+  /** Buffering needs a new realm only to hide the first pass, which is not worth the slot's values. */
+  private startOver(assignment: Assignment<SlotBytes>, restart: Restart, events: RuntimeEvents): void {
+    if (!this.hasSlotValues) events.startOver(restart)
+    else if (restart.isBuffering && !assignment.restart?.isBuffering) this.run({ ...assignment, restart }, events)
+    else this.tidy('all', () => events.startOver(restart))
   }
 
   /** The pipeline's end or the first failure ends the event loop. The outcome is taken once the loop is quiet. */
@@ -127,7 +160,12 @@ export class Runtime {
       },
     })
     this.loading = loading
-    const flow = computeTask(scope, assignment, { isBuffering, startOver: () => startOver(true) })
+    const flow = computeTask(
+      scope,
+      assignment,
+      { isBuffering, startOver: () => startOver(true) },
+      { loading, slotValues: this.slotValues },
+    )
     runFlow(flow, () => verdict !== undefined).then((finisher) => {
       finish = finisher
       loop.end(close)

@@ -8,6 +8,7 @@ import type {
   BroadcastDefinition,
   FunctionDefinition,
   ImportDefinition,
+  PerSlotDefinition,
   ReferenceRow,
 } from '../../task/definitions.js'
 import { resolveBuiltIn } from '../../task/globals.js'
@@ -21,6 +22,7 @@ import { TaskBroadcast } from './broadcast.js'
 import { evaluate } from './evaluate.js'
 import { type BindingCells, Functions, PROMISE_WORDS } from './functions.js'
 import { Intake } from './intake.js'
+import { TaskPerSlot } from './per-slot.js'
 import { PlanTables, unionPartsOf } from './plan-tables.js'
 import { SharedValue } from './shared-value.js'
 
@@ -44,7 +46,13 @@ export class RuntimeMemory {
   readonly libraries = new Map<string | undefined, Record<string, object>>()
   readonly plans = new PlanTables()
   readonly broadcasts = new WeakTable<TaskBroadcast>()
+  readonly perSlot = new WeakTable<TaskPerSlot>()
   readonly functions = new Functions()
+
+  /** The same memory, but with functions and broadcast handles that no attempt will refill or unbind. */
+  forRecipe(): RuntimeMemory {
+    return Object.assign(Object.create(this), { broadcasts: new WeakTable(), functions: new Functions() })
+  }
 
   dropBytes(key: string): void {
     this.decoded.delete(key)
@@ -61,7 +69,7 @@ export class AttemptScope {
   readonly intake = new Intake()
   /** The references through which a promise may come. */
   readonly promiseMakers = new Set<object>()
-  private readonly objects = new Map<number, object>()
+  readonly objects = new Map<number, object>()
   private readonly ids = new Map<object, number>()
   /** The references that later stages know too. */
   private readonly storable = new Set<object>()
@@ -95,6 +103,7 @@ export class AttemptScope {
           this.storable.add(object)
         if (
           kind === Kind.Import ||
+          kind === Kind.PerSlot ||
           (kind === Kind.BuiltIn
             ? PROMISE_WORDS.test(String(definition))
             : this.memory.functions.mayMakePromises(object))
@@ -122,6 +131,12 @@ export class AttemptScope {
     for (const need of plan.needs) this.storable.add(need)
     this.absent = new Map(plan.absent)
     return plan
+  }
+
+  /** Lets `encode` name the references of another scope too. */
+  learnReferencesOf(other: AttemptScope): void {
+    for (const [object, id] of other.ids) this.ids.set(object, id)
+    for (const object of other.storable) this.storable.add(object)
   }
 
   decode(bytes: Uint8Array, options?: DecodeOptions): unknown {
@@ -188,6 +203,8 @@ export class AttemptScope {
     if (kind === Kind.Broadcast) return this.createBroadcast(id, definition as BroadcastDefinition, reader)
     if (kind === Kind.Import) return this.createImport(definition as ImportDefinition)
     if (kind === Kind.Accumulator) return {}
+    if (kind === Kind.PerSlot)
+      return getOrCreate(this.memory.perSlot, id, () => new TaskPerSlot(definition as PerSlotDefinition))
     const path = definition as string[]
     const builtIn = resolveBuiltIn(path)
     if (!builtIn) throw new ReferenceError(`This peer's JavaScript engine has no ${path.join('.')}.`)

@@ -10,6 +10,8 @@ export interface Assignment<Bytes> {
   context: TaskContext
   code: Bytes
   broadcasts: [broadcastId: number, value: Bytes][]
+  /** The ids of the broadcasts from which the slot makes `perSlot` values, if there are any. */
+  recipes?: number[]
   /** The partition's bytes, or the slices that the attempt reads, one after another. */
   input: Bytes | undefined
   /** An encoded `Place`. */

@@ -7,7 +7,7 @@ import type { SlotReport } from './sandbox.js'
 /** The key of bytes that were loaded before, or small bytes themselves. */
 export type SentBytes = { key: string } | { bytes: Uint8Array; inflatedBytes: number | undefined }
 
-type Housekeeping = { type: 'drop'; key: string; bytes: number } | { type: 'forget-driver'; driver: string }
+export type Housekeeping = { type: 'drop'; key: string; bytes: number } | { type: 'forget-driver'; driver: string }
 
 /** Announces bytes that travel beside the message. Bytes that are not `shared` are taken by one attempt. */
 export type Load = { type: 'load'; key: string; totalBytes: number; inflatedBytes: number | undefined; shared: boolean }

@@ -3,6 +3,7 @@ import { isBlobId } from '../blob-id.js'
 import {
   MAX_BLOB_BYTES,
   MAX_BLOCKS,
+  MAX_BROADCASTS_PER_STAGE,
   MAX_ERROR_BYTES,
   MAX_INLINE_BYTES,
   MAX_NAME_LENGTH,
@@ -77,6 +78,9 @@ export type TaskData = v.InferOutput<v.ObjectSchema<typeof taskDataFields, undef
 /** A handle's identity is apart from its content, so that equal broadcasts have lives of their own. */
 export const BroadcastRef = v.object({ id: Count, content: BlobIdField, inflatedBytes: InflatedBytes })
 export type BroadcastRef = v.InferOutput<typeof BroadcastRef>
+
+/** The ids of those of a stage's broadcasts from which slots make `perSlot` values. Absent if there are none. */
+export const Recipes = v.optional(list(Count, MAX_BROADCASTS_PER_STAGE))
 
 export const Failure = v.object({
   /** The task threw, took its slot down, ran past its time limit, or gave each peer another answer. */

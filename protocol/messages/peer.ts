@@ -24,6 +24,7 @@ import {
   Name,
   outputNameFields,
   Payload,
+  Recipes,
   Text,
   taskDataFields,
   text,
@@ -99,6 +100,7 @@ const OpenStage = message('open-stage', {
   driver: Name,
   code: Payload,
   broadcasts: list(BroadcastRef, MAX_BROADCASTS_PER_STAGE),
+  recipes: Recipes,
   timeLimitMs: v.optional(integer(1, MAX_TIMER_MS)),
 })
 export type OpenStage = v.InferOutput<typeof OpenStage>

@@ -62,6 +62,7 @@ export const Kind = {
   Import: 18,
   /** ...parts: the parts of a union, of which each task decodes only its own */
   UnionParts: 19,
+  PerSlot: 20,
 } as const
 
 export const VIEW_CLASSES = {

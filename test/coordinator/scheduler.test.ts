@@ -10,7 +10,8 @@ const label = ({ task, load }) => `${task.stage.spec.name}${task.partition}@${lo
 /** The commands that a transcript shows. */
 const WORDING = {
   run: ({ attempt }) => `run ${label(attempt)}`,
-  cancel: ({ attempt }) => `cancel ${label(attempt)}`,
+  cancel: ({ attempt, grace }) =>
+    `cancel ${label(attempt)}${grace ? ` in ${grace.runningMs} ms, or ${grace.loadingMs} if loading` : ''}`,
   recall: ({ attempt }) => `recall ${label(attempt)}`,
   commit: ({ attempt }) => `commit ${label(attempt)}`,
   'pull-result': ({ attempt }) => `pull ${label(attempt)}`,
@@ -27,6 +28,8 @@ function scenario(slotsByPeer) {
   let lostInputs = []
   const attempts = new Map()
   const peers = new Map()
+  const stages = new Map()
+  const sameDriver = { id: 'same' }
   const scheduler = new Scheduler(
     () => lostInputs,
     () => 0.5,
@@ -51,13 +54,14 @@ function scenario(slotsByPeer) {
     join: step((id, slots = 1, traits = {}) => scheduler.loads.add(peers.set(id, { id, slots, ...traits }).get(id))),
     leave: step((id) => scheduler.removePeer(peers.get(id))),
     submit: step((name, tasks, spec = {}) => {
-      const stage = scheduler.queues.open({ id: name }, 1, {
+      const stage = scheduler.queues.open(spec.recipes ? sameDriver : { id: name }, 1, {
         name,
         maxFailures: 4,
         speculation: true,
         verify: 1,
         ...spec,
       })
+      stages.set(name, stage)
       for (let partition = 0; partition < tasks; partition++)
         scheduler.addTask(newTask(stage, partition, {}, false), undefined, nowMs)
     }),
@@ -66,6 +70,9 @@ function scenario(slotsByPeer) {
     announce: step((name) => claim(name, undefined, ['a large result'])),
     deliver: step((name) => scheduler.delivered(attempts.get(name), nowMs)),
     started: step((name) => scheduler.started(attempts.get(name), nowMs)),
+    loading: step((name) => scheduler.loading(attempts.get(name), true, nowMs)),
+    loaded: step((name) => scheduler.loading(attempts.get(name), false, nowMs)),
+    close: step((name) => scheduler.closeStage(stages.get(name))),
     givenBack: step((name) => scheduler.recalled(attempts.get(name))),
     fail: step((name) => scheduler.failed(attempts.get(name), FAILURE, nowMs)),
     stopped: step((name) => scheduler.stopped(attempts.get(name))),
@@ -274,4 +281,71 @@ test('a task that has failed is raced too, as long as it has attempts to spare',
     assert.equal(s.fail('a1@q'), 'run a1@p')
     assert.equal(s.wait(5000), race)
   }
+})
+
+const MODEL = { recipes: [7] }
+
+/** The attempt loads for `ms`, and succeeds at once. */
+function warmUp(s, name, ms = 1000) {
+  s.loading(name)
+  s.wait(ms)
+  s.loaded(name)
+  return s.succeed(name)
+}
+
+test('a slot that is loading is not raced, and its time counts only from when it has loaded', () => {
+  const s = scenario({ fast: 1, slow: 1 })
+  s.submit('a', 2, MODEL)
+  s.loading('a1@slow')
+  assert.equal(warmUp(s, 'a0@fast'), 'commit a0@fast')
+  assert.equal(s.wait(20_000), '')
+  assert.equal(s.loaded('a1@slow'), '')
+  assert.equal(s.wait(150), '')
+  assert.equal(s.wait(100), 'run a1@fast', 'the pace leaves out the loading of the first task too')
+})
+
+test('loading that stalls is raced even without speculation, however many have stalled, and marks no peer slow', () => {
+  const s = scenario({ p: 1, q: 1, r: 1, working: 1 })
+  s.submit('a', 1, { ...MODEL, speculation: false })
+  for (const [stalled, next] of [
+    ['p', 'q'],
+    ['q', 'r'],
+    ['r', 'working'],
+  ]) {
+    s.loading(`a0@${stalled}`)
+    assert.equal(s.wait(30_000), '')
+    assert.equal(s.wait(1), `run a0@${next}`)
+  }
+  assert.match(warmUp(s, 'a0@working'), /^commit a0@working, cancel a0@p in 1000 ms, or 30000 if loading, cancel a0@q/)
+  s.stopped('a0@p')
+  assert.equal(s.submit('b', 2), 'run b0@working, run b1@p')
+  assert.equal(s.succeed('b0@working'), 'commit b0@working', 'a slow peer would be raced at once')
+})
+
+test('loading that no slot has finished is cancelled at once', () => {
+  const s = scenario({ p: 1 })
+  s.submit('a', 1, MODEL)
+  s.loading('a0@p')
+  assert.equal(s.close('a'), 'cancel a0@p')
+})
+
+test('a cancelled task of any stage gets as long to end as its slot has taken to load', () => {
+  const s = scenario({ warm: 1, cold: 1 })
+  s.submit('a', 1, MODEL)
+  warmUp(s, 'a0@warm', 3000)
+  assert.equal(s.submit('b', 2, { recipes: [] }), 'run b0@cold, run b1@warm')
+  assert.equal(s.close('b'), 'cancel b0@cold, cancel b1@warm in 3000 ms, or 0 if loading')
+})
+
+test('tasks go to warm slots, and to cold ones when there is more work than that', () => {
+  const s = scenario({ p: 2, q: 2, r: 1 })
+  s.submit('a', 1, MODEL)
+  warmUp(s, 'a0@p')
+  for (const name of 'bcd') {
+    assert.equal(s.submit(name, 1, MODEL), `run ${name}0@p`)
+    s.succeed(`${name}0@p`)
+  }
+  assert.equal(s.submit('other', 1, { recipes: [8] }), 'run other0@q')
+  s.succeed('other0@q')
+  assert.equal(s.submit('e', 5, MODEL), 'run e0@p, run e1@r, run e2@q, run e3@p, run e4@q')
 })

@@ -11,7 +11,9 @@ import {
 import type { Assignment } from '../../sandbox/assignment.js'
 import type { SlotOutcome } from '../../sandbox/sandbox.js'
 import { readFile } from '../formats/read.js'
+import type { Loading } from '../loading.js'
 import type { AttemptScope, SlotBytes } from '../scope.js'
+import type { SlotValues } from '../slot-values.js'
 import { chain, type Link } from './chain.js'
 import type { Flow, PipelineRun, Stream } from './flow.js'
 import { gatherPieces } from './gathers.js'
@@ -43,11 +45,13 @@ export function* computeTask(
   scope: AttemptScope,
   assignment: Assignment<SlotBytes>,
   mode: Pick<PipelineRun, 'isBuffering' | 'startOver'>,
+  { loading, slotValues }: { loading: Loading; slotValues: SlotValues },
 ): Flow<() => SlotOutcome> {
   const plan = scope.decodePlan(assignment.code, assignment.place)
   const place = assignment.place ? (scope.decode(assignment.place) as Place) : { index: assignment.context.partition }
   // A save may run a partition again as a task of another number.
   setTaskContext(Object.freeze({ ...assignment.context, partition: place.index }))
+  if (assignment.recipes) yield* slotValues.provide(scope, assignment.broadcasts, loading)
   const input = assignment.input ? new Uint8Array(assignment.input.buffer) : new Uint8Array()
   const run: PipelineRun = { scope, input, ...mode }
   const made = yield* drain(yield* open(plan.pipeline, place, run), plan.sink, place, run)

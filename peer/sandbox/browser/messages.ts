@@ -16,7 +16,11 @@ export interface WorkerBytes {
 }
 
 export type ToWorker =
-  { type: 'run'; id: number; assignment: Assignment<WorkerBytes> } | { type: 'drop'; key: string } | Abandon
+  | { type: 'run'; id: number; assignment: Assignment<WorkerBytes> }
+  | { type: 'drop'; key: string }
+  | { type: 'tidy'; which: 'all' | 'dropped' }
+  | Abandon
 
 /** With `start-over`, the worker hands back the bytes that it alone has, and must be replaced. */
-export type FromWorker = SlotReport | { type: 'start-over'; id: number; assignment: Assignment<WorkerBytes> }
+export type FromWorker =
+  SlotReport | { type: 'tidied' } | { type: 'start-over'; id: number; assignment: Assignment<WorkerBytes> }

@@ -1,7 +1,9 @@
+import { minBy } from '../../../base/collections.js'
 import { messageOf } from '../../../base/errors.js'
 import { type Assignment, CANCEL_GRACE_MS, mapAssignment } from '../assignment.js'
 import { buffersOf, crashed } from '../outcomes.js'
 import type { SlotOutcome, SlotReport } from '../sandbox.js'
+import { SlotHoldings, TIDY_LIMIT_MS } from '../slot-holdings.js'
 import type { FromWorker, ToWorker, WorkerBytes } from './messages.js'
 
 interface Slot {
@@ -10,9 +12,14 @@ interface Slot {
   readonly driver: string
   /** The shared bytes that the worker has, by key. The frame holds them anyway. */
   readonly loaded: Map<string, ArrayBuffer | undefined>
+  readonly holdings: SlotHoldings
   attemptId: number | undefined
+  /** Set while the worker disposes of values. */
+  tidyTimer?: ReturnType<typeof setTimeout>
   isForgotten: boolean
 }
+
+const isIdle = (slot: Slot): boolean => slot.attemptId === undefined && slot.tidyTimer === undefined
 
 /**
  * Hands the attempts that a sandboxed frame receives to workers.
@@ -56,24 +63,50 @@ export class WorkerPool {
   }
 
   drop(key: string): void {
-    for (const { loaded, worker } of this.slots) {
-      if (loaded.delete(key)) worker.postMessage({ type: 'drop', key } satisfies ToWorker)
+    for (const slot of this.slots) {
+      if (slot.loaded.delete(key)) slot.worker.postMessage({ type: 'drop', key } satisfies ToWorker)
+      slot.holdings.drop(key)
+      this.tidyIfIdle(slot)
     }
   }
 
   forgetDriver(driver: string): void {
     for (const slot of this.slots) {
       slot.isForgotten ||= slot.driver === driver
-      if (slot.isForgotten && slot.attemptId === undefined) this.remove(slot)
+      slot.holdings.forgetDriver(driver)
+      this.tidyIfIdle(slot)
     }
+  }
+
+  /** A forgotten worker is removed once it has disposed of its values. */
+  private tidyIfIdle(slot: Slot): void {
+    if (!isIdle(slot)) return
+    if (slot.holdings.needsTidying) {
+      slot.holdings.needsTidying = false
+      slot.worker.postMessage({ type: 'tidy', which: slot.isForgotten ? 'all' : 'dropped' } satisfies ToWorker)
+      slot.tidyTimer = setTimeout(() => this.retire(slot, { kind: 'cancelled' }), TIDY_LIMIT_MS)
+    } else if (slot.isForgotten) this.remove(slot)
+  }
+
+  private free(slot: Slot): void {
+    clearTimeout(slot.tidyTimer)
+    slot.tidyTimer = undefined
+    slot.attemptId = undefined
+    if (!this.slots.delete(slot)) return
+    this.slots.add(slot)
+    this.tidyIfIdle(slot)
+    this.assign()
   }
 
   private assign(): void {
     for (const [id, assignment] of this.queue) {
-      const idle = [...this.slots].filter(({ attemptId }) => attemptId === undefined)
+      const idle = [...this.slots].filter(isIdle)
       if (this.slots.size - idle.length >= this.size) return
       this.queue.delete(id)
-      const own = idle.find(({ driver }) => driver === assignment.driver)
+      const own = minBy(
+        idle.filter(({ driver }) => driver === assignment.driver),
+        ({ holdings }) => holdings.costOf(assignment),
+      )
       if (!own && idle[0] && this.slots.size >= 2 * this.size) this.remove(idle[0])
       this.start(own ?? this.addSlot(assignment.driver), id, assignment)
     }
@@ -81,6 +114,7 @@ export class WorkerPool {
 
   private start(slot: Slot, id: number, assignment: Assignment<WorkerBytes>): void {
     slot.attemptId = id
+    slot.holdings.note(assignment)
     const transfer: ArrayBuffer[] = []
     const lean = mapAssignment(assignment, ({ key, buffer }): WorkerBytes => {
       if (key === undefined) transfer.push(buffer as ArrayBuffer)
@@ -97,21 +131,24 @@ export class WorkerPool {
 
   private addSlot(driver: string): Slot {
     const worker = new Worker(this.workerUrl)
-    const slot: Slot = { worker, driver, loaded: new Map(), attemptId: undefined, isForgotten: false }
+    const slot: Slot = {
+      worker,
+      driver,
+      loaded: new Map(),
+      holdings: new SlotHoldings(),
+      attemptId: undefined,
+      isForgotten: false,
+    }
     this.slots.add(slot)
     worker.onmessage = ({ data }: MessageEvent<FromWorker>) => {
-      if (data.id !== slot.attemptId) return
+      if (data.type === 'tidied') this.free(slot)
+      if (data.type === 'tidied' || data.id !== slot.attemptId) return
       if (data.type === 'start-over') {
         this.startOver(slot, data.id, data.assignment)
         return
       }
       this.report(data, data.type === 'ended' ? buffersOf(data.outcome) : [])
-      if (data.type !== 'ended') return
-      slot.attemptId = undefined
-      this.slots.delete(slot)
-      if (slot.isForgotten) worker.terminate()
-      else this.slots.add(slot)
-      this.assign()
+      if (data.type === 'ended') this.free(slot)
     }
     worker.onerror = (event) => this.retire(slot, crashed(event.message || 'its worker would not start'))
     return slot
@@ -135,6 +172,7 @@ export class WorkerPool {
 
   private remove(slot: Slot): void {
     slot.attemptId = undefined
+    clearTimeout(slot.tidyTimer)
     slot.worker.terminate()
     this.slots.delete(slot)
   }

@@ -28,6 +28,7 @@ addEventListener('message', ({ data: message }: MessageEvent<ToWorker>) => {
     buffers.delete(message.key)
     runtime.dropBytes(message.key)
   } else if (message.type === 'abandon') runtime.abandon()
+  else if (message.type === 'tidy') runtime.tidy(message.which, () => post({ type: 'tidied' }))
   else run(message.id, message.assignment)
 })
 

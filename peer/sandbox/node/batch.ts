@@ -8,12 +8,12 @@ import type { SlotOutcome, SlotReport } from '../sandbox.js'
 
 export type SlotRun = Extract<ToSlot, { type: 'run' }>
 
-export type ToThread = ToSlot | { type: 'batch'; runs: SlotRun[] }
+export type ToThread = ToSlot | { type: 'batch'; runs: SlotRun[] } | { type: 'tidy' }
 
 /** The outcomes of a batch's first attempts. With `isNextRunning`, the next attempt goes on as if it had come alone. */
 export type BatchClosed = { type: 'batch-closed'; outcomes: SlotOutcome[]; isNextRunning: boolean }
 
-export type FromThread = SlotReport | BatchClosed
+export type FromThread = SlotReport | BatchClosed | { type: 'tidied' }
 
 const [POSITION, LAST_TASK_US] = [0, 1]
 const CLOSED = -1

@@ -1,11 +1,13 @@
 import { Worker } from 'node:worker_threads'
+import { minBy } from '../../../base/collections.js'
 import { MIB } from '../../../base/units.js'
 import { MAX_INLINE_BYTES } from '../../../protocol/limits.js'
 import { CANCEL_GRACE_MS } from '../assignment.js'
-import type { ToSlot } from '../messages.js'
+import type { Housekeeping, ToSlot } from '../messages.js'
 import { crashed } from '../outcomes.js'
 import type { SlotOutcome, SlotReport } from '../sandbox.js'
-import { type BatchClosed, BatchCursor, type FromThread, type SlotRun } from './batch.js'
+import { SlotHoldings, TIDY_LIMIT_MS } from '../slot-holdings.js'
+import { type BatchClosed, BatchCursor, type FromThread, type SlotRun, type ToThread } from './batch.js'
 import { outOfMemory } from './memory.js'
 
 /** Tasks make garbage fast, and most garbage dies young if the young heap has the room. */
@@ -17,9 +19,11 @@ const BATCH_LIMIT_MS = 50
 interface Slot {
   readonly thread: Worker
   readonly cursor: BatchCursor
-  /** A busy slot has either `attemptId` or `batch`. */
+  readonly holdings: SlotHoldings
+  /** A busy slot has one of `attemptId`, `batch` and `isTidying`. */
   attemptId?: number
   batch?: SlotRun[]
+  isTidying?: boolean
   /** Until its first attempt a thread may still be starting, so the thread itself reports that attempt's start. */
   hasRun?: boolean
   /** Set once the thread is doomed: the outcome to report when the thread is gone. */
@@ -28,7 +32,9 @@ interface Slot {
   timer?: NodeJS.Timeout
 }
 
-const isBusy = (slot: Slot): boolean => slot.attemptId !== undefined || slot.batch !== undefined
+const isBusy = (slot: Slot): boolean =>
+  slot.attemptId !== undefined || slot.batch !== undefined || slot.isTidying === true
+const isIdle = (slot: Slot): boolean => !isBusy(slot) && !slot.lastOutcome
 const isSmall = ({ assignment: { input } }: SlotRun): boolean => (input?.buffer.byteLength ?? 0) <= MAX_INLINE_BYTES
 
 /**
@@ -85,13 +91,19 @@ export class SlotPool {
     this.unqueue(id, 'recalled')
   }
 
-  tellAll(message: ToSlot): void {
-    for (const slot of this.slots) slot.thread.postMessage(message)
+  tellAll(message: Housekeeping): void {
+    for (const slot of this.slots) {
+      slot.thread.postMessage(message)
+      if (message.type === 'drop') slot.holdings.drop(message.key)
+      else slot.holdings.forgetDriver(message.driver)
+    }
   }
 
   assign(): void {
+    for (const slot of this.slots) if (slot.holdings.needsTidying && isIdle(slot)) this.tidy(slot)
     while (this.hasQueue) {
-      const idle = [...this.slots].find((slot) => !isBusy(slot) && !slot.lastOutcome)
+      const { assignment } = this.queue[0] as SlotRun
+      const idle = minBy([...this.slots].filter(isIdle), ({ holdings }) => holdings.costOf(assignment))
       const slot = idle ?? (this.slots.size < this.size ? this.addSlot() : undefined)
       if (!slot) return
       const share = Math.min(MAX_BATCH_RUNS, Math.ceil(this.queue.length / this.size))
@@ -111,7 +123,18 @@ export class SlotPool {
     this.report({ type: 'ended', id, outcome: { kind } })
   }
 
+  private tidy(slot: Slot): void {
+    slot.holdings.needsTidying = false
+    slot.isTidying = true
+    slot.thread.postMessage({ type: 'tidy' } satisfies ToThread)
+    slot.timer = setTimeout(() => {
+      slot.lastOutcome ??= { kind: 'cancelled' }
+      void slot.thread.terminate()
+    }, TIDY_LIMIT_MS)
+  }
+
   private start(slot: Slot, run: SlotRun): void {
+    slot.holdings.note(run.assignment)
     slot.attemptId = run.id
     const input = run.assignment.input?.buffer
     slot.thread.postMessage(run, input instanceof ArrayBuffer ? [input] : [])
@@ -120,6 +143,7 @@ export class SlotPool {
   }
 
   private startBatch(slot: Slot, runs: SlotRun[]): void {
+    for (const { assignment } of runs) slot.holdings.note(assignment)
     slot.batch = runs
     slot.cursor.open()
     slot.thread.postMessage({ type: 'batch', runs })
@@ -160,7 +184,7 @@ export class SlotPool {
       maxOldGenerationSizeMb: this.maxMemoryBytes / MIB,
     }
     const thread = new Worker(this.threadFile, { env: {}, workerData: cursor.buffer, resourceLimits })
-    const slot: Slot = { thread, cursor }
+    const slot: Slot = { thread, cursor, holdings: new SlotHoldings() }
     this.slots.add(slot)
     thread.on('message', (message: FromThread) => {
       if (message.type === 'batch-closed') this.batchClosed(slot, message)
@@ -183,9 +207,9 @@ export class SlotPool {
     return slot
   }
 
-  private passOn(slot: Slot, message: SlotReport): void {
-    this.report(message)
-    if (message.type !== 'ended') return
+  private passOn(slot: Slot, message: Exclude<FromThread, BatchClosed>): void {
+    if (message.type !== 'tidied') this.report(message)
+    if (message.type !== 'ended' && message.type !== 'tidied') return
     this.free(slot)
     this.assign()
   }
@@ -195,5 +219,6 @@ export class SlotPool {
     slot.timer = undefined
     slot.attemptId = undefined
     slot.batch = undefined
+    slot.isTidying = false
   }
 }

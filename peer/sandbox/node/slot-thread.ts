@@ -40,6 +40,8 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
   // An ordinary context would send every use of a global through an interceptor, dozens of times slower.
   const createRealm = (): Realm => script.runInContext(createContext(constants.DONT_CONTEXTIFY))(host)
   const realms = new Map<string, Realm>()
+  /** Forgotten realms whose `perSlot` values are yet to be disposed of. */
+  const leaving: Realm[] = []
   const spare = [createRealm()]
   const post = (message: FromThread, transfer: ArrayBuffer[] = []): void => port.postMessage(message, transfer)
   const postEnd = (id: number, outcome: SlotOutcome): void => post({ type: 'ended', id, outcome }, buffersOf(outcome))
@@ -48,7 +50,18 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
   const noteAttempt = watchRejections((reason) => current?.runtime.fail(reason))
 
   function forgetRealm(driver: string): void {
+    const realm = realms.get(driver)
+    if (realm?.runtime.hasSlotValues) leaving.push(realm)
     if (realms.delete(driver)) noteGarbage(REALM_BYTES)
+  }
+
+  async function tidy(): Promise<void> {
+    const work = [
+      ...leaving.splice(0).map((realm) => [realm, 'all'] as const),
+      ...[...realms.values()].map((realm) => [realm, 'dropped'] as const),
+    ]
+    for (const [{ runtime }, which] of work) await new Promise<void>((done) => runtime.tidy(which, () => done()))
+    post({ type: 'tidied' })
   }
 
   function start({ id, assignment }: SlotRun, ended: (outcome: SlotOutcome) => void, willReport?: () => void): void {
@@ -111,6 +124,7 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
     } else if (message.type === 'forget-driver') {
       forgetRealm(message.driver)
     } else if (message.type === 'abandon') current?.runtime.abandon()
+    else if (message.type === 'tidy') void tidy()
     else if (message.type === 'batch') continueBatch(message.runs, [])
     else start(message, (outcome) => postEnd(message.id, outcome))
   })

@@ -1,0 +1,106 @@
+/** The functions given to `perSlot` are a plan of their own, which is captured once and travels as a broadcast. */
+import { getOrCreate } from '../../base/collections.js'
+import { EmberswarmError } from '../../base/errors.js'
+import { FIRST_INTERNAL_BROADCAST } from '../../protocol/limits.js'
+import { describeAccumulator } from '../../task/accumulators/accumulator.js'
+import type { PerSlotDefinition } from '../../task/definitions.js'
+import { type Callback, EMPTY_PLAN, type RecipePlan } from '../../task/plan.js'
+import { newInternalBroadcastId, prepareBroadcast } from '../broadcast.js'
+import type { DriverCore } from '../core.js'
+import { cycleError, type Recipe, recipeOf } from '../per-slot.js'
+import type { Attachment, PreparedBroadcast } from '../wire/attachment.js'
+import { Lease } from '../wire/lease.js'
+
+/** What a plan takes over from the recipe of each handle that it names. */
+export interface PlanParts {
+  references: object[]
+  storable: object[]
+  attachments: Attachment[]
+}
+
+type Capture = (
+  plan: RecipePlan,
+  labels: Map<object, string>,
+) => PlanParts & { bytes: Uint8Array; accumulators: Map<number, Parameters<typeof describeAccumulator>[0]> }
+
+interface CapturedRecipe extends PlanParts {
+  /** The context that `attachments` belong to. */
+  core: DriverCore
+  prepared: Promise<PreparedBroadcast>
+  byCore: WeakMap<DriverCore, Attachment[]>
+}
+
+const numbers = new WeakMap<object, number>()
+const captured = new WeakMap<object, CapturedRecipe>()
+const capturing = new Set<object>()
+/** The handle of each recipe's attachment. Only plans and outer recipes, which hold the handle anyway, hold that. */
+const owners = new WeakMap<Attachment, object>()
+const unreachable = new FinalizationRegistry<Lease>((lease) => lease.release(true))
+
+function numberOf(handle: object): number {
+  return getOrCreate(numbers, handle, newInternalBroadcastId)
+}
+
+/** Nothing unless `value` is a handle from `perSlot`. */
+export function definePerSlot(value: object): PerSlotDefinition | undefined {
+  return recipeOf(value) && { recipe: numberOf(value), name: String(value) }
+}
+
+/** Call it only between encodings, since the first call for a handle encodes its recipe. */
+export function partsOfRecipe(handle: object, core: DriverCore, capture: Capture): PlanParts {
+  const recipe = getOrCreate(captured, handle, () => captureRecipe(handle, core, capture))
+  const attachments = getOrCreate(recipe.byCore, core, () => {
+    const needed = recipe.attachments.flatMap((attachment) => {
+      const owner = owners.get(attachment)
+      return owner ? partsOfRecipe(owner, core, capture).attachments : lend(attachment, recipe.core, core, handle)
+    })
+    const { prepared } = recipe
+    const own = { ...lasting(new Lease(core.connection, numberOf(handle)), prepared), isRecipe: true }
+    owners.set(own, handle)
+    unreachable.register(handle, own.lease)
+    return withoutRepeats([...needed, own])
+  })
+  return { ...recipe, attachments }
+}
+
+export function withoutRepeats(attachments: Attachment[]): Attachment[] {
+  return [...new Map(attachments.map((attachment) => [attachment.lease.broadcastId, attachment])).values()]
+}
+
+function captureRecipe(handle: object, core: DriverCore, capture: Capture): CapturedRecipe {
+  if (capturing.has(handle)) throw cycleError(handle)
+  const { make, dispose } = recipeOf(handle) as Recipe
+  const labels = new Map<object, string>([[make, 'the function given to perSlot()']])
+  if (dispose) labels.set(dispose, 'the dispose function given to perSlot()')
+  capturing.add(handle)
+  try {
+    // The number makes the bytes differ from every other handle's, so slots see each handle's release.
+    const plan: RecipePlan = { ...EMPTY_PLAN, number: numberOf(handle), make, dispose: dispose as Callback | undefined }
+    const { bytes, references, storable, attachments, accumulators } = capture(plan, labels)
+    for (const accumulator of accumulators.values()) {
+      throw new EmberswarmError(
+        'cannot-travel',
+        `A function given to perSlot() uses ${describeAccumulator(accumulator)}. It runs once in each slot and belongs to no task, so it cannot add to an accumulator. Add in the task itself.`,
+      )
+    }
+    const prepared = prepareBroadcast(core, plan.number, bytes)
+    return { core, references, storable, attachments, prepared, byCore: new WeakMap() }
+  } finally {
+    capturing.delete(handle)
+  }
+}
+
+/** A slot that joins late needs all that the recipe names, even a broadcast that has been destroyed since. */
+function lend({ lease, prepare }: Attachment, from: DriverCore, to: DriverCore, handle: object): Attachment {
+  if (from === to) return lasting(lease, prepare())
+  if (lease.broadcastId >= FIRST_INTERNAL_BROADCAST)
+    return lasting(new Lease(to.connection, lease.broadcastId), prepare())
+  throw new EmberswarmError(
+    'cannot-travel',
+    `Cannot send ${handle}: it uses a broadcast of another context. Broadcast the value with this one, and call perSlot() again.`,
+  )
+}
+
+function lasting(lease: Lease, prepared: Promise<PreparedBroadcast>): Attachment {
+  return { lease, prepare: () => prepared, isSpent: () => false }
+}
