@@ -5,6 +5,7 @@ import { MIB } from '../base/units.js'
 import { Blob } from '../blobs/blob.js'
 import { FIRST_INTERNAL_BROADCAST, MAX_BLOCKS } from '../protocol/limits.js'
 import { registrations } from '../task/accumulators/accumulator.js'
+import { wayOutThrough } from './closures/advice.js'
 import { compress, unpacked } from './compression.js'
 import type { DriverCore } from './core.js'
 import { decoderFor, type EncodedData, encodeData, handles } from './references.js'
@@ -75,7 +76,7 @@ export class BroadcastState {
     value: unknown,
   ) {
     this.lease = new Lease(core.connection, id)
-    this.data = encodeData(value, 'the broadcast value')
+    this.data = encodeData(value, 'the broadcast value', { wayOutThrough })
     if (this.data.needs.some((need) => registrations.has(need as never))) {
       throw new EmberswarmError(
         'cannot-travel',

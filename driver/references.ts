@@ -1,6 +1,6 @@
 import { getOrCreate } from '../base/collections.js'
 import { registrations } from '../task/accumulators/accumulator.js'
-import { type DecodeOptions, decodeValue, encodeValue } from '../task/values/codec.js'
+import { type DecodeOptions, decodeValue, type EncodeHooks, encodeValue } from '../task/values/codec.js'
 import { Kind, type Row } from '../task/values/format.js'
 import { builtInPathOf } from './closures/built-ins.js'
 import { admitClass, checkObject } from './closures/guards.js'
@@ -23,7 +23,7 @@ export function referenceIdOf(reference: object): number {
   return getOrCreate(ids, reference, () => ++lastId)
 }
 
-export function encodeData(value: unknown, label: string): EncodedData {
+export function encodeData(value: unknown, label: string, hooks: Pick<EncodeHooks, 'wayOutThrough'> = {}): EncodedData {
   const needs: object[] = []
   const row = (object: object): Row | undefined => {
     checkObject(object)
@@ -33,7 +33,7 @@ export function encodeData(value: unknown, label: string): EncodedData {
     needs.push(object)
     return [Kind.Reference, referenceIdOf(object)]
   }
-  return { bytes: encodeValue(value, label, { row, admitClass }), needs }
+  return { bytes: encodeValue(value, label, { ...hooks, row, admitClass }), needs }
 }
 
 /** Returns a decoder for data that may name these references, and no others. */

@@ -11,6 +11,10 @@ export interface Use {
   assigned: boolean
   /** The function assigns to a property of the value, or calls a method that would change an array, map or set. */
   changed: boolean
+  /** The function assigns something that it has just made to the name. */
+  isFilled: boolean
+  /** The function asks whether the name has a value yet. */
+  isTested: boolean
   /** The name appears only after `typeof`, where a missing name is no error. */
   onlyProbed: boolean
   /** The properties that the function reads by name. Absent if the function uses the value in any other way. */
@@ -81,6 +85,8 @@ function newUse(): Use {
   return {
     assigned: false,
     changed: false,
+    isFilled: false,
+    isTested: false,
     onlyProbed: true,
     members: new Set(),
     assignedMembers: new Set(),
@@ -104,6 +110,12 @@ function noteContext(use: Use, node: AnyNode, ancestors: AnyNode[]): void {
     const startsStatement = ancestors.some(({ type, start }) => type === 'ExpressionStatement' && start === node.start)
     use.calls.push({ ...spanOf(node), startsStatement })
   }
+  use.isFilled ||=
+    parent?.type === 'AssignmentExpression' &&
+    parent.left === node &&
+    /^(\?\?|\|\|)?=$/.test(parent.operator) &&
+    makesValue(parent.right)
+  use.isTested ||= parent !== undefined && testsPresence(parent, node)
   use.onlyProbed &&= parent?.type === 'UnaryExpression' && parent.operator === 'typeof'
   if (
     parent?.type !== 'MemberExpression' ||
@@ -116,6 +128,34 @@ function noteContext(use: Use, node: AnyNode, ancestors: AnyNode[]): void {
   }
   use.members?.add(parent.property.name)
   if (isAssigned) use.assignedMembers.add(parent.property.name)
+}
+
+function makesValue(node: AnyNode): boolean {
+  if (node.type === 'LogicalExpression') return makesValue(node.right)
+  if (node.type === 'MemberExpression') return makesValue(node.object)
+  return /^(Call|New|Await|Object|Array)Expression$/.test(node.type)
+}
+
+function testsPresence(parent: AnyNode, node: AnyNode): boolean {
+  switch (parent.type) {
+    case 'AssignmentExpression':
+    case 'LogicalExpression':
+      return parent.left === node && /^(\?\?|\|\|)/.test(parent.operator)
+    case 'UnaryExpression':
+      return parent.operator === '!' || parent.operator === 'typeof'
+    case 'BinaryExpression':
+      return /^[!=]=/.test(parent.operator) && [parent.left, parent.right].some(isNothing)
+    default:
+      return 'test' in parent && parent.test === node
+  }
+}
+
+/** Compilers write `undefined` as `void 0`. */
+function isNothing(node: AnyNode): boolean {
+  if (node.type === 'Literal') return node.raw === 'null'
+  return node.type === 'Identifier'
+    ? node.name === 'undefined'
+    : node.type === 'UnaryExpression' && node.operator === 'void'
 }
 
 export function outerContext(keyword: string): Refusal {

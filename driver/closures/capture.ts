@@ -19,9 +19,10 @@ import { ImportWriter } from '../packages/imports.js'
 import { perSlot, recipeOf } from '../per-slot.js'
 import { type Decode, decoderFor, type EncodedData, encodeData, referenceIdOf } from '../references.js'
 import type { Attachment } from '../wire/attachment.js'
+import { perSlotLine, wayOutThrough } from './advice.js'
 import { outerContext } from './analysis.js'
 import { builtInPathOf } from './built-ins.js'
-import { type Code, locationOf } from './code.js'
+import type { Code } from './code.js'
 import { FunctionWriter } from './definition.js'
 import { admitClass, checkObject } from './guards.js'
 import { definePerSlot, partsOfRecipe, withoutRepeats } from './recipes.js'
@@ -90,12 +91,13 @@ function encodePlan(
   admitsDestroyed: boolean,
   withoutReceiver = new Set<AnyFunction>(),
 ): CapturedPlan {
+  const isRecipe = 'make' in plan
   const references: object[] = []
   const storable = [...plan.needs]
   const attachments: Attachment[] = []
   const accumulators = new Map<number, AnyAccumulator>()
   const functions = new FunctionWriter(
-    (name, code) => warnOfAssignment(core, name, code),
+    (name, code) => isRecipe || warnOfAssignment(core, name, code),
     (fn) => labels.get(fn)?.includes('foreach') === true,
     withoutReceiver,
   )
@@ -163,7 +165,13 @@ function encodePlan(
 
   let bytes: Uint8Array
   try {
-    bytes = encodeValue(plan, 'the job', { labels, row, admitClass, finish, wayOutThrough })
+    bytes = encodeValue(plan, 'the job', {
+      labels,
+      row,
+      admitClass,
+      finish,
+      wayOutThrough: (path, refusal) => wayOutThrough(path, refusal, isRecipe),
+    })
   } finally {
     functions.close()
   }
@@ -211,22 +219,15 @@ function defineAccumulator(accumulator: AnyAccumulator, writer: RowWriter, cells
   }
 }
 
-/** A package's innards are not the user's to change. */
-function wayOutThrough(path: object[]): string | undefined {
-  const name = path
-    .map((object) => typeof object === 'function' && packageAt(locationOf(object as AnyFunction)))
-    .find(Boolean)
-  return name
-    ? `This is inside something that the package ${name} has made. Call the package inside the task instead, in mapPartitions() to do that once for each partition.`
-    : undefined
-}
-
 function warnOfAssignment(core: DriverCore, name: string, code: Code): void {
   if (packageAt(code.location)) return
+  const { isFilled, isTested } = code.freeNames.get(name) ?? {}
+  const advice =
+    isFilled && isTested
+      ? `Each task has only its own copy, so every task makes the value again. Make it once in each slot: ${perSlotLine(name)}`
+      : 'Each task changes only its own copy, and the driver sees none of it. To count or collect across tasks, use an accumulator.'
   core.terminal.warnOnce(
     `${code.location?.scriptId} ${name}`,
-    () =>
-      `The function at ${positionIn(code)} assigns to the captured variable \`${name}\`. ` +
-      'Each task changes only its own copy, and the driver sees none of it. To count or collect across tasks, use an accumulator.',
+    () => `The function at ${positionIn(code)} assigns to the captured variable \`${name}\`. ${advice}`,
   )
 }

@@ -1,5 +1,6 @@
 /** What must not travel, wherever in a value it turns up. */
 import { inspect, types } from 'node:util'
+import { ENVIRONMENT_GLOBALS, PORTABLE_NODE_MODULES } from '../../task/environment.js'
 import { TASK_GLOBALS } from '../../task/globals.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { refuseAddedProperties } from '../../task/values/object-rows.js'
@@ -12,7 +13,7 @@ export const driverOnly = new WeakMap<object, 'the context' | 'a dataset'>()
 export const ENVIRONMENT_WAY_OUT = 'Read it into a variable outside the task, and use that.'
 
 export function checkObject(value: object): void {
-  if (types.isProxy(value)) throw new Refusal('is a Proxy', 'Send the plain data behind it.')
+  if (types.isProxy(value)) throw new Refusal('is a Proxy', 'Send the plain data behind it.', true)
   if (value === process.env || value === process) {
     throw new Refusal(
       `is ${value === process ? 'process' : 'process.env'}, which stays on the driver`,
@@ -37,6 +38,8 @@ function hasAddedProperties(array: NodeJS.TypedArray): boolean {
 export function admitClass(owner: AnyFunction): void {
   if (TASK_GLOBALS.has(owner.name) && Reflect.get(globalThis, owner.name) === owner) throw refuseClass(owner.name)
   const nodeModule = nodeModuleOf(owner)
+  if (nodeModule && (ENVIRONMENT_GLOBALS.has(owner.name) || PORTABLE_NODE_MODULES.has(nodeModule.replace('node:', ''))))
+    throw refuseClass(owner.name)
   if (nodeModule) throw refuseNodeApi(`is ${withArticle(owner.name)} from ${nodeModule}`)
   const text = textOf(owner)
   if (text.includes('#') && codeFor(text, locationOf(owner)).hasPrivateMembers) throw refusePrivateState(owner.name)

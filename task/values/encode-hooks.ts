@@ -1,6 +1,13 @@
 import type { Cell, Property, Row } from './format.js'
 import type { AnyFunction } from './known-classes.js'
 import type { PathStep } from './path.js'
+import type { Refusal } from './refusal.js'
+
+/** An object on the way to a refused value. The first has no step if it has a label. */
+export interface Waypoint {
+  object: object
+  step: PathStep | undefined
+}
 
 export interface RowWriter {
   /** The cell for a value that the current row refers to. */
@@ -17,7 +24,7 @@ export interface EncodeHooks {
   /** Called when all rows exist, and may still change the rows. */
   finish?(): void
   /** May give better advice for a refusal, from the objects on the way to the refused value, outermost first. */
-  wayOutThrough?(path: object[]): string | undefined
+  wayOutThrough?(path: Waypoint[], refusal: Refusal): string
   /** Objects at which a path in an error message starts. */
   labels?: Map<object, string>
 }

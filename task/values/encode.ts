@@ -3,7 +3,7 @@ import { EmberswarmError } from '../../base/errors.js'
 import { formatBytes } from '../../base/text.js'
 import { encodeCbor } from '../../protocol/cbor.js'
 import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
-import type { EncodeHooks, RowWriter } from './encode-hooks.js'
+import type { EncodeHooks, RowWriter, Waypoint } from './encode-hooks.js'
 import { alignSegment, type Cell, Escape, type Property, type Row, TABLE_OFFSET, type Table } from './format.js'
 import { ObjectRows } from './object-rows.js'
 import { formatPath, type PathStep } from './path.js'
@@ -109,15 +109,16 @@ class ValueEncoder implements RowWriter {
 
   private explain(refusal: Refusal, lastSteps: PathStep[]): EmberswarmError {
     const steps = [...lastSteps]
-    const objects: object[] = []
+    const waypoints: Waypoint[] = []
     let start: string | undefined
     for (let row = this.current; row !== ROOT; row = this.parents[row] as number) {
-      objects.push(this.objects[row] as object)
-      start = this.hooks.labels?.get(this.objects[row] as object)
+      const object = this.objects[row] as object
+      start = this.hooks.labels?.get(object)
+      waypoints.push({ object, step: start === undefined ? this.steps[row] : undefined })
       if (start !== undefined) break
       steps.push(this.steps[row] as PathStep)
     }
-    const wayOut = this.hooks.wayOutThrough?.(objects.reverse()) ?? refusal.wayOut
+    const wayOut = this.hooks.wayOutThrough?.(waypoints.reverse(), refusal) ?? refusal.wayOut
     const path = formatPath(start ?? this.label, steps.reverse())
     return new EmberswarmError('cannot-travel', `Cannot send ${path}: it ${refusal.problem}. ${wayOut}`)
   }

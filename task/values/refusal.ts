@@ -4,6 +4,8 @@ export class Refusal extends Error {
     /** Completes the sentence that starts with the path: "is a Promise". */
     readonly problem: string,
     readonly wayOut: string,
+    /** Whether a task could make such a value for itself, and keep it. */
+    readonly canBeRemade = false,
   ) {
     super(problem)
   }
@@ -28,6 +30,7 @@ export function refuseClass(className: string): Refusal {
   return new Refusal(
     `is ${withArticle(className)}`,
     Object.hasOwn(WAYS_OUT, className) ? `${WAYS_OUT[className]}` : wayOut,
+    !/Iterator|Generator|^(Promise|Buffer|SharedArrayBuffer)$/.test(className),
   )
 }
 
@@ -35,5 +38,6 @@ export function refusePrivateState(className: string): Refusal {
   return new Refusal(
     `is an instance of ${className || 'a class'} with #private members, which nothing outside the class can copy`,
     "Use TypeScript's `private` instead, or create the instance where it is used.",
+    true,
   )
 }

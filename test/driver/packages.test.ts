@@ -78,7 +78,7 @@ for (const type of ['module', 'commonjs']) {
     assert.deepEqual([lines[0], lines[1], lines[4]], ['A,2,100,4', 'true 18', '4'])
     assert.match(lines[2], /^cannot-travel .*the package reads-files, which needs node:fs/)
     assert.match(lines[3], /^cannot-travel .*the package uses-buffer, which needs Node's Buffer/)
-    assert.match(lines[5], /the package old-style has made\. Call the package inside the task/)
+    assert.match(lines[5], /the package old-style has made\. .*const made = perSlot\(/)
     assert.match(
       stderr,
       /^emberswarm: warning: Part of the package .*old-style.* uses URL, which tasks do not have[^\n]*\n$/,
