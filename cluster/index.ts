@@ -4,9 +4,12 @@ export type { Context } from '../driver/context.js'
 export type { ActionOptions, Pair, SortKey } from '../driver/datasets/arguments.js'
 export type { Dataset } from '../driver/datasets/dataset.js'
 export type {
+  BinaryFile,
+  BinaryFilesOptions,
   CsvFileOptions,
   CsvRow,
   CsvSaveOptions,
+  FileToSave,
   JsonFileOptions,
   ParquetFileOptions,
   SaveOptions,

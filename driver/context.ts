@@ -14,9 +14,18 @@ import { type DatasetSource, Lineage } from './datasets/lineage.js'
 import { rangeSource, valuesSource } from './datasets/sources.js'
 import { csvSource } from './files/csv/source.js'
 import { jsonSource } from './files/json.js'
-import type { CsvFileOptions, CsvRow, JsonFileOptions, ParquetFileOptions, TextFileOptions } from './files/options.js'
+import type {
+  BinaryFile,
+  BinaryFilesOptions,
+  CsvFileOptions,
+  CsvRow,
+  JsonFileOptions,
+  ParquetFileOptions,
+  TextFileOptions,
+} from './files/options.js'
 import { parquetSource } from './files/parquet/source.js'
 import { textSource } from './files/text.js'
+import { wholeFilesSource } from './files/whole-files.js'
 
 /** A driver's handle on a cluster, from `createContext`. It makes datasets, broadcasts and accumulators. */
 export class Context {
@@ -75,6 +84,11 @@ export class Context {
   /** Rows as objects, one partition for each row group. `Row` is not checked. */
   parquetFile<Row = Record<string, unknown>>(path: string | URL, options: ParquetFileOptions = {}): Dataset<Row> {
     return this.dataset(parquetSource(path, options))
+  }
+
+  /** Each file of a folder or glob, whole and as it is stored. A file is read only when a task needs it. */
+  binaryFiles(path: string | URL, options: BinaryFilesOptions = {}): Dataset<BinaryFile> {
+    return this.dataset(wholeFilesSource(this.core, path, options))
   }
 
   /**

@@ -48,6 +48,11 @@ export interface ParquetPlace {
   bigintColumns: string[]
 }
 
+/** The input of whole files is a line of JSON with an entry for each, and then their contents, end to end. */
+export type FileEntry = [path: string, bytes: number]
+
+export type SavedFile = [path: string, content: Uint8Array]
+
 export type SaveFormat =
   | { kind: 'text' | 'json' }
   | { kind: 'csv'; delimiter: string; header: boolean; escapesFormulas: boolean }

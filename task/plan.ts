@@ -5,7 +5,7 @@ export type Callback = (...args: unknown[]) => unknown
 
 /** Sources whose input is bytes of a file. */
 export type FileSource =
-  | { kind: 'lines' }
+  | { kind: 'lines' | 'whole-files' }
   /** The survey gives one item for each partition: a `ColumnSurvey` for each column. */
   | { kind: 'csv' | 'csv-survey'; rules: CsvRules }
   | { kind: 'json'; skipsMalformed: boolean }
@@ -69,6 +69,8 @@ export type ResultSink =
   | { kind: 'table' }
   /** A `SavedPart`. */
   | { kind: 'save'; format: SaveFormat }
+  /** A `SavedFile` for each item. */
+  | { kind: 'files' }
 
 /** Sinks that leave an output on the peer. The task's result is then a `Layout`. */
 export type OutputSink =

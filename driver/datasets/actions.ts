@@ -1,8 +1,8 @@
 import { checkInteger, EmberswarmError } from '../../base/errors.js'
 import type { Callback } from '../../task/plan.js'
 import { driverOnly } from '../closures/guards.js'
-import type { CsvSaveOptions, SaveOptions } from '../files/options.js'
-import { save } from '../files/save.js'
+import type { CsvSaveOptions, FileToSave, SaveOptions } from '../files/options.js'
+import { save, saveFiles } from '../files/save.js'
 import { tieToLife } from '../jobs/readership.js'
 import {
   type ActionOptions,
@@ -200,6 +200,11 @@ export abstract class Actions<out T> {
   /** Saves objects as rows. Each column must hold values of one type. */
   saveAsParquet(this: Actions<object>, path: string | URL, options?: SaveOptions): Promise<void> {
     return save(this.lineage, 'saveAsParquet', path, options)
+  }
+
+  /** Saves each item as a file of its own. A path that leaves the folder, or comes twice, fails the save. */
+  saveAsFiles(this: Actions<FileToSave>, folder: string | URL, options?: SaveOptions): Promise<void> {
+    return saveFiles(this.lineage, folder, options)
   }
 
   private async rank(

@@ -3,7 +3,7 @@ import { open } from 'node:fs/promises'
 import { pipeline, Readable } from 'node:stream'
 import { createGunzip } from 'node:zlib'
 import { KIB } from '../../base/units.js'
-import { type FoundFile, isGzip } from './find.js'
+import { type FoundFile, isGzip, type ListedFile } from './find.js'
 
 export type Chunks = AsyncIterable<Buffer>
 
@@ -50,17 +50,22 @@ export async function readBytes({ path, storedBytes }: FoundFile): Promise<{ chu
 }
 
 /** The stored bytes of a range, in a buffer of their own. Fewer come if the file ends before the range does. */
-export async function readRange({ path }: FoundFile, start: number, end: number): Promise<Buffer<ArrayBuffer>> {
+export async function readRange(file: ListedFile, start: number, end: number): Promise<Buffer<ArrayBuffer>> {
+  const bytes = Buffer.alloc(end - start)
+  return bytes.subarray(0, await readInto(bytes, file, start))
+}
+
+/** Fills `target` with the stored bytes from `start` on, as far as the file goes, and gives their number. */
+export async function readInto(target: Uint8Array, { path }: ListedFile, start: number): Promise<number> {
   const handle = await open(path)
   try {
-    const bytes = Buffer.alloc(end - start)
     let length = 0
-    while (length < bytes.length) {
-      const { bytesRead } = await handle.read(bytes, length, bytes.length - length, start + length)
+    while (length < target.length) {
+      const { bytesRead } = await handle.read(target, length, target.length - length, start + length)
       if (bytesRead === 0) break
       length += bytesRead
     }
-    return bytes.subarray(0, length)
+    return length
   } finally {
     await handle.close()
   }

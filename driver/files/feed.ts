@@ -1,9 +1,12 @@
 import { crc32 } from 'node:zlib'
 import { firstIndexWhere } from '../../base/collections.js'
+import { MIB } from '../../base/units.js'
 import type { Place } from '../../task/plan.js'
 import type { Feed, Reader, TaskInput } from '../jobs/feed.js'
 import { readRange } from './byte-stream.js'
 import { type FoundFile, unreadable } from './find.js'
+
+export const MAX_PARTITION_BYTES = 4 * MIB
 
 /** The range of a file that a partition can be made from again. */
 export interface Span {
@@ -114,7 +117,7 @@ function checkUndrained({ isPipe, version }: FoundFile): void {
   drainedPipes.add(version)
 }
 
-function checkUnchanged(known: number[], index: number, value: number): void {
+export function checkUnchanged(known: number[], index: number, value: number): void {
   known[index] ??= value
   if (known[index] !== value)
     throw new Error('it has changed since its first read, and part of it is needed again. Make the dataset anew')

@@ -48,6 +48,14 @@ export interface ParquetFileOptions extends FileOptions {
   int64?: 'number' | 'bigint'
 }
 
+export interface BinaryFilesOptions {
+  /**
+   * How many partitions to deal the files into. There are more where one would exceed 4 MiB, and never more than files.
+   * Default: 256.
+   */
+  partitions?: number
+}
+
 export interface SaveOptions extends ActionOptions {
   /** Whether to replace what is at the path. Default: false. */
   overwrite?: boolean
@@ -64,3 +72,18 @@ export interface CsvSaveOptions extends SaveOptions {
 
 /** What `csvFile` gives. */
 export type CsvRow = Record<string, string | number | null>
+
+/** Node's `Buffer`, named so that a program without Node's types still compiles. */
+type NodeBuffer = typeof globalThis extends { Buffer: { alloc(size: number): infer Made } } ? Made : Uint8Array
+
+/** What `binaryFiles` gives. */
+export interface BinaryFile {
+  /** With forward slashes, and relative to the folder or to the part of the glob before its first wildcard. */
+  path: string
+  bytes: NodeBuffer
+}
+
+/** What `saveAsFiles` takes. `path` has forward slashes, and is relative to the folder. Text is saved as UTF-8. */
+export type FileToSave =
+  | { path: string; bytes: ArrayBufferView | ArrayBufferLike; text?: undefined }
+  | { path: string; text: string; bytes?: undefined }

@@ -12,10 +12,9 @@ import {
 import { homedir } from 'node:os'
 import { basename, dirname, join, resolve, sep } from 'node:path'
 import { EmberswarmError, messageOf } from '../../base/errors.js'
-import { SUCCESS_MARKER } from './find.js'
-
-/** The version of the folder's layout, which the success marker states. */
-const FORMAT_VERSION = 1
+import { printableLine } from '../../base/text.js'
+import { FileTree } from './file-tree.js'
+import { markerFor, SUCCESS_MARKER } from './marker.js'
 
 const unfinished = new Set<PartFolder>()
 
@@ -23,11 +22,12 @@ function discardAll(): void {
   for (const folder of unfinished) folder.discard()
 }
 
-/** `save` writes part files into a hidden folder beside the target, and one rename puts them all in place. */
+/** A save writes its files into a hidden folder beside the target, and one rename puts them all in place. */
 export class PartFolder {
   private readonly path: string
   private readonly scratch: string
   private readonly parts: string
+  private readonly tree: FileTree
 
   /** @throws EmberswarmError if something is in the way. */
   constructor(
@@ -42,6 +42,7 @@ export class PartFolder {
     })
     this.parts = join(this.scratch, 'new')
     mkdirSync(this.parts)
+    this.tree = new FileTree(this.parts)
     if (unfinished.add(this).size === 1) process.on('exit', discardAll)
   }
 
@@ -49,9 +50,14 @@ export class PartFolder {
     this.guarded(() => writeFileSync(join(this.parts, `part-${String(partition).padStart(5, '0')}${extension}`), bytes))
   }
 
+  /** The path may be a stranger's text. */
+  addFile(path: string, bytes: Uint8Array): void {
+    this.guarded(() => this.tree.add(path, bytes))
+  }
+
   commit(): void {
     this.guarded(() => {
-      writeFileSync(join(this.parts, SUCCESS_MARKER), `${JSON.stringify({ version: FORMAT_VERSION })}\n`)
+      writeFileSync(join(this.parts, SUCCESS_MARKER), markerFor(this.tree.filePaths), { flag: 'wx' })
       const old = this.checkFree() ? undefined : join(this.scratch, 'old')
       if (old) renameSync(this.path, old)
       try {
@@ -91,7 +97,7 @@ export class PartFolder {
     try {
       return action()
     } catch (cause) {
-      throw new EmberswarmError('bad-file', `Cannot save to ${this.path}: ${messageOf(cause)}.`)
+      throw new EmberswarmError('bad-file', printableLine(`Cannot save to ${this.path}: ${messageOf(cause)}.`))
     }
   }
 }

@@ -4,17 +4,24 @@ import { printableLine } from '../../base/text.js'
 import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
 import { bytes, list } from '../../protocol/messages/fields.js'
 import { check } from '../../protocol/messages/parser.js'
-import { COLUMN_TYPES, noteColumnType, type SavedColumn, type SavedPart, type SaveFormat } from '../../task/formats.js'
+import {
+  COLUMN_TYPES,
+  noteColumnType,
+  type SavedColumn,
+  type SavedFile,
+  type SavedPart,
+  type SaveFormat,
+} from '../../task/formats.js'
 import type { Callback } from '../../task/plan.js'
 import { AnyObject, checkOptions } from '../check-options.js'
 import type { Lineage } from '../datasets/lineage.js'
 import type { Feed } from '../jobs/feed.js'
 import { Job } from '../jobs/job.js'
-import { resultsOf, streaming } from '../jobs/results.js'
+import { consumeResults, resultsOf, streaming } from '../jobs/results.js'
 import type { FinishedTask, Stage } from '../jobs/stage.js'
-import { blaming } from '../jobs/untrusted.js'
+import { blaming, bytesOf, pairsOf } from '../jobs/untrusted.js'
 import { pathOf } from './find.js'
-import type { CsvSaveOptions } from './options.js'
+import type { CsvSaveOptions, SaveOptions } from './options.js'
 import { parquetLibrary } from './parquet/load.js'
 import { PartFolder } from './part-folder.js'
 import { Delimiter } from './text.js'
@@ -22,6 +29,7 @@ import { Delimiter } from './text.js'
 type Method = keyof typeof EXTENSIONS
 
 const EXTENSIONS = { saveAsTextFile: '', saveAsCsv: '.csv', saveAsJson: '.jsonl', saveAsParquet: '.parquet' }
+const SAVE_OPTIONS = { overwrite: v.boolean(), signal: AnyObject }
 const CSV_OPTIONS = { delimiter: Delimiter, header: v.boolean(), escapeFormulas: v.boolean() }
 const MAX_COLUMNS = 100_000
 const SavedPartSchema = v.object({
@@ -35,41 +43,64 @@ export async function save(
   path: string | URL,
   options: CsvSaveOptions = {},
 ): Promise<void> {
-  checkOptions(`${method}()`, options, {
-    overwrite: v.boolean(),
-    signal: AnyObject,
-    ...(method === 'saveAsCsv' && CSV_OPTIONS),
-  })
+  checkOptions(`${method}()`, options, { ...SAVE_OPTIONS, ...(method === 'saveAsCsv' && CSV_OPTIONS) })
   const format = formatFor(method, options)
-  const folder = new PartFolder(pathOf(method, path), options.overwrite === true)
-  const write = (partition: number, part: SavedPart, job: Job): void => {
-    job.checkRunning()
-    // With no row, a table has no columns to write.
-    if (part.bytes.length > 0 || format.kind === 'text' || format.kind === 'json')
-      folder.write(partition, EXTENSIONS[method], part.bytes)
-  }
+  await fillFolder(lineage, method, path, options, async (folder, job) => {
+    const write = (partition: number, part: SavedPart): void => {
+      job.checkRunning()
+      // With no row, a table has no columns to write.
+      if (part.bytes.length > 0 || format.kind === 'text' || format.kind === 'json')
+        folder.write(partition, EXTENSIONS[method], part.bytes)
+    }
+    const stage = lineage.toStage(job, method, { kind: 'save', format })
+    const columns = new Columns()
+    for await (const finished of resultsOf(job, stage, streaming(job), true)) {
+      const part = partOf(finished)
+      columns.add(finished.work.partition, part.columns)
+      write(finished.work.partition, part)
+    }
+    // Parts that lacked a column are written again, in a pass that does not count towards accumulators.
+    const odd = columns.oddPartitions()
+    for await (const finished of odd.length > 0
+      ? resultsOf(job, redo(stage, odd, columns.all()), streaming(job), false)
+      : []) {
+      write(odd[finished.work.partition] as number, partOf(finished))
+    }
+  })
+}
+
+export async function saveFiles(lineage: Lineage, path: string | URL, options: SaveOptions = {}): Promise<void> {
+  const method = 'saveAsFiles'
+  checkOptions(`${method}()`, options, SAVE_OPTIONS)
+  await fillFolder(lineage, method, path, options, (folder, job) =>
+    consumeResults(job, lineage.toStage(job, method, { kind: 'files' }), (finished) => {
+      for (const file of filesOf(finished)) folder.addFile(...file)
+    }),
+  )
+}
+
+/** Runs `fill` as a job, and puts the folder in place only if that succeeds. */
+async function fillFolder(
+  { core }: Lineage,
+  method: string,
+  path: string | URL,
+  { overwrite, signal }: SaveOptions,
+  fill: (folder: PartFolder, job: Job) => Promise<void>,
+): Promise<void> {
+  const folder = new PartFolder(pathOf(method, path), overwrite === true)
   try {
-    await Job.run(lineage.core, method, options.signal, async (job) => {
-      const stage = lineage.toStage(job, method, { kind: 'save', format })
-      const columns = new Columns()
-      for await (const finished of resultsOf(job, stage, streaming(job), true)) {
-        const part = partOf(finished)
-        columns.add(finished.work.partition, part.columns)
-        write(finished.work.partition, part, job)
-      }
-      // Parts that lacked a column are written again, in a pass that does not count towards accumulators.
-      const odd = columns.oddPartitions()
-      for await (const finished of odd.length > 0
-        ? resultsOf(job, redo(stage, odd, columns.all()), streaming(job), false)
-        : []) {
-        write(odd[finished.work.partition] as number, partOf(finished), job)
-      }
+    await Job.run(core, method, signal, async (job) => {
+      await fill(folder, job)
       job.checkRunning()
       folder.commit()
     })
   } finally {
     folder.discard()
   }
+}
+
+function filesOf({ value, work }: FinishedTask): SavedFile[] {
+  return blaming(work, () => Array.from(pairsOf(value), (file) => [check(v.string(), file[0]), bytesOf(file[1])]))
 }
 
 function formatFor(

@@ -6,13 +6,12 @@ import type { DatasetSource } from '../datasets/lineage.js'
 import { DEFAULT_PARTITIONS, Partitions } from '../datasets/sources.js'
 import { type Chunks, readBytes } from './byte-stream.js'
 import { checkEncoding, settleUtf8, toUtf8 } from './encodings.js'
-import { type Cut, FileFeed } from './feed.js'
+import { type Cut, FileFeed, MAX_PARTITION_BYTES } from './feed.js'
 import { type FoundFile, findFiles, pathOf } from './find.js'
 import { groupLines, spanned } from './line-groups.js'
 import type { TextFileOptions } from './options.js'
 
 const MIN_DEFAULT_PARTITION_BYTES = 64 * KIB
-const MAX_PARTITION_BYTES = 4 * MIB
 const PIPE_PARTITION_BYTES = MIB
 
 type CutText = (file: FoundFile, text: Chunks, partitionBytes: number) => AsyncIterable<Cut>

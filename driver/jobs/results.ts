@@ -28,12 +28,14 @@ export function streaming(job: Job): ReadAhead {
 /**
  * A stage's results in partition order, up to the first that fails.
  * With `isCounted`, each result taken counts towards the accumulators.
+ * `onArrival` gets each result as it comes, and gives what is to wait for its turn.
  */
 export async function* resultsOf(
   job: Job,
   stage: Stage,
   readAhead: ReadAhead,
   isCounted: boolean,
+  onArrival = (finished: FinishedTask): FinishedTask => finished,
 ): AsyncGenerator<FinishedTask> {
   const runner = StageRunner.of(job, stage)
   const arrived = new Map<number, FinishedTask | { error: unknown }>()
@@ -62,7 +64,8 @@ export async function* resultsOf(
       }
       const started = await runner.start(partition).catch(fail)
       if (typeof started === 'number') count = started
-      else started?.done.then(arrive, fail)
+      else
+        started?.done.then((finished) => arrive(onArrival(finished)), fail).catch((error: unknown) => job.fail(error))
     }
     wakeTaker?.()
   }
@@ -82,4 +85,14 @@ export async function* resultsOf(
       wakeStarter?.()
     } else await job.promise<void>((wake) => (wakeTaker = wake))
   }
+}
+
+/** Hands `consume` each result as it comes and keeps none, so that a slow task holds up neither memory nor other tasks. */
+export async function consumeResults(job: Job, stage: Stage, consume: (finished: FinishedTask) => void): Promise<void> {
+  const results = resultsOf(job, stage, ALL_AT_ONCE, true, (finished) => {
+    job.checkRunning()
+    consume(finished)
+    return { ...finished, value: undefined, resultBytes: 0 }
+  })
+  while (!(await results.next()).done);
 }

@@ -5,6 +5,7 @@ import { textOf } from '../scope.js'
 import { readCsv, surveyCsv } from './csv.js'
 import { readJson } from './json.js'
 import { splitLines } from './lines.js'
+import { readWholeFiles } from './whole-files.js'
 
 export function* readFile(source: FileSource, bytes: Uint8Array, { file }: Place): Flow<Stream> {
   switch (source.kind) {
@@ -16,6 +17,8 @@ export function* readFile(source: FileSource, bytes: Uint8Array, { file }: Place
       return [surveyCsv(textOf(bytes), file as CsvPlace, source.rules)]
     case 'json':
       return readJson(textOf(bytes), file as TextPlace, source.skipsMalformed)
+    case 'whole-files':
+      return readWholeFiles(bytes)
     case 'parquet':
       return (yield* settle(source.read(bytes, file) as Promise<unknown>)) as Stream
   }

@@ -2,6 +2,7 @@ import { kindOf } from '../../../base/text.js'
 import { joinPieces } from '../../../task/pieces.js'
 import type { Sink } from '../../../task/plan.js'
 import { Ranking } from '../../../task/values/keys.js'
+import { savedFileOf } from '../formats/whole-files.js'
 import { writePart } from '../formats/write.js'
 import { type Consumer, ENOUGH, pairOf, type SinkSetting, whenReady } from './flow.js'
 import { KeyIndex } from './key-index.js'
@@ -16,6 +17,8 @@ export function consumerFor(sink: Exclude<Sink, { kind: 'count' | 'reduce' }>, s
       return { add: (item) => (items.push(item) >= sink.limit ? ENOUGH : undefined), finish: () => items }
     case 'save':
       return { add: (item) => void items.push(item), finish: () => writePart(sink.format, items, place.columns) }
+    case 'files':
+      return { add: (item) => void items.push(savedFileOf(item)), finish: () => items }
     case 'table':
       items.push(0)
       return {

@@ -146,6 +146,7 @@ function* read(source: PlainSource, place: Place, run: PipelineRun): Flow<Stream
     case 'csv-survey':
     case 'json':
     case 'parquet':
+    case 'whole-files':
       return yield* readFile(source, run.input, place)
     default:
       return yield* gatherPieces(source, place, run)
