@@ -1,6 +1,6 @@
 import { tmpdir } from 'node:os'
 import { messageOf } from '../../base/errors.js'
-import { type Allocate, allocateMemory, type Storage, storageOver } from '../../blobs/blob.js'
+import { type Allocate, allocateMemory, type Storage, storageOver } from '../blob.js'
 import { SpillFile } from './spill-file.js'
 
 /** Keeps blobs in memory up to a budget, and the rest in one temporary file. */

@@ -5,7 +5,7 @@ import { join } from 'node:path'
 import { test } from 'node:test'
 import { createContext } from 'emberswarm'
 import { seededRandom } from '../../base/random.js'
-import { spillingAllocator } from '../../coordinator/node/spill.js'
+import { spillingAllocator } from '../../blobs/node/spill.js'
 import { folderWith, startCoordinator, startPeer } from '../support/processes.js'
 
 const MIB = 2 ** 20

@@ -2,7 +2,7 @@ import { closeSync, ftruncateSync, openSync, readSync, unlinkSync, writeSync } f
 import { join } from 'node:path'
 import { nanoid } from 'nanoid'
 import { firstIndexWhere } from '../../base/collections.js'
-import type { Storage } from '../../blobs/blob.js'
+import type { Storage } from '../blob.js'
 
 interface Range {
   start: number
@@ -52,7 +52,7 @@ export class SpillFile {
     }
   }
 
-  /** The file has no name once it is open, so not even a killed coordinator leaves it behind. */
+  /** The file has no name once it is open, so not even a killed process leaves it behind. */
   private open(): void {
     const path = join(this.folder, `emberswarm-blobs-${nanoid()}`)
     this.descriptor = openSync(path, 'wx+', 0o600)
