@@ -48,10 +48,7 @@ export class Blob {
     )
     const tree = new MerkleTree(blocks.length, sha256)
     const blob = new Blob(`${tree.build(blocks)}.${bytes.length}.${blockBytes}`, tree, allocateMemory)
-    blob.storage = storageOver(bytes)
-    blob.held.fill(1)
-    blob.missing = 0
-    return blob
+    return blob.completeWith(storageOver(bytes))
   }
 
   static empty(id: BlobId, sha256: Sha256, allocate = allocateMemory): Blob {
@@ -98,6 +95,13 @@ export class Blob {
     return (this.storage as Storage).read(offset, length)
   }
 
+  /** Call only once the blob is complete. */
+  copiedTo(allocate: Allocate): Blob {
+    const storage = allocate(this.manifest.bytes)
+    storage.write(0, this.bytes())
+    return new Blob(this.id, this.tree, allocate).completeWith(storage)
+  }
+
   free(): void {
     this.storage?.free()
   }
@@ -105,5 +109,12 @@ export class Blob {
   lengthOf(index: number): number {
     const { bytes, blockBytes } = this.manifest
     return Math.min(blockBytes, bytes - index * blockBytes)
+  }
+
+  private completeWith(storage: Storage): this {
+    this.storage = storage
+    this.held.fill(1)
+    this.missing = 0
+    return this
   }
 }

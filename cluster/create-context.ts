@@ -1,6 +1,7 @@
 import { nanoid } from 'nanoid'
 import { EmberswarmError } from '../base/errors.js'
 import { nodeEnvironment } from '../base/node/environment.js'
+import { spillingAllocator } from '../blobs/node/spill.js'
 import { Context } from '../driver/context.js'
 import { DriverCore } from '../driver/core.js'
 import { collectGarbage } from '../driver/garbage.js'
@@ -31,12 +32,14 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
 }
 
 function coreFor(address: CoordinatorAddress, token: string, settings: Settings): DriverCore {
+  const terminal = new Terminal(settings.showsProgress)
   return new DriverCore(address, token, settings, {
     environment: nodeEnvironment,
     // Only unfinished work keeps the process alive.
     connect: dialWebSocket(address.socketUrl, (tcp) => tcp.unref()),
-    terminal: new Terminal(settings.showsProgress),
+    terminal,
     collectGarbage,
+    spill: spillingAllocator(0, (line) => terminal.notice(line)),
     secret: nanoid(),
   })
 }

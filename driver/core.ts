@@ -1,6 +1,7 @@
 import type { Clock } from '../base/clock.js'
 import type { Environment } from '../base/environment.js'
 import { EmberswarmError } from '../base/errors.js'
+import type { Allocate } from '../blobs/blob.js'
 import { type CoordinatorAddress, dashboardLinkOf, isLoopback, joinLinkOf } from '../protocol/address.js'
 import { MAX_TIMER_MS } from '../protocol/limits.js'
 import type { Spread } from '../protocol/messages/driver.js'
@@ -25,6 +26,8 @@ export interface Platform {
   connect: Connect
   terminal: Terminal
   collectGarbage(): void
+  /** Makes room for a blob outside the process's memory. */
+  spill: Allocate
   /** Random. By this secret the coordinator knows a driver that comes back. */
   secret: string
 }
@@ -55,7 +58,7 @@ export class DriverCore {
     private readonly address: CoordinatorAddress,
     private readonly token: string,
     readonly settings: Settings,
-    { environment, connect, terminal, collectGarbage, secret }: Platform,
+    { environment, connect, terminal, collectGarbage, spill, secret }: Platform,
   ) {
     this.terminal = terminal
     this.environment = environment
@@ -69,6 +72,7 @@ export class DriverCore {
     this.connection = new Connection({
       environment,
       connect,
+      spill,
       address: address.base,
       identity: { token, secret, name: settings.appName },
       reconnectLimitMs: settings.reconnectLimitMs,

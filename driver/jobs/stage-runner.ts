@@ -2,7 +2,7 @@ import { firstOf } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import type { Settlement, Submission, TaskOrder } from '../wire/submission.js'
-import type { Reader, TaskInput } from './feed.js'
+import type { PieceSelection, Reader, TaskInput } from './feed.js'
 import type { Job, JobPart, StageProgress } from './job.js'
 import type { FinishedTask, Stage } from './stage.js'
 import { type PackedStage, pack, packStage } from './stage-packing.js'
@@ -14,6 +14,11 @@ import type { Work } from './work.js'
 
 export interface Started {
   done: Promise<FinishedTask>
+}
+
+interface PreparedTask extends PackedStage {
+  order: TaskOrder
+  stopServing: (() => void) | undefined
 }
 
 const MAX_INPUT_LOSSES = 100
@@ -126,7 +131,10 @@ export class StageRunner implements JobPart {
     }
     const bytes = heldBytesOf(input)
     this.window.enter(bytes)
-    const done = this.complete(partition, input)
+    const { selections } = input
+    const done = this.prepare(partition, input)
+      .finally(() => this.window.prepared(bytes))
+      .then((task) => this.complete(partition, task, selections).finally(task.stopServing))
     const failed = (error: unknown): void => {
       this.job.partitionFailed(error)
       this.finish(bytes)
@@ -135,11 +143,23 @@ export class StageRunner implements JobPart {
     return { done }
   }
 
-  private async complete(partition: number, { place, bytes, selections }: TaskInput): Promise<FinishedTask> {
+  /** Apart from `complete`, so that nothing that waits for the task keeps its input in memory. */
+  private async prepare(partition: number, { place, bytes }: TaskInput): Promise<PreparedTask> {
+    const { core } = this.job
+    this.packed ??= packStage(this.stage, this.job)
+    const packed = await this.packed
+    const order: TaskOrder = { ...encodePlace(place, partition) }
+    const parcel = bytes && (await pack(bytes, core))
+    if (parcel) order.input = parcel.payload
+    return { ...packed, order, stopServing: parcel?.blob && core.connection.blobs.serveInput(parcel.blob) }
+  }
+
+  private async complete(
+    partition: number,
+    { submit, madeFrom, order }: PreparedTask,
+    selections: PieceSelection[] | undefined,
+  ): Promise<FinishedTask> {
     const { job, stage } = this
-    this.packed ??= packStage(stage, job)
-    const { submit, madeFrom } = await this.packed
-    const order: TaskOrder = { ...encodePlace(place, partition), ...(bytes && { input: await pack(bytes, job.core) }) }
     for (let losses = 0; losses < MAX_INPUT_LOSSES; losses++) {
       const slices = selections ? await slicesFor(selections, job) : []
       if (slices.length > 0 || order.slices) order.slices = slices

@@ -1,6 +1,6 @@
 import type { Environment } from '../../base/environment.js'
 import type { EmberswarmError } from '../../base/errors.js'
-import type { Blob } from '../../blobs/blob.js'
+import type { Allocate, Blob } from '../../blobs/blob.js'
 import type { BlockLink } from '../../blobs/block-link.js'
 import { Client } from '../../protocol/client.js'
 import { PROTOCOL_VERSION } from '../../protocol/limits.js'
@@ -21,6 +21,7 @@ import { Submission } from './submission.js'
 export interface ConnectionOptions {
   environment: Environment
   connect: Connect
+  spill: Allocate
   address: string
   identity: { token: string; secret: string; name: string }
   reconnectLimitMs: number
@@ -64,7 +65,7 @@ export class Connection {
   private hasGivenUp = true
 
   constructor(private readonly options: ConnectionOptions) {
-    this.blobs = new DriverBlobs(options.environment)
+    this.blobs = new DriverBlobs(options.environment, options.spill)
     this.client = new Client({
       ...options,
       hello: { type: 'hello', role: 'driver', version: PROTOCOL_VERSION, ...options.identity },

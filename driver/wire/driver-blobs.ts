@@ -1,6 +1,7 @@
 import { getOrCreate } from '../../base/collections.js'
 import type { Environment } from '../../base/environment.js'
-import { Blob } from '../../blobs/blob.js'
+import { MIB } from '../../base/units.js'
+import { type Allocate, Blob } from '../../blobs/blob.js'
 import { BlockLink } from '../../blobs/block-link.js'
 import { Downloads, refuseDecline } from '../../blobs/downloads.js'
 import { Uplink } from '../../blobs/uplink.js'
@@ -8,6 +9,9 @@ import type { BlobId } from '../../protocol/blob-id.js'
 import type { BlockMessage } from '../../protocol/messages/blocks.js'
 
 type Receiver = (bytes: Uint8Array) => void
+
+/** Tasks' inputs beyond these bytes wait on disk, so that the driver's memory does not grow with the cluster. */
+const INPUT_MEMORY_BYTES = 40 * MIB
 
 interface Pull {
   blob: Blob
@@ -20,9 +24,13 @@ export class DriverBlobs {
   private readonly uplink: Uplink
   private readonly served = new Map<BlobId, { blob: Blob; owners: Set<object> }>()
   private readonly pulls = new Map<BlobId, Pull>()
+  private inputBytes = 0
   private link: { blocks: BlockLink; downloads: Downloads } | undefined
 
-  constructor(private readonly environment: Environment) {
+  constructor(
+    private readonly environment: Environment,
+    private readonly spill: Allocate,
+  ) {
     this.uplink = new Uplink(environment.clock)
   }
 
@@ -54,12 +62,27 @@ export class DriverBlobs {
     getOrCreate(this.served, blob.id, () => ({ blob, owners: new Set<object>() })).owners.add(owner)
   }
 
+  /** Serves a task's input, of which the caller keeps nothing. Returns what to call in place of `stopServing`. */
+  serveInput(blob: Blob): () => void {
+    const { id, manifest } = blob
+    const fits = this.inputBytes + manifest.bytes <= INPUT_MEMORY_BYTES
+    const heldBytes = fits ? manifest.bytes : 0
+    const stop = (): void => {
+      this.inputBytes -= heldBytes
+      this.stopServing(id, stop)
+    }
+    this.serve(fits || this.served.has(id) ? blob : blob.copiedTo(this.spill), stop)
+    this.inputBytes += heldBytes
+    return stop
+  }
+
   /** Call only after telling the coordinator to let go of the blob, or it would take a decline for a broken promise. */
   stopServing(id: BlobId, owner: object): void {
     const entry = this.served.get(id)
     if (!entry?.owners.delete(owner) || entry.owners.size > 0) return
     this.served.delete(id)
     this.uplink.forget(entry.blob)
+    entry.blob.free()
   }
 
   /** Returns a function that cancels the pull. */

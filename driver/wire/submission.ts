@@ -1,5 +1,4 @@
 import type { Blob } from '../../blobs/blob.js'
-import type { Parcel } from '../../blobs/payload.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import type {
   Committed,
@@ -9,6 +8,7 @@ import type {
   StageSpec,
   TaskFailed,
 } from '../../protocol/messages/driver.js'
+import type { Payload } from '../../protocol/messages/fields.js'
 import { packSlices, type Slice } from '../../protocol/slices.js'
 import type { DriverBlobs } from './driver-blobs.js'
 import type { Outbox } from './outbox.js'
@@ -35,7 +35,8 @@ export interface OutputRange {
 
 export interface TaskOrder {
   place?: Uint8Array
-  input?: Parcel
+  /** If it names a blob, that must be served until the task is settled or the submission closes. */
+  input?: Payload
   slices?: OutputRange[]
   copyOutput?: boolean
 }
@@ -82,7 +83,6 @@ export class Submission {
   /** `settled` is called once, unless the submission closes first. The partition may run again only after that call. */
   run(partition: number, order: TaskOrder, settled: OpenTask['settled']): void {
     const task: OpenTask = { order, settled }
-    if (order.input?.blob) this.host.blobs.serve(order.input.blob, task)
     this.openTasks.set(partition, task)
     this.submitTask(partition, task)
   }
@@ -119,17 +119,10 @@ export class Submission {
   private submitTask(partition: number, task: OpenTask): void {
     task.stopPulling = undefined
     this.host.outbox.add(task, () => {
-      const { input, slices: ranges, ...rest } = task.order
+      const { slices: ranges, ...rest } = task.order
       const named = ranges && this.nameOutputs(ranges)
-      this.host.send({
-        type: 'add-task',
-        stage: this.id,
-        partition,
-        ...rest,
-        ...named,
-        ...(input && { input: input.payload }),
-      })
-      const parts = [rest.place, input?.payload.content, named?.slices]
+      this.host.send({ type: 'add-task', stage: this.id, partition, ...rest, ...named })
+      const parts = [rest.place, rest.input?.content, named?.slices]
       return parts.reduce(
         (bytes, part) => bytes + (part?.length ?? 0),
         ENTRY_BYTES * (1 + (named?.outputs?.length ?? 0)),
@@ -166,6 +159,5 @@ export class Submission {
   private forget(partition: number, task: OpenTask): void {
     this.openTasks.delete(partition)
     task.stopPulling?.()
-    if (task.order.input?.blob) this.host.blobs.stopServing(task.order.input.blob.id, task)
   }
 }

@@ -3,6 +3,7 @@ import type { Environment, Sha256 } from '../../base/environment.js'
 import { type Random, seededRandom } from '../../base/random.js'
 import { MIB } from '../../base/units.js'
 import type { Allocate } from '../../blobs/blob.js'
+import { allocateMemory } from '../../blobs/blob.js'
 import { Coordinator } from '../../coordinator/coordinator.js'
 import { Context } from '../../driver/context.js'
 import { DriverCore } from '../../driver/core.js'
@@ -145,6 +146,7 @@ export class World {
       connect: this.dial(party, 'driver'),
       terminal: new Terminal(false, (text) => this.log.push(`${name}: ${text}`)),
       collectGarbage: () => {},
+      spill: allocateMemory,
       secret: name,
     })
     core.connection.open()
