@@ -1,10 +1,11 @@
-import { closeSync, openSync, readFileSync, rmSync, writeSync } from 'node:fs'
+import { randomBytes } from 'node:crypto'
+import { closeSync, mkdirSync, openSync, readdirSync, readFileSync, rmSync, writeFileSync, writeSync } from 'node:fs'
 import { join } from 'node:path'
 import type { Context } from 'emberswarm'
 import { indicesBelow } from '../../base/collections.js'
 import { seededRandom } from '../../base/random.js'
 import { formatBytes } from '../../base/text.js'
-import { MIB } from '../../base/units.js'
+import { KIB, MIB } from '../../base/units.js'
 import { generateLog } from '../../examples/support/generate-log.js'
 import { onDask } from '../dask/dask.js'
 import { Child, CLI } from '../support/children.js'
@@ -13,6 +14,11 @@ import { report, reportAtLeast, seconds, timed } from '../support/report.js'
 
 const VOCABULARY = 50_000
 const TWO_SLOTS = { peers: 1, slots: 2 }
+/** 5 GiB each. */
+const FOLDERS: [files: number, fileBytes: number][] = [
+  [20_000, 269 * KIB],
+  [320, 16 * MIB],
+]
 
 function writeFile(name: string, bytes: number, nextChunk: () => Uint8Array): string {
   const path = join(scratchFolder(), name)
@@ -133,18 +139,44 @@ export async function largeLog(): Promise<void> {
     await driver.hear('Most requested paths')
     driverBytes = 1024 * Number(await driver.hear('peak'))
   })
-  for (const [role, bytes] of Object.entries({
-    driver: driverBytes,
-    coordinator: memoryBytesOf(coordinator.pid, 'VmHWM'),
-  })) {
-    report(
-      `the ${role}'s peak memory on a 2 GiB log`,
-      bytes / (300 * MIB),
-      '× 300 MiB',
-      `${formatBytes(bytes)}, in ${seconds(ms)}`,
-      1,
-    )
-  }
+  reportPeaks('on a 2 GiB log', { driver: driverBytes, coordinator: memoryBytesOf(coordinator.pid, 'VmHWM') }, ms)
   for (const child of [peer, coordinator]) await child.stop()
   rmSync(path)
+}
+
+function reportPeaks(when: string, bytesByRole: Record<string, number>, ms: number): void {
+  for (const [role, bytes] of Object.entries(bytesByRole)) {
+    const detail = `${formatBytes(bytes)}, in ${seconds(ms)}`
+    report(`the ${role}'s peak memory ${when}`, bytes / (300 * MIB), '× 300 MiB', detail, 1)
+  }
+}
+
+/** An embedded cluster starts its coordinator first. */
+function embeddedCoordinatorOf({ pid }: Child): number {
+  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim().split(' ')
+  return Number(children.find((child) => readFileSync(`/proc/${child}/cmdline`, 'utf8').includes('local-process')))
+}
+
+export async function wholeFiles(): Promise<void> {
+  const [from, to] = [join(scratchFolder(), 'files'), join(scratchFolder(), 'saved')]
+  for (const [count, fileBytes] of FOLDERS) {
+    mkdirSync(from)
+    for (const index of indicesBelow(count)) writeFileSync(join(from, `${index}.png`), randomBytes(fileBytes))
+    for (const slots of [2, 64]) {
+      for (const [action, folders] of Object.entries({ counting: [from], saving: [from, to] })) {
+        const job = ['run', 'bench/datasets/whole-files-driver.ts', String(slots), ...folders]
+        const driver = startCli(...job)
+        const ms = await timed(() => driver.hear('done'))
+        const peaks = {
+          driver: memoryBytesOf(driver.pid, 'VmHWM'),
+          coordinator: memoryBytesOf(embeddedCoordinatorOf(driver), 'VmHWM'),
+        }
+        reportPeaks(`${action} ${count} files of ${formatBytes(fileBytes)} on ${slots} slots`, peaks, ms)
+        await driver.finish()
+      }
+      if (readdirSync(to).length !== count + 1) throw new Error('The save lacks some files.')
+      rmSync(to, { recursive: true })
+    }
+    rmSync(from, { recursive: true })
+  }
 }
