@@ -1,7 +1,7 @@
 import { getOrCreate } from '../base/collections.js'
 import { registrations } from '../task/accumulators/accumulator.js'
 import { type DecodeOptions, decodeValue, type EncodeHooks, encodeValue } from '../task/values/codec.js'
-import { Kind, type Row } from '../task/values/format.js'
+import { isBuffer, Kind, type Row } from '../task/values/format.js'
 import { builtInPathOf } from './closures/built-ins.js'
 import { admitClass, checkObject } from './closures/guards.js'
 
@@ -25,15 +25,19 @@ export function referenceIdOf(reference: object): number {
 
 export function encodeData(value: unknown, label: string, hooks: Pick<EncodeHooks, 'wayOutThrough'> = {}): EncodedData {
   const needs: object[] = []
+  let hasBuffer = false
   const row = (object: object): Row | undefined => {
     checkObject(object)
+    hasBuffer ||= isBuffer(object)
     const isReference =
       typeof object === 'function' || handles.has(object) || registrations.has(object as never) || builtInPathOf(object)
     if (!isReference) return undefined
     needs.push(object)
     return [Kind.Reference, referenceIdOf(object)]
   }
-  return { bytes: encodeValue(value, label, { ...hooks, row, admitClass }), needs }
+  const bytes = encodeValue(value, label, { ...hooks, row, admitClass })
+  // A plan that names the class gets its code shipped.
+  return { bytes, needs: hasBuffer ? [...needs, Buffer] : needs }
 }
 
 /** Returns a decoder for data that may name these references, and no others. */

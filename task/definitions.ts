@@ -1,4 +1,5 @@
 /** How a plan describes the functions, broadcasts, accumulators and imports that it refers to. */
+import type { ModuleRequest } from './library.js'
 import type { Cell, Property } from './values/format.js'
 
 /** One character long, so that the name fits the place of any `extends` clause without moving a column. */
@@ -13,6 +14,8 @@ export interface CapturedVariable {
   bindingId?: number
   /** Set where the value stands in for a module: the members that this function uses. */
   members?: CapturedVariable[]
+  /** Set where the value is a package: the classes and functions of it that this function uses, which results may name. */
+  mentions?: Cell[]
 }
 
 /**
@@ -67,7 +70,7 @@ export interface AccumulatorDefinition {
 }
 
 export interface ImportDefinition {
-  /** The number of the broadcast that holds the bundle. */
-  library: number
-  name: string
+  request: ModuleRequest
+  /** The properties that lead from the module's namespace, or its exports, to the value. */
+  path: string[]
 }

@@ -53,6 +53,8 @@ export const SERVICES_ID = 'emberswarm:services'
 export interface SlotServices {
   /** Fills `bytes`, of any length, from the platform's secure source. */
   fillRandom(bytes: Uint8Array): void
+  /** Has the driver show a warning, once. */
+  warn(text: string): void
   /** The driver's `NODE_ENV`, or `production`. */
   readonly nodeEnv: string
   readonly files: ShippedFiles

@@ -109,7 +109,9 @@ export class Scheduler {
   failed(attempt: Attempt, failure: Failure, nowMs: number): Command[] {
     const { task, load } = attempt
     this.freeSlot(attempt)
-    if (this.end(attempt, 'failed')) {
+    if (failure.kind === 'lack') {
+      if (this.end(attempt)) this.giveUp(attempt, failure)
+    } else if (this.end(attempt, 'failed')) {
       task.stage.retried++
       task.stage.lastFailure = failure
       task.failures.push({ load, atMs: nowMs })

@@ -8,14 +8,14 @@ import {
 import type { AccumulatorDefinition, BroadcastDefinition } from '../../task/definitions.js'
 import { EMPTY_PLAN, type Plan, type Sink, UnionParts } from '../../task/plan.js'
 import { encodeValue, type RowWriter } from '../../task/values/codec.js'
-import { Kind, type Row } from '../../task/values/format.js'
+import { isBuffer, Kind, type Row } from '../../task/values/format.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { Refusal } from '../../task/values/refusal.js'
 import { zeroCopyOf } from '../accumulators.js'
 import { broadcastStateOf } from '../broadcast.js'
 import type { DriverCore } from '../core.js'
 import { packageAt } from '../packages/exports.js'
-import { ImportWriter } from '../packages/imports.js'
+import { Imports } from '../packages/imports.js'
 import { perSlot, recipeOf } from '../per-slot.js'
 import { type Decode, decoderFor, type EncodedData, encodeData, referenceIdOf } from '../references.js'
 import type { Attachment } from '../wire/attachment.js'
@@ -25,6 +25,7 @@ import { builtInPathOf } from './built-ins.js'
 import type { Code } from './code.js'
 import { FunctionWriter } from './definition.js'
 import { admitClass, checkObject } from './guards.js'
+import { internalsOf } from './inspector.js'
 import { definePerSlot, partsOfRecipe, withoutRepeats } from './recipes.js'
 import { positionIn } from './source-positions.js'
 
@@ -38,6 +39,7 @@ export interface CapturedPlan {
   /** The references that the tasks' outputs may name. */
   storable: object[]
   attachments: Attachment[]
+  imports: Imports
   /** By reference id. */
   accumulators: Map<number, AnyAccumulator>
 }
@@ -96,13 +98,14 @@ function encodePlan(
   const storable = [...plan.needs]
   const attachments: Attachment[] = []
   const accumulators = new Map<number, AnyAccumulator>()
+  const imports = new Imports()
   const functions = new FunctionWriter(
+    imports,
     (name, code) => isRecipe || warnOfAssignment(core, name, code),
     (fn) => labels.get(fn)?.includes('foreach') === true,
     withoutReceiver,
   )
   functions.noteNamedByData(plan.needs)
-  const imports = new ImportWriter()
   let lost = new Set<AnyFunction>()
 
   const cellsFor: CellsFor = ({ needs }, within, writer) => {
@@ -112,7 +115,9 @@ function encodePlan(
 
   const define = (value: object, writer: RowWriter): [kind: number, definition: unknown] | undefined => {
     const path = builtInPathOf(value)
-    const imported = path ? undefined : imports.define(value)
+    let imported = path ? undefined : imports.define(value)
+    const internals = !path && !imported && typeof value === 'function' ? internalsOf(value as AnyFunction) : undefined
+    if (packageAt(internals?.location)) imported = imports.defineFromText(value as AnyFunction)
     if (path || imported) {
       storable.push(value)
       return path ? [Kind.BuiltIn, path] : [Kind.Import, imported]
@@ -124,8 +129,8 @@ function encodePlan(
       )
     const perSlotDefinition = definePerSlot(value)
     if (perSlotDefinition) return [Kind.PerSlot, perSlotDefinition]
-    if (typeof value === 'function') {
-      const definition = functions.define(value as AnyFunction, writer)
+    if (internals) {
+      const definition = functions.define(value as AnyFunction, internals, writer)
       if (definition.isStorable) storable.push(value)
       return [Kind.Function, definition]
     }
@@ -151,6 +156,7 @@ function encodePlan(
   const row = (value: object, writer: RowWriter): Row | undefined => {
     checkObject(value)
     functions.noteTraveller(value)
+    if (isBuffer(value)) imports.noteGlobal('Buffer')
     if (value instanceof UnionParts)
       return [Kind.UnionParts, ...Array.from(value, (part, index) => writer.cell(part, index))]
     const defined = define(value, writer)
@@ -160,7 +166,6 @@ function encodePlan(
   }
   const finish = (): void => {
     lost = functions.finish()
-    attachments.push(...imports.finish(core))
   }
 
   let bytes: Uint8Array
@@ -174,6 +179,7 @@ function encodePlan(
     })
   } finally {
     functions.close()
+    imports.close()
   }
   // Only an encoder that is at a function knows the path to it, so a second pass does the refusing.
   if (lost.size > 0) {
@@ -183,6 +189,7 @@ function encodePlan(
   const recipes = references
     .filter(recipeOf)
     .map((handle) => partsOfRecipe(handle, core, (recipe, named) => encodePlan(recipe, named, core, false)))
+  for (const recipe of recipes) imports.include(recipe.imports)
   const known = [...new Set(references.concat(...recipes.map((recipe) => recipe.references)))]
   return {
     bytes,
@@ -190,6 +197,7 @@ function encodePlan(
     maxContributionBytes: plan.maxContributionBytes,
     decode: decoderFor(known),
     references: known,
+    imports,
     storable: storable.concat(...recipes.map((recipe) => recipe.storable)),
     attachments: withoutRepeats(attachments.concat(...recipes.map((recipe) => recipe.attachments))),
     accumulators,

@@ -26,6 +26,11 @@ export function codeFor(original: string, location: Debugger.Location | undefine
   })
 }
 
+/** Every function text that has been captured. */
+export function allCodes(): readonly Code[] {
+  return codes
+}
+
 export function codeById(id: number): Code | undefined {
   return codes[id]
 }
@@ -53,7 +58,7 @@ export function nodeModuleOf(fn: AnyFunction): string | undefined {
 
 export function refuseNodeApi(problem: string): Refusal {
   return new Refusal(
-    `${problem}, and tasks have no Node APIs`,
+    `${problem}, which tasks do not have`,
     'Use it on the driver, and pass the task plain data or a broadcast.',
   )
 }

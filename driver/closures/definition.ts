@@ -1,23 +1,28 @@
+import { promisify } from 'node:util'
 import { getOrCreate } from '../../base/collections.js'
 import type { CapturedVariable, FunctionDefinition } from '../../task/definitions.js'
-import { TASK_GLOBALS } from '../../task/globals.js'
 import type { RowWriter } from '../../task/values/codec.js'
 import type { Property } from '../../task/values/format.js'
 import { type AnyFunction, classNameOf, isNative, ownerOf } from '../../task/values/known-classes.js'
-import { Refusal } from '../../task/values/refusal.js'
-import { noteImportedPackages } from '../packages/exports.js'
+import { noteImportedPackages, noteMember, packageAt, packageExportOf } from '../packages/exports.js'
+import type { Imports } from '../packages/imports.js'
 import { outerContext, type Use } from './analysis.js'
 import { Bindings } from './bindings.js'
+import { isObject } from './built-ins.js'
 import { type Code, codeFor, noteLocation, refuseNodeApi, textOf } from './code.js'
-import { ENVIRONMENT_WAY_OUT } from './guards.js'
-import { type Internals, internalsOf, scopeWith, scriptUrlOf, valueIn } from './inspector.js'
+import { checkGlobal } from './guards.js'
+import { type Internals, scopeWith, scriptUrlOf, valueIn } from './inspector.js'
 import { isPrunableModule } from './modules.js'
 import { knownReceiverOf, ReceiverReader, searchHeapForReceivers } from './receivers.js'
 import { isDeclaration, textWith } from './rewriting.js'
 import { linkSharedBindings } from './shared-bindings.js'
 
 const BOUND_TEXT = '(...rest) => target.call(receiver, ...leadingArguments, ...rest)'
+/** What `util.promisify` makes. Node calls the wrapped function `original`. */
+const PROMISIFIED_TEXT =
+  'function (...rest) { return new Promise((resolve, reject) => original.call(this, ...rest, (error, value) => error ? reject(error) : resolve(value))) }'
 const INTRINSIC_KEYS = new Set<PropertyKey>(['length', 'prototype', 'arguments', 'caller'])
+const GLOBAL_OBJECTS = new Set(['globalThis', 'global', 'self'])
 const NO_STEP = { text: '' }
 
 /** Describes the functions of one plan for `capturePlan`, each with the variables that it names. */
@@ -36,6 +41,7 @@ export class FunctionWriter {
 
   /** A function that `isForEffect` and changes a captured collection surely means the driver to see the change. */
   constructor(
+    private readonly imports: Imports,
     private readonly assigned: (name: string, code: Code) => void,
     private readonly isForEffect: (fn: AnyFunction) => boolean,
     /** What `finish` returned for the same plan. */
@@ -51,8 +57,7 @@ export class FunctionWriter {
     for (const reference of references) this.namedByData.add(reference)
   }
 
-  define(fn: AnyFunction, writer: RowWriter): FunctionDefinition {
-    const internals = internalsOf(fn)
+  define(fn: AnyFunction, internals: Internals, writer: RowWriter): FunctionDefinition {
     const code = codeOf(fn, internals)
     noteImportedPackages(internals)
     const parent: unknown = Object.getPrototypeOf(fn)
@@ -69,7 +74,8 @@ export class FunctionWriter {
         ([name, use]) => this.capture(fn, name, use, code, internals, writer) ?? [],
       ),
       properties: addedProperties(fn, code, writer, (key) => INTRINSIC_KEYS.has(key)),
-      ...prototypeOf(fn, code, writer),
+      // Node copies the wrapped function's prototype, which a task's version of that function may lack.
+      ...(code.original !== PROMISIFIED_TEXT && prototypeOf(fn, code, writer)),
     }
     if (code.usesOuterThis) {
       noteLocation(fn, internals.location)
@@ -129,9 +135,10 @@ export class FunctionWriter {
     const scope = scopeWith(scopes, name)
     if (name === code.ownName?.name && !(scope && (valueIn(scope, name) === fn || isDeclaration(code))))
       return undefined
-    if (!scope) return checkGlobal(name, use)
+    if (!scope) return this.captureGlobal(name, use, code, writer)
     const value = valueIn(scope, name)
     if (use.assigned || (this.isForEffect(fn) && use.changed && isCollection(value))) this.assigned(name, code)
+    if (isObject(value)) this.imports.noteVariable({ location: code.location, name, value })
     const step = { text: ` → ${name}` }
     const variable: CapturedVariable =
       use.members && isPrunableModule(value, use.members)
@@ -139,6 +146,15 @@ export class FunctionWriter {
         : { name, value: writer.cell(value, step) }
     if (!internals.bound) this.bindings.addVariable(variable, { fn, scope, name }, use.assigned)
     return variable
+  }
+
+  private captureGlobal(name: string, use: Use, code: Code, writer: RowWriter): CapturedVariable | undefined {
+    const isOwnCode = (): boolean => !packageAt(code.location)
+    // Packages are told that they run in Node. The program's own code may ask in order to tell a task from the driver.
+    if (name === 'process' && use.onlyProbed && isOwnCode()) return { name, value: writer.cell(undefined, NO_STEP) }
+    checkGlobal(name, use)
+    for (const used of GLOBAL_OBJECTS.has(name) ? [name, ...(use.members ?? [])] : [name]) this.imports.noteGlobal(used)
+    return undefined
   }
 
   private captureMembers(
@@ -151,7 +167,17 @@ export class FunctionWriter {
     for (const member of use.assignedMembers) this.assigned(member, code)
     // A name that a compiler made up would mean nothing to the user.
     const prefix = /^(import_|exports$)|_\d+$/.test(name) ? '' : `${name}.`
-    const members = [...(use.members ?? [])].map((member): CapturedVariable => {
+    // A package is the slot's own, so what a task assigns to it, or asks of `this`, must reach the package itself.
+    const used = [...(use.members ?? [])]
+    for (const member of used) noteMember(module, member)
+    if (packageExportOf(module)) {
+      const functions = used.filter((member) => typeof module[member] === 'function' && packageExportOf(module[member]))
+      return {
+        value: writer.cell(module, NO_STEP),
+        mentions: functions.map((member) => writer.cell(module[member], NO_STEP)),
+      }
+    }
+    const members = used.map((member): CapturedVariable => {
       const value = module[member]
       const step = { text: ` → ${member === 'default' ? `${name}.` : prefix}${member}` }
       const variable = { name: member, value: writer.cell(value, step) }
@@ -198,24 +224,10 @@ function codeOf(fn: AnyFunction, { bound, location }: Internals): Code {
   if (bound) return codeFor(BOUND_TEXT, undefined)
   if (isNative(fn)) throw refuseNodeApi('is a native function')
   const url = location ? scriptUrlOf(location.scriptId) : ''
+  if (url === 'node:internal/util' && Reflect.get(fn, promisify.custom) === fn)
+    return codeFor(PROMISIFIED_TEXT, undefined)
   if (url.startsWith('node:')) throw refuseNodeApi(`is part of ${url}`)
   return codeFor(textOf(fn), location)
-}
-
-/** A name that the driver lacks too is left to fail in the task, as it would on the driver. */
-function checkGlobal(name: string, use: Use): undefined {
-  if (TASK_GLOBALS.has(name) || use.onlyProbed || !(name in globalThis)) return undefined
-  if (name === 'process') {
-    throw new Refusal(
-      `uses ${['process', ...(use.members ?? [])].slice(0, 2).join('.')}, which stays on the driver`,
-      ENVIRONMENT_WAY_OUT,
-    )
-  }
-  const wayOut =
-    name === 'Buffer'
-      ? 'Use Uint8Array, TextEncoder and TextDecoder.'
-      : 'Use it on the driver, and pass the task plain data.'
-  throw new Refusal(`uses the global ${name}, which tasks do not have`, wayOut)
 }
 
 /** The properties of a function or its prototype that the function's text does not create. */

@@ -5,12 +5,31 @@ import { TASK_GLOBALS } from '../../task/globals.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { refuseAddedProperties } from '../../task/values/object-rows.js'
 import { Refusal, refuseClass, refusePrivateState, withArticle } from '../../task/values/refusal.js'
+import { partExportOf } from '../packages/part-exports.js'
+import type { Use } from './analysis.js'
 import { codeFor, locationOf, nodeModuleOf, refuseNodeApi, textOf } from './code.js'
 
 /** Objects of this package that belong to the driver, each with what a message calls it. */
 export const driverOnly = new WeakMap<object, 'the context' | 'a dataset'>()
 
-export const ENVIRONMENT_WAY_OUT = 'Read it into a variable outside the task, and use that.'
+const ENVIRONMENT_WAY_OUT = 'Read it into a variable outside the task, and use that.'
+/** What a task's `process` does as the driver's would. */
+const PORTABLE_PROCESS_MEMBERS = new Set(['nextTick', 'hrtime'])
+
+/** A name that the driver lacks too is left to fail in the task, as it would on the driver. */
+export function checkGlobal(name: string, { members, onlyProbed }: Use): void {
+  if (TASK_GLOBALS.has(name) || onlyProbed || !(name in globalThis)) return
+  if (name === 'process') {
+    const member = [...(members ?? [])].find((each) => !PORTABLE_PROCESS_MEMBERS.has(each))
+    if (members && !member) return
+    throw new Refusal(`uses process${member ? `.${member}` : ''}, which stays on the driver`, ENVIRONMENT_WAY_OUT)
+  }
+  if (ENVIRONMENT_GLOBALS.has(name)) return
+  throw new Refusal(
+    `uses the global ${name}, which tasks do not have`,
+    'Use it on the driver, and pass the task plain data.',
+  )
+}
 
 export function checkObject(value: object): void {
   if (types.isProxy(value)) throw new Refusal('is a Proxy', 'Send the plain data behind it.', true)
@@ -38,7 +57,7 @@ function hasAddedProperties(array: NodeJS.TypedArray): boolean {
 export function admitClass(owner: AnyFunction): void {
   if (TASK_GLOBALS.has(owner.name) && Reflect.get(globalThis, owner.name) === owner) throw refuseClass(owner.name)
   const nodeModule = nodeModuleOf(owner)
-  if (nodeModule && (ENVIRONMENT_GLOBALS.has(owner.name) || PORTABLE_NODE_MODULES.has(nodeModule.replace('node:', ''))))
+  if (partExportOf(owner) || PORTABLE_NODE_MODULES.has(nodeModule?.replace('node:', '') ?? ''))
     throw refuseClass(owner.name)
   if (nodeModule) throw refuseNodeApi(`is ${withArticle(owner.name)} from ${nodeModule}`)
   const text = textOf(owner)

@@ -116,6 +116,11 @@ export function scriptUrlOf(scriptId: string): string {
   return scriptUrls.get(scriptId) as string
 }
 
+/** Those of the scripts that there were when the debugger was last on. */
+export function knownScriptUrls(): Iterable<string> {
+  return scriptUrls.values()
+}
+
 export function scriptOf(scriptId: string): Script {
   return withDebugger(() => ({
     url: scriptUrls.get(scriptId) ?? '',

@@ -1,12 +1,12 @@
 /** The functions given to `perSlot` are a plan of their own, which is captured once and travels as a broadcast. */
 import { getOrCreate } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
-import { FIRST_INTERNAL_BROADCAST } from '../../protocol/limits.js'
 import { describeAccumulator } from '../../task/accumulators/accumulator.js'
 import type { PerSlotDefinition } from '../../task/definitions.js'
 import { type Callback, EMPTY_PLAN, type RecipePlan } from '../../task/plan.js'
 import { newInternalBroadcastId, prepareBroadcast } from '../broadcast.js'
 import type { DriverCore } from '../core.js'
+import type { Imports } from '../packages/imports.js'
 import { cycleError, type Recipe, recipeOf } from '../per-slot.js'
 import type { Attachment, PreparedBroadcast } from '../wire/attachment.js'
 import { Lease } from '../wire/lease.js'
@@ -16,6 +16,7 @@ export interface PlanParts {
   references: object[]
   storable: object[]
   attachments: Attachment[]
+  imports: Imports
 }
 
 type Capture = (
@@ -76,7 +77,7 @@ function captureRecipe(handle: object, core: DriverCore, capture: Capture): Capt
   try {
     // The number makes the bytes differ from every other handle's, so slots see each handle's release.
     const plan: RecipePlan = { ...EMPTY_PLAN, number: numberOf(handle), make, dispose: dispose as Callback | undefined }
-    const { bytes, references, storable, attachments, accumulators } = capture(plan, labels)
+    const { bytes, references, storable, attachments, imports, accumulators } = capture(plan, labels)
     for (const accumulator of accumulators.values()) {
       throw new EmberswarmError(
         'cannot-travel',
@@ -84,7 +85,7 @@ function captureRecipe(handle: object, core: DriverCore, capture: Capture): Capt
       )
     }
     const prepared = prepareBroadcast(core, plan.number, bytes)
-    return { core, references, storable, attachments, prepared, byCore: new WeakMap() }
+    return { core, references, storable, attachments, imports, prepared, byCore: new WeakMap() }
   } finally {
     capturing.delete(handle)
   }
@@ -93,8 +94,6 @@ function captureRecipe(handle: object, core: DriverCore, capture: Capture): Capt
 /** A slot that joins late needs all that the recipe names, even a broadcast that has been destroyed since. */
 function lend({ lease, prepare }: Attachment, from: DriverCore, to: DriverCore, handle: object): Attachment {
   if (from === to) return lasting(lease, prepare())
-  if (lease.broadcastId >= FIRST_INTERNAL_BROADCAST)
-    return lasting(new Lease(to.connection, lease.broadcastId), prepare())
   throw new EmberswarmError(
     'cannot-travel',
     `Cannot send ${handle}: it uses a broadcast of another context. Broadcast the value with this one, and call perSlot() again.`,

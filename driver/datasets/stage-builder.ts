@@ -9,6 +9,7 @@ import { type Feed, type Reader, wholeOf } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
 import { KeptStage, type Lifetime } from '../jobs/kept-stage.js'
 import type { Stage, StageAttachment } from '../jobs/stage.js'
+import { Cargo } from '../packages/cargo.js'
 
 /** How a task computes a dataset's partitions, and from what. */
 export interface Branch {
@@ -92,7 +93,8 @@ export class StageBuilder {
         () => `${name}() captures ${size}, which every task decodes anew. Use sc.broadcast() for large values.`,
       )
     }
-    return { name, id: core.nextId(), plan, feed, attachments, leavesOutputs: OUTPUT_SINKS.has(sink.kind) }
+    const cargo = new Cargo(plan.imports, { steps: [], stepsTaken: 0 })
+    return { name, id: core.nextId(), plan, feed, attachments, cargo, leavesOutputs: OUTPUT_SINKS.has(sink.kind) }
   }
 
   /** Like `finish`, for a stage whose results later stages read. */

@@ -32,7 +32,7 @@ export function wholeFilesSource(core: DriverCore, path: string | URL, options: 
   const pattern = pathOf('binaryFiles', path)
   checkOptions('binaryFiles()', options, { partitions: Partitions })
   const { partitions = DEFAULT_FILE_PARTITIONS } = options
-  return () => {
+  return (builder) => {
     const { base, files: listed, underscored } = listFiles(pattern)
     // Cameras give such names to photos.
     if (underscored.length > 0) {
@@ -53,6 +53,8 @@ export function wholeFilesSource(core: DriverCore, path: string | URL, options: 
       const check = (at: number, content: Uint8Array): void => checkUnchanged(checksums, first + at, crc32(content))
       return { place: { index }, bytes: await readGroup(files.slice(first, starts[index + 1]), check) }
     })
+    // A plan that names the class gets its code shipped.
+    builder.needs.add(Buffer)
     return { pipeline: { source: { kind: 'whole-files' }, steps: [] }, feed }
   }
 }

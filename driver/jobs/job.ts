@@ -3,6 +3,7 @@ import { EmberswarmError, messageOf } from '../../base/errors.js'
 import { clip } from '../../base/text.js'
 import { MAX_TEXT_LENGTH } from '../../protocol/limits.js'
 import type { DriverCore } from '../core.js'
+import { CallSite } from '../set-up/call-site.js'
 import type { Progress } from '../terminal.js'
 import { Ledger } from './ledger.js'
 import { LiveAccumulators } from './live-accumulators.js'
@@ -28,6 +29,7 @@ export interface JobPart {
 /** One run of an action, from its call until its ledger is applied. The action's stage runners end with the job. */
 export class Job {
   readonly id: number
+  readonly callSite = new CallSite()
   readonly ledger = new Ledger()
   readonly live: LiveAccumulators
   /** Whether the action may end before its last partition, as `take` does. */

@@ -7,7 +7,7 @@ import type { Submission } from '../wire/submission.js'
 import type { KeptPartition } from './feed.js'
 import type { Job } from './job.js'
 import type { Stage, StageAttachment } from './stage.js'
-import { describeConsole } from './task-reports.js'
+import { printConsole } from './task-reports.js'
 
 type Prepared = Awaited<ReturnType<StageAttachment['prepare']>> & Pick<StageAttachment, 'lease'>
 
@@ -17,15 +17,29 @@ const MAX_PREPARED_AT_ONCE = 16
 export interface PackedStage {
   /** Opens the stage at the coordinator. */
   submit(): Submission
+  /** Ships what a task has lacked, with later submissions. Resolves to whether they will have anything new. */
+  supply(lack: string): Promise<boolean>
   /** The kept partitions that the stage's attachments were computed from. */
   madeFrom: KeptPartition[][]
 }
 
 export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
   const { connection, settings, terminal } = job.core
-  const [code, shared] = await Promise.all([pack(stage.plan.bytes, job.core), prepareAll(stage.attachments, job)])
   const recipes = stage.attachments.flatMap(({ isRecipe, lease }) => (isRecipe ? lease.broadcastId : []))
+  const prepareLibraries = async (): Promise<Prepared[]> => prepareAll(await stage.cargo.attachTo(job.core), job)
+  let [code, attached, libraries] = await Promise.all([
+    pack(stage.plan.bytes, job.core),
+    prepareAll(stage.attachments, job),
+    prepareLibraries(),
+  ])
+  const supply = async (lack: string): Promise<boolean> => {
+    const before = libraries.length
+    await stage.cargo.supply(lack)
+    libraries = await prepareLibraries()
+    return libraries.length > before
+  }
   const submit = (): Submission => {
+    const shared = [...attached, ...libraries]
     for (const { blob, lease } of shared) lease.renew(blob)
     const { maxFailures, timeLimitMs, speculation, verify, maxResultBytes } = settings
     return connection.openStage(
@@ -40,10 +54,10 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
         recipes: recipes.length > 0 ? recipes : undefined,
       },
       [code, ...shared].flatMap(({ blob }) => blob ?? []),
-      (message) => terminal.print(describeConsole(message)),
+      (message) => printConsole(message, terminal),
     )
   }
-  return { submit, madeFrom: shared.flatMap(({ madeFrom }) => (madeFrom ? [madeFrom] : [])) }
+  return { submit, supply, madeFrom: attached.flatMap(({ madeFrom }) => (madeFrom ? [madeFrom] : [])) }
 }
 
 async function prepareAll(attachments: StageAttachment[], job: Job): Promise<Prepared[]> {

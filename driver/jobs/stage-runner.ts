@@ -40,6 +40,9 @@ export class StageRunner implements JobPart {
   private readonly window: TaskWindow
   private packed: Promise<PackedStage> | undefined
   private submission: Submission | undefined
+  /** How often the stage's libraries have grown. */
+  private supplies = 0
+  private supplying: Promise<void> | undefined
   private finishedTasks = 0
   private count: number | undefined
 
@@ -156,18 +159,16 @@ export class StageRunner implements JobPart {
 
   private async complete(
     partition: number,
-    { submit, madeFrom, order }: PreparedTask,
+    task: PreparedTask,
     selections: PieceSelection[] | undefined,
   ): Promise<FinishedTask> {
     const { job, stage } = this
+    const { madeFrom, order } = task
     for (let losses = 0; losses < MAX_INPUT_LOSSES; losses++) {
       const slices = selections ? await slicesFor(selections, job) : []
       if (slices.length > 0 || order.slices) order.slices = slices
       if (stage.leavesOutputs) order.copyOutput = job.core.clock.now() - job.core.lostOutputAtMs < COPYING_MS
-      const settlement = await job.promise<Settlement>((settled) => {
-        this.submission ??= submit()
-        this.submission.run(partition, order, settled)
-      })
+      const settlement = await this.settle(partition, order, task)
       if ('failed' in settlement) throw taskError(job.name, stage, settlement.failed)
       if ('lost' in settlement) await this.recover(settlement.lost, slices)
       else {
@@ -180,6 +181,35 @@ export class StageRunner implements JobPart {
     }
     const message = `The input of partition ${partition} of ${stage.name} was lost ${MAX_INPUT_LOSSES} times. Peers leave too soon for this job: add one that stays.`
     throw new EmberswarmError('task-failed', message)
+  }
+
+  /** Runs a task, and again for as long as it lacks something of its packages that can be shipped. */
+  private async settle(partition: number, order: TaskOrder, packed: PackedStage): Promise<Settlement> {
+    for (;;) {
+      const supplies = this.supplies
+      const settlement = await this.job.promise<Settlement>((settled) => {
+        this.submission ??= packed.submit()
+        this.submission.run(partition, order, settled)
+      })
+      if (!('failed' in settlement) || settlement.failed.failure.kind !== 'lack') return settlement
+      // Many tasks may lack one thing at once. What came since this task was sent may be that thing.
+      if (supplies === this.supplies) this.supplying ??= this.supply(settlement.failed.failure.summary, packed)
+      await this.supplying
+      if (supplies === this.supplies) return settlement
+    }
+  }
+
+  private async supply(lack: string, packed: PackedStage): Promise<void> {
+    try {
+      if (!(await packed.supply(lack))) return
+    } finally {
+      this.supplying = undefined
+    }
+    this.job.checkRunning()
+    this.supplies++
+    const outdated = this.submission
+    this.submission = outdated && packed.submit()
+    if (this.submission) outdated?.handOver(this.submission)
   }
 
   private finish(bytes: number): void {

@@ -1,3 +1,4 @@
+import type { Cargo } from '../packages/cargo.js'
 import type { Attachment, PreparedBroadcast } from '../wire/attachment.js'
 import type { Feed, KeptPartition, TaskOutput } from './feed.js'
 import type { Job } from './job.js'
@@ -7,6 +8,7 @@ import type { PlannedStage, Work } from './work.js'
 export interface Stage extends PlannedStage {
   readonly feed: Feed
   readonly attachments: StageAttachment[]
+  readonly cargo: Cargo
   /** Whether the tasks leave outputs on their peers. The stage's id then names the outputs' group. */
   readonly leavesOutputs: boolean
 }

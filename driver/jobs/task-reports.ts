@@ -4,24 +4,33 @@ import { inspect } from 'node:util'
 import { EmberswarmError } from '../../base/errors.js'
 import { clip, plural, printable } from '../../base/text.js'
 import type { ConsoleMessage, TaskFailed } from '../../protocol/messages/driver.js'
+import { WARNING_SITE } from '../../task/library.js'
 import { positionOfFrame } from '../closures/source-positions.js'
+import { positionInPackage } from '../packages/frames.js'
+import type { Terminal } from '../terminal.js'
 import { decodeUntrusted } from './untrusted.js'
 import type { PlannedStage } from './work.js'
 
 const MAX_CAUSES = 10
+const MAX_SHOWN_FRAMES = 5
 
-export function describeConsole({ partition, attempt, line }: ConsoleMessage): string {
+export function printConsole({ partition, attempt, line }: ConsoleMessage, terminal: Terminal): void {
+  if (line.site === WARNING_SITE) {
+    terminal.warnOnce(line.text, () => line.text)
+    return
+  }
   const position = positionOfFrame(line.site)
   const place = position ? `, ${basename(position).replace(/:\d+$/, '')}` : ''
-  return `[partition ${partition}${attempt > 0 ? `, attempt ${attempt}` : ''}${place}] ${line.text}`
+  terminal.print(`[partition ${partition}${attempt > 0 ? `, attempt ${attempt}` : ''}${place}] ${line.text}`)
 }
 
 /** The error that an action rejects with. Its `cause` is what the task threw. */
 export function taskError(action: string, stage: PlannedStage, report: TaskFailed): EmberswarmError {
   const { partition, peer, attempts, failure } = report
+  const summary = `${failure.kind === 'lack' ? 'It asks for something that cannot be shipped: ' : ''}${failure.summary}`
   const times = attempts > 0 ? ` after ${plural(attempts, 'attempt')}, the last on peer ${peer}` : ''
   const lines = [
-    `${action}() failed in partition ${partition}${stage.name === action ? '' : ` before ${stage.name}()`}${times}: ${failure.summary}`,
+    `${action}() failed in partition ${partition}${stage.name === action ? '' : ` before ${stage.name}()`}${times}: ${summary}`,
   ]
   let options: { cause: unknown } | undefined
   try {
@@ -50,14 +59,19 @@ function describe(thrown: unknown): string {
     : inspect(thrown, { depth: 1, maxArrayLength: 10 })
 }
 
-/** Rewrites a stack to the frames in the user's code, and returns the first few frames. */
+/** Rewrites a stack to the frames in the user's code and packages. Returns the first few, and the user's own first. */
 function restack(error: Error): string[] {
+  let firstOwn: string | undefined
   const frames = (typeof error.stack === 'string' ? error.stack : '').split('\n').flatMap((frame) => {
-    const position = positionOfFrame(frame)
+    const own = positionOfFrame(frame)
+    const position = own ?? positionInPackage(frame)
     const name = /^\s*at (?:async )?(?!eval )(.+?) \(/.exec(frame)?.[1]
-    return position ? [`    at ${name ? `${name} (${position})` : position}`] : []
+    const shown = `    at ${name ? `${name} (${position})` : position}`
+    if (own) firstOwn ??= shown
+    return position ? [shown] : []
   })
   const stack = printable([describe(error), ...frames].join('\n'))
   Object.defineProperty(error, 'stack', { value: stack, writable: true, configurable: true })
-  return frames.slice(0, 5)
+  const first = frames.slice(0, MAX_SHOWN_FRAMES)
+  return firstOwn && !first.includes(firstOwn) ? [...first, firstOwn] : first
 }

@@ -1,115 +1,95 @@
-/** Bundles exports of npm packages into one script that needs nothing of Node. */
-import { isBuiltin } from 'node:module'
-import { runInNewContext } from 'node:vm'
-import type { BuildFailure } from 'esbuild'
-import { messageOf } from '../../base/errors.js'
-import { TASK_GLOBALS } from '../../task/globals.js'
-import { Refusal } from '../../task/values/refusal.js'
-import { textOf } from '../closures/code.js'
-import type { PackageExport } from './exports.js'
-
-const TRIAL_LIMIT_MS = 30_000
-const NODE_GLOBALS = ['process', 'Buffer', '__dirname', 'setImmediate']
-const WEB_GLOBALS = ['URL', 'URLSearchParams', 'crypto', 'fetch', 'structuredClone']
-
-export const exportNameAt = (index: number): string => `export${index}`
-
 /**
- * The text of a CommonJS module that exports each of `packageExports`, which are of one project.
- * @throws Refusal, naming the package of the first export from `firstNew` on that cannot run in a task.
+ * Joins a shipment's ES modules into one script, where they reach each other's variables at no cost.
+ * Each module is evaluated only when first asked for. Any other module is reached through the slot's loader.
  */
-export function bundle(packageExports: PackageExport[], firstNew: number): string {
-  try {
-    return buildAndTry(packageExports)
-  } catch (error) {
-    for (const packageExport of packageExports.length > 1 ? packageExports.slice(firstNew) : [])
-      bundle([packageExport], 0)
-    throw new Refusal(
-      `uses the package ${packageExports[firstNew]?.packageName}, which ${messageOf(error)}`,
-      'Tasks have no Node APIs. Use it on the driver and pass the task its result, or pick a package that works in browsers.',
-    )
+import type { OnLoadResult, Plugin } from 'esbuild'
+import { LOADER_NAME as LOADER } from '../../task/library.js'
+import type { ScannedModule } from './scan.js'
+
+export interface LinkedModule extends ScannedModule {
+  /** The path that each specifier leads to, or null. */
+  targets: Map<string, string | null>
+}
+
+/** How a module outside the bundle is loaded. An `async` one, or one that it imports, awaits at its top level. */
+export type Loading = 'script' | 'module' | 'async'
+
+/** The bundler takes from a path's ending what a script's default export is. */
+const ENDINGS = { 'node-module': '.mjs', module: '.js', script: '.js' }
+/** How a source map names a module of the bundle. */
+export const MAPPED_SOURCE = /^module:(.*)\.m?js$/
+
+const quote = JSON.stringify
+
+export async function bundle(
+  modules: Map<string, LinkedModule>,
+  loadingOf: (path: string) => Loading,
+): Promise<{ source: Uint8Array; sourceMap: string }> {
+  const nameOf = (path: string): string => {
+    const module = modules.get(path)
+    return module
+      ? `module:${path}${ENDINGS[module.format]}`
+      : `${loadingOf(path) === 'script' ? 'script' : 'earlier'}:${path}.js`
   }
-}
-
-function entryFor({ specifier, exportName, member }: PackageExport, index: number): string {
-  const [from, local] = [JSON.stringify(specifier), `imported${index}`]
-  const binding = exportName === '*' ? `* as ${local}` : `{ ${JSON.stringify(exportName)} as ${local} }`
-  const load = exportName === undefined ? `const ${local} = require(${from})` : `import ${binding} from ${from}`
-  return `${load}\nexport const ${exportNameAt(index)} = ${local}${member === undefined ? '' : `[${JSON.stringify(member)}]`}`
-}
-
-function build(packageExports: PackageExport[]): string {
-  const { buildSync } = require('esbuild') as typeof import('esbuild')
-  try {
-    const { outputFiles } = buildSync({
-      // The entry is an .mjs file, so that `default` means what it meant on the driver.
-      stdin: {
-        contents: packageExports.map(entryFor).join('\n'),
-        resolveDir: packageExports[0]?.project,
-        sourcefile: 'imports.mjs',
-      },
-      ...{ bundle: true, write: false, format: 'cjs', platform: 'browser', target: 'es2022' },
-      ...{ minifyWhitespace: true, legalComments: 'none', logLevel: 'silent' },
-      define: {
-        global: 'globalThis',
-        self: 'globalThis',
-        'process.env.NODE_ENV': JSON.stringify(process.env.NODE_ENV ?? 'production'),
-      },
-    })
-    return outputFiles[0]?.text as string
-  } catch (error) {
-    const text = (error as Partial<BuildFailure>).errors?.[0]?.text ?? messageOf(error)
-    const missing = /^Could not resolve "(.+)"/.exec(text)?.[1] ?? ''
-    if (isBuiltin(missing)) throw new Error(`needs node:${missing.replace('node:', '')}`)
-    throw new Error(text.includes('".node"') ? 'needs a native addon' : `cannot be bundled (${text})`)
+  const contentsOf = (namespace: string, path: string): string => {
+    const script = quote(`script:${path}.js`)
+    if (namespace === 'module') return rewrite(path, modules.get(path) as LinkedModule)
+    if (namespace === 'script') return `module.exports = ${LOADER}.require(${quote(path)})`
+    if (namespace === 'missing') return `module.exports = ${LOADER}.missing(...${path})`
+    if (namespace === 'wait') return `await ${LOADER}.wait(${quote(path)}); export {}`
+    const wait = loadingOf(path) === 'async' ? `import ${quote(`wait:${path}.js`)};` : ''
+    return `${wait} export * from ${script}; export { default } from ${script}`
   }
-}
-
-function buildAndTry(packageExports: PackageExport[]): string {
-  const source = build(packageExports)
-  const exports = load(source)
-  for (const [index, { exportName, member }] of packageExports.entries()) {
-    const value = exports[exportNameAt(index)]
-    if (Object(value) !== value) throw new Error(`has no ${member ?? exportName ?? 'exports'} outside Node`)
-    const functions = (typeof value === 'function' ? [value] : Object.values(value as object)).filter(
-      (member) => typeof member === 'function',
-    )
-    const needed =
-      functions.length > 0 && NODE_GLOBALS.find((name) => functions.every((fn) => needs(textOf(fn), name, source)))
-    if (needed) throw new Error(`needs Node's ${needed}`)
+  const plugin: Plugin = {
+    name: 'shipment',
+    setup({ onResolve, onLoad }) {
+      onResolve({ filter: /./ }, ({ path: specifier, importer, namespace }) => {
+        const from = namespace === 'module' ? withoutEnding(importer) : undefined
+        const target = from && modules.get(from)?.targets.get(specifier)
+        const name = !from ? specifier : target ? nameOf(target) : `missing:${quote([from, specifier])}.js`
+        return { namespace: name.slice(0, name.indexOf(':')), path: name.slice(name.indexOf(':') + 1) }
+      })
+      onLoad(
+        { filter: /./ },
+        ({ namespace, path }): OnLoadResult => ({ contents: contentsOf(namespace, withoutEnding(path)), loader: 'js' }),
+      )
+    },
   }
-  return source
+  const definitions = [...modules.keys()].map((path) => {
+    const isAsync = loadingOf(path) === 'async'
+    return `${LOADER}.define(${quote(path)}, ${isAsync}, () => ${isAsync ? 'import' : 'require'}(${quote(nameOf(path))}))`
+  })
+  const { outputFiles } = await (require('esbuild') as typeof import('esbuild')).build({
+    ...{ stdin: { contents: definitions.join('\n') }, plugins: [plugin], outfile: 'bundle.js', tsconfigRaw: '{}' },
+    ...{ bundle: true, write: false, format: 'esm', platform: 'neutral', target: 'es2022', logLevel: 'silent' },
+    ...{ minifyWhitespace: true, keepNames: true, legalComments: 'none', ignoreAnnotations: true },
+    ...{ sourcemap: 'external', sourcesContent: false },
+  })
+  const fileEnding = (ending: string) =>
+    outputFiles.find(({ path }) => path.endsWith(ending)) as (typeof outputFiles)[0]
+  return { source: fileEnding('.js').contents, sourceMap: fileEnding('.map').text }
 }
 
-/** A global that the bundle tests for, or declares itself, is no trouble. */
-function needs(code: string, globalName: string, source: string): boolean {
-  const use = new RegExp(`(?<![\\w$.'"])${globalName}(\\.\\w|\\([^)]*\\)(?!\\{))`)
-  const guard = new RegExp(`(typeof|var|let|const|function|class) ${globalName}\\b|[(,]${globalName}[),=]`)
-  return use.test(code) && !guard.test(source)
+function withoutEnding(name: string): string {
+  return name.slice(0, name.lastIndexOf('.'))
 }
 
-/** Globals that some part of a bundle uses, and that tasks do not have. */
-export function missingGlobalsOf(source: string): string[] {
-  return [...NODE_GLOBALS, ...WEB_GLOBALS].filter((name) => needs(source, name, source))
-}
-
-/** Loads the bundle in a context that has only a task's globals. */
-function load(source: string): Record<string, unknown> {
-  const module = { exports: {} }
-  const inherent = new Set(runInNewContext('Object.getOwnPropertyNames(globalThis)') as string[])
-  const globals = Object.fromEntries(
-    [...TASK_GLOBALS].filter((name) => !inherent.has(name)).map((name) => [name, Reflect.get(globalThis, name)]),
-  )
-  const noTimer = (): number => 0
-  try {
-    const wrapped = `(function (module, exports) {${source}\n})(module, module.exports)`
-    runInNewContext(
-      wrapped,
-      { ...globals, setTimeout: noTimer, setInterval: noTimer, module },
-      { timeout: TRIAL_LIMIT_MS },
-    )
-  } catch (error) {
-    throw new Error(`does not load outside Node (${(error as Error | undefined)?.message})`)
+/** Hands `import()` and `import.meta` to the slot's loader. No line moves. */
+function rewrite(path: string, { text = '', importCalls, metas, attributes }: LinkedModule): string {
+  const edits = [
+    ...importCalls.map((start) => ({
+      start,
+      end: text.indexOf('(', start) + 1,
+      replacement: `${LOADER}.import(${quote(path)},`,
+    })),
+    ...metas.map((span) => ({ ...span, replacement: `${LOADER}.meta(${quote(path)})` })),
+    ...attributes.map((span) => ({ ...span, replacement: ';' })),
+  ].sort((left, right) => left.start - right.start)
+  let [rewritten, copied] = ['', 0]
+  for (const { start, end, replacement } of edits) {
+    rewritten += text.slice(copied, start) + replacement + text.slice(start, end).replace(/[^\n]/g, '')
+    copied = end
   }
-  return module.exports
+  // The module's own source map would lead to files that the package may not ship.
+  return `${rewritten}${text.slice(copied).replace(/^\/\/# sourceMappingURL=.*$/gm, '')}\nexport {}`
 }

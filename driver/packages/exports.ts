@@ -1,7 +1,6 @@
 /** Finds out which values are exports of npm packages, and how to import each again. */
-import { existsSync, readFileSync, realpathSync } from 'node:fs'
+import { existsSync, readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { types } from 'node:util'
 import { parse } from 'acorn'
@@ -11,19 +10,20 @@ import { isObject } from '../closures/built-ins.js'
 import { textOf } from '../closures/code.js'
 import { type Internals, scriptOf, scriptUrlOf } from '../closures/inspector.js'
 import { isEsModule, loadedModules } from '../closures/modules.js'
+import { fileAt } from '../set-up/call-site.js'
+import { originOfName } from '../set-up/origins.js'
+import { ProgramModule } from '../set-up/program-module.js'
+import { packageFolderOf, packageNameAt, virtualPathOf } from './folders.js'
+import { type PackageExport, packageRequested } from './requests.js'
+import { importedPathOf } from './syntax.js'
 
-export interface PackageExport {
-  packageName: string
-  /** The folder whose node_modules holds the package. */
-  project: string
-  specifier: string
-  /** Absent where the package was required. `*` is the whole namespace. */
-  exportName: string | undefined
-  /** Set where the value is a property of the export, and not the export itself. */
-  member?: string
+/** A variable of the function at `location`. */
+export interface CapturedName {
+  location: Internals['location']
+  name: string
+  value: unknown
 }
 
-const IN_PACKAGE = /^(.*?)[\\/]node_modules[\\/](?:.*[\\/]node_modules[\\/])?((?:@[^\\/]+[\\/])?[^\\/]+)/
 const BARE_IMPORT = /\bfrom\s*['"](?![./]|node:|emberswarm)/
 
 const packageExports = new WeakMap<object, PackageExport>()
@@ -37,30 +37,33 @@ export function packageExportOf(value: object): PackageExport | undefined {
 
 /** The package that a function was written in, if any. */
 export function packageAt(location: Internals['location']): string | undefined {
-  const name = location && IN_PACKAGE.exec(scriptUrlOf(location.scriptId))?.[2]
+  const folder = location && packageFolderOf(scriptUrlOf(location.scriptId))
+  const name = folder && packageNameAt(folder)
   return name === PACKAGE_ROOT ? undefined : name
 }
 
 function note(value: unknown, packageExport: PackageExport): void {
-  if (!isObject(value) || packageExport.packageName === PACKAGE_ROOT || types.isProxy(value)) return
+  if (!isObject(value) || types.isProxy(value)) return
+  const { path } = packageExport
   if (!packageExports.has(value)) packageExports.set(value, packageExport)
   // A compiled module's exports are getters. Any other getter may do work, or warn.
   const isModule = isEsModule(value)
-  if (
-    !isModule &&
-    typeof value !== 'function' &&
-    packageExport.exportName !== undefined &&
-    packageExport.exportName !== 'default'
-  )
-    return
+  if (!isModule && typeof value !== 'function' && path.length > 0 && path[0] !== 'default') return
   for (const member of Array.isArray(value) || ArrayBuffer.isView(value) ? [] : Object.keys(value)) {
     const found: unknown = isModule ? Reflect.get(value, member) : Object.getOwnPropertyDescriptor(value, member)?.value
-    if (!isObject(found) || packageExports.has(found)) continue
-    packageExports.set(
-      found,
-      packageExport.exportName === '*' ? { ...packageExport, exportName: member } : { ...packageExport, member },
-    )
+    if (isObject(found) && !packageExports.has(found))
+      packageExports.set(found, { ...packageExport, path: [...path, member] })
   }
+}
+
+/** Notes a member that the program reads, behind a getter too. A compiler's wrapper has the package as its default. */
+export function noteMember(owner: Record<string, unknown>, member: string): void {
+  const wrapped: unknown = Object.getOwnPropertyDescriptor(owner, 'default')?.value
+  const whole = packageExports.has(owner) || !isObject(wrapped) ? owner : wrapped
+  const packageExport = packageExports.get(whole)
+  const value = packageExport && owner[member]
+  if (packageExport && value === Reflect.get(whole, member))
+    note(value, { ...packageExport, path: [...packageExport.path, member] })
 }
 
 /** Notes the packages that the program's own CommonJS modules have required. Looks again for each new function text. */
@@ -72,16 +75,15 @@ export function noteRequiredPackages(fn: AnyFunction): void {
     for (const child of path.includes('node_modules') ? [] : (loadedModules[path]?.children ?? [])) {
       if (!child.loaded || notedModules.has(child)) continue
       notedModules.add(child)
-      const [, project, name] = IN_PACKAGE.exec(child.filename) ?? []
-      if (project === undefined || name === undefined) continue
-      const packageName = name.replace('\\', '/')
+      const folder = packageFolderOf(child.filename)
+      const name = folder && packageNameAt(folder)
+      if (!folder || !name || name === PACKAGE_ROOT) continue
       // By its name, a package can give its build for browsers.
-      const specifier = resolves(path, packageName) === child.filename ? packageName : child.filename
+      const byName = resolves(path, name) === child.filename ? packageRequested(path, 'require', name) : undefined
+      const specifier = virtualPathOf(child.filename)
       note(child.exports, {
-        packageName,
-        project: projectOf(path, packageName) ?? project,
-        specifier,
-        exportName: undefined,
+        ...(byName ?? { folder, request: { from: specifier, kind: 'require', specifier } }),
+        path: [],
       })
     }
   }
@@ -106,26 +108,16 @@ export function noteImportedPackages({ location, scopes }: Internals): void {
   if (!existsSync(path) || !BARE_IMPORT.test(readFileSync(path, 'utf8'))) return
   for (const node of parse(scriptOf(location.scriptId).source, { ecmaVersion: 'latest', sourceType: 'module' }).body) {
     if (node.type !== 'ImportDeclaration') continue
-    const specifier = String(node.source.value)
-    const packageName = /^(?:@[^/]+\/)?[^./#][^/:]*(?=\/|$)/.exec(specifier)?.[0]
-    const project = packageName && projectOf(path, packageName)
-    for (const binding of project ? node.specifiers : []) {
-      const imported = binding.type === 'ImportSpecifier' ? binding.imported : undefined
-      const named = imported && (imported.type === 'Identifier' ? imported.name : String(imported.value))
-      const exportName = named ?? (binding.type === 'ImportDefaultSpecifier' ? 'default' : '*')
-      note(variables[binding.local.name], { packageName, project, specifier, exportName } as PackageExport)
+    const requested = packageRequested(path, 'import', String(node.source.value))
+    for (const binding of node.specifiers) {
+      if (requested) note(variables[binding.local.name], { ...requested, path: importedPathOf(binding) })
     }
   }
 }
 
-/**
- * The folder whose node_modules holds the package. Nothing for a package that is only symlinked there:
- * such a package is the user's own code, and travels as user code does, with its state.
- */
-function projectOf(file: string, packageName: string): string | undefined {
-  for (let folder = dirname(file); ; folder = dirname(folder)) {
-    const path = join(folder, 'node_modules', packageName)
-    if (existsSync(path)) return IN_PACKAGE.test(realpathSync(path)) ? folder : undefined
-    if (folder === dirname(folder)) return undefined
-  }
+/** Notes a captured variable that the program's text leads to a package in a longer way, as through its own modules. */
+export function noteVariable({ location, name, value }: CapturedName): void {
+  const module = location && ProgramModule.at(fileAt(scriptUrlOf(location.scriptId)) ?? '')
+  const origin = module && originOfName(module, name)
+  if (origin) note(value, origin)
 }

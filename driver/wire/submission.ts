@@ -107,6 +107,13 @@ export class Submission {
     this.settle(partition, { lost })
   }
 
+  /** Closes the submission, after `successor` has taken on its open tasks. */
+  handOver(successor: Submission): void {
+    successor.committedTasks = this.committedTasks
+    for (const [partition, { order, settled }] of this.openTasks) successor.run(partition, order, settled)
+    this.close()
+  }
+
   /** Call only once. */
   close(): void {
     this.host.send({ type: 'close-stage', stage: this.id })

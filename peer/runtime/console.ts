@@ -2,14 +2,18 @@ import { clip } from '../../base/text.js'
 import { CONSOLE_LINE_OVERHEAD, MAX_CONSOLE_LENGTH, MAX_TEXT_LENGTH } from '../../protocol/limits.js'
 import type { ConsoleLine } from '../../protocol/messages/fields.js'
 import { CODE_URL_PREFIX } from '../../task/definitions.js'
+import { WARNING_SITE } from '../../task/library.js'
 import { formatArguments } from './inspect.js'
 
+const MAX_WARNINGS = 10
 const SITE = new RegExp(`${CODE_URL_PREFIX}\\d+:\\d+:\\d+`)
 
 /** Sends what tasks write to `console` on to their driver, up to a limit for each attempt. */
 export class TaskConsole {
   private emit: ((line: ConsoleLine) => void) | undefined
   private lengthLeft = 0
+  private isQuiet = false
+  private readonly warnings = new Set<string>()
   /** How often the attempt has sent each line. */
   private sent = new Map<string, number>()
   /** The lines that were sent before the attempt started over, and that it has yet to write again. */
@@ -57,8 +61,22 @@ export class TaskConsole {
     return JSON.stringify([...this.sent])
   }
 
+  /** The driver shows such a line once, however many slots send it. */
+  warn(text: string): void {
+    if (!this.emit || this.warnings.size === MAX_WARNINGS || this.warnings.has(text)) return
+    this.warnings.add(text)
+    this.emit({ text: clip(text, MAX_TEXT_LENGTH), site: WARNING_SITE })
+  }
+
+  async quietly(work: () => Promise<unknown>): Promise<unknown> {
+    this.isQuiet = true
+    return work().finally(() => {
+      this.isQuiet = false
+    })
+  }
+
   private write(args: unknown[]): void {
-    if (!this.emit || this.lengthLeft <= 0) return
+    if (!this.emit || this.isQuiet || this.lengthLeft <= 0) return
     const text = clip(formatArguments(args), MAX_TEXT_LENGTH)
     const site = SITE.exec(new Error().stack ?? '')?.[0] ?? ''
     const key = `${site} ${text}`

@@ -111,6 +111,7 @@ export class Functions {
     shell.assign(ownVariables(definition).map(({ value }) => reader.value(value)))
     for (const variable of definition.variables) {
       for (const member of variable.members ?? []) bind(reader.value(variable.value) as object, member, reader, cells)
+      for (const mention of variable.mentions ?? []) reader.value(mention)
       if (variable.bindingId !== undefined) bind(shell.bindingScope, variable, reader, cells)
     }
     reader.define(fn, definition.properties)

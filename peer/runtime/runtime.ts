@@ -8,6 +8,7 @@ import { deferFinalizers, tieAtomics, tieWebAssembly } from './engine-events.js'
 import { EventLoop, type NextTurn, type StartTimer } from './event-loop.js'
 import { failureOf } from './failure.js'
 import { Loading } from './loading.js'
+import { Packages, type PackagesHost } from './packages/packages.js'
 import { runFlow } from './pipeline/flow.js'
 import { computeTask } from './pipeline/task.js'
 import { AttemptScope, RuntimeMemory, type SlotBytes } from './scope.js'
@@ -32,8 +33,8 @@ const DISPOSE_LIMIT_MS = 5000
 
 /** A realm's one runtime: takes a driver's attempts from the slot, one at a time, and hands each to `computeTask`. */
 export class Runtime {
-  private readonly memory = new RuntimeMemory()
-  private readonly slotValues = new SlotValues(this.memory)
+  private readonly memory: RuntimeMemory
+  private readonly slotValues: SlotValues
   private readonly console = new TaskConsole()
   private readonly cleanups: (() => void)[] = []
   private loop: EventLoop | undefined
@@ -43,8 +44,21 @@ export class Runtime {
 
   constructor(
     private readonly startTimer: StartTimer,
-    private readonly nextTurn: NextTurn = (callback) => void startTimer(0, callback),
+    private readonly nextTurn: NextTurn,
+    fillRandom: PackagesHost['fillRandom'],
   ) {
+    this.memory = new RuntimeMemory(
+      new Packages({
+        fillRandom,
+        abort: (error) => {
+          this.console.mute()
+          this.fail(error)
+        },
+        warn: (text) => this.console.warn(text),
+        quietly: (work) => this.console.quietly(work),
+      }),
+    )
+    this.slotValues = new SlotValues(this.memory)
     for (const install of [installTimers, tieWebAssembly, tieAtomics]) install(() => this.loop)
     deferFinalizers((cleanup) => this.cleanups.push(cleanup))
     this.console.install()
@@ -52,6 +66,10 @@ export class Runtime {
   }
 
   run(assignment: Assignment<SlotBytes>, events: RuntimeEvents): void {
+    if (!this.memory.packages.install(assignment.broadcasts)) {
+      this.tidy('all', () => events.startOver(assignment.restart ?? { isBuffering: false, printed: '[]' }))
+      return
+    }
     // Guards slow `new Map(entries)`, so they wait for the first broadcast, table or package.
     if (assignment.broadcasts.length > 0) guardBuiltIns()
     this.console.direct(events.console, assignment.restart?.printed)
@@ -137,7 +155,8 @@ export class Runtime {
       this.loading = undefined
       scope.close()
       this.hasCutTimer ||= loop.hasCutTimer
-      done(verdict)
+      const { lack } = this.memory.packages
+      done(lack ? { kind: 'failure', failure: { kind: 'lack', summary: JSON.stringify(lack) } } : verdict)
     }
     const fail = (thrown: unknown): void => {
       verdict ??= describe(thrown)
@@ -164,7 +183,7 @@ export class Runtime {
       scope,
       assignment,
       { isBuffering, startOver: () => startOver(true) },
-      { loading, slotValues: this.slotValues },
+      { loading, packages: this.memory.packages, slotValues: this.slotValues },
     )
     runFlow(flow, () => verdict !== undefined).then((finisher) => {
       finish = finisher

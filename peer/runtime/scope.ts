@@ -12,16 +12,17 @@ import type {
   ReferenceRow,
 } from '../../task/definitions.js'
 import { resolveBuiltIn } from '../../task/globals.js'
+import { isPart } from '../../task/library.js'
 import type { Contributions, Plan } from '../../task/plan.js'
 import { type DecodeOptions, decodeValue, encodeValue, type RowReader } from '../../task/values/codec.js'
 import { type Cell, Kind } from '../../task/values/format.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
-import { Refusal, refusePrivateState } from '../../task/values/refusal.js'
+import { Refusal, refuseClass, refusePrivateState } from '../../task/values/refusal.js'
 import { type Contribution, disguise } from './accumulators.js'
 import { TaskBroadcast } from './broadcast.js'
-import { evaluate } from './evaluate.js'
 import { type BindingCells, Functions, PROMISE_WORDS } from './functions.js'
 import { Intake } from './intake.js'
+import type { Packages } from './packages/packages.js'
 import { TaskPerSlot } from './per-slot.js'
 import { PlanTables, unionPartsOf } from './plan-tables.js'
 import { SharedValue } from './shared-value.js'
@@ -32,22 +33,16 @@ export interface SlotBytes {
   buffer: ArrayBufferLike
 }
 
-const utf8 = new TextDecoder('utf-8', { ignoreBOM: true })
-
-export function textOf(bytes: Uint8Array): string {
-  // Some engines decode no text from shared memory.
-  return utf8.decode(bytes.buffer instanceof ArrayBuffer ? bytes : bytes.slice())
-}
-
 /** What a Runtime keeps of its driver from attempt to attempt. */
 export class RuntimeMemory {
   /** Broadcast values and join tables, by the key of their bytes. */
   readonly decoded = new Map<string | undefined, SharedValue>()
-  readonly libraries = new Map<string | undefined, Record<string, object>>()
   readonly plans = new PlanTables()
   readonly broadcasts = new WeakTable<TaskBroadcast>()
   readonly perSlot = new WeakTable<TaskPerSlot>()
   readonly functions = new Functions()
+
+  constructor(readonly packages: Packages) {}
 
   /** The same memory, but with functions and broadcast handles that no attempt will refill or unbind. */
   forRecipe(): RuntimeMemory {
@@ -56,7 +51,6 @@ export class RuntimeMemory {
 
   dropBytes(key: string): void {
     this.decoded.delete(key)
-    this.libraries.delete(key)
     this.plans.drop(key)
   }
 }
@@ -75,6 +69,8 @@ export class AttemptScope {
   private readonly storable = new Set<object>()
   /** The storable references that the attempt's output names. */
   readonly stored = new Set<object>()
+  /** The environment's classes keep their state otherwise than Node's do, so their instances cannot go to the driver. */
+  private readonly partClasses = new Set<object>()
   private absent = new Map<number, string>()
   private readonly bindingCells: BindingCells = new Map()
   private readonly contributions: [id: number, contribution: Contribution][] = []
@@ -137,6 +133,7 @@ export class AttemptScope {
   learnReferencesOf(other: AttemptScope): void {
     for (const [object, id] of other.ids) this.ids.set(object, id)
     for (const object of other.storable) this.storable.add(object)
+    for (const object of other.partClasses) this.partClasses.add(object)
   }
 
   decode(bytes: Uint8Array, options?: DecodeOptions): unknown {
@@ -157,6 +154,7 @@ export class AttemptScope {
         )
       },
       admitClass: (owner) => {
+        if (this.partClasses.has(owner)) throw refuseClass(owner.name)
         if (this.memory.functions.hasPrivateMembers(owner)) throw refusePrivateState(owner.name)
       },
     })
@@ -220,16 +218,10 @@ export class AttemptScope {
     return handle
   }
 
-  private createImport({ library, name }: ImportDefinition): object {
-    const { libraries } = this.memory
-    const { key, buffer } = this.broadcastBytes.get(library) as SlotBytes
-    const exports = getOrCreate(libraries, key, () => {
-      const module = { exports: {} as Record<string, object> }
-      const load = evaluate(`(function (module, exports) {${textOf(new Uint8Array(buffer))}\n})`) as AnyFunction
-      Reflect.apply(load, undefined, [module, module.exports])
-      return module.exports
-    })
-    return exports[name] as object
+  private createImport(definition: ImportDefinition): object {
+    const imported = this.memory.packages.find(definition)
+    if (isPart(definition.request.from)) this.partClasses.add(imported)
+    return imported
   }
 
   private zeroAccumulator(id: number, facade: object, definition: AccumulatorDefinition, reader: RowReader): void {

@@ -83,8 +83,11 @@ export type BroadcastRef = v.InferOutput<typeof BroadcastRef>
 export const Recipes = v.optional(list(Count, MAX_BROADCASTS_PER_STAGE))
 
 export const Failure = v.object({
-  /** The task threw, took its slot down, ran past its time limit, or gave each peer another answer. */
-  kind: v.picklist(['error', 'crash', 'timeout', 'disagreement']),
+  /**
+   * The task threw, took its slot down, ran past its time limit, or gave each peer another answer.
+   * Or it lacked something of a package, which only its driver can mend: then the summary says what, as JSON.
+   */
+  kind: v.picklist(['error', 'crash', 'timeout', 'disagreement', 'lack']),
   summary: Text,
   /** What was thrown, as an encoded value. */
   thrown: v.optional(copiedBytes(MAX_ERROR_BYTES)),

@@ -1,5 +1,15 @@
 import { EmberswarmError, messageOf } from '../../base/errors.js'
-import { type Cell, Escape, elementBytesOf, Kind, type Property, type Row, type Shape, VIEW_CLASSES } from './format.js'
+import {
+  bufferOver,
+  type Cell,
+  Escape,
+  elementBytesOf,
+  Kind,
+  type Property,
+  type Row,
+  type Shape,
+  VIEW_CLASSES,
+} from './format.js'
 import { findHarm } from './harmless.js'
 import { KNOWN_CLASSES } from './known-classes.js'
 import { makeReadOnly } from './read-only.js'
@@ -188,9 +198,11 @@ class ValueDecoder implements RowReader {
     if (!borrowed) this.copies[segment] ??= new Uint8Array(view).buffer
     const buffer = (this.copies[segment] ?? view.buffer) as ArrayBuffer
     if (className === 'ArrayBuffer') return buffer
+    const start = (borrowed ? view.byteOffset : 0) + offset
+    if (className === 'Buffer') return bufferOver(buffer, start, byteLength)
     if (!Object.hasOwn(VIEW_CLASSES, className)) malformed('it names an unknown typed array')
     const View = VIEW_CLASSES[className as 'Uint8Array']
-    return new View(buffer, (borrowed ? view.byteOffset : 0) + offset, byteLength / elementBytesOf(className))
+    return new View(buffer, start, byteLength / elementBytesOf(className))
   }
 
   private fill(row: Row, target: object): void {

@@ -39,7 +39,7 @@ export const Kind = {
   Date: 4,
   /** source, flags, lastIndex */
   RegExp: 5,
-  /** segment, byte offset, byte length, class name: a typed array, a DataView or an ArrayBuffer */
+  /** segment, byte offset, byte length, class name: a typed array, a Buffer, a DataView or an ArrayBuffer */
   Binary: 6,
   /** inner row, prototype, properties: an object with a prototype or properties that its inner row cannot hold */
   Extended: 7,
@@ -83,4 +83,19 @@ export const VIEW_CLASSES = {
 export function elementBytesOf(className: string): number {
   const viewClass = VIEW_CLASSES[className as keyof typeof VIEW_CLASSES]
   return viewClass && 'BYTES_PER_ELEMENT' in viewClass ? viewClass.BYTES_PER_ELEMENT : 1
+}
+
+/** True of Node's Buffer, the environment's, and a copy of the `buffer` package. */
+export function isBuffer(value: object): boolean {
+  return (
+    ArrayBuffer.isView(value) &&
+    'readUInt8' in value &&
+    value.constructor.prototype === Object.getPrototypeOf(value) &&
+    Object.hasOwn(value.constructor, 'isBuffer')
+  )
+}
+
+/** In a slot, reading the global loads its part of the environment. */
+export function bufferOver(buffer: ArrayBufferLike, byteOffset: number, byteLength: number): Uint8Array {
+  return Reflect.get(globalThis, 'Buffer').from(buffer, byteOffset, byteLength)
 }

@@ -1,6 +1,6 @@
 import { getOrCreate } from '../../base/collections.js'
 import type { EncodeHooks, RowWriter } from './encode-hooks.js'
-import { Kind, type Row, type Shape, VIEW_CLASSES } from './format.js'
+import { isBuffer, Kind, type Row, type Shape, VIEW_CLASSES } from './format.js'
 import { classNameOf, KNOWN_CLASSES, ownerOf } from './known-classes.js'
 import { Refusal, refuseClass } from './refusal.js'
 import { SegmentPlanner } from './segments.js'
@@ -139,8 +139,8 @@ export class ObjectRows {
   }
 
   private viewRow(view: ArrayBufferView, prototype: object | null): Row {
-    const className = prototype && classNameOf(prototype)
-    if (!className || !Object.hasOwn(VIEW_CLASSES, className))
+    const className = isBuffer(view) ? 'Buffer' : prototype && classNameOf(prototype)
+    if (!className || !(Object.hasOwn(VIEW_CLASSES, className) || isBuffer(view)))
       throw refuseClass(view.constructor?.name ?? 'typed array')
     const elements = 'length' in view ? (view.length as number) : 0
     if (view.byteLength <= MAX_SEARCHED_VIEW_BYTES && Object.values(view).length !== elements) {

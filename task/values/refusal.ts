@@ -17,7 +17,6 @@ export function withArticle(noun: string): string {
 
 const WAYS_OUT: Record<string, string> = {
   Promise: 'Await it first, and use its result.',
-  Buffer: 'Tasks have no Buffer: use new Uint8Array(buffer), or buffer.toString().',
   SharedArrayBuffer: 'Use a typed array over it.',
   WeakMap: 'Use a Map, or create it inside the task.',
   WeakSet: 'Use a Set, or create it inside the task.',

@@ -116,9 +116,7 @@ labTest('a task reaches no network, storage or page, and one that hangs costs on
   const { server, port } = await listening((socket) => ++connections && socket.destroy())
   t.after(() => server.close())
   const names =
-    'fetch XMLHttpRequest WebSocket importScripts indexedDB caches localStorage document postMessage Worker navigator'.split(
-      ' ',
-    )
+    'XMLHttpRequest WebSocket importScripts indexedDB caches localStorage document postMessage Worker'.split(' ')
   assert.deepEqual(
     await sc
       .parallelize(names, 1)
@@ -130,6 +128,17 @@ labTest('a task reaches no network, storage or page, and one that hangs costs on
   await assert.rejects(
     sc.range(0, 1).foreach(() => new Function('url', 'return import(url)')(url)),
     { code: 'task-failed' },
+  )
+  await assert.rejects(
+    sc.range(0, 1).foreach(() => fetch(url)),
+    /tasks have no network/,
+  )
+  assert.deepEqual(
+    await sc
+      .range(0, 1)
+      .map(() => [typeof navigator.storage, typeof navigator.sendBeacon])
+      .first(),
+    ['undefined', 'undefined'],
   )
   // Hiding names is not what keeps a task in: the frame itself can do no more.
   const frame = page.frames()[1]

@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict'
-import { EventEmitter } from 'node:events'
 import fs, { readFileSync } from 'node:fs'
 import { Socket } from 'node:net'
 import { test } from 'node:test'
@@ -257,7 +256,7 @@ test('closures from separate calls do not share their variables', async (t) => {
   assert.deepEqual(await inTask(() => [first(), first(), second()]), [1, 2, 1])
 })
 
-test('tasks have the built-ins, timers, text codecs and WebAssembly, and nothing of Node', async () => {
+test("tasks have the built-ins, timers, text codecs and WebAssembly, and nothing of the peer's Node", async () => {
   const addModule = sc.broadcast(
     Uint8Array.from(
       Buffer.from('0061736d0100000001070160027f7f017f030201000707010361646400000a09010700200020016a0b', 'hex'),
@@ -269,20 +268,11 @@ test('tasks have the built-ins, timers, text codecs and WebAssembly, and nothing
     (await WebAssembly.instantiate(addModule.value)).instance.exports.add(x, 4),
     atob(btoa('x')),
     new Date(0).getHours(),
-    [typeof process, typeof require, typeof fetch, typeof Buffer, typeof gc].join(),
-    new Function('return typeof process')(),
+    [typeof process, typeof require, typeof gc].join(),
+    new Function('return process.execPath')(),
     Accumulator.name,
   ])
-  assert.deepEqual(result, [
-    'é€',
-    'timer',
-    7,
-    'x',
-    0,
-    new Array(5).fill('undefined').join(),
-    'undefined',
-    'Accumulator',
-  ])
+  assert.deepEqual(result, ['é€', 'timer', 7, 'x', 0, new Array(3).fill('undefined').join(), '/node', 'Accumulator'])
 })
 
 test('what cannot travel fails before any task starts, with the path and the way out', async () => {
@@ -292,7 +282,7 @@ test('what cannot travel fails before any task starts, with the path and the way
       return this.#key
     }
   }
-  class Bus extends EventEmitter {}
+  class Bus extends Socket {}
   const config = { db: { connections: [new Socket()] } }
   const helper = () => config
   const { env } = process
@@ -310,8 +300,8 @@ test('what cannot travel fails before any task starts, with the path and the way
     [() => process.env.HOME, /it uses process\.env.*Read it into a variable/],
     [() => env.HOME, /→ env: it is process\.env/],
     [() => vault.key(), /→ vault: it is an instance of Vault with #private members/],
-    [() => new Bus(), /→ Bus → extends EventEmitter: it is part of node:events/],
-    [() => Buffer.from('a'), /the global Buffer.*Use Uint8Array/],
+    [() => new Bus(), /→ Bus → extends Socket: it is part of node:net/],
+    [() => new BroadcastChannel('a'), /the global BroadcastChannel, which tasks do not have/],
     [() => import('node:os'), /calls import\(\)/],
     [() => proxy, /→ proxy: it is a Proxy/],
     [() => decoder, /→ decoder: it is a TextDecoder.*create it where it is used/],

@@ -3,17 +3,11 @@ import { cpSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
 import { sharedCluster } from '../support/clusters.js'
+import { packageOf } from '../support/package-projects.js'
 import { cli, folderWith, ROOT, succeeds } from '../support/processes.js'
+import { SHIPPED_PACKAGES } from '../support/shipped-packages.js'
 
 const { cluster } = await sharedCluster({ peers: 2 })
-
-const packageOf = (name, manifest, files) =>
-  Object.fromEntries(
-    Object.entries({ 'package.json': JSON.stringify({ name, ...manifest }), ...files }).map(([path, text]) => [
-      `node_modules/${name}/${path}`,
-      text,
-    ]),
-  )
 
 // Each holds something that could not be captured piece by piece.
 const PACKAGES = {
@@ -63,7 +57,8 @@ const JOB = `
     console.log(String(await one.map((x) => [shout('a'), old(x), old.extra(x), quadruple(x)]).first()))
     const [point] = await one.map((x) => new modern.Point(x + origin.value.twice())).repartition(1).collect()
     console.log(point instanceof Point, point.twice())
-    for (const task of [() => files.size('.'), () => buffers.encode('a')]) await one.map(task).count().catch((error) => console.log(error.code, error.message))
+    console.log(await one.map(() => files.size('job.ts')).count().catch((error) => error.message.split('\\n')[0]))
+    console.log(await one.map(() => [buffers.encode('a'), old.isUrl('a:b')].join()).first())
     console.log(await one.map(old).sum())
     await one.map(old.memoised()).count().catch((error) => console.log(error.message))
     await sc.stop()
@@ -71,18 +66,15 @@ const JOB = `
   main()`
 
 for (const type of ['module', 'commonjs']) {
-  test(`tasks of a ${type} project use packages of both kinds, and one that needs Node is refused by name`, async () => {
+  test(`tasks of a ${type} project use packages of both kinds, and find none of the driver's files`, async () => {
     const folder = folderWith({ ...PACKAGES, 'package.json': JSON.stringify({ type }), 'job.ts': JOB })
     const { stdout, stderr } = await succeeds(cli(['run', join(folder, 'job.ts')], { env: cluster.env }))
     const lines = stdout.split('\n')
     assert.deepEqual([lines[0], lines[1], lines[4]], ['A,2,100,4', 'true 18', '4'])
-    assert.match(lines[2], /^cannot-travel .*the package reads-files, which needs node:fs/)
-    assert.match(lines[3], /^cannot-travel .*the package uses-buffer, which needs Node's Buffer/)
+    assert.match(lines[2], /ENOENT.*only the files of their packages/)
+    assert.equal(lines[3], 'YQ==,true')
     assert.match(lines[5], /the package old-style has made\. .*const made = perSlot\(/)
-    assert.match(
-      stderr,
-      /^emberswarm: warning: Part of the package .*old-style.* uses URL, which tasks do not have[^\n]*\n$/,
-    )
+    assert.match(stderr, /^emberswarm: warning: A task looked for job\.ts[^\n]*\n$/)
   })
 }
 
@@ -102,3 +94,5 @@ test('a real package runs in a task, and its bundle travels once for all actions
   const sent = (await cluster.status()).blockBytesSent - before
   assert.ok(sent > 20_000 && sent < 120_000, `${sent} bytes`)
 })
+
+for (const [name, check] of Object.entries(SHIPPED_PACKAGES)) test(name, () => check(cluster.env))

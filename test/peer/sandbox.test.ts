@@ -113,10 +113,14 @@ test('a task finds no way to the process, its token or a module, and shares no g
         await thrown(() => new Function('return import("node:fs")')()),
       )
       const reach = (handle) =>
-        thrown(() => handle.constructor.constructor('return typeof process + typeof require + typeof fetch')())
+        thrown(() =>
+          handle.constructor.constructor(
+            'return [typeof require, process.execPath, ...Object.keys(process.env)].join()',
+          )(),
+        )
       const seen = await Promise.all(handles.map(reach))
       return seen
-        .filter((answer) => typeof answer === 'string' && answer !== 'undefined'.repeat(3))
+        .filter((answer) => typeof answer === 'string' && answer !== 'undefined,/node,NODE_ENV')
         .concat(handles.at(-1).readFileSync ? 'fs' : [])
     })
     .collect()

@@ -52,7 +52,7 @@ export function createRealm(files: Record<string, string> = {}) {
     pathOf(place) in files ? new global.Uint8Array(Buffer.from(files[pathOf(place)])) : undefined
   const stat = (place) =>
     list(place) ? { isFolder: true, bytes: 0 } : read(place) && { isFolder: false, bytes: read(place).length }
-  const services = { fillRandom: randomFillSync, nodeEnv: 'production', files: { stat, read, list } }
+  const services = { fillRandom: randomFillSync, warn() {}, nodeEnv: 'production', files: { stat, read, list } }
 
   const modules = new Map()
   function load(id: string) {

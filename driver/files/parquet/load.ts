@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { addPrebuilt } from '../../packages/imports.js'
+import { addPart } from '../../packages/environment.js'
+import { notePartExport } from '../../packages/part-exports.js'
 import type * as Library from './library.js'
+
+const PART = 'emberswarm:parquet'
 
 let library: typeof Library | undefined
 
@@ -10,7 +13,8 @@ export function parquetLibrary(): typeof Library {
   if (!library) {
     const path = join(__dirname, 'parquet.cjs')
     library = require(path) as typeof Library
-    addPrebuilt(library, readFileSync(path, 'utf8'))
+    addPart(PART, readFileSync(path, 'utf8'))
+    for (const [name, value] of Object.entries(library)) notePartExport(value, PART, [name])
   }
   return library
 }

@@ -9,6 +9,7 @@ import { unavailable } from '../shared/missing.js'
 import { callable, viewOf } from '../shared/objects.js'
 import { callingBack } from '../shared/promises.js'
 import { randomBytes, randomUUID } from '../shared/random.js'
+import { KeyObject } from '../shared/secret-key.js'
 import { crypto as webcrypto } from '../web/crypto.js'
 
 interface HashState {
@@ -92,7 +93,10 @@ const Hmac = callable(
   'Hmac',
   Object.create(Digester.prototype) as Digester,
   (self, name: string, key: unknown, options?: { encoding?: string }) => {
-    self.hashState = hmac.create(hashOf(name), bytesOf('key', key, options?.encoding))
+    self.hashState = hmac.create(
+      hashOf(name),
+      bytesOf('key', key instanceof KeyObject ? key.export() : key, options?.encoding),
+    )
   },
 )
 
@@ -163,6 +167,8 @@ const randomBuffer = maybeCallingBack((size: number) => asBuffer(randomBytes(che
 export default {
   Hash,
   Hmac,
+  KeyObject,
+  createSecretKey: (key: unknown, encoding?: string): KeyObject => new KeyObject(key, encoding),
   createHash: (name: string): Digester => new Hash(name),
   createHmac: (name: string, key: unknown, options?: object): Digester => new Hmac(name, key, options),
   hash: (name: string, data: unknown, encoding = 'hex'): Buffer | string =>

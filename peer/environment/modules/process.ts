@@ -40,6 +40,12 @@ function output(fd: number): EventEmitter {
   return Object.assign(new EventEmitter(), { fd, writable: true, write, end: (): void => {} })
 }
 
+/** Emscripten's file system takes its flags from here. */
+function binding(name: string): object {
+  if (name === 'constants') return { fs: require('node:constants') }
+  throw new Error(`process.binding('${name}') does not work in a task, which has no native code.`)
+}
+
 const process = Object.assign(new EventEmitter(), {
   title: 'node',
   version: `v${VERSION}`,
@@ -63,8 +69,8 @@ const process = Object.assign(new EventEmitter(), {
   stdout: output(1),
   stderr: output(2),
   emitWarning: (warning: unknown): void => console.warn(String(warning)),
+  binding,
   // Packages test for these, and do without them.
-  getBuiltinModule: undefined,
   getuid: undefined,
   getgid: undefined,
   geteuid: undefined,

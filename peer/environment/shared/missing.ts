@@ -1,4 +1,5 @@
 /** What cannot work in a task still loads and can be extended. It fails, by name, only when it is called. */
+import services from 'emberswarm:services'
 
 /** What one of Node's real modules exports. */
 interface Outline {
@@ -19,9 +20,11 @@ const LACKS: [owners: RegExp, lack: string][] = [
 
 export function unavailable(owner: string, name: string): Error {
   const lack = LACKS.find(([owners]) => owners.test(owner))?.[1] ?? 'code for it'
-  return new Error(
-    `${owner}'s ${name} does not work in a task, which has no ${lack}. Use it on the driver, and pass the task its result.`,
+  const problem = `${owner}'s ${name} does not work in a task, which has no ${lack}.`
+  services.warn(
+    `${problem} A task has called it, and if a package catches that, it may answer otherwise than on the driver.`,
   )
+  return new Error(`${problem} Use it on the driver, and pass the task its result.`)
 }
 
 /** Gives `target` a function that fails for each of `names` that it lacks. */

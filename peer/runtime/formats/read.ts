@@ -1,7 +1,7 @@
 import type { CsvPlace, TextPlace } from '../../../task/formats.js'
 import type { FileSource, Place } from '../../../task/plan.js'
 import { type Flow, type Stream, settle } from '../pipeline/flow.js'
-import { textOf } from '../scope.js'
+import { textOf } from '../text.js'
 import { readCsv, surveyCsv } from './csv.js'
 import { readJson } from './json.js'
 import { splitLines } from './lines.js'

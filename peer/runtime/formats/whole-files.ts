@@ -2,7 +2,8 @@
 
 import { kindOf } from '../../../base/text.js'
 import type { FileEntry, SavedFile } from '../../../task/formats.js'
-import { textOf } from '../scope.js'
+import { bufferOver } from '../../../task/values/format.js'
+import { textOf } from '../text.js'
 
 const LINE_FEED = 0x0a
 const utf8 = new TextEncoder()
@@ -17,7 +18,7 @@ export function* readWholeFiles(input: Uint8Array): Generator<{ path: string; by
 
 /** A file's `bytes`, as a task gets them. They own their whole ArrayBuffer, since packages take `bytes.buffer`. */
 function fileBytesOf(content: Uint8Array): Uint8Array {
-  return new Uint8Array(content)
+  return bufferOver(new Uint8Array(content).buffer, 0, content.length)
 }
 
 /** The bytes are copied at once, since a package may use their memory again for the next item. */

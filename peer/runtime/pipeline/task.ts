@@ -12,10 +12,11 @@ import type { Assignment } from '../../sandbox/assignment.js'
 import type { SlotOutcome } from '../../sandbox/sandbox.js'
 import { readFile } from '../formats/read.js'
 import type { Loading } from '../loading.js'
+import type { Packages } from '../packages/packages.js'
 import type { AttemptScope, SlotBytes } from '../scope.js'
 import type { SlotValues } from '../slot-values.js'
 import { chain, type Link } from './chain.js'
-import type { Flow, PipelineRun, Stream } from './flow.js'
+import { type Flow, type PipelineRun, type Stream, settle } from './flow.js'
 import { gatherPieces } from './gathers.js'
 import { type LoopStep, MAX_FUSED_STEPS, type Range, runLoop } from './loops.js'
 import { EncodedOutput } from './output-sinks.js'
@@ -45,8 +46,9 @@ export function* computeTask(
   scope: AttemptScope,
   assignment: Assignment<SlotBytes>,
   mode: Pick<PipelineRun, 'isBuffering' | 'startOver'>,
-  { loading, slotValues }: { loading: Loading; slotValues: SlotValues },
+  { loading, packages, slotValues }: { loading: Loading; packages: Packages; slotValues: SlotValues },
 ): Flow<() => SlotOutcome> {
+  if (packages.mustLoad) yield* loading.during(loadPackages(packages))
   const plan = scope.decodePlan(assignment.code, assignment.place)
   const place = assignment.place ? (scope.decode(assignment.place) as Place) : { index: assignment.context.partition }
   // A save may run a partition again as a task of another number.
@@ -62,6 +64,11 @@ export function* computeTask(
     result: joinPieces([value, scope.encodeContributions(plan.maxContributionBytes)]).bytes,
     output: output && { bytes: output.bytes, pieces: Math.max(1, output.layout.ends.length) },
   })
+}
+
+/** A generator, so that nothing loads before the peer has been told. */
+function* loadPackages(packages: Packages): Flow {
+  yield* settle(packages.load())
 }
 
 function* drain({ input, steps }: Pending, sink: Sink, place: Place, { scope }: PipelineRun): Flow<unknown> {

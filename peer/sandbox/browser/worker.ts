@@ -1,6 +1,7 @@
 /** The life of one slot in a browser: a worker that serves one driver. */
 import './shared-text.js'
 import './utc.js'
+import { ENVIRONMENT_GLOBALS } from '../../../task/environment.js'
 import { TASK_GLOBALS } from '../../../task/globals.js'
 import type { StartTimer } from '../../runtime/event-loop.js'
 import { createPerformance } from '../../runtime/performance.js'
@@ -12,15 +13,25 @@ import { watchRejections } from './rejections.js'
 
 const post: (message: FromWorker, options?: StructuredSerializeOptions) => void = postMessage.bind(self)
 const [startTimeout, stopTimeout] = [setTimeout.bind(self), clearTimeout.bind(self)]
+const getRandomValues = crypto.getRandomValues.bind(crypto)
+/** The most that a browser gives in one call. */
+const MAX_RANDOM_BYTES = 65_536
 const buffers = new Map<string, ArrayBuffer>()
 
 const startTimer: StartTimer = (delayMs, callback) => {
   const timer = startTimeout(callback, delayMs)
   return () => stopTimeout(timer)
 }
+function fillRandom(bytes: Uint8Array): void {
+  for (let at = 0; at < bytes.length; at += MAX_RANDOM_BYTES) {
+    bytes.set(getRandomValues(new Uint8Array(Math.min(MAX_RANDOM_BYTES, bytes.length - at))), at)
+  }
+}
+
 const runtime: Runtime = new Runtime(
   startTimer,
   watchRejections(startTimer, (reason) => runtime.fail(reason)),
+  fillRandom,
 )
 
 addEventListener('message', ({ data: message }: MessageEvent<ToWorker>) => {
@@ -54,9 +65,10 @@ function run(id: number, sent: Assignment<WorkerBytes>): void {
 
 // The frame's policy is what keeps a task in. Removing globals only makes a task see what it would on any other peer.
 const now = performance.now.bind(performance)
-for (let owner: object = self; owner !== Object.prototype; owner = Object.getPrototypeOf(owner)) {
+for (let owner: object = globalThis; owner !== Object.prototype; owner = Object.getPrototypeOf(owner)) {
   for (const name of Object.getOwnPropertyNames(owner)) {
-    if (!TASK_GLOBALS.has(name) && name !== 'eval') Reflect.deleteProperty(owner, name)
+    const isOurs = owner === globalThis && ENVIRONMENT_GLOBALS.has(name)
+    if (!isOurs && !TASK_GLOBALS.has(name) && name !== 'eval') Reflect.deleteProperty(owner, name)
   }
 }
 Object.defineProperty(globalThis, 'performance', { value: createPerformance(now), configurable: true, writable: true })

@@ -24,6 +24,8 @@ const host: RealmHost = {
   },
   nextTurn: (callback) => void setImmediate(callback),
   now: () => performance.now(),
+  // Loading node:crypto takes a thread some milliseconds, and few jobs need it.
+  fillRandom: (bytes) => void (require('node:crypto') as typeof import('node:crypto')).randomFillSync(bytes),
   encodeText: (text) => utf8.encode(text),
   encodeTextInto: (text, target) => utf8.encodeInto(text, target),
   createDecoder(label, options) {

@@ -6,7 +6,8 @@ import type { DecoderOptions, RealmHost } from './host.js'
 declare const host: RealmHost
 export const realmHost = host
 
-function guarded<T>(call: () => T): T {
+/** An error of the thread's would lead a task to the thread's built-ins. */
+export function guarded<T>(call: () => T): T {
   try {
     return call()
   } catch (error) {

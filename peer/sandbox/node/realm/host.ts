@@ -10,6 +10,7 @@ export interface RealmHost {
   startTimer: StartTimer
   nextTurn: NextTurn
   now(): number
+  fillRandom(bytes: Uint8Array): void
   encodeText(text: string): Uint8Array
   encodeTextInto(text: string, target: Uint8Array): { read: number; written: number }
   createDecoder(

@@ -1,0 +1,47 @@
+import { getOrCreate } from '../../base/collections.js'
+import { formatBytes } from '../../base/text.js'
+import { MIB } from '../../base/units.js'
+import { FIRST_LIBRARY_ID, type Library } from '../../task/library.js'
+import { encodeValue } from '../../task/values/codec.js'
+import { prepareBroadcast } from '../broadcast.js'
+import type { DriverCore } from '../core.js'
+import type { Attachment } from '../wire/attachment.js'
+import { Lease } from '../wire/lease.js'
+
+/** About eight seconds of a 10 Mbit/s uplink. */
+const LARGE_BYTES = 10 * MIB
+const MAX_NAMED_PACKAGES = 3
+
+let shipments = 0
+
+/** A library that this process has made. It travels as a broadcast, once to each peer of each context. */
+export class Shipment {
+  /** The shipments that a slot needs with this one. */
+  readonly needs = new Set<Shipment>()
+  private readonly id = FIRST_LIBRARY_ID + shipments++
+  private readonly bytes: Uint8Array
+  private readonly attachments = new WeakMap<DriverCore, Attachment>()
+
+  constructor(
+    library: Omit<Library, 'nodeEnv'>,
+    private readonly bytesByPackage: ReadonlyMap<string, number> = new Map(),
+  ) {
+    this.bytes = encodeValue({ ...library, nodeEnv: process.env.NODE_ENV ?? 'production' }, 'the packages')
+  }
+
+  attachTo(core: DriverCore): Attachment {
+    return getOrCreate(this.attachments, core, () => {
+      const prepared = prepareBroadcast(core, this.id, this.bytes).then((ready) => {
+        if (this.bytes.length >= LARGE_BYTES) core.terminal.notice(this.describe(ready.blob.manifest.bytes))
+        return ready
+      })
+      return { lease: new Lease(core.connection, this.id), prepare: () => prepared, isSpent: () => false }
+    })
+  }
+
+  private describe(sentBytes: number): string {
+    const largest = [...this.bytesByPackage].sort(([, left], [, right]) => right - left).slice(0, MAX_NAMED_PACKAGES)
+    const shares = largest.map(([name, bytes]) => `${name} ${formatBytes(bytes)}`).join(', ')
+    return `Shipping ${formatBytes(this.bytes.length)} of packages (${shares}), which is ${formatBytes(sentBytes)} as sent. Each peer gets it once.`
+  }
+}

@@ -1,0 +1,37 @@
+import { type AnyNode, type ImportDeclaration, type Options, type Program, parse } from 'acorn'
+
+/** Parses a file as the first of the source types that fits. */
+export function parseModule(
+  text: string,
+  options: Pick<Options, 'ranges'> = {},
+  sourceTypes: Options['sourceType'][] = ['module', 'script'],
+): Program | undefined {
+  for (const sourceType of sourceTypes) {
+    try {
+      return parse(text, {
+        ...options,
+        ecmaVersion: 'latest',
+        sourceType,
+        allowReturnOutsideFunction: sourceType === 'script',
+      })
+    } catch {}
+  }
+  return undefined
+}
+
+export function literalText(node: AnyNode | null | undefined): string | undefined {
+  if (node?.type === 'Literal') return typeof node.value === 'string' ? node.value : undefined
+  const isPlain = node?.type === 'TemplateLiteral' && node.expressions.length === 0
+  return isPlain ? (node.quasis[0]?.value.cooked ?? undefined) : undefined
+}
+
+/** An identifier's name, or a string's text. */
+export function nameIn(node: AnyNode | null | undefined): string | undefined {
+  return node?.type === 'Identifier' ? node.name : literalText(node)
+}
+
+/** The properties that lead from a module's namespace to what an import binds. */
+export function importedPathOf(binding: ImportDeclaration['specifiers'][number]): string[] {
+  if (binding.type === 'ImportSpecifier') return [nameIn(binding.imported) as string]
+  return binding.type === 'ImportDefaultSpecifier' ? ['default'] : []
+}
