@@ -1,11 +1,14 @@
 import { promisify } from 'node:util'
 import { getOrCreate } from '../../base/collections.js'
 import type { CapturedVariable, FunctionDefinition } from '../../task/definitions.js'
+import { ENVIRONMENT_GLOBALS } from '../../task/environment.js'
+import { TASK_GLOBALS } from '../../task/globals.js'
 import type { RowWriter } from '../../task/values/codec.js'
 import type { Property } from '../../task/values/format.js'
 import { type AnyFunction, classNameOf, isNative, ownerOf } from '../../task/values/known-classes.js'
 import { noteImportedPackages, noteMember, packageAt, packageExportOf } from '../packages/exports.js'
 import type { Imports } from '../packages/imports.js'
+import { patcherOf, patchersNamedIn } from '../set-up/patches.js'
 import { outerContext, type Use } from './analysis.js'
 import { Bindings } from './bindings.js'
 import { isObject } from './built-ins.js'
@@ -60,6 +63,7 @@ export class FunctionWriter {
   define(fn: AnyFunction, internals: Internals, writer: RowWriter): FunctionDefinition {
     const code = codeOf(fn, internals)
     noteImportedPackages(internals)
+    for (const patcher of patchersNamedIn(code)) this.imports.packages.add(patcher)
     const parent: unknown = Object.getPrototypeOf(fn)
     const hasParent = typeof parent === 'function' && parent !== Function.prototype
     const definition: FunctionDefinition = {
@@ -152,7 +156,10 @@ export class FunctionWriter {
     const isOwnCode = (): boolean => !packageAt(code.location)
     // Packages are told that they run in Node. The program's own code may ask in order to tell a task from the driver.
     if (name === 'process' && use.onlyProbed && isOwnCode()) return { name, value: writer.cell(undefined, NO_STEP) }
-    checkGlobal(name, use)
+    const isKnown = TASK_GLOBALS.has(name) || ENVIRONMENT_GLOBALS.has(name)
+    const patcher = isKnown ? undefined : patcherOf(Object.getOwnPropertyDescriptor(globalThis, name)?.value)
+    if (patcher) this.imports.packages.add(patcher)
+    else checkGlobal(name, use)
     for (const used of GLOBAL_OBJECTS.has(name) ? [name, ...(use.members ?? [])] : [name]) this.imports.noteGlobal(used)
     return undefined
   }

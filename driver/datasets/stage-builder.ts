@@ -10,6 +10,7 @@ import type { Job } from '../jobs/job.js'
 import { KeptStage, type Lifetime } from '../jobs/kept-stage.js'
 import type { Stage, StageAttachment } from '../jobs/stage.js'
 import { Cargo } from '../packages/cargo.js'
+import { setUpFor } from '../set-up/set-up.js'
 
 /** How a task computes a dataset's partitions, and from what. */
 export interface Branch {
@@ -93,7 +94,7 @@ export class StageBuilder {
         () => `${name}() captures ${size}, which every task decodes anew. Use sc.broadcast() for large values.`,
       )
     }
-    const cargo = new Cargo(plan.imports, { steps: [], stepsTaken: 0 })
+    const cargo = new Cargo(plan.imports, setUpFor(plan.imports, this.job.callSite, core.terminal))
     return { name, id: core.nextId(), plan, feed, attachments, cargo, leavesOutputs: OUTPUT_SINKS.has(sink.kind) }
   }
 

@@ -1,0 +1,98 @@
+/** Finds the places where the program's text may change a package. */
+import type { AnyNode, CallExpression, NewExpression } from 'acorn'
+import { getOrCreate } from '../../base/collections.js'
+import { nameIn } from '../packages/syntax.js'
+import { originOf, packageOf } from './origins.js'
+import type { ProgramModule } from './program-module.js'
+
+export interface Effect {
+  node: AnyNode
+  /** The real folders of the package that is called or changed, and then of those that it is given. */
+  folders: string[]
+  /** An assignment, or a call by a name that says so. Any other call is an effect only since its result is unused. */
+  isEvident: boolean
+}
+
+const SETTING_UP =
+  /^((set|register|init|enable|disable|config|install|use|define|unregister|reset)([A-Z_].*)?|initiali[sz]e.*|configure.*|extend|locale|mixin|seed|plugin|import|createUnit|(update|add|load|remove)(Locale|Plugin|Method|Format|Hook|Rule|Language|Extension|Filter|Keyword|Helper|\w+Rule)s?)$/
+const CHANGES_FIRST_ARGUMENT = /^(Object|Reflect)\.(assign|set|define|delete|freeze)/
+const PASSES_VALUE_ON = new Set([
+  'AwaitExpression',
+  'ChainExpression',
+  'ConditionalExpression',
+  'LogicalExpression',
+  'SequenceExpression',
+])
+
+const effects = new WeakMap<ProgramModule, Effect[]>()
+
+export function effectsIn(module: ProgramModule): Effect[] {
+  return getOrCreate(effects, module, () => module.nodes.flatMap((node) => effectAt(module, node) ?? []))
+}
+
+/** The member that a node assigns to or deletes. */
+export function targetOf(node: AnyNode): AnyNode | undefined {
+  const isDelete = node.type === 'UnaryExpression' && node.operator === 'delete'
+  const target =
+    node.type === 'AssignmentExpression'
+      ? node.left
+      : isDelete || node.type === 'UpdateExpression'
+        ? node.argument
+        : undefined
+  return target?.type === 'MemberExpression' ? target : undefined
+}
+
+export function isDiscarded(module: ProgramModule, node: AnyNode): boolean {
+  const user = [...module.ancestorsOf(node)].find(({ type }) => !PASSES_VALUE_ON.has(type))
+  if (user?.type === 'VariableDeclarator' && user.id.type === 'Identifier') {
+    const variable = module.referenceAt(user.id)?.resolved
+    return variable?.references.length === 1 && module.parentOf(node)?.type === 'AwaitExpression'
+  }
+  return user?.type === 'ExpressionStatement' || (user?.type === 'UnaryExpression' && user.operator === 'void')
+}
+
+/** The package at the root of a chain of members and calls. What a call without arguments gives may be the package's state. */
+function rootOf(module: ProgramModule, node: AnyNode, passesAnyCall: boolean, steps = 0): string | undefined {
+  const origin = originOf(module, node)
+  if (origin && 'folder' in origin) return origin.folder
+  if (steps > 20) return undefined
+  if (node.type === 'MemberExpression') return rootOf(module, node.object, passesAnyCall, steps + 1)
+  if (!origin || !('node' in origin) || origin.node.type !== 'CallExpression') return undefined
+  const isInline = origin.node === node || node.type !== 'Identifier'
+  const isPassed = (passesAnyCall && isInline) || origin.node.arguments.length === 0
+  return isPassed ? rootOf(origin.module, origin.node.callee, passesAnyCall, steps + 1) : undefined
+}
+
+function effectAt(module: ProgramModule, node: AnyNode): Effect | undefined {
+  const target = targetOf(node)
+  const changed = target?.type === 'MemberExpression' && rootOf(module, target.object, false)
+  if (changed) return { node, folders: [changed], isEvident: true }
+  return node.type === 'CallExpression' || node.type === 'NewExpression' ? effectOfCall(module, node) : undefined
+}
+
+function effectOfCall(module: ProgramModule, node: CallExpression | NewExpression): Effect | undefined {
+  if (packageOf(module, node)) return undefined
+  const { callee, arguments: args } = node
+  const given = args.flatMap((argument) => packageOf(module, argument)?.folder ?? [])
+  const direct = packageOf(module, callee)
+  const names = [callee.type === 'MemberExpression' ? nameIn(callee.property) : nameIn(callee), direct?.path.at(-1)]
+  const isNamedSo = names.some((name) => SETTING_UP.test(name ?? ''))
+  if (CHANGES_FIRST_ARGUMENT.test(module.textOf(callee))) {
+    const folder = args[0] && rootOf(module, args[0], false)
+    return folder ? { node, folders: [folder], isEvident: true } : undefined
+  }
+  // A utility's `set` or `extend` changes its first argument, and not the package.
+  const first = args[0] && args.length > 1 ? originOf(module, args[0]) : undefined
+  const changesData =
+    names.some((name) => name === 'set' || name === 'extend') &&
+    args.length > 1 &&
+    (!first || ('node' in first && first.node.type === 'ObjectExpression'))
+  if (changesData) return undefined
+  if (!isDiscarded(module, node))
+    return direct && isNamedSo ? { node, folders: [direct.folder, ...given], isEvident: true } : undefined
+  const folder = rootOf(module, callee, true)
+  if (folder) return { node, folders: [folder, ...given], isEvident: isNamedSo }
+  // The program's own function may set up a package that it is handed.
+  const isOwn = originOf(module, callee) !== undefined
+  return isOwn && given.length > 0 ? { node, folders: given, isEvident: false } : undefined
+}

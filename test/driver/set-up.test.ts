@@ -1,0 +1,160 @@
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import { sharedCluster } from '../support/clusters.js'
+import { packageOf, runProject } from '../support/package-projects.js'
+
+const { cluster } = await sharedCluster({ peers: 1 })
+
+const PACKAGES = {
+  ...packageOf(
+    'tool',
+    {},
+    {
+      'index.js': `const log = [], hidden = new WeakMap()
+      module.exports = Object.assign(function tool() { hidden.has(log); return JSON.stringify([log, tool.options, tool.level]) }, {
+        options: {}, use(plugin) { log.push(typeof plugin === 'function' ? plugin() : plugin) }, tune(value) { log.push(value) },
+        init: async () => { await new Promise((resolve) => setTimeout(resolve, 5)); log.push('ready') },
+        flags: () => module.exports.options, save(path) { require('fs').writeFileSync(path, '') }, twice: (x) => 2 * x })`,
+      'french.js': `require('./index.js').use('french')`,
+    },
+  ),
+  ...packageOf(
+    'tool-extra',
+    { peerDependencies: { tool: '1' } },
+    { 'index.js': `require('tool').use('extra'); exports.name = () => 'named'` },
+  ),
+  ...packageOf('wrapper', { dependencies: { tool: '1' } }, { 'index.js': `exports.show = () => require('tool')()` }),
+  ...packageOf('unrelated', {}, { 'index.js': `require('net').isIP; exports.use = () => {}` }),
+  ...packageOf(
+    'patcher',
+    {},
+    {
+      'index.js': `Array.prototype.total = function () { return this.reduce((a, b) => a + b) }; globalThis.Units = { scale: () => 10 }`,
+    },
+  ),
+}
+const run = (job, files = {}, options = {}) => runProject(cluster.env, { ...PACKAGES, ...files }, job, options)
+
+async function holds(count, ...project) {
+  const { lines, stderr } = await run(...project)
+  assert.deepEqual([lines, stderr], [Array(count).fill('agrees'), ''])
+}
+
+test("set-up at a module's top level holds in tasks, in order, whatever its form", () =>
+  holds(
+    1,
+    `import tool from 'tool'; import 'tool/french.js'; import { name } from 'tool-extra'; import { shared } from './values.js'
+    import unrelated from 'unrelated'
+    unrelated.use(process.pid)
+    const digits: number = 4
+    const settings = { digits }
+    settings.more = [digits + 1]
+    function plugin() { return settings }
+    tool.use(plugin)
+    tool.tune(shared)
+    tool.level = name()
+    const { options } = tool
+    options.deep = 1
+    Object.assign(tool.options, { merged: true })
+    const flags = tool.flags()
+    flags.viaGetter = 1
+    for (const each of ['a', 'b']) tool.use(each)
+    ;['c'].forEach((each) => tool.use(each))
+    if (digits > 5) tool.use('never')
+    const configure = () => { tool.use('called') }
+    const configureWith = (value) => { tool.use(value) }
+    configure(); configureWith('given'); configure()
+    const ready = await tool.init()
+    console.assert(tool.twice(2) === 4)
+    sc = await createContext()
+    await agree('all', () => tool())
+    tool.use('too late')
+    await sc.stop()`,
+    { 'values.ts': `const base = 2\nexport const shared = { base }` },
+  ))
+
+for (const type of ['module', 'commonjs']) {
+  test(`set-up in other modules of a ${type} project holds, and so does that in the function around an action`, () =>
+    holds(
+      3,
+      `import './first.js'; import tool from './configured.js'; import { show } from 'wrapper'
+      async function main() {
+        tool.use('in main')
+        sc = await createContext()
+        await agree('passed on', () => tool())
+        await agree('through another package', () => show())
+        tool.use('later')
+        await agree('later', () => tool())
+        await sc.stop()
+      }
+      main()`,
+      {
+        'first.ts': `import tool from 'tool'\ntool.use('first')`,
+        'configured.ts': `import tool from 'tool'\ntool.use('second')\nexport default tool`,
+      },
+      { type },
+    ))
+}
+
+test('a stage that runs again has the set-up of its own action, and not a later one', async () => {
+  const { lines } = await run(`import tool from 'tool'
+    sc = await createContext()
+    tool.level = 1
+    const early = sc.range(0, 8, 1, 8).map(() => tool())[Symbol.asyncIterator]()
+    const seen = [(await early.next()).value]
+    tool.level = 2
+    console.log(await inTask(() => tool()))
+    for await (const value of { [Symbol.asyncIterator]: () => early }) seen.push(value)
+    console.log(seen.length, [...new Set(seen)].join())
+    await sc.stop()`)
+  assert.deepEqual(lines, ['[[],{},2]', '8 [[],{},1]'])
+})
+
+test('a package that was imported for what it adds to the built-ins is there in tasks', () =>
+  holds(
+    2,
+    `import 'patcher'
+    sc = await createContext()
+    await agree('method', () => [1, 2].total())
+    await agree('global', () => Units.scale())
+    await sc.stop()`,
+  ))
+
+test('set-up inside a task is its own, and reaches the package', () =>
+  holds(
+    1,
+    `import tool from 'tool'
+    function work() { tool.options.own = 1; tool.level = 3; return tool() }
+    const other = perSlot(() => tool.use('never made'))
+    sc = await createContext()
+    await agree('own', work)
+    await sc.stop()`,
+  ))
+
+test('set-up that cannot be carried draws a warning with its line and the way out', async () => {
+  const { stderr, folder } = await run(`import tool from 'tool'; import { readFileSync } from 'node:fs'
+    tool.use(process.env.HOME)
+    tool.use(readFileSync('package.json', 'utf8'))
+    tool.level = Math.random()
+    let rate = 1; tool.use(() => rate); rate = 2
+    const filled = {}; [1].map(() => { filled.a = 1 }); tool.use(filled)
+    setTimeout(() => tool.use('sometime'), 0)
+    tool.save('out.txt')
+    sc = await createContext()
+    for (const level of [1, 2]) { tool.level = level; await inTask(() => tool()) }
+    await sc.stop()`)
+  const warnings = stderr.replaceAll(`${folder}/`, '')
+  for (const [line, reason] of [
+    [2, 'uses process'],
+    [3, 'depends on node:fs'],
+    [4, 'uses Math.random()'],
+    [5, '`rate`, which changes'],
+    [6, '`filled`, which changes'],
+    [7, 'whether or when it has run'],
+    [10, '`level`'],
+  ]) {
+    const warning = warnings.split('\n').find((each) => each.includes(`The set-up of tool at job.ts:${line} `))
+    assert.ok(warning?.includes(reason) && warning.includes('perSlot(() =>'), `line ${line}: ${warnings}`)
+  }
+  assert.match(warnings, /The set-up at job\.ts:8 fails in tasks, which go on without it: node:fs's writeFileSync/)
+})
