@@ -13,12 +13,13 @@ function npm(...args) {
   if (status !== 0) process.exit(status ?? 1)
 }
 
-if (
-  changedAt('node_modules/.package-lock.json') < changedAt('package-lock.json') ||
-  !changedAt('node_modules/typescript')
-) {
+// Further projects to install may be named as arguments.
+for (const project of ['.', ...process.argv.slice(2)]) {
+  const isStale =
+    changedAt(join(project, 'node_modules/.package-lock.json')) < changedAt(join(project, 'package-lock.json'))
+  if (!isStale && changedAt('node_modules/typescript')) continue
   console.error('Installing dependencies…')
-  npm('ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error')
+  npm('ci', '--prefix', project, '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund', '--loglevel=error')
 }
 
 const sources = SOURCE_FOLDERS.flatMap((folder) =>
