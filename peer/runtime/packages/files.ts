@@ -88,7 +88,7 @@ export class PackageFiles implements ShippedFiles {
   private locate(place: string): string | undefined {
     const path = this.find(place)
     // A package may take a missing file for a default, and the driver's disk may well have the file.
-    if (path === undefined && tailOf(pathOf(place)) === undefined) {
+    if (path === undefined && tailOf(pathOf(place).toLowerCase()) === undefined) {
       this.events.warn(
         `A task looked for ${place}, and tasks see only the files of their packages. If the job needs it, read it on the driver and broadcast its contents.`,
       )
