@@ -60,7 +60,7 @@ export class Packer {
     const url = `/packages-${inventory.sourceMaps.size + 1}.js`
     const shipment = new Shipment(
       { ...this.library(), ...(bundled && { bundle: { url, source: bundled.source } }) },
-      this.bytesByPackage(),
+      { bytesByPackage: this.bytesByPackage(), readersByVariable: this.readersByVariable() },
     )
     for (const need of [...this.earlier, ...shipParts(this.parts)]) shipment.needs.add(need)
     if (bundled) inventory.sourceMaps.set(url, bundled.sourceMap)
@@ -170,6 +170,13 @@ export class Packer {
       listing: new Map(listed.map(([file, bytes]) => [virtualPathOf(file), bytes])),
       pathsByName: this.pathsByName,
     }
+  }
+
+  private readersByVariable(): Map<string, string> {
+    const read = [...this.modules].flatMap(([path, { variables }]) =>
+      [...variables].map((name) => [name, packageNameAt(packageFolderOf(path) ?? path)] as const),
+    )
+    return new Map(read)
   }
 
   private bytesByPackage(): Map<string, number> {

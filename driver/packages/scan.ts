@@ -25,6 +25,8 @@ export interface ScannedModule {
   awaitsAtTopLevel: boolean
   /** The environment's globals that the module may use. */
   globals: Set<string>
+  /** The environment variables that the module reads by name. */
+  variables: Set<string>
   /** Names of files that the module's strings end with. */
   fileNames: Set<string>
   computesImports: boolean
@@ -44,7 +46,7 @@ const PAGE_GLOBALS = new Set(['window', 'document'])
 export function scanModule(file: string): ScannedModule {
   const module: ScannedModule = {
     ...{ format: 'script', text: undefined, dependencies: [], importCalls: [], metas: [], attributes: [] },
-    ...{ globals: new Set(), fileNames: new Set() },
+    ...{ globals: new Set(), variables: new Set(), fileNames: new Set() },
     ...{ awaitsAtTopLevel: false, computesImports: false, looksForFiles: false, isUnfitForTasks: false },
   }
   if (/\.(json|node)$/.test(file)) return module
@@ -160,6 +162,8 @@ function collect(program: Program, module: ScannedModule): void {
     },
     MemberExpression({ object, property, computed }) {
       if (computed || property.type !== 'Identifier') return
+      if (object.type === 'MemberExpression' && isNamed(object.object, 'process') && isNamed(object.property, 'env'))
+        module.variables.add(property.name)
       if (property.name.startsWith('readFile') || (object.type === 'Identifier' && GLOBAL_OBJECT.test(object.name)))
         noteName(property.name)
     },

@@ -12,6 +12,17 @@ import { Lease } from '../wire/lease.js'
 const LARGE_BYTES = 10 * MIB
 const MAX_NAMED_PACKAGES = 3
 
+/** These say what machine, terminal or tool a program runs in, and are not meant to change its answers. */
+const AMBIENT_VARIABLES =
+  /^(NODE_|npm_|XDG_|LC_|TERM|COLOR|CI$|CI_|GITHUB_|JEST_|VITEST|FORCE_COLOR|NO_COLOR|DEBUG$|TEST$|MODE$|HOME|PATH|PWD|USER|LOGNAME|HOSTNAME|SHELL|LANG|TZ$|TE?MP|OS|APPDATA|LOCALAPPDATA|SystemRoot|COMSPEC|EDITOR|DISPLAY|SSH_|\w+_PROXY$)/i
+
+/** What the user may have to be told of a shipment. */
+interface Contents {
+  bytesByPackage: ReadonlyMap<string, number>
+  /** A package that reads each environment variable. */
+  readersByVariable: ReadonlyMap<string, string>
+}
+
 let shipments = 0
 
 /** A library that this process has made. It travels as a broadcast, once to each peer of each context. */
@@ -24,13 +35,14 @@ export class Shipment {
 
   constructor(
     library: Omit<Library, 'nodeEnv'>,
-    private readonly bytesByPackage: ReadonlyMap<string, number> = new Map(),
+    private readonly contents: Contents = { bytesByPackage: new Map(), readersByVariable: new Map() },
   ) {
     this.bytes = encodeValue({ ...library, nodeEnv: process.env.NODE_ENV ?? 'production' }, 'the packages')
   }
 
   attachTo(core: DriverCore): Attachment {
     return getOrCreate(this.attachments, core, () => {
+      this.warnOfVariables(core)
       const prepared = prepareBroadcast(core, this.id, this.bytes).then((ready) => {
         if (this.bytes.length >= LARGE_BYTES) core.terminal.notice(this.describe(ready.blob.manifest.bytes))
         return ready
@@ -39,8 +51,21 @@ export class Shipment {
     })
   }
 
+  private warnOfVariables({ terminal }: DriverCore): void {
+    for (const [name, reader] of this.contents.readersByVariable) {
+      if (process.env[name] === undefined || AMBIENT_VARIABLES.test(name)) continue
+      terminal.warnOnce(
+        `variable ${name}`,
+        () =>
+          `The package ${reader} reads the environment variable ${name}, which is set on the driver and not in tasks. If that matters, give the package the setting as an option.`,
+      )
+    }
+  }
+
   private describe(sentBytes: number): string {
-    const largest = [...this.bytesByPackage].sort(([, left], [, right]) => right - left).slice(0, MAX_NAMED_PACKAGES)
+    const largest = [...this.contents.bytesByPackage]
+      .sort(([, left], [, right]) => right - left)
+      .slice(0, MAX_NAMED_PACKAGES)
     const shares = largest.map(([name, bytes]) => `${name} ${formatBytes(bytes)}`).join(', ')
     return `Shipping ${formatBytes(this.bytes.length)} of packages (${shares}), which is ${formatBytes(sentBytes)} as sent. Each peer gets it once.`
   }

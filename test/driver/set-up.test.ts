@@ -131,6 +131,24 @@ test('set-up inside a task is its own, and reaches the package', () =>
     await sc.stop()`,
   ))
 
+test('an environment variable that a package reads, and only the driver has, draws a warning', async () => {
+  const files = packageOf(
+    'configured',
+    {},
+    { 'index.js': 'exports.read = () => [process.env.ROUNDING, process.env.UNSET, process.env.PATH]' },
+  )
+  const { lines, stderr } = await run(
+    `import { read } from 'configured'
+    process.env.ROUNDING = 'up'
+    sc = await createContext()
+    console.log(JSON.stringify(await inTask(() => read())))
+    await sc.stop()`,
+    files,
+  )
+  assert.deepEqual(lines, ['[null,null,null]'])
+  assert.match(stderr, /^emberswarm: warning: The package configured reads the environment variable ROUNDING,[^\n]*\n$/)
+})
+
 test('set-up that cannot be carried draws a warning with its line and the way out', async () => {
   const { stderr, folder } = await run(`import tool from 'tool'; import { readFileSync } from 'node:fs'
     tool.use(process.env.HOME)
