@@ -8,6 +8,7 @@ import * as browser from './browser/suite.js'
 import { churn, churnWithShuffle, reactions, straggler } from './churn/suite.js'
 import * as datasets from './datasets/suite.js'
 import * as growth from './growth/suite.js'
+import { inference } from './inference/suite.js'
 import { tenThousandPeers, thousandPeers } from './scale/suite.js'
 import { soak } from './soak/suite.js'
 import { HEADER } from './support/report.js'
@@ -17,6 +18,7 @@ const ON_LOOPBACK = {
   ...tasks,
   ...datasets,
   ...growth,
+  inference,
   churn,
   churnWithShuffle,
   straggler,

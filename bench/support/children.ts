@@ -18,8 +18,8 @@ export class Child {
   private readonly lines: AsyncIterator<string>
   private stderr = ''
 
-  constructor([command, args]: [string, string[]], env: Record<string, string> = {}) {
-    const child = spawn(command, args, { env: { ...process.env, ...env } })
+  constructor([command, args]: [string, string[]], env: Record<string, string> = {}, cwd?: string) {
+    const child = spawn(command, args, { cwd, env: { ...process.env, ...env } })
     this.child = child
     this.lines = createInterface(child.stdout)[Symbol.asyncIterator]()
     child.stdin.on('error', () => {})
