@@ -1,7 +1,13 @@
 import { isAbsolute } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import type { Frame } from './history.js'
+import type { AnyNode } from 'acorn'
 import { ProgramModule } from './program-module.js'
+
+/** A node that is being evaluated, as a frame of an action's stack trace shows. */
+export interface Frame {
+  module: ProgramModule
+  node: AnyNode
+}
 
 /** Enough to reach from an action, through the program's functions, to its top level. */
 const MAX_FRAMES = 100

@@ -1,9 +1,9 @@
 /** Finds the places where the program's text may change a package. */
-import type { AnyNode, CallExpression, NewExpression } from 'acorn'
+import type { AnyNode, CallExpression, MemberExpression, NewExpression } from 'acorn'
 import { getOrCreate } from '../../base/collections.js'
 import { nameIn } from '../packages/syntax.js'
 import { originOf, packageOf } from './origins.js'
-import type { ProgramModule } from './program-module.js'
+import { contains, isFunction, type ProgramModule } from './program-module.js'
 
 export interface Effect {
   node: AnyNode
@@ -15,6 +15,7 @@ export interface Effect {
 
 const SETTING_UP =
   /^((set|register|init|enable|disable|config|install|use|define|unregister|reset)([A-Z_].*)?|initiali[sz]e.*|configure.*|extend|locale|mixin|seed|plugin|import|createUnit|(update|add|load|remove)(Locale|Plugin|Method|Format|Hook|Rule|Language|Extension|Filter|Keyword|Helper|\w+Rule)s?)$/
+const AWAITS = /^(then|catch|finally)$/
 const CHANGES_FIRST_ARGUMENT = /^(Object|Reflect)\.(assign|set|define|delete|freeze)/
 const PASSES_VALUE_ON = new Set([
   'AwaitExpression',
@@ -28,6 +29,21 @@ const effects = new WeakMap<ProgramModule, Effect[]>()
 
 export function effectsIn(module: ProgramModule): Effect[] {
   return getOrCreate(effects, module, () => module.nodes.flatMap((node) => effectAt(module, node) ?? []))
+}
+
+/** The effects that running a statement has by itself, or through a callback that it passes to `forEach`. */
+export function effectsOf(module: ProgramModule, statement: AnyNode): Effect[] {
+  const runsAtOnce = (fn: AnyNode): boolean => {
+    const call = module.parentOf(fn)
+    return call?.type === 'CallExpression' && module.textOf(call.callee).endsWith('.forEach')
+  }
+  return effectsIn(module).filter(
+    ({ node }) =>
+      contains(statement, node) &&
+      [...module.ancestorsOf(node)].every(
+        (each) => !contains(statement, each) || !isFunction(each) || runsAtOnce(each),
+      ),
+  )
 }
 
 /** The member that a node assigns to or deletes. */
@@ -44,6 +60,15 @@ export function targetOf(node: AnyNode): AnyNode | undefined {
 
 export function isDiscarded(module: ProgramModule, node: AnyNode): boolean {
   const user = [...module.ancestorsOf(node)].find(({ type }) => !PASSES_VALUE_ON.has(type))
+  const awaiting =
+    user?.type === 'MemberExpression' && AWAITS.test(nameIn(user.property) ?? '') && module.parentOf(user)
+  if (awaiting && awaiting.type === 'CallExpression') {
+    const [callback] = awaiting.arguments
+    const takesValue =
+      nameIn((user as MemberExpression).property) === 'then' &&
+      !(callback && 'params' in callback && callback.params.length === 0)
+    return !takesValue && isDiscarded(module, awaiting)
+  }
   if (user?.type === 'VariableDeclarator' && user.id.type === 'Identifier') {
     const variable = module.referenceAt(user.id)?.resolved
     return variable?.references.length === 1 && module.parentOf(node)?.type === 'AwaitExpression'
@@ -71,8 +96,9 @@ function effectAt(module: ProgramModule, node: AnyNode): Effect | undefined {
 }
 
 function effectOfCall(module: ProgramModule, node: CallExpression | NewExpression): Effect | undefined {
-  if (packageOf(module, node)) return undefined
   const { callee, arguments: args } = node
+  if (packageOf(module, node) || (callee.type === 'MemberExpression' && AWAITS.test(nameIn(callee.property) ?? '')))
+    return undefined
   const given = args.flatMap((argument) => packageOf(module, argument)?.folder ?? [])
   const direct = packageOf(module, callee)
   const names = [callee.type === 'MemberExpression' ? nameIn(callee.property) : nameIn(callee), direct?.path.at(-1)]

@@ -15,6 +15,7 @@ export interface Position {
 }
 
 const CODE_FILE = /\.[cm]?[jt]sx?$/
+const BRANCHES = /^(If|For|While|DoWhile|Switch|Conditional|Logical|Catch)|Function/
 const IMPLIED_ENDINGS = ['', '.ts', '.tsx', '.js', '.jsx', '/index.ts', '/index.js']
 
 const modules = new Map<string, ProgramModule | undefined>()
@@ -31,6 +32,7 @@ export function contains(outer: AnyNode, inner: AnyNode): boolean {
 export class ProgramModule {
   /** Every node, each before those around it. */
   readonly nodes: AnyNode[] = []
+  private readonly indices = new Map<AnyNode, number>()
   private readonly parents = new Map<AnyNode, AnyNode | undefined>()
   private readonly references = new Map<unknown, Reference>()
   private marks: { node: AnyNode; start: number }[] | undefined
@@ -43,7 +45,7 @@ export class ProgramModule {
     private readonly sourceMap: SourceMap | undefined,
   ) {
     fullAncestor(program, (node, _state, ancestors) => {
-      if (!this.parents.has(node as AnyNode)) this.nodes.push(node as AnyNode)
+      if (!this.parents.has(node as AnyNode)) this.indices.set(node as AnyNode, this.nodes.push(node as AnyNode) - 1)
       this.parents.set(node as AnyNode, ancestors.at(-2) as AnyNode | undefined)
     })
     const { scopes } = analyze(program as Parameters<typeof analyze>[0], {
@@ -102,6 +104,25 @@ export class ProgramModule {
     return sources.flatMap((source) => this.neighbour(literalText(source) ?? '') ?? [])
   }
 
+  /** A node and all that is inside it, in the order of `nodes`. */
+  nodesIn(node: AnyNode): AnyNode[] {
+    const last = this.indices.get(node) as number
+    let first = last
+    while (first > 0 && contains(node, this.nodes[first - 1] as AnyNode)) first--
+    return this.nodes.slice(first, last + 1)
+  }
+
+  /** The nodes that running a statement evaluates itself, and not in a function of its own. */
+  ownNodesIn(statement: AnyNode): AnyNode[] {
+    const owner = this.ownerOf(statement)
+    return this.nodesIn(statement).filter((node) => this.ownerOf(node) === owner)
+  }
+
+  /** Whether running a statement may skip or repeat a node in it. */
+  isConditional(node: AnyNode, statement: AnyNode): boolean {
+    return [...this.ancestorsOf(node)].some((each) => contains(statement, each) && BRANCHES.test(each.type))
+  }
+
   parentOf(node: AnyNode): AnyNode | undefined {
     return this.parents.get(node)
   }
@@ -111,9 +132,14 @@ export class ProgramModule {
     for (let parent = this.parentOf(node); parent; parent = this.parentOf(parent)) yield parent
   }
 
+  statementAround(node: AnyNode): AnyNode | undefined {
+    return [node, ...this.ancestorsOf(node)].find(({ type }) => /(Statement|Declaration)$/.test(type))
+  }
+
   /** The function, or else the program, whose run evaluates a node. */
   ownerOf(node: AnyNode): AnyNode {
-    return [...this.ancestorsOf(node)].find(isFunction) ?? this.program
+    for (const ancestor of this.ancestorsOf(node)) if (isFunction(ancestor)) return ancestor
+    return this.program
   }
 
   referenceAt(node: AnyNode): Reference | undefined {

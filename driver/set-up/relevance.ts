@@ -1,5 +1,5 @@
 import { dependenciesOf, packageNameAt } from '../packages/folders.js'
-import type { Step } from './history.js'
+import type { Step } from './steps.js'
 
 /** Tells which of the program's set-up can matter to the packages that a plan uses. */
 export class Relevance {

@@ -10,22 +10,24 @@ import { packageNameAt } from '../packages/folders.js'
 import type { Imports } from '../packages/imports.js'
 import type { Terminal } from '../terminal.js'
 import { type CallSite, fileAt } from './call-site.js'
-import { type Doubt, History } from './history.js'
+import { History } from './history.js'
 import { isFunction, ProgramModule } from './program-module.js'
 import { Relevance } from './relevance.js'
+import type { Doubt } from './steps.js'
 
 /** The calls whose callbacks run in tasks. */
 const TAKES_TASK_CODE = /(^|\.)(perSlot|(flatM|m)ap(Partitions\w*|Values|Settled)?|foreach(Partition)?)$/
 
 const history = new History()
+let lastStack: string | undefined
 const stepsTakenAt = new WeakMap<CallSite, number>()
 
 export function setUpFor(imports: Imports, site: CallSite, terminal: Terminal): Omit<StartUp, 'imports'> {
   if (imports.packages.size === 0) return { steps: [], stepsTaken: 0 }
   const stepsTaken = getOrCreate(stepsTakenAt, site, () => advanceTo(site))
   const relevance = new Relevance(imports.packages)
-  const steps = relevance.select(history.steps.slice(0, stepsTaken))
-  for (const doubt of history.allDoubts()) {
+  const steps = relevance.select(history.steps.all.slice(0, stepsTaken))
+  for (const doubt of history.doubts()) {
     if (!relevance.matters({ folders: doubt.effect.folders, kind: 'statement' }) || runsInTasks(doubt)) continue
     const place = `${doubt.module.file}:${doubt.module.positionOf(doubt.effect.node).line}`
     terminal.warnOnce(`set-up ${place}`, () => describe(doubt, place))
@@ -41,6 +43,9 @@ export function setUpFor(imports: Imports, site: CallSite, terminal: Terminal): 
 }
 
 function advanceTo(site: CallSite): number {
+  // An action in a loop comes from the same place, with nothing new to find.
+  if (site.stack === lastStack) return history.steps.all.length
+  lastStack = site.stack
   const frames = site.frames()
   const modulesAt = (urls: string[]): ProgramModule[] =>
     urls.flatMap((url) => ProgramModule.at(fileAt(url) ?? '') ?? [])
@@ -48,9 +53,9 @@ function advanceTo(site: CallSite): number {
   // A module may also have come by an alias, a computed name or a flag. Such a one has most likely run first.
   const imported = new Set(entries)
   for (const module of imported) for (const neighbour of module.neighbours()) imported.add(neighbour)
-  const others = modulesAt([...knownScriptUrls(), ...Object.keys(loadedModules)]).filter((each) => !imported.has(each))
-  history.advance([...others, ...entries], frames)
-  return history.steps.length
+  const loaded = modulesAt([...knownScriptUrls(), ...Object.keys(loadedModules)])
+  history.advance([...loaded.filter((each) => !imported.has(each)), ...entries], loaded, frames)
+  return history.steps.all.length
 }
 
 /** Set-up inside a function that travels is the task's own. */

@@ -1,4 +1,4 @@
-/** Cuts a statement out of the program, with the declarations that it needs, as a function that a slot can run. */
+/** Cuts a statement or an expression out of the program, with the declarations that it needs, as a function that a slot can run. */
 import { isBuiltin } from 'node:module'
 import type { AnyNode, ImportDeclaration } from 'acorn'
 import type { Variable } from 'eslint-scope'
@@ -60,8 +60,10 @@ class Slicer {
       statement.type === 'ExportNamedDeclaration' || statement.type === 'ExportDefaultDeclaration'
         ? statement.declaration
         : statement
-    this.root = own ?? statement
-    return this.before(`{ ${this.copy(this.root)} }`)
+    this.root = own?.type === 'ExpressionStatement' ? own.expression : (own ?? statement)
+    // What the driver has left running had time to end before the action, so a slot waits for it.
+    const text = this.copy(this.root)
+    return this.before(this.root.type.endsWith('Expression') ? `await (${text})` : `{ ${text} }`)
   }
 
   private returning(local: Variable | AnyNode): string {
@@ -78,9 +80,7 @@ class Slicer {
   private copy(node: AnyNode): string {
     const { module } = this
     let [text, copied] = ['', node.start]
-    const inside = module.nodes
-      .filter((each) => contains(node, each))
-      .sort((left, right) => left.start - right.start || right.end - left.end)
+    const inside = module.nodesIn(node).sort((left, right) => left.start - right.start || right.end - left.end)
     for (const each of inside) {
       if (each.start < copied) continue
       const loaded = loadedBy(each)
@@ -168,12 +168,8 @@ class Slicer {
   /** Whether a value is a package's setting that earlier steps may have changed by the time that a slot reads it. */
   private readsSetting(value: AnyNode): boolean {
     const { module } = this
-    const isRead = (node: AnyNode): boolean =>
-      node.type === 'MemberExpression' &&
-      contains(value, node) &&
-      module.ownerOf(node) === module.ownerOf(value) &&
-      packageOf(module, node) !== undefined
-    return this.hasStepBetween(module, value.end, this.offset) && module.nodes.some(isRead)
+    const isRead = (node: AnyNode): boolean => node.type === 'MemberExpression' && packageOf(module, node) !== undefined
+    return this.hasStepBetween(module, value.end, this.offset) && module.ownNodesIn(value).some(isRead)
   }
 
   private imported(variable: Variable): string {

@@ -96,6 +96,34 @@ for (const type of ['module', 'commonjs']) {
     ))
 }
 
+test('set-up holds that nothing awaits, that shares a statement with work of the driver, or that a condition has loaded', () =>
+  holds(
+    1,
+    `import tool from 'tool'; import { readFile } from 'node:fs/promises'
+    await Promise.all([tool.init(), readFile('package.json')])
+    if (process.pid > 0) await import('./late.js')
+    else await import('./never.js')
+    sc = await createContext()
+    await agree('all', () => tool().length)
+    await sc.stop()`,
+    { 'late.ts': `import tool from 'tool'\ntool.init()`, 'never.ts': `import tool from 'tool'\ntool.use('never')` },
+  ))
+
+test('a function with set-up and an action is followed anew for each call', () =>
+  holds(
+    3,
+    `import tool from 'tool'
+    async function atLevelOne() { tool.level = 1; await agree('inside', () => tool()) }
+    tool.init().then(async () => {
+      sc = await createContext()
+      await atLevelOne()
+      tool.level = 2
+      await agree('between', () => tool())
+      await atLevelOne()
+      await sc.stop()
+    })`,
+  ))
+
 test('a stage that runs again has the set-up of its own action, and not a later one', async () => {
   const { lines } = await run(`import tool from 'tool'
     sc = await createContext()

@@ -15,6 +15,16 @@ export interface PackagesHost extends Pick<SlotServices, 'fillRandom' | 'warn'> 
   quietly(work: () => Promise<unknown>): Promise<unknown>
 }
 
+/** A step may wait for something that only the driver has. */
+const STEP_LIMIT_MS = 60_000
+
+function withinLimit(work: Promise<void>): Promise<void> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(() => reject(new Error(`It did not end within ${STEP_LIMIT_MS / 1000} s.`)), STEP_LIMIT_MS)
+    work.then(resolve, reject).finally(() => clearTimeout(timer))
+  })
+}
+
 /** A realm's packages and environment. The Runtime gives it each attempt's libraries before the plan is decoded. */
 export class Packages {
   /** The first thing that a task has needed in this realm, and was not shipped. */
@@ -99,11 +109,12 @@ export class Packages {
     this.takenSteps.add(order)
     this.lastStep = Math.max(this.lastStep, order)
     try {
-      await this.host.quietly(async () => {
+      const work = async (): Promise<void> => {
         for (const request of requests) await this.modules.load(request)
         const step = evaluate(source) as (...modules: unknown[]) => Promise<unknown>
         await step(...requests.map((request) => this.modules.get(request)))
-      })
+      }
+      await this.host.quietly(() => withinLimit(work()))
     } catch (error) {
       this.host.warn(
         `The set-up at ${place} fails in tasks, which go on without it: ${messageOf(error)}\nIf tasks need it, do it in a way that works there, inside perSlot(() => …).`,
