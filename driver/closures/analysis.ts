@@ -3,7 +3,9 @@ import { fullAncestor } from 'acorn-walk'
 import { analyze } from 'eslint-scope'
 import { getOrCreate } from '../../base/collections.js'
 import { PARENT_CLASS_NAME } from '../../task/definitions.js'
+import type { ModuleRequest } from '../../task/library.js'
 import { Refusal } from '../../task/values/refusal.js'
+import { isRequireName, loadedBy } from '../packages/syntax.js'
 import { type Span, spanOf, syntaxOf } from './syntax.js'
 
 /** How a function uses a name that it does not declare. */
@@ -24,6 +26,9 @@ export interface Use {
   calls: (Span & { startsStatement: boolean })[]
 }
 
+/** A call of `import()` or `require()` with a fixed name. */
+export type Load = Span & Omit<ModuleRequest, 'from'>
+
 export interface Analysis {
   text: string
   isMethod: boolean
@@ -35,6 +40,8 @@ export interface Analysis {
   /** The name after `function`. It counts as a free name, since the function may be a declaration. */
   ownName: (Span & { name: string }) | undefined
   freeNames: Map<string, Use>
+  /** Has no call of `require` if the function also uses that name in another way. */
+  loads: Load[]
 }
 
 const CHANGING_METHODS = new Set(['push', 'unshift', 'add', 'set'])
@@ -54,11 +61,15 @@ export function analyse(original: string): Analysis {
   const references = new Map(free.map((reference) => [reference.identifier as object, reference]))
   const freeNames = new Map<string, Use>()
   const definition = root.type === 'ClassExpression' ? root : undefined
+  const loads: Load[] = []
   let usesOuterThis = false
   fullAncestor(program, (visited, _state, visitedAncestors) => {
     const [node, ancestors] = [visited as AnyNode, visitedAncestors as AnyNode[]]
     refuseHiddenDependency(node, ancestors, root)
     usesOuterThis ||= node.type === 'ThisExpression' && !ancestors.some(({ type }) => BINDS_THIS.has(type))
+    const loaded = loadedBy(node)
+    if (loaded && (node.type !== 'CallExpression' || references.has(node.callee)))
+      loads.push({ ...loaded, ...spanOf(node) })
     const reference = references.get(node)
     if (node.type !== 'Identifier' || !reference || node.name === PARENT_CLASS_NAME) return
     const use = getOrCreate(freeNames, node.name, newUse)
@@ -66,6 +77,8 @@ export function analyse(original: string): Analysis {
     noteContext(use, node, ancestors)
   })
   if (freeNames.has('arguments')) throw outerContext('arguments')
+  const imports = loads.filter(({ kind }) => kind === 'import')
+  const requires = free.filter(({ identifier }) => isRequireName(identifier.name))
   return {
     text,
     isMethod,
@@ -78,6 +91,7 @@ export function analyse(original: string): Analysis {
     usesOuterThis,
     ownName: id ? { name: id.name, ...spanOf(id) } : undefined,
     freeNames,
+    loads: imports.length + requires.length === loads.length ? loads : imports,
   }
 }
 
@@ -178,10 +192,12 @@ function refuseHiddenDependency(node: AnyNode, ancestors: AnyNode[], root: Expre
     throw new Refusal(`uses #${node.property.name} apart from its class`, 'Copy what it needs into a variable first.')
   }
   if (node.type === 'MetaProperty' && node.meta.name === 'import') throw outerContext('import.meta')
-  if (node.type === 'ImportExpression') {
-    throw new Refusal(
-      'calls import(), and a task can load no modules',
-      'Import at the top of the file: what the task uses then travels with it.',
-    )
-  }
+  if (node.type === 'ImportExpression' && !loadedBy(node)) throw refuseImport('with a computed name')
+}
+
+export function refuseImport(what: string): Refusal {
+  return new Refusal(
+    `calls import() ${what}, and a task can load only packages by their fixed names`,
+    'Import at the top of the file: what the task uses then travels with it.',
+  )
 }

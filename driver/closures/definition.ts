@@ -8,6 +8,7 @@ import type { Property } from '../../task/values/format.js'
 import { type AnyFunction, classNameOf, isNative, ownerOf } from '../../task/values/known-classes.js'
 import { noteImportedPackages, noteMember, packageAt, packageExportOf } from '../packages/exports.js'
 import type { Imports } from '../packages/imports.js'
+import { isRequireName } from '../packages/syntax.js'
 import { patcherOf, patchersNamedIn } from '../set-up/patches.js'
 import { outerContext, type Use } from './analysis.js'
 import { Bindings } from './bindings.js'
@@ -15,6 +16,7 @@ import { isObject } from './built-ins.js'
 import { type Code, codeFor, noteLocation, refuseNodeApi, textOf } from './code.js'
 import { checkGlobal } from './guards.js'
 import { type Internals, scopeWith, scriptUrlOf, valueIn } from './inspector.js'
+import { modulesLoadedBy } from './loads.js'
 import { isPrunableModule } from './modules.js'
 import { knownReceiverOf, ReceiverReader, searchHeapForReceivers } from './receivers.js'
 import { isDeclaration, textWith } from './rewriting.js'
@@ -64,6 +66,9 @@ export class FunctionWriter {
     const code = codeOf(fn, internals)
     noteImportedPackages(internals)
     for (const patcher of patchersNamedIn(code)) this.imports.packages.add(patcher)
+    const modules = modulesLoadedBy(code, internals)
+    const requires = modules.some(({ kind }) => kind === 'require')
+    const freeNames = [...code.freeNames].filter(([name]) => !(requires && isRequireName(name)))
     const parent: unknown = Object.getPrototypeOf(fn)
     const hasParent = typeof parent === 'function' && parent !== Function.prototype
     const definition: FunctionDefinition = {
@@ -74,9 +79,10 @@ export class FunctionWriter {
       isStorable: code.isClass || (Object.hasOwn(fn, 'prototype') && /^[A-Z]/.test(fn.name)),
       parent: hasParent ? writer.cell(parent, { text: ` → extends ${parent.name}` }) : null,
       receiver: undefined,
-      variables: [...code.freeNames].flatMap(
-        ([name, use]) => this.capture(fn, name, use, code, internals, writer) ?? [],
-      ),
+      variables: [
+        ...freeNames.flatMap(([name, use]) => this.capture(fn, name, use, code, internals, writer) ?? []),
+        ...modules.map(({ name, standIn }) => ({ name, value: writer.cell(standIn, NO_STEP) })),
+      ],
       properties: addedProperties(fn, code, writer, (key) => INTRINSIC_KEYS.has(key)),
       // Node copies the wrapped function's prototype, which a task's version of that function may lack.
       ...(code.original !== PROMISIFIED_TEXT && prototypeOf(fn, code, writer)),
@@ -89,7 +95,7 @@ export class FunctionWriter {
     }
     this.lastSteps.push(() => {
       definition.variables = definition.variables.filter((variable) => !meansItself(variable, fn, code, internals))
-      definition.text = writer.cell(textWith(code, definition.variables), NO_STEP)
+      definition.text = writer.cell(textWith(code, definition.variables, modules), NO_STEP)
     })
     return definition
   }

@@ -5,6 +5,7 @@ import { getOrCreate } from '../../base/collections.js'
 import type { CapturedVariable } from '../../task/definitions.js'
 import type { Code } from './code.js'
 import { scriptOf } from './inspector.js'
+import type { LoadedModule } from './loads.js'
 
 const declarations = new WeakMap<Code, boolean>()
 
@@ -31,17 +32,31 @@ function parsed(source: string, sourceType: Options['sourceType']): Program | un
   }
 }
 
-/** The text for a function that has these variables. */
-export function textWith({ text, ownName, freeNames }: Code, variables: CapturedVariable[]): string {
-  let result = text
+/** The text for a function that has these variables, and loads these modules. */
+export function textWith(
+  { text, ownName, freeNames }: Code,
+  variables: CapturedVariable[],
+  modules: LoadedModule[],
+): string {
   // A slot finds a shared binding on an object, which a plain call would pass as `this`.
   const calls = variables.flatMap(({ name, bindingId }) =>
     bindingId === undefined ? [] : (freeNames.get(name)?.calls ?? []),
   )
-  for (const { start, end, startsStatement } of calls.sort((left, right) => right.start - left.start)) {
+  const edits = [
     // A parenthesis would continue the line before, if that has no semicolon.
-    result = `${result.slice(0, start)}${startsStatement ? '0,' : ''}(0,${result.slice(start, end)})${result.slice(end)}`
-  }
+    ...calls.map(({ start, end, startsStatement }) => ({
+      start,
+      end,
+      edited: `${startsStatement ? '0,' : ''}(0,${text.slice(start, end)})`,
+    })),
+    ...modules.map(({ start, end, kind, name }) => {
+      const lineEnds = text.slice(start, end).replace(/[^\n]/g, '')
+      return { start, end, edited: kind === 'import' ? `Promise.resolve(${name}${lineEnds})` : name + lineEnds }
+    }),
+  ]
+  let result = text
+  for (const { start, end, edited } of edits.sort((left, right) => right.start - left.start))
+    result = result.slice(0, start) + edited + result.slice(end)
   if (!ownName || !variables.some(({ name }) => name === ownName.name)) return result
   return result.slice(0, ownName.start) + ' '.repeat(ownName.end - ownName.start) + result.slice(ownName.end)
 }

@@ -42,7 +42,7 @@ export function packageAt(location: Internals['location']): string | undefined {
   return name === PACKAGE_ROOT ? undefined : name
 }
 
-function note(value: unknown, packageExport: PackageExport): void {
+export function notePackageExport(value: unknown, packageExport: PackageExport): void {
   if (!isObject(value) || types.isProxy(value)) return
   const { path } = packageExport
   if (!packageExports.has(value)) packageExports.set(value, packageExport)
@@ -63,7 +63,7 @@ export function noteMember(owner: Record<string, unknown>, member: string): void
   const packageExport = packageExports.get(whole)
   const value = packageExport && owner[member]
   if (packageExport && value === Reflect.get(whole, member))
-    note(value, { ...packageExport, path: [...packageExport.path, member] })
+    notePackageExport(value, { ...packageExport, path: [...packageExport.path, member] })
 }
 
 /** Notes the packages that the program's own CommonJS modules have required. Looks again for each new function text. */
@@ -81,7 +81,7 @@ export function noteRequiredPackages(fn: AnyFunction): void {
       // By its name, a package can give its build for browsers.
       const byName = resolves(path, name) === child.filename ? packageRequested(path, 'require', name) : undefined
       const specifier = virtualPathOf(child.filename)
-      note(child.exports, {
+      notePackageExport(child.exports, {
         ...(byName ?? { folder, request: { from: specifier, kind: 'require', specifier } }),
         path: [],
       })
@@ -110,7 +110,7 @@ export function noteImportedPackages({ location, scopes }: Internals): void {
     if (node.type !== 'ImportDeclaration') continue
     const requested = packageRequested(path, 'import', String(node.source.value))
     for (const binding of node.specifiers) {
-      if (requested) note(variables[binding.local.name], { ...requested, path: importedPathOf(binding) })
+      if (requested) notePackageExport(variables[binding.local.name], { ...requested, path: importedPathOf(binding) })
     }
   }
 }
@@ -119,5 +119,5 @@ export function noteImportedPackages({ location, scopes }: Internals): void {
 export function noteVariable({ location, name, value }: CapturedName): void {
   const module = location && ProgramModule.at(fileAt(scriptUrlOf(location.scriptId)) ?? '')
   const origin = module && originOfName(module, name)
-  if (origin) note(value, origin)
+  if (origin) notePackageExport(value, origin)
 }

@@ -18,8 +18,9 @@ export class Imports {
   define(value: object): ImportDefinition | undefined {
     const fromPart = partExportOf(value)
     if (fromPart) {
-      this.parts.add(fromPart.part)
-      return { request: { from: fromPart.part, kind: 'require', specifier: fromPart.part }, path: fromPart.path }
+      const { part, path, kind = 'require' } = fromPart
+      this.parts.add(part)
+      return { request: { from: part, kind, specifier: part }, path }
     }
     if (typeof value === 'function') noteRequiredPackages(value as AnyFunction)
     const found = packageExportOf(value)

@@ -2,11 +2,14 @@
 import { createRequire } from 'node:module'
 import { types } from 'node:util'
 import { ENVIRONMENT_GLOBALS, PORTABLE_NODE_MODULES } from '../../task/environment.js'
+import type { ModuleRequest } from '../../task/library.js'
 import { isObject } from '../closures/built-ins.js'
 
 export interface PartExport {
   part: string
   path: string[]
+  /** `import` for the part's namespace, which has the exports as its default. */
+  kind?: ModuleRequest['kind']
 }
 
 /** As deep as `Buffer.from`, `util.types.isDate` and `crypto.webcrypto.subtle`. */
@@ -19,9 +22,9 @@ const partExports = new WeakMap<object, PartExport>()
 const unloaded = new Set(PORTABLE_NODE_MODULES)
 let loadsSeen = 0
 
-export function notePartExport(value: unknown, part: string, path: string[] = []): void {
+export function notePartExport(value: unknown, part: string, path: string[] = [], kind?: PartExport['kind']): void {
   if (!isObject(value) || types.isProxy(value) || partExports.has(value)) return
-  partExports.set(value, { part, path })
+  partExports.set(value, { part, path, kind })
   for (const key of path.length < MAX_DEPTH ? Object.getOwnPropertyNames(value) : []) {
     const member: unknown = HARMLESS_GETTERS.has(key)
       ? Reflect.get(value, key)

@@ -1,4 +1,5 @@
 import { type AnyNode, type ImportDeclaration, type Options, type Program, parse } from 'acorn'
+import type { ModuleRequest } from '../../task/library.js'
 
 /** Parses a file as the first of the source types that fits. */
 export function parseModule(
@@ -34,4 +35,18 @@ export function nameIn(node: AnyNode | null | undefined): string | undefined {
 export function importedPathOf(binding: ImportDeclaration['specifiers'][number]): string[] {
   if (binding.type === 'ImportSpecifier') return [nameIn(binding.imported) as string]
   return binding.type === 'ImportDefaultSpecifier' ? ['default'] : []
+}
+
+/** esbuild numbers a `require` that an ES module declares with `createRequire`. */
+export function isRequireName(name: string | undefined = ''): boolean {
+  return /^require\d*$/.test(name)
+}
+
+/** What a `require()` or `import()` of a fixed name asks for. */
+export function loadedBy(node: AnyNode): Omit<ModuleRequest, 'from'> | undefined {
+  const isRequire = node.type === 'CallExpression' && isRequireName(nameIn(node.callee))
+  const specifier = literalText(
+    isRequire ? node.arguments[0] : node.type === 'ImportExpression' ? node.source : undefined,
+  )
+  return specifier === undefined ? undefined : { kind: isRequire ? 'require' : 'import', specifier }
 }

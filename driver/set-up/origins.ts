@@ -3,7 +3,7 @@ import type { AnyNode, Function as FunctionNode, ImportDeclaration } from 'acorn
 import type { Variable } from 'eslint-scope'
 import type { ModuleRequest } from '../../task/library.js'
 import { type PackageExport, packageRequested } from '../packages/requests.js'
-import { importedPathOf, literalText, nameIn } from '../packages/syntax.js'
+import { importedPathOf, literalText, loadedBy, nameIn } from '../packages/syntax.js'
 import { isFunction, type ProgramModule } from './program-module.js'
 
 /** An export of a package, one of the program's modules as a whole, or any other expression or declaration. */
@@ -12,15 +12,6 @@ export type Origin = PackageExport | { namespace: ProgramModule } | { module: Pr
 const MAX_STEPS = 50
 /** What compilers wrap `require()` in. */
 const INTEROP = /^_+(toESM|importDefault|importStar|interopRequire\w+)$/
-
-/** What a `require()` or `import()` of a fixed name asks for. */
-export function loadedBy(node: AnyNode): Omit<ModuleRequest, 'from'> | undefined {
-  const isRequire = node.type === 'CallExpression' && nameIn(node.callee) === 'require'
-  const specifier = literalText(
-    isRequire ? node.arguments[0] : node.type === 'ImportExpression' ? node.source : undefined,
-  )
-  return specifier === undefined ? undefined : { kind: isRequire ? 'require' : 'import', specifier }
-}
 
 export function isReassigned({ references }: Variable): boolean {
   return references.some((reference) => reference.isWrite() && !reference.init)

@@ -6,7 +6,7 @@ import { fullAncestor } from 'acorn-walk'
 import { analyze, type Reference, type Variable } from 'eslint-scope'
 import { firstIndexWhere } from '../../base/collections.js'
 import { isInside, packageFolderOf } from '../packages/folders.js'
-import { literalText, nameIn, parseModule } from '../packages/syntax.js'
+import { literalText, loadedBy, parseModule } from '../packages/syntax.js'
 
 /** A place in a file as it was written. Both numbers count from 1. */
 export interface Position {
@@ -94,14 +94,10 @@ export class ProgramModule {
 
   /** The program's modules that this one may load by a fixed name. */
   neighbours(): ProgramModule[] {
-    const sources = this.nodes.map((node) =>
-      'source' in node
-        ? node.source
-        : node.type === 'CallExpression' && nameIn(node.callee) === 'require'
-          ? node.arguments[0]
-          : undefined,
+    const specifiers = this.nodes.map((node) =>
+      'source' in node ? literalText(node.source) : loadedBy(node)?.specifier,
     )
-    return sources.flatMap((source) => this.neighbour(literalText(source) ?? '') ?? [])
+    return specifiers.flatMap((specifier) => this.neighbour(specifier ?? '') ?? [])
   }
 
   /** A node and all that is inside it, in the order of `nodes`. */

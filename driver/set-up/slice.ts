@@ -7,9 +7,9 @@ import { ENVIRONMENT_GLOBALS, PORTABLE_NODE_MODULES } from '../../task/environme
 import { TASK_GLOBALS } from '../../task/globals.js'
 import { LOADER_NAME, type ModuleRequest } from '../../task/library.js'
 import { packageRequested } from '../packages/requests.js'
-import { importedPathOf, nameIn } from '../packages/syntax.js'
+import { importedPathOf, loadedBy, nameIn } from '../packages/syntax.js'
 import { isDiscarded, targetOf } from './effects.js'
-import { isReassigned, loadedBy, localExportOf, packageOf, variableOrigin } from './origins.js'
+import { isReassigned, localExportOf, packageOf, variableOrigin } from './origins.js'
 import { contains, isFunction, type ProgramModule } from './program-module.js'
 
 export interface Slice {

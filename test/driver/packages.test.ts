@@ -3,7 +3,7 @@ import { cpSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
 import { sharedCluster } from '../support/clusters.js'
-import { packageOf } from '../support/package-projects.js'
+import { packageOf, runProject } from '../support/package-projects.js'
 import { cli, folderWith, ROOT, succeeds } from '../support/processes.js'
 import { SHIPPED_PACKAGES } from '../support/shipped-packages.js'
 
@@ -96,3 +96,31 @@ test('a real package runs in a task, and its bundle travels once for all actions
 })
 
 for (const [name, check] of Object.entries(SHIPPED_PACKAGES)) test(name, () => check(cluster.env))
+
+for (const type of ['module', 'commonjs']) {
+  test(`a task of a ${type} project loads a package by its fixed name`, async () => {
+    const { lines, stderr } = await runProject(
+      cluster.env,
+      PACKAGES,
+      `import { createRequire } from 'node:module'
+      ${type === 'module' ? 'const require = createRequire(import.meta.url)' : ''}
+      async function main() {
+        sc = await createContext()
+        const made = perSlot(async () => new (await import('@acme/modern')).Point(4))
+        console.log(await inTask(() => made.value.twice()))
+        await agree('require', () => require('old-style')(4) + require(
+          'old-style/extra.js')(1))
+        await agree('parts', async () => [require('path').join('a', 'b'), (await import('node:util')).default.format('%d', 1)])
+        await agree('shadowed', () => ((require) => require('old-style'))((name) => name.length))
+        console.log((await inTask(() => require('node:fs').existsSync('.'))).split('\\n')[0])
+        console.log((await inTask(() => typeof require + require('old-style')(1))).split('\\n')[0])
+        await sc.stop()
+      }
+      main()`,
+      { type },
+    )
+    assert.deepEqual(lines.slice(0, 4), ['8', 'agrees', 'agrees', 'agrees'])
+    for (const index of [4, 5]) assert.match(lines[index], /require.* which tasks do not have/)
+    assert.equal(stderr, '')
+  })
+}
