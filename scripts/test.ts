@@ -8,7 +8,7 @@ const FILE_LIMIT_MS = 600_000
 /** Many tests wait more than they compute. */
 const CONCURRENCY = 3
 /** Long test files start first, so that none is left to run alone at the end. */
-const LONG_FILES = /simulator\.test|sabotage|deep-lineage|networks|recovery|browser\/peer|package\.test|broadcast/
+const LONG_FILES = /simulator\.test|liars|sabotage|deep-lineage|networks|recovery|browser\/peer|package\.test|broadcast/
 
 const filters = process.argv.slice(2)
 const files = globSync('test/**/*.test.ts').filter(

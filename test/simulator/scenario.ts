@@ -293,3 +293,7 @@ export async function runSeeds(count: number, variant: Variant = {}): Promise<Ou
   for (let seed = 1; seed <= count; seed++) outcomes.push(await runScenario(seed, variant))
   return outcomes
 }
+
+export function seenIn(outcomes: Outcome[]): Set<string> {
+  return new Set(outcomes.flatMap(({ seen }) => [...seen]))
+}

@@ -1,0 +1,12 @@
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import { runSeeds } from './scenario.js'
+
+test('a seed replays identically, whenever garbage is collected', async (t) => {
+  const fingerprints = async () => (await runSeeds(8)).map(({ fingerprint }) => fingerprint)
+  const first = await fingerprints()
+  const collector = setInterval(gc, 100)
+  t.after(() => clearInterval(collector))
+  assert.deepEqual(await fingerprints(), first)
+  assert.equal(new Set(first).size, 8)
+})
