@@ -53,11 +53,16 @@ async function sandboxPage(): Promise<string> {
   return `<!doctype html><meta charset="utf-8"><title>Task sandbox</title><script>${frame}</script>`
 }
 
+const hostCheck = await bundle('cluster/supported.ts', undefined, { ...FOR_NODE, format: 'iife' })
+/** Each refuses a host that is not supported: one in a CommonJS entry, and one in an ES module. */
+const scriptCheck = `"use strict";((entry, load) => {${hostCheck}})(typeof __filename === 'string' && __filename, require);`
+const moduleCheck = `;((entry, load) => {${hostCheck}})(import.meta.url, (name) => createRequire(import.meta.url)(name))\n`
+
 /** `import` and `require` must give the same classes, so the module only passes on what the bundle exports. */
 function writeModuleWrapper(name: string, declarations: string): void {
   const names = Object.keys(require(`../dist/${name}.cjs`)).join(', ')
   // Importing the bundle would have Node scan all of its text for exports first.
-  const load = `import { createRequire } from 'node:module'\nexport const { ${names} } = createRequire(import.meta.url)('./${name}.cjs')\n`
+  const load = `import { createRequire } from 'node:module'\n${moduleCheck}export const { ${names} } = createRequire(import.meta.url)('./${name}.cjs')\n`
   writeFileSync(`dist/${name}.d.mts`, `export * from './types/${declarations}.js'\n`)
   writeFileSync(`dist/${name}.mjs`, load)
 }
@@ -69,12 +74,13 @@ function writeDeclarations(): void {
 }
 
 rmSync('dist', { recursive: true, force: true })
+const CHECKED_ENTRY: BuildOptions = { ...FOR_NODE, banner: { js: scriptCheck } }
 const [sandbox, environment] = await Promise.all([
   sandboxPage(),
   buildEnvironment((entry, options) => bundle(entry, undefined, options)),
-  bundle('cluster/index.ts', 'index.cjs', FOR_NODE),
-  bundle('cluster/harness/index.ts', 'harness.cjs', FOR_NODE),
-  bundle('cluster/cli/main.ts', 'cli.cjs', { ...FOR_NODE, banner: { js: '#!/usr/bin/env node' } }),
+  bundle('cluster/index.ts', 'index.cjs', CHECKED_ENTRY),
+  bundle('cluster/harness/index.ts', 'harness.cjs', CHECKED_ENTRY),
+  bundle('cluster/cli/main.ts', 'cli.cjs', { ...FOR_NODE, banner: { js: `#!/usr/bin/env node\n${scriptCheck}` } }),
   bundle('cluster/processes/main.ts', 'local-process.cjs', FOR_NODE),
   bundle('cluster/cli/run/hooks.ts', 'run-hooks.mjs', { ...FOR_NODE, format: 'esm' }),
   bundle('peer/sandbox/node/main.ts', 'sandbox.cjs', FOR_NODE),

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict'
 import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { before, test } from 'node:test'
+import { buildSync } from 'esbuild'
 import { folderWith, ROOT, start, succeeds } from '../support/processes.js'
 
 const run = async (cwd, command, ...args) => (await succeeds(start(command, args, { cwd }))).stdout
@@ -178,6 +179,33 @@ test('plain JavaScript works, and require and import give the same classes', asy
     })`,
   )
   assert.equal(await run(project, process.execPath, 'plain.js'), '2,4 true\n')
+})
+
+test('another runtime, and a bundle that inlines the package, get one sentence on what is supported', async () => {
+  const refusalOf = async (...args) => {
+    const running = start(process.execPath, args, { cwd: project })
+    await running.ended()
+    assert.equal(running.code, 1)
+    return /^Error: Emberswarm runs on Node 20\.18 or later, from its installed package, and not (.*)\.$/m.exec(
+      running.stderr,
+    )?.[1]
+  }
+  for (const [ending, format, text] of [
+    ['cjs', 'cjs', "require('emberswarm').createContext()"],
+    ['mjs', 'esm', "import { createContext } from 'emberswarm'\ncreateContext()"],
+  ]) {
+    writeFileSync(join(project, `entry.${ending}`), text)
+    for (const runtime of ['Bun', 'Deno']) {
+      const refusal = await refusalOf('--import', `data:text/javascript,globalThis.${runtime}={}`, `entry.${ending}`)
+      assert.match(refusal, new RegExp(`^on ${runtime}: run this program with`))
+    }
+    for (const to of new Set([format, 'cjs'])) {
+      const outfile = join(project, 'bundled', to === 'esm' ? 'out.mjs' : 'out.cjs')
+      const entryPoints = [join(project, `entry.${ending}`)]
+      buildSync({ entryPoints, outfile, bundle: true, platform: 'node', format: to, logLevel: 'silent' })
+      assert.match(await refusalOf(outfile), /^inlined in a bundle: keep it external/)
+    }
+  }
 })
 
 test('it installs from a git URL, and works without its optional packages', async () => {
