@@ -1,5 +1,10 @@
 import { createHash } from 'node:crypto'
+import { performance } from 'node:perf_hooks'
+import timers from 'node:timers'
 import type { Environment } from '../environment.js'
+
+// Taken now, and not from the globals, since a user's test may put fake timers in their place.
+const { setTimeout, clearTimeout, setImmediate } = timers
 
 export const nodeEnvironment: Environment = {
   clock: {
