@@ -45,6 +45,8 @@ export interface Analysis {
 }
 
 const CHANGING_METHODS = new Set(['push', 'unshift', 'add', 'set'])
+/** What Istanbul puts before each statement and branch to measure a test's coverage. */
+export const COVERAGE_COUNT = /\b(cov_[\da-z]+)\(\)\.[sfb](?:\[\d+\])+\+\+/g
 const BINDS_THIS = new Set(['FunctionExpression', 'FunctionDeclaration', 'ClassBody'])
 
 /** @throws Refusal if the function depends on something that no variable holds. */
@@ -76,6 +78,7 @@ export function analyse(original: string): Analysis {
     use.assigned ||= reference.isWrite()
     noteContext(use, node, ancestors)
   })
+  for (const [, counters = ''] of text.matchAll(COVERAGE_COUNT)) freeNames.delete(counters)
   if (freeNames.has('arguments')) throw outerContext('arguments')
   const imports = loads.filter(({ kind }) => kind === 'import')
   const requires = free.filter(({ identifier }) => isRequireName(identifier.name))

@@ -1,4 +1,6 @@
 import { PACKAGE_EXPORTS, PACKAGE_ROOT, resolveBuiltIn, TASK_GLOBALS } from '../../task/globals.js'
+import type { AnyFunction } from '../../task/values/known-classes.js'
+import { isProgramsOwn } from './code.js'
 
 /** Globals whose properties are not recorded, because Node's versions have more of them than a task's. */
 const WITHOUT_MEMBERS = /^(globalThis|performance|set|clear|queue|Text)/
@@ -33,5 +35,9 @@ export function builtInPathOf(value: object): string[] | undefined {
       if (!WITHOUT_MEMBERS.test(path[0] as string)) recordMembers(resolveBuiltIn(path), path)
     }
   }
-  return paths.get(value)
+  const path = paths.get(value)
+  // The program may have put its own function in a built-in's place, as a declaration in the REPL does.
+  const isReplacement =
+    path && path[0] !== PACKAGE_ROOT && typeof value === 'function' && isProgramsOwn(value as AnyFunction)
+  return isReplacement ? undefined : path
 }

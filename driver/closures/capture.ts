@@ -181,6 +181,7 @@ function encodePlan(
     functions.close()
     imports.close()
   }
+  for (const mock of imports.mocks) warnOfMock(core, mock)
   // Only an encoder that is at a function knows the path to it, so a second pass does the refusing.
   if (lost.size > 0) {
     if (withoutReceiver.size === 0) encodePlan(plan, labels, core, admitsDestroyed, lost)
@@ -225,6 +226,14 @@ function defineAccumulator(accumulator: AnyAccumulator, writer: RowWriter, cells
     zero: zero.bytes,
     needs: cellsFor(zero, '', writer),
   }
+}
+
+function warnOfMock(core: DriverCore, mock: string): void {
+  core.terminal.warnOnce(
+    `mock ${mock}`,
+    () =>
+      `The test has replaced ${mock} on the driver, but tasks use the real one. To replace it there too, pass the task a plain function or value.`,
+  )
 }
 
 function warnOfAssignment(core: DriverCore, name: string, code: Code): void {

@@ -1,6 +1,6 @@
 import type { Debugger } from 'node:inspector'
 import { getOrCreate } from '../../base/collections.js'
-import type { AnyFunction } from '../../task/values/known-classes.js'
+import { type AnyFunction, isNative } from '../../task/values/known-classes.js'
 import { Refusal } from '../../task/values/refusal.js'
 import { type Analysis, analyse } from './analysis.js'
 import { internalsOf, scriptUrlOf } from './inspector.js'
@@ -54,6 +54,12 @@ export function nodeModuleOf(fn: AnyFunction): string | undefined {
   const location = locationOf(fn)
   const url = location ? scriptUrlOf(location.scriptId) : ''
   return url.startsWith('node:') ? url.replace('internal/', '').split('/')[0] : undefined
+}
+
+/** Whether a function was written in the program, and not in the engine, in Node or in a package. */
+export function isProgramsOwn(fn: AnyFunction): boolean {
+  const location = isNative(fn) ? undefined : locationOf(fn)
+  return location !== undefined && !/^node:|^$|[/\\]node_modules[/\\]/.test(scriptUrlOf(location.scriptId))
 }
 
 export function refuseNodeApi(problem: string): Refusal {

@@ -1,4 +1,4 @@
-import { promisify } from 'node:util'
+import { promisify, types } from 'node:util'
 import { getOrCreate } from '../../base/collections.js'
 import type { CapturedVariable, FunctionDefinition } from '../../task/definitions.js'
 import { ENVIRONMENT_GLOBALS } from '../../task/environment.js'
@@ -6,8 +6,10 @@ import { TASK_GLOBALS } from '../../task/globals.js'
 import type { RowWriter } from '../../task/values/codec.js'
 import type { Property } from '../../task/values/format.js'
 import { type AnyFunction, classNameOf, isNative, ownerOf } from '../../task/values/known-classes.js'
-import { noteImportedPackages, noteMember, packageAt, packageExportOf } from '../packages/exports.js'
+import { noteMember, packageAt, packageExportOf } from '../packages/exports.js'
+import { noteImportedPackages } from '../packages/imported.js'
 import type { Imports } from '../packages/imports.js'
+import { isRunnerImport, noteRunnerImport } from '../packages/runner-imports.js'
 import { isRequireName } from '../packages/syntax.js'
 import { patcherOf, patchersNamedIn } from '../set-up/patches.js'
 import { outerContext, type Use } from './analysis.js'
@@ -17,10 +19,12 @@ import { type Code, codeFor, noteLocation, refuseNodeApi, textOf } from './code.
 import { checkGlobal } from './guards.js'
 import { type Internals, scopeWith, scriptUrlOf, valueIn } from './inspector.js'
 import { modulesLoadedBy } from './loads.js'
+import { mockWithin } from './mocks.js'
 import { isPrunableModule } from './modules.js'
 import { knownReceiverOf, ReceiverReader, searchHeapForReceivers } from './receivers.js'
 import { isDeclaration, textWith } from './rewriting.js'
 import { linkSharedBindings } from './shared-bindings.js'
+import { scopeHolding } from './typed.js'
 
 const BOUND_TEXT = '(...rest) => target.call(receiver, ...leadingArguments, ...rest)'
 /** What `util.promisify` makes. Node calls the wrapped function `original`. */
@@ -139,20 +143,21 @@ export class FunctionWriter {
     internals: Internals,
     writer: RowWriter,
   ): CapturedVariable | undefined {
-    const scopes = internals.bound
-      ? [{ description: 'Bound', object: internals.bound as Record<string, unknown> }]
-      : internals.scopes
-    const scope = scopeWith(scopes, name)
+    const scope = internals.bound
+      ? scopeWith([{ description: 'Bound', object: internals.bound as Record<string, unknown> }], name)
+      : scopeHolding(internals, name)
     if (name === code.ownName?.name && !(scope && (valueIn(scope, name) === fn || isDeclaration(code))))
       return undefined
     if (!scope) return this.captureGlobal(name, use, code, writer)
     const value = valueIn(scope, name)
     if (use.assigned || (this.isForEffect(fn) && use.changed && isCollection(value))) this.assigned(name, code)
-    if (isObject(value)) this.imports.noteVariable({ location: code.location, name, value })
+    const captured = { location: code.location, name, value }
+    if (isRunnerImport(name)) noteRunnerImport(captured, use.members ?? [])
+    else if (isObject(value)) this.imports.noteVariable(captured)
     const step = { text: ` → ${name}` }
     const variable: CapturedVariable =
-      use.members && isPrunableModule(value, use.members)
-        ? { name, ...this.captureMembers(name, value, use, code, writer) }
+      use.members && (isRunnerImport(name) || isPrunableModule(value, use.members))
+        ? { name, ...this.captureMembers(name, value as Record<string, unknown>, use, code, writer) }
         : { name, value: writer.cell(value, step) }
     if (!internals.bound) this.bindings.addVariable(variable, { fn, scope, name }, use.assigned)
     return variable
@@ -166,6 +171,9 @@ export class FunctionWriter {
     const patcher = isKnown ? undefined : patcherOf(Object.getOwnPropertyDescriptor(globalThis, name)?.value)
     if (patcher) this.imports.packages.add(patcher)
     else checkGlobal(name, use)
+    // A test that silences the console changes no answer.
+    if (TASK_GLOBALS.has(name) && name !== 'console')
+      this.imports.noteMock(mockWithin(name, Reflect.get(globalThis, name), use.members))
     for (const used of GLOBAL_OBJECTS.has(name) ? [name, ...(use.members ?? [])] : [name]) this.imports.noteGlobal(used)
     return undefined
   }
@@ -179,11 +187,12 @@ export class FunctionWriter {
   ): Omit<CapturedVariable, 'name'> {
     for (const member of use.assignedMembers) this.assigned(member, code)
     // A name that a compiler made up would mean nothing to the user.
-    const prefix = /^(import_|exports$)|_\d+$/.test(name) ? '' : `${name}.`
+    const prefix = /^(import_|exports$)|_\d+(__)?$/.test(name) ? '' : `${name}.`
     // A package is the slot's own, so what a task assigns to it, or asks of `this`, must reach the package itself.
     const used = [...(use.members ?? [])]
     for (const member of used) noteMember(module, member)
-    if (packageExportOf(module)) {
+    // A test runner's proxy may have members that the package's namespace lacks.
+    if (packageExportOf(module) && !types.isProxy(module)) {
       const functions = used.filter((member) => typeof module[member] === 'function' && packageExportOf(module[member]))
       return {
         value: writer.cell(module, NO_STEP),
@@ -212,11 +221,11 @@ function meansItself(
   { name, bindingId }: CapturedVariable,
   fn: AnyFunction,
   code: Code,
-  { scopes }: Internals,
+  internals: Internals,
 ): boolean {
   if (name !== code.ownName?.name) return false
   const mayDiffer =
-    bindingId !== undefined || code.freeNames.get(name)?.assigned || valueIn(scopeWith(scopes, name), name) !== fn
+    bindingId !== undefined || code.freeNames.get(name)?.assigned || valueIn(scopeHolding(internals, name), name) !== fn
   return !mayDiffer || !isDeclaration(code)
 }
 

@@ -31,6 +31,8 @@ function returnedBy(fn: AnyFunction): AnyNode | null | undefined {
   const root = rootOf(textOf(fn))
   if (root?.type !== 'ArrowFunctionExpression' && root?.type !== 'FunctionExpression') return undefined
   if (root.body.type !== 'BlockStatement') return root.body
-  const [first] = root.body.body
+  const [outer] = root.body.body
+  // Vitest's getters catch the error of a variable that has no value yet.
+  const first = outer?.type === 'TryStatement' ? outer.block.body[0] : outer
   return first?.type === 'ReturnStatement' ? first.argument : undefined
 }

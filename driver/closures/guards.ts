@@ -5,9 +5,11 @@ import { TASK_GLOBALS } from '../../task/globals.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { refuseAddedProperties } from '../../task/values/object-rows.js'
 import { Refusal, refuseClass, refusePrivateState, withArticle } from '../../task/values/refusal.js'
+import { packageExportOf } from '../packages/exports.js'
 import { partExportOf } from '../packages/part-exports.js'
 import type { Use } from './analysis.js'
 import { codeFor, locationOf, nodeModuleOf, refuseNodeApi, textOf } from './code.js'
+import { isMockFunction } from './mocks.js'
 
 /** Objects of this package that belong to the driver, each with what a message calls it. */
 export const driverOnly = new WeakMap<object, 'the context' | 'a dataset'>()
@@ -32,7 +34,13 @@ export function checkGlobal(name: string, { members, onlyProbed }: Use): void {
 }
 
 export function checkObject(value: object): void {
-  if (types.isProxy(value)) throw new Refusal('is a Proxy', 'Send the plain data behind it.', true)
+  if (types.isProxy(value) && !packageExportOf(value))
+    throw new Refusal('is a Proxy', 'Send the plain data behind it.', true)
+  if (isMockFunction(value))
+    throw new Refusal(
+      'is a mock function, whose record of calls stays on the driver',
+      'Give the task a plain function instead, and count calls with an accumulator.',
+    )
   if (value === process.env || value === process) {
     throw new Refusal(
       `is ${value === process ? 'process' : 'process.env'}, which stays on the driver`,

@@ -1,6 +1,7 @@
 /** Reads what JavaScript hides of a function: where it was written, and the variables around it. */
 import { type Debugger, type Runtime, Session } from 'node:inspector'
 import type { AnyFunction } from '../../task/values/known-classes.js'
+import { isInOwnRealm, withGlobal } from './realm.js'
 
 export interface LexicalScope {
   /** Such as `Module`, `Block` or `Closure (makeCounter)`. */
@@ -14,6 +15,8 @@ export interface Internals {
   location?: Debugger.Location
   /** Innermost first, without the global scope. */
   scopes: LexicalScope[]
+  /** The function's global object itself. */
+  globals?: Record<string, unknown>
   bound?: { target: unknown; receiver: unknown; leadingArguments: unknown }
 }
 
@@ -29,6 +32,8 @@ const MAILBOX = `globalThis[Symbol.for('${MAILBOX_KEY}')]`
 
 let inspector: Session | undefined
 const scriptUrls = new Map<string, string>()
+/** The realm of each script. Filled only where there may be several programs, each in its own. */
+const scriptRealms = new Map<string, number>()
 /** Filled only while the debugger is on, since a URL may hold a whole source map. */
 const sourceMapUrls = new Map<string, string>()
 let debuggerHolders = 0
@@ -54,18 +59,22 @@ export function post<Result>(method: string, parameters: object = {}): Result {
 /** Lends `value` to the inspector, which knows it by `objectId` during `use`. */
 export function withRemote<T>(value: object, use: (objectId: string | undefined, mailbox: { value: unknown }) => T): T {
   const mailbox = { value }
-  Object.defineProperty(globalThis, Symbol.for(MAILBOX_KEY), { value: mailbox, configurable: true })
+  const parameters = { expression: `${MAILBOX}.value`, objectGroup: OBJECT_GROUP }
   try {
-    const parameters = { expression: `${MAILBOX}.value`, objectGroup: OBJECT_GROUP }
-    return use(post<Runtime.EvaluateReturnType>('Runtime.evaluate', parameters).result.objectId, mailbox)
+    return withGlobal(Symbol.for(MAILBOX_KEY), mailbox, () =>
+      use(post<Runtime.EvaluateReturnType>('Runtime.evaluate', parameters).result.objectId, mailbox),
+    )
   } finally {
-    Reflect.deleteProperty(globalThis, Symbol.for(MAILBOX_KEY))
     post('Runtime.releaseObjectGroup', { objectGroup: OBJECT_GROUP })
   }
 }
 
-export function internalsOf(fn: AnyFunction): Internals {
-  return withRemote(fn, (objectId, mailbox): Internals => {
+/** `use` gets the inspector's descriptions of the object's hidden properties, and a way to fetch their values. */
+function withHidden<T>(
+  object: object,
+  use: (remote: Map<string, Runtime.RemoteObject | undefined>, fetch: (name: string) => unknown) => T,
+): T {
+  return withRemote(object, (objectId, mailbox) => {
     const { internalProperties = [] } = post<Runtime.GetPropertiesReturnType>('Runtime.getProperties', {
       objectId,
       ownProperties: true,
@@ -82,6 +91,16 @@ export function internalsOf(fn: AnyFunction): Internals {
       })
       return mailbox.value
     }
+    return use(remote, fetch)
+  })
+}
+
+export function targetOfProxy(proxy: object): unknown {
+  return withHidden(proxy, (_, fetch) => fetch('[[Target]]'))
+}
+
+export function internalsOf(fn: AnyFunction): Internals {
+  return withHidden(fn, (remote, fetch): Internals => {
     if (remote.has('[[TargetFunction]]')) {
       const [target, receiver, leadingArguments] = ['[[TargetFunction]]', '[[BoundThis]]', '[[BoundArgs]]'].map(fetch)
       return { scopes: [], bound: { target, receiver, leadingArguments: Array.from(leadingArguments as unknown[]) } }
@@ -90,6 +109,7 @@ export function internalsOf(fn: AnyFunction): Internals {
     return {
       location: remote.get('[[FunctionLocation]]')?.value,
       scopes: scopes.filter((scope) => scope.description !== 'Global'),
+      globals: scopes.find((scope) => scope.description === 'Global')?.object,
     }
   })
 }
@@ -116,9 +136,16 @@ export function scriptUrlOf(scriptId: string): string {
   return scriptUrls.get(scriptId) as string
 }
 
-/** Those of the scripts that there were when the debugger was last on. */
-export function knownScriptUrls(): Iterable<string> {
-  return scriptUrls.values()
+let ownRealm: number | undefined
+
+/** The program's scripts, oldest first, as of now or of when the debugger was last on. Earlier test files are left out. */
+export function knownScripts(isAsOfNow = false): [id: string, url: string][] {
+  if (isInOwnRealm && ownRealm === undefined) {
+    // Realms may share a script whose text is the same.
+    const unique = new Function(`// ${process.hrtime.bigint()}`) as AnyFunction
+    ownRealm = withDebugger(() => scriptRealms.get(internalsOf(unique).location?.scriptId ?? ''))
+  } else if (isAsOfNow) withDebugger(() => {})
+  return [...scriptUrls].filter(([id]) => scriptRealms.get(id) === ownRealm).sort(([left], [right]) => +left - +right)
 }
 
 export function scriptOf(scriptId: string): Script {
@@ -144,6 +171,7 @@ export function holdDebugger(): () => void {
   if (debuggerHolders === 0) {
     session().on('Debugger.scriptParsed', ({ params }) => {
       if (params.url) scriptUrls.set(params.scriptId, params.url)
+      if (isInOwnRealm) scriptRealms.set(params.scriptId, params.executionContextId)
       if (params.sourceMapURL) sourceMapUrls.set(params.scriptId, params.sourceMapURL)
     })
     post('Debugger.enable')

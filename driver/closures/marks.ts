@@ -2,7 +2,8 @@
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import type { Binding, ScopeBinding } from './bindings.js'
 import { locationOf } from './code.js'
-import { internalsOf, scopeWith, valueIn } from './inspector.js'
+import { internalsOf, valueIn } from './inspector.js'
+import { scopeHolding } from './typed.js'
 import { type Access, type Reach, withVariableAccess } from './variable-access.js'
 
 /**
@@ -49,7 +50,7 @@ function write({ get, set }: Access, written: Map<unknown, () => void>): void {
 function read(binding: Binding): unknown {
   const { name } = binding
   return 'fn' in binding
-    ? valueIn(scopeWith(internalsOf(binding.fn).scopes, name), name)
+    ? valueIn(scopeHolding(internalsOf(binding.fn), name), name)
     : Reflect.get(binding.module, name)
 }
 

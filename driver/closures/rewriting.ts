@@ -3,6 +3,7 @@ import { type Options, type Program, parse } from 'acorn'
 import { full } from 'acorn-walk'
 import { getOrCreate } from '../../base/collections.js'
 import type { CapturedVariable } from '../../task/definitions.js'
+import { COVERAGE_COUNT } from './analysis.js'
 import type { Code } from './code.js'
 import { scriptOf } from './inspector.js'
 import type { LoadedModule } from './loads.js'
@@ -54,7 +55,7 @@ export function textWith(
       return { start, end, edited: kind === 'import' ? `Promise.resolve(${name}${lineEnds})` : name + lineEnds }
     }),
   ]
-  let result = text
+  let result = text.replace(COVERAGE_COUNT, (count) => '0'.padEnd(count.length))
   for (const { start, end, edited } of edits.sort((left, right) => right.start - left.start))
     result = result.slice(0, start) + edited + result.slice(end)
   if (!ownName || !variables.some(({ name }) => name === ownName.name)) return result

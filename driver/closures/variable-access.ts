@@ -9,6 +9,7 @@ import type { AnyFunction } from '../../task/values/known-classes.js'
 import { locationOf } from './code.js'
 import { type Entrance, entrancesOf } from './entrances.js'
 import { post, session, withDebugger } from './inspector.js'
+import { withGlobal } from './realm.js'
 
 export interface Access {
   get(): unknown
@@ -96,8 +97,6 @@ function stopped(call: () => unknown): Access | undefined {
     seen = access
     session().post('Runtime.terminateExecution')
   }
-  Object.defineProperty(globalThis, HOOK, { value: { call, stop }, configurable: true })
-  session().post('Runtime.evaluate', { expression: `void ${HOOK}.call()` })
-  Reflect.deleteProperty(globalThis, HOOK)
+  withGlobal(HOOK, { call, stop }, () => session().post('Runtime.evaluate', { expression: `void ${HOOK}.call()` }))
   return seen
 }

@@ -2,8 +2,11 @@ import type { ImportDefinition } from '../../task/definitions.js'
 import { ENVIRONMENT_GLOBALS } from '../../task/environment.js'
 import { keyOf, type ModuleRequest } from '../../task/library.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
-import { type CapturedName, noteRequiredPackages, noteVariable, packageExportOf } from './exports.js'
+import { mockWithin } from '../closures/mocks.js'
+import { packageExportOf } from './exports.js'
+import { type CapturedName, isTyped, noteVariable } from './imported.js'
 import { partExportOf } from './part-exports.js'
+import { noteRequiredPackages } from './required.js'
 
 /** What one plan needs of packages and of the environment. `capturePlan` gathers it, and a `Cargo` ships it. */
 export class Imports {
@@ -12,7 +15,10 @@ export class Imports {
   /** The real folders of the packages that the requests name, or whose additions to the built-ins are used. */
   readonly packages = new Set<string>()
   readonly parts = new Set<string>()
+  /** The names of what a test has replaced on the driver, and tasks have as it really is. */
+  readonly mocks = new Set<string>()
   private readonly unread: CapturedName[] = []
+  private hasNotedRequired = false
 
   /** Nothing unless `value` is an export of a package or of a part. */
   define(value: object): ImportDefinition | undefined {
@@ -20,18 +26,26 @@ export class Imports {
     if (fromPart) {
       const { part, path, kind = 'require' } = fromPart
       this.parts.add(part)
+      this.noteMock(mockWithin(part, value))
       return { request: { from: part, kind, specifier: part }, path }
     }
-    if (typeof value === 'function') noteRequiredPackages(value as AnyFunction)
+    if (typeof value === 'function') this.hasNotedRequired ||= noteRequiredPackages(value as AnyFunction)
     const found = packageExportOf(value)
     if (!found) return undefined
     this.requests.set(keyOf(found.request), found.request)
     this.packages.add(found.folder)
+    this.noteMock(mockWithin(found.request.specifier, value))
     return { request: found.request, path: found.path }
   }
 
   noteVariable(variable: CapturedName): void {
-    this.unread.push(variable)
+    // A typed program has only its text to show what it has imported.
+    if (isTyped(variable)) noteVariable(variable)
+    else this.unread.push(variable)
+  }
+
+  noteMock(name: string | undefined): void {
+    if (name) this.mocks.add(name)
   }
 
   /** Like `define`, for a function that a package has written. Reading the program's text is too slow for any other. */

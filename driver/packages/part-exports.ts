@@ -4,6 +4,7 @@ import { types } from 'node:util'
 import { ENVIRONMENT_GLOBALS, PORTABLE_NODE_MODULES } from '../../task/environment.js'
 import type { ModuleRequest } from '../../task/library.js'
 import { isObject } from '../closures/built-ins.js'
+import { nodeGlobal } from '../closures/realm.js'
 
 export interface PartExport {
   part: string
@@ -17,7 +18,9 @@ const MAX_DEPTH = 2
 /** Any other getter may warn that it is deprecated. */
 const HARMLESS_GETTERS = new Set(['webcrypto', 'subtle', 'getRandomValues', 'promises'])
 
-const requireBuiltIn = createRequire(process.execPath)
+/** A test runner's `process` is a copy, and its `require` may give a mock. */
+const nodeProcess: NodeJS.Process & { moduleLoadList?: string[] } = nodeGlobal.process
+const requireBuiltIn: (name: string) => unknown = nodeProcess.getBuiltinModule ?? createRequire(process.execPath)
 const partExports = new WeakMap<object, PartExport>()
 const unloaded = new Set(PORTABLE_NODE_MODULES)
 let loadsSeen = 0
@@ -36,7 +39,7 @@ export function notePartExport(value: unknown, part: string, path: string[] = []
 
 /** Loading all of Node's modules would slow a driver's start, and a module that is not loaded has no export to find. */
 function noteLoadedModules(): void {
-  const loads = (process as { moduleLoadList?: string[] }).moduleLoadList ?? []
+  const loads = nodeProcess.moduleLoadList ?? []
   if (loads.length === loadsSeen) return
   loadsSeen = loads.length
   for (const name of unloaded) {

@@ -12,6 +12,9 @@ export interface PackageExport {
   path: string[]
 }
 
+/** These packages belong to the driver, as this one does. */
+const DRIVERS_OWN = new Set([PACKAGE_ROOT, 'vitest', '@jest/globals'])
+
 /**
  * The package that a specifier in one of the program's files names. Nothing for a package that is only linked into
  * node_modules: such a package is the user's own code, and travels as user code does, with its state.
@@ -22,7 +25,7 @@ export function packageRequested(
   specifier: string,
 ): Omit<PackageExport, 'path'> | undefined {
   const name = isBuiltin(specifier) ? undefined : packageNameIn(specifier)
-  const found = name && name !== PACKAGE_ROOT ? findPackage(name, dirname(file)) : undefined
+  const found = name && !DRIVERS_OWN.has(name) ? findPackage(name, dirname(file)) : undefined
   if (!found || !packageFolderOf(found.folder)) return undefined
   return { folder: found.folder, request: { from: programIn(found.project), kind, specifier } }
 }

@@ -14,7 +14,7 @@ import {
   packageNameIn,
   scopeOf,
 } from './folders.js'
-import type { ScannedModule } from './scan.js'
+import { type ScannedModule, scanModule } from './scan.js'
 
 type Kind = ModuleRequest['kind']
 
@@ -86,7 +86,7 @@ export class Resolution {
     return needs
   }
 
-  private find(from: string, kind: Kind, specifier: string, isForBrowsers: boolean): string | false | undefined {
+  find(from: string, kind: Kind, specifier: string, isForBrowsers: boolean): string | false | undefined {
     const resolver = getOrCreate(this.resolvers, `${kind} ${isForBrowsers}`, () =>
       this.library.ResolverFactory.createResolver({
         fileSystem: this.fileSystem,
@@ -107,6 +107,14 @@ export class Resolution {
       return undefined
     }
   }
+}
+
+let nodesView: Resolution | undefined
+
+/** The file that Node loads for an `import`. */
+export function fileForNode(from: string, specifier: string): string | undefined {
+  nodesView ??= new Resolution(scanModule)
+  return nodesView.find(from, 'import', specifier, false) || undefined
 }
 
 /** Whether `target` lies in the importing package's folder, in that of the package that it names, or of one that it declares. */

@@ -4,7 +4,7 @@ import type { ModuleRequest } from '../../task/library.js'
 /** Parses a file as the first of the source types that fits. */
 export function parseModule(
   text: string,
-  options: Pick<Options, 'ranges'> = {},
+  options: Pick<Options, 'ranges' | 'allowAwaitOutsideFunction'> = {},
   sourceTypes: Options['sourceType'][] = ['module', 'script'],
 ): Program | undefined {
   for (const sourceType of sourceTypes) {

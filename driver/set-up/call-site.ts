@@ -1,6 +1,7 @@
 import { isAbsolute } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import type { AnyNode } from 'acorn'
+import { isReplEntry, typedFileAt } from '../closures/typed.js'
 import { ProgramModule } from './program-module.js'
 
 /** A node that is being evaluated, as a frame of an action's stack trace shows. */
@@ -15,6 +16,8 @@ const FRAME = /^\s*at (?:async )?(?:.*? \()?(?:async )?(.+?):(\d+):(\d+)\)?$/
 
 /** The file that a script's URL or path names, if it names one. */
 export function fileAt(url: string): string | undefined {
+  const typed = typedFileAt(url)
+  if (typed) return typed
   const bare = url.replace(/(\?|%3F).*/, '')
   return bare.startsWith('file:') ? fileURLToPath(bare) : isAbsolute(bare) ? bare : undefined
 }
@@ -37,7 +40,8 @@ export class CallSite {
       .reverse()
       .flatMap((text) => {
         const [, url = '', line, column] = FRAME.exec(text) ?? []
-        const module = ProgramModule.at(fileAt(url) ?? '')
+        // The lines of a REPL's entry are not those of the typed program.
+        const module = isReplEntry(url) ? undefined : ProgramModule.at(fileAt(url) ?? '')
         const node = module?.nodeAt({ line: Number(line), column: Number(column) })
         return module && node ? [{ module, node }] : []
       })

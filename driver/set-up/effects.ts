@@ -16,6 +16,7 @@ export interface Effect {
 const SETTING_UP =
   /^((set|register|init|enable|disable|config|install|use|define|unregister|reset)([A-Z_].*)?|initiali[sz]e.*|configure.*|extend|locale|mixin|seed|plugin|import|createUnit|(update|add|load|remove)(Locale|Plugin|Method|Format|Hook|Rule|Language|Extension|Filter|Keyword|Helper|\w+Rule)s?)$/
 const AWAITS = /^(then|catch|finally)$/
+const TEST_SET_UP = /^(before(All|Each)?|describe)$/
 const CHANGES_FIRST_ARGUMENT = /^(Object|Reflect)\.(assign|set|define|delete|freeze)/
 const PASSES_VALUE_ON = new Set([
   'AwaitExpression',
@@ -88,6 +89,12 @@ function rootOf(module: ProgramModule, node: AnyNode, passesAnyCall: boolean, st
   return isPassed ? rootOf(origin.module, origin.node.callee, passesAnyCall, steps + 1) : undefined
 }
 
+/** Whatever a test's hook calls for no result is meant as set-up. */
+function isInTestSetUp(module: ProgramModule, node: AnyNode): boolean {
+  const call = module.parentOf(module.ownerOf(node))
+  return call?.type === 'CallExpression' && TEST_SET_UP.test(module.textOf(call.callee))
+}
+
 function effectAt(module: ProgramModule, node: AnyNode): Effect | undefined {
   const target = targetOf(node)
   const changed = target?.type === 'MemberExpression' && rootOf(module, target.object, false)
@@ -117,7 +124,7 @@ function effectOfCall(module: ProgramModule, node: CallExpression | NewExpressio
   if (!isDiscarded(module, node))
     return direct && isNamedSo ? { node, folders: [direct.folder, ...given], isEvident: true } : undefined
   const folder = rootOf(module, callee, true)
-  if (folder) return { node, folders: [folder, ...given], isEvident: isNamedSo }
+  if (folder) return { node, folders: [folder, ...given], isEvident: isNamedSo || isInTestSetUp(module, node) }
   // The program's own function may set up a package that it is handed.
   const isOwn = originOf(module, callee) !== undefined
   return isOwn && given.length > 0 ? { node, folders: given, isEvident: false } : undefined

@@ -1,6 +1,7 @@
 import type { AnyNode, Function as FunctionNode } from 'acorn'
 import { getOrCreate } from '../../base/collections.js'
 import type { ModuleRequest } from '../../task/library.js'
+import { isInRepl, TYPED_FILE } from '../closures/typed.js'
 import { packageRequested } from '../packages/requests.js'
 import { literalText, loadedBy } from '../packages/syntax.js'
 import type { Frame } from './call-site.js'
@@ -27,7 +28,7 @@ const MAX_CALL_DEPTH = 8
  */
 export class History {
   readonly steps = new Steps()
-  private readonly modules = new Set<ProgramModule>()
+  readonly modules = new Set<ProgramModule>()
   private readonly runs = new Map<AnyNode, Run>()
   private frames: Frame[] = []
   private visited = new Set<ProgramModule>()
@@ -91,17 +92,33 @@ export class History {
     const isRunning = this.frameIn(module, program) !== undefined
     if (this.visited.has(module)) return !isRunning
     this.visited.add(module)
+    if (!this.modules.has(module)) this.succeed(module)
     const run = this.runOf(program)
     for (const node of program.body) {
       const specifier = 'source' in node ? literalText(node.source) : undefined
       if (specifier === undefined) continue
       const isBare = node.type === 'ImportDeclaration' && node.specifiers.length === 0
-      if (this.load(module, node, { kind: 'import', specifier }, isBare, run) || isRunning) continue
+      if (this.load(module, node, { kind: module.importKind, specifier }, isBare, run) || isRunning) continue
       this.isHeldUp = true
       return false
     }
-    this.walkRun(module, program, run, false, 0)
+    // The REPL records an entry only once it has ended.
+    this.walkRun(module, program, run, module.file === TYPED_FILE && isInRepl(), 0)
     return !isRunning
+  }
+
+  /** What is known of a typed program holds for the longer text that takes its place. */
+  private succeed(module: ProgramModule): void {
+    const earlier = [...this.modules].find(({ file }) => file === module.file)
+    if (!earlier) return
+    this.modules.delete(earlier)
+    // The last statement is the entry that was unfinished.
+    const endOfPassed = earlier.program.body.at(-2)?.end ?? 0
+    for (const node of module.program.body) if (node.end <= endOfPassed) this.runOf(module.program).passed.add(node)
+    const carried = new Set(
+      effectsIn(earlier).flatMap((effect) => (this.steps.carried.has(effect) ? effect.node.start : [])),
+    )
+    for (const effect of effectsIn(module)) if (carried.has(effect.node.start)) this.steps.carried.add(effect)
   }
 
   private load(

@@ -80,7 +80,7 @@ export function variableOrigin(module: ProgramModule, variable: Variable | undef
   if (definition.type === 'ImportBinding') {
     const specifier = String((definition.parent as unknown as ImportDeclaration).source.value)
     const [name] = importedPathOf(node as ImportDeclaration['specifiers'][number])
-    const whole = moduleOrigin(module, { kind: 'import', specifier })
+    const whole = moduleOrigin(module, { kind: 'import', specifier }, module.importKind)
     return name === undefined ? whole : memberOf(whole, name, steps + 1)
   }
   if (node.type !== 'VariableDeclarator') return { module, node }
@@ -96,9 +96,13 @@ export function variableOrigin(module: ProgramModule, variable: Variable | undef
   return property && property.type === 'Property' ? memberOf(whole, nameIn(property.key) ?? '', steps + 1) : undefined
 }
 
-function moduleOrigin(module: ProgramModule, { kind, specifier }: Omit<ModuleRequest, 'from'>): Origin | undefined {
+function moduleOrigin(
+  module: ProgramModule,
+  { kind, specifier }: Omit<ModuleRequest, 'from'>,
+  ranAs = kind,
+): Origin | undefined {
   const namespace = module.neighbour(specifier)
-  const requested = packageRequested(module.file, kind, specifier)
+  const requested = packageRequested(module.file, ranAs, specifier)
   if (!namespace) return requested && { ...requested, path: [] }
   const assigned = kind === 'require' ? assignedTo(namespace, /^module\.exports$/) : undefined
   return assigned && assigned.type !== 'CallExpression' ? originOf(namespace, assigned, MAX_STEPS / 2) : { namespace }
@@ -127,7 +131,7 @@ export function localExportOf(module: ProgramModule, name: string): Variable | A
   return undefined
 }
 
-function exportOf(module: ProgramModule, name: string, steps: number): Origin | undefined {
+export function exportOf(module: ProgramModule, name: string, steps: number): Origin | undefined {
   const local =
     localExportOf(module, name) ?? assignedTo(module, new RegExp(`^(module\\.)?exports\\.${name.replace(/\W/g, '.')}$`))
   if (local) return 'defs' in local ? variableOrigin(module, local, steps) : originOf(module, local, steps)
@@ -135,7 +139,7 @@ function exportOf(module: ProgramModule, name: string, steps: number): Origin | 
   if (whole)
     return name === 'default' ? originOf(module, whole, steps) : memberOf(originOf(module, whole, steps), name, steps)
   const from = (source: AnyNode): Origin | undefined =>
-    moduleOrigin(module, { kind: 'import', specifier: literalText(source) as string })
+    moduleOrigin(module, { kind: 'import', specifier: literalText(source) as string }, module.importKind)
   let passedOn: Origin | undefined
   for (const node of module.program.body) {
     if (node.type === 'ExportNamedDeclaration' && node.source) {

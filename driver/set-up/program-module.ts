@@ -5,6 +5,9 @@ import { type AnyNode, getLineInfo, type Program } from 'acorn'
 import { fullAncestor } from 'acorn-walk'
 import { analyze, type Reference, type Variable } from 'eslint-scope'
 import { firstIndexWhere } from '../../base/collections.js'
+import type { ModuleRequest } from '../../task/library.js'
+import { ranAsCommonJs } from '../closures/modules.js'
+import { TYPED_FILE, typedProgram } from '../closures/typed.js'
 import { isInside, packageFolderOf } from '../packages/folders.js'
 import { literalText, loadedBy, parseModule } from '../packages/syntax.js'
 
@@ -60,11 +63,27 @@ export class ProgramModule {
 
   /** Nothing for a file of a package or of ours, and for one that cannot be read or parsed. */
   static at(file: string): ProgramModule | undefined {
+    if (file === TYPED_FILE) return ProgramModule.typed()
     if (!modules.has(file)) {
       const isOwn = CODE_FILE.test(file) && !packageFolderOf(file) && !isInside(__dirname, file)
       modules.set(file, isOwn ? ProgramModule.read(file) : undefined)
     }
     return modules.get(file)
+  }
+
+  /** Each entry of the REPL makes a new module, whose text starts with the statements of the last. */
+  private static typed(): ProgramModule | undefined {
+    const text = typedProgram()
+    if (modules.get(TYPED_FILE)?.text !== text) {
+      const program = parseModule(text, { ranges: true, allowAwaitOutsideFunction: true })
+      modules.set(TYPED_FILE, program && new ProgramModule(TYPED_FILE, text, program, undefined))
+    }
+    return modules.get(TYPED_FILE)
+  }
+
+  /** How the module's `import` declarations have loaded packages. A package may have a build for each way. */
+  get importKind(): ModuleRequest['kind'] {
+    return ranAsCommonJs(this.file) ? 'require' : 'import'
   }
 
   private static read(file: string): ProgramModule | undefined {
@@ -94,10 +113,12 @@ export class ProgramModule {
 
   /** The program's modules that this one may load by a fixed name. */
   neighbours(): ProgramModule[] {
-    const specifiers = this.nodes.map((node) =>
-      'source' in node ? literalText(node.source) : loadedBy(node)?.specifier,
-    )
-    return specifiers.flatMap((specifier) => this.neighbour(specifier ?? '') ?? [])
+    return this.specifiers().flatMap((specifier) => this.neighbour(specifier) ?? [])
+  }
+
+  /** The fixed names by which the module may load others. */
+  specifiers(): string[] {
+    return this.nodes.flatMap((node) => ('source' in node ? literalText(node.source) : loadedBy(node)?.specifier) ?? [])
   }
 
   /** A node and all that is inside it, in the order of `nodes`. */

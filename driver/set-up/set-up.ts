@@ -3,7 +3,8 @@ import type { AnyNode } from 'acorn'
 import { getOrCreate } from '../../base/collections.js'
 import { keyOf, type StartUp } from '../../task/library.js'
 import { allCodes } from '../closures/code.js'
-import { knownScriptUrls } from '../closures/inspector.js'
+import { knownScripts } from '../closures/inspector.js'
+import { isUnderTestRunner } from '../closures/mocks.js'
 import { loadedModules } from '../closures/modules.js'
 import { positionIn } from '../closures/source-positions.js'
 import { packageNameAt } from '../packages/folders.js'
@@ -11,6 +12,7 @@ import type { Imports } from '../packages/imports.js'
 import type { Terminal } from '../terminal.js'
 import { type CallSite, fileAt } from './call-site.js'
 import { History } from './history.js'
+import { mockCallsIn } from './mock-calls.js'
 import { isFunction, ProgramModule } from './program-module.js'
 import { Relevance } from './relevance.js'
 import type { Doubt } from './steps.js'
@@ -27,7 +29,9 @@ export function setUpFor(imports: Imports, site: CallSite, terminal: Terminal): 
   const stepsTaken = getOrCreate(stepsTakenAt, site, () => advanceTo(site))
   const relevance = new Relevance(imports.packages)
   const steps = relevance.select(history.steps.all.slice(0, stepsTaken))
-  for (const doubt of history.doubts()) {
+  const setUpFolders = steps.flatMap(({ kind, folders }) => (kind === 'import' ? [] : folders))
+  const mocks = isUnderTestRunner ? [...history.modules].flatMap((each) => [...mockCallsIn(each, setUpFolders)]) : []
+  for (const doubt of [...history.doubts(), ...mocks]) {
     if (!relevance.matters({ folders: doubt.effect.folders, kind: 'statement' }) || runsInTasks(doubt)) continue
     const place = `${doubt.module.file}:${doubt.module.positionOf(doubt.effect.node).line}`
     terminal.warnOnce(`set-up ${place}`, () => describe(doubt, place))
@@ -48,12 +52,12 @@ function advanceTo(site: CallSite): number {
   lastStack = site.stack
   const frames = site.frames()
   const modulesAt = (urls: string[]): ProgramModule[] =>
-    urls.flatMap((url) => ProgramModule.at(fileAt(url) ?? '') ?? [])
+    [...new Set(urls.map(fileAt))].flatMap((file) => ProgramModule.at(file ?? '') ?? [])
   const entries = [...modulesAt(process.argv.slice(1, 2)), ...frames.map(({ module }) => module)]
   // A module may also have come by an alias, a computed name or a flag. Such a one has most likely run first.
   const imported = new Set(entries)
   for (const module of imported) for (const neighbour of module.neighbours()) imported.add(neighbour)
-  const loaded = modulesAt([...knownScriptUrls(), ...Object.keys(loadedModules)])
+  const loaded = modulesAt([...knownScripts().map(([, url]) => url), ...Object.keys(loadedModules)])
   history.advance([...loaded.filter((each) => !imported.has(each)), ...entries], loaded, frames)
   return history.steps.all.length
 }

@@ -179,11 +179,17 @@ class Slicer {
       parent: ImportDeclaration
     }
     const specifier = String(parent.source.value)
-    const along = (path: string[]): string => path.map((key) => `[${JSON.stringify(key)}]`).join('')
+    const along = (parameter: string, kind: ModuleRequest['kind'], path: string[]): string => {
+      // Compilers take a plain CommonJS module for its own default export.
+      const isWrapped = kind === 'require' && path[0] === 'default'
+      const start = isWrapped ? `(${parameter}.__esModule ? ${parameter} : { default: ${parameter} })` : parameter
+      return start + path.map((key) => `[${JSON.stringify(key)}]`).join('')
+    }
+    const kind = module.importKind
     const neighbour = module.neighbour(specifier)
-    if (!neighbour) return this.parameterFor({ kind: 'import', specifier }) + along(importedPathOf(node))
+    if (!neighbour) return along(this.parameterFor({ kind, specifier }), kind, importedPathOf(node))
     const origin = variableOrigin(module, variable)
-    if (origin && 'folder' in origin) return this.parameterOf(origin.request) + along(origin.path)
+    if (origin && 'folder' in origin) return along(this.parameterOf(origin.request), origin.request.kind, origin.path)
     const local = localExportOf(neighbour, importedPathOf(node)[0] ?? '')
     if (!local) throw new Obstacle(`depends on \`${variable.name}\` of ${specifier}`)
     return new Slicer(neighbour, neighbour.text.length, this.requests, this.hasStepBetween, this.nesting + 1).returning(

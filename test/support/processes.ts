@@ -64,7 +64,7 @@ export function memoryOf(pid, field = 'VmRSS') {
 const home = folderWith()
 
 /** Starts a command in a process group of its own, by which all of the command's descendants can be found. */
-export function start(command, args, { env = {}, cwd = ROOT } = {}) {
+export function start(command, args, { env = {}, cwd = ROOT, stdin = 'ignore' } = {}) {
   const { NODE_TEST_CONTEXT: _, ...inherited } = process.env
   // Only npm reaches beyond this machine, and loading certificates slows every start.
   if (command !== 'npm') delete inherited.NODE_EXTRA_CA_CERTS
@@ -72,11 +72,12 @@ export function start(command, args, { env = {}, cwd = ROOT } = {}) {
     cwd,
     detached: true,
     env: { ...inherited, EMBERSWARM_HOME: home, ...env },
-    stdio: ['ignore', 'pipe', 'pipe'],
+    stdio: [stdin, 'pipe', 'pipe'],
   })
   groups.add(child.pid)
   const running = {
     pid: child.pid,
+    stdin: child.stdin,
     stdout: '',
     stderr: '',
     code: undefined,
