@@ -5,6 +5,7 @@ import { globSync, isDynamicPattern } from 'tinyglobby'
 import { EmberswarmError, messageOf } from '../../base/errors.js'
 import { printableLine } from '../../base/text.js'
 import { looksLikeBookkeeping, markedAsData, SUCCESS_MARKER } from './marker.js'
+import { filesBelow } from './walk.js'
 
 export interface ListedFile {
   path: string
@@ -93,7 +94,7 @@ export function findFiles(pattern: string): FoundFile[] {
 function listFolder(folder: string): Matches {
   const marked = markedAsData(folder)
   const isData = (path: string): boolean => marked.has(path) || !looksLikeBookkeeping(path)
-  const all = globSync('**', { cwd: folder, dot: marked.size > 0 })
+  const all = filesBelow(folder, marked.size > 0)
   const paths = all.filter(isData).map((path) => resolve(folder, path).replaceAll(sep, '/'))
   const underscored = all.filter(
     (path) => !isData(path) && !/(?:^|\/)\./.test(path) && basename(path) !== SUCCESS_MARKER,

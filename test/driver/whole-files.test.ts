@@ -65,6 +65,17 @@ test('paths are relative to the folder, or to the part of a glob before its firs
   assert.deepEqual(await pathsIn(linking), ['file', 'folder/b/c.png', 'folder/d.txt'])
 })
 
+test('a folder gives each file once whatever its name, or says which name it cannot read', async () => {
+  const names = ['a\nb', 'c\r/d', 'e\u2028', 'f\ufffd']
+  const folder = folderWith(Object.fromEntries(names.map((name) => [name, ''])))
+  symlinkSync('.', join(folder, 'itself'))
+  symlinkSync('..', join(folder, 'c\r/above'))
+  symlinkSync('nothing', join(folder, 'dangling'))
+  assert.deepEqual(await pathsIn(folder), names)
+  writeFileSync(Buffer.from(join(folder, 'caf\xe9'), 'latin1'), '')
+  await assert.rejects(pathsIn(folder), { code: 'bad-file', message: /the name of .*caf. is not UTF-8\. Rename it/ })
+})
+
 test('a folder leaves out hidden names, and says so of those that a camera might give', async (t) => {
   const stderr = captureStderr(t)
   assert.deepEqual(await pathsIn(folderWith({ a: '', '.DS_Store': '', '.git/b': '', _SUCCESS: '' })), ['a'])
