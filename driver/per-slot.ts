@@ -45,7 +45,7 @@ class PerSlotHandle<T> implements PerSlot<T> {
     if (this.#state === 'making') throw cycleError(this)
     throw new EmberswarmError(
       'wrong-place',
-      `${this} has a value only inside a task, since the function given to perSlot() is asynchronous. On the driver, call that function yourself and await it.`,
+      `${this} has a value only inside a task, since the function given to perSlot() is asynchronous. On the driver, where reduce, fold and aggregate merge their partitions too, call that function yourself and await it.`,
     )
   }
 

@@ -73,4 +73,6 @@ export interface ImportDefinition {
   request: ModuleRequest
   /** The properties that lead from the module's namespace, or its exports, to the value. */
   path: string[]
+  /** What a class's prototype has on the driver, if instances of the class travel. */
+  members?: string[]
 }

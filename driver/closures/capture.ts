@@ -19,15 +19,14 @@ import { Imports } from '../packages/imports.js'
 import { perSlot, recipeOf } from '../per-slot.js'
 import { type Decode, decoderFor, type EncodedData, encodeData, referenceIdOf } from '../references.js'
 import type { Attachment } from '../wire/attachment.js'
-import { perSlotLine, wayOutThrough } from './advice.js'
+import { wayOutThrough } from './advice.js'
 import { outerContext } from './analysis.js'
 import { builtInPathOf } from './built-ins.js'
-import type { Code } from './code.js'
-import { FunctionWriter } from './definition.js'
+import { FunctionWriter, type VariableUse } from './definition.js'
 import { admitClass, checkObject } from './guards.js'
 import { internalsOf } from './inspector.js'
 import { definePerSlot, partsOfRecipe, withoutRepeats } from './recipes.js'
-import { positionIn } from './source-positions.js'
+import { warnOfAssignment, warnOfLostChanges, warnOfMock, warnOfPatches } from './warnings.js'
 
 export interface CapturedPlan {
   bytes: Uint8Array
@@ -40,6 +39,8 @@ export interface CapturedPlan {
   storable: object[]
   attachments: Attachment[]
   imports: Imports
+  /** The variables that a function given to `perSlot` changes. */
+  changes: VariableUse[]
   /** By reference id. */
   accumulators: Map<number, AnyAccumulator>
 }
@@ -166,6 +167,7 @@ function encodePlan(
   }
   const finish = (): void => {
     lost = functions.finish()
+    imports.finish()
   }
 
   let bytes: Uint8Array
@@ -190,7 +192,11 @@ function encodePlan(
   const recipes = references
     .filter(recipeOf)
     .map((handle) => partsOfRecipe(handle, core, (recipe, named) => encodePlan(recipe, named, core, false)))
-  for (const recipe of recipes) imports.include(recipe.imports)
+  for (const recipe of recipes) {
+    imports.include(recipe.imports)
+    warnOfLostChanges(core, recipe.changes, functions.uses)
+  }
+  warnOfPatches(core, functions.codes)
   const known = [...new Set(references.concat(...recipes.map((recipe) => recipe.references)))]
   return {
     bytes,
@@ -199,6 +205,7 @@ function encodePlan(
     decode: decoderFor(known),
     references: known,
     imports,
+    changes: isRecipe ? functions.uses.filter(({ isChanged }) => isChanged) : [],
     storable: storable.concat(...recipes.map((recipe) => recipe.storable)),
     attachments: withoutRepeats(attachments.concat(...recipes.map((recipe) => recipe.attachments))),
     accumulators,
@@ -226,25 +233,4 @@ function defineAccumulator(accumulator: AnyAccumulator, writer: RowWriter, cells
     zero: zero.bytes,
     needs: cellsFor(zero, '', writer),
   }
-}
-
-function warnOfMock(core: DriverCore, mock: string): void {
-  core.terminal.warnOnce(
-    `mock ${mock}`,
-    () =>
-      `The test has replaced ${mock} on the driver, but tasks use the real one. To replace it there too, pass the task a plain function or value.`,
-  )
-}
-
-function warnOfAssignment(core: DriverCore, name: string, code: Code): void {
-  if (packageAt(code.location)) return
-  const { isFilled, isTested } = code.freeNames.get(name) ?? {}
-  const advice =
-    isFilled && isTested
-      ? `Each task has only its own copy, so every task makes the value again. Make it once in each slot: ${perSlotLine(name)}`
-      : 'Each task changes only its own copy, and the driver sees none of it. To count or collect across tasks, use an accumulator.'
-  core.terminal.warnOnce(
-    `${code.location?.scriptId} ${name}`,
-    () => `The function at ${positionIn(code)} assigns to the captured variable \`${name}\`. ${advice}`,
-  )
 }

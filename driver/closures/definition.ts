@@ -11,6 +11,7 @@ import { noteImportedPackages } from '../packages/imported.js'
 import type { Imports } from '../packages/imports.js'
 import { isRunnerImport, noteRunnerImport } from '../packages/runner-imports.js'
 import { isRequireName } from '../packages/syntax.js'
+import { perSlot } from '../per-slot.js'
 import { patcherOf, patchersNamedIn } from '../set-up/patches.js'
 import { outerContext, type Use } from './analysis.js'
 import { Bindings } from './bindings.js'
@@ -34,8 +35,18 @@ const INTRINSIC_KEYS = new Set<PropertyKey>(['length', 'prototype', 'arguments',
 const GLOBAL_OBJECTS = new Set(['globalThis', 'global', 'self'])
 const NO_STEP = { text: '' }
 
+export interface VariableUse {
+  name: string
+  value: unknown
+  code: Code
+  /** Whether `code` assigns to the variable, or changes the collection that it holds. */
+  isChanged: boolean
+}
+
 /** Describes the functions of one plan for `capturePlan`, each with the variables that it names. */
 export class FunctionWriter {
+  readonly codes: Code[] = []
+  readonly uses: VariableUse[] = []
   private readonly bindings = new Bindings()
   /** What is left to do for each definition once its shared bindings are known. */
   private readonly lastSteps: (() => void)[] = []
@@ -68,6 +79,7 @@ export class FunctionWriter {
 
   define(fn: AnyFunction, internals: Internals, writer: RowWriter): FunctionDefinition {
     const code = codeOf(fn, internals)
+    this.codes.push(code)
     noteImportedPackages(internals)
     for (const patcher of patchersNamedIn(code)) this.imports.packages.add(patcher)
     const modules = modulesLoadedBy(code, internals)
@@ -150,7 +162,9 @@ export class FunctionWriter {
       return undefined
     if (!scope) return this.captureGlobal(name, use, code, writer)
     const value = valueIn(scope, name)
-    if (use.assigned || (this.isForEffect(fn) && use.changed && isCollection(value))) this.assigned(name, code)
+    const isFilled = use.changed && isCollection(value)
+    if (use.assigned || (isFilled && this.isForEffect(fn))) this.assigned(name, code)
+    this.uses.push({ name, value, code, isChanged: use.assigned || isFilled })
     const captured = { location: code.location, name, value }
     if (isRunnerImport(name)) noteRunnerImport(captured, use.members ?? [])
     else if (isObject(value)) this.imports.noteVariable(captured)
@@ -158,7 +172,7 @@ export class FunctionWriter {
     const variable: CapturedVariable =
       use.members && (isRunnerImport(name) || isPrunableModule(value, use.members))
         ? { name, ...this.captureMembers(name, value as Record<string, unknown>, use, code, writer) }
-        : { name, value: writer.cell(value, step) }
+        : { name, value: writer.cell(valueWithin(code, value), step) }
     if (!internals.bound) this.bindings.addVariable(variable, { fn, scope, name }, use.assigned)
     return variable
   }
@@ -202,7 +216,8 @@ export class FunctionWriter {
     const members = used.map((member): CapturedVariable => {
       const value = module[member]
       const step = { text: ` → ${member === 'default' ? `${name}.` : prefix}${member}` }
-      const variable = { name: member, value: writer.cell(value, step) }
+      const variable = { name: member, value: writer.cell(valueWithin(code, value), step) }
+      this.uses.push({ name: member, value, code, isChanged: use.assignedMembers.has(member) })
       this.bindings.addMember(variable, module, value, use.assignedMembers.has(member))
       return variable
     })
@@ -214,6 +229,15 @@ export class FunctionWriter {
       members,
     }
   }
+}
+
+/** A class may call `perSlot` as it makes an instance on the driver, and the instance travels with its class. */
+function valueWithin({ isClass }: Code, value: unknown): unknown {
+  return isClass && value === perSlot ? perSlotInTask : value
+}
+
+function perSlotInTask(): never {
+  throw new Error('perSlot() is called on the driver only. Make this instance outside the task.')
 }
 
 /** Whether the variable is the function's own name, and always leads to the function. */

@@ -61,6 +61,12 @@ function hasAddedProperties(array: NodeJS.TypedArray): boolean {
   return inspect(array, { maxArrayLength: 0, depth: 0, customInspect: false }).includes(':')
 }
 
+const admitted = new WeakSet<object>()
+
+export function hasTravellingInstances(owner: object): boolean {
+  return admitted.has(owner)
+}
+
 /** Refuses a class whose instances cannot travel. Called for each class that has instances in a value. */
 export function admitClass(owner: AnyFunction): void {
   if (TASK_GLOBALS.has(owner.name) && Reflect.get(globalThis, owner.name) === owner) throw refuseClass(owner.name)
@@ -70,4 +76,5 @@ export function admitClass(owner: AnyFunction): void {
   if (nodeModule) throw refuseNodeApi(`is ${withArticle(owner.name)} from ${nodeModule}`)
   const text = textOf(owner)
   if (text.includes('#') && codeFor(text, locationOf(owner)).hasPrivateMembers) throw refusePrivateState(owner.name)
+  admitted.add(owner)
 }

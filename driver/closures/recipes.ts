@@ -10,6 +10,7 @@ import type { Imports } from '../packages/imports.js'
 import { cycleError, type Recipe, recipeOf } from '../per-slot.js'
 import type { Attachment, PreparedBroadcast } from '../wire/attachment.js'
 import { Lease } from '../wire/lease.js'
+import type { VariableUse } from './definition.js'
 
 /** What a plan takes over from the recipe of each handle that it names. */
 export interface PlanParts {
@@ -17,6 +18,7 @@ export interface PlanParts {
   storable: object[]
   attachments: Attachment[]
   imports: Imports
+  changes: VariableUse[]
 }
 
 type Capture = (
@@ -77,7 +79,7 @@ function captureRecipe(handle: object, core: DriverCore, capture: Capture): Capt
   try {
     // The number makes the bytes differ from every other handle's, so slots see each handle's release.
     const plan: RecipePlan = { ...EMPTY_PLAN, number: numberOf(handle), make, dispose: dispose as Callback | undefined }
-    const { bytes, references, storable, attachments, imports, accumulators } = capture(plan, labels)
+    const { bytes, references, storable, attachments, imports, changes, accumulators } = capture(plan, labels)
     for (const accumulator of accumulators.values()) {
       throw new EmberswarmError(
         'cannot-travel',
@@ -85,7 +87,7 @@ function captureRecipe(handle: object, core: DriverCore, capture: Capture): Capt
       )
     }
     const prepared = prepareBroadcast(core, plan.number, bytes)
-    return { core, references, storable, attachments, imports, prepared, byCore: new WeakMap() }
+    return { core, references, storable, attachments, imports, changes, prepared, byCore: new WeakMap() }
   } finally {
     capturing.delete(handle)
   }

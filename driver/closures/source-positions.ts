@@ -8,6 +8,8 @@ import { CODE_URL_PREFIX } from '../../task/definitions.js'
 import { type Code, codeById } from './code.js'
 import { scriptOf } from './inspector.js'
 
+type Written = Pick<Code, 'original' | 'location'>
+
 interface MappedScript {
   url: string
   source: string
@@ -20,7 +22,7 @@ const FRAME_PLACE = new RegExp(`${CODE_URL_PREFIX}(\\d+):(\\d+):(\\d+)`)
 const FIRST_LINE = 2
 
 const scripts = new Map<string, MappedScript>()
-const starts = new WeakMap<Code, { line: number; column: number }>()
+const starts = new WeakMap<Written, { line: number; column: number }>()
 
 function toUrl(name: string): string {
   return isAbsolute(name) ? pathToFileURL(name).href : name
@@ -44,7 +46,7 @@ function loadScript(scriptId: string): MappedScript {
 }
 
 /** The inspector's location lies somewhere inside the function's text. Both numbers count from 0. */
-function startOf({ original, location }: Code, source: string): { line: number; column: number } {
+function startOf({ original, location }: Written, source: string): { line: number; column: number } {
   let offset = 0
   for (let line = 0; line < (location?.lineNumber ?? 0); line++) offset = source.indexOf('\n', offset) + 1
   const before = source.slice(0, Math.max(0, source.lastIndexOf(original, offset + (location?.columnNumber ?? 0))))
@@ -52,7 +54,7 @@ function startOf({ original, location }: Code, source: string): { line: number; 
 }
 
 /** `file:line:column` of a place in a function's text. `lineOffset` and `columnInLine` count from 0. */
-export function positionIn(code: Code, lineOffset = 0, columnInLine = 0): string | undefined {
+export function positionIn(code: Written, lineOffset = 0, columnInLine = 0): string | undefined {
   if (!code.location) return undefined
   const { scriptId } = code.location
   const { url, source, map } = getOrCreate(scripts, scriptId, () => loadScript(scriptId))

@@ -2,10 +2,12 @@ import type { ImportDefinition } from '../../task/definitions.js'
 import { ENVIRONMENT_GLOBALS } from '../../task/environment.js'
 import { keyOf, type ModuleRequest } from '../../task/library.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
+import { hasTravellingInstances } from '../closures/guards.js'
 import { mockWithin } from '../closures/mocks.js'
 import { packageExportOf } from './exports.js'
 import { type CapturedName, isTyped, noteVariable } from './imported.js'
 import { partExportOf } from './part-exports.js'
+import { memberKey } from './requests.js'
 import { noteRequiredPackages } from './required.js'
 
 /** What one plan needs of packages and of the environment. `capturePlan` gathers it, and a `Cargo` ships it. */
@@ -17,6 +19,9 @@ export class Imports {
   readonly parts = new Set<string>()
   /** The names of what a test has replaced on the driver, and tasks have as it really is. */
   readonly mocks = new Set<string>()
+  /** What the packages' exports have, by `memberKey`. */
+  readonly members = new Set<string>()
+  private readonly values = new Map<object, ImportDefinition>()
   private readonly unread: CapturedName[] = []
   private hasNotedRequired = false
 
@@ -35,7 +40,18 @@ export class Imports {
     this.requests.set(keyOf(found.request), found.request)
     this.packages.add(found.folder)
     this.noteMock(mockWithin(found.request.specifier, value))
-    return { request: found.request, path: found.path }
+    const definition = { request: found.request, path: found.path }
+    this.values.set(value, definition)
+    for (const key of Object.getOwnPropertyNames(value)) this.members.add(memberKey(found, key))
+    return definition
+  }
+
+  /** A class may fill its prototype only as its constructor runs, which it does not for an instance that travels. */
+  finish(): void {
+    for (const [value, definition] of this.values) {
+      if (hasTravellingInstances(value))
+        definition.members = Object.getOwnPropertyNames((value as AnyFunction).prototype)
+    }
   }
 
   noteVariable(variable: CapturedName): void {
@@ -57,6 +73,7 @@ export class Imports {
   /** Lets go of the plan's values. */
   close(): void {
     this.unread.length = 0
+    this.values.clear()
   }
 
   noteGlobal(name: string): void {
@@ -67,6 +84,7 @@ export class Imports {
   include(other: Imports): void {
     for (const [key, request] of other.requests) this.requests.set(key, request)
     for (const folder of other.packages) this.packages.add(folder)
+    for (const member of other.members) this.members.add(member)
     for (const part of other.parts) this.parts.add(part)
   }
 }

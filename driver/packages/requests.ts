@@ -29,3 +29,8 @@ export function packageRequested(
   if (!found || !packageFolderOf(found.folder)) return undefined
   return { folder: found.folder, request: { from: programIn(found.project), kind, specifier } }
 }
+
+/** Names a member of an export, alike for `import` and `require`. */
+export function memberKey({ folder, path }: PackageExport, member: string): string {
+  return [folder, ...path.filter((key) => key !== 'default'), member].join('\0')
+}

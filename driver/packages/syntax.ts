@@ -42,11 +42,16 @@ export function isRequireName(name: string | undefined = ''): boolean {
   return /^require\d*$/.test(name)
 }
 
+/** The argument of a `require()` or an `import()`. */
+export function sourceLoadedBy(node: AnyNode): AnyNode | undefined {
+  if (node.type === 'ImportExpression') return node.source
+  return node.type === 'CallExpression' && isRequireName(nameIn(node.callee)) ? node.arguments[0] : undefined
+}
+
 /** What a `require()` or `import()` of a fixed name asks for. */
 export function loadedBy(node: AnyNode): Omit<ModuleRequest, 'from'> | undefined {
-  const isRequire = node.type === 'CallExpression' && isRequireName(nameIn(node.callee))
-  const specifier = literalText(
-    isRequire ? node.arguments[0] : node.type === 'ImportExpression' ? node.source : undefined,
-  )
-  return specifier === undefined ? undefined : { kind: isRequire ? 'require' : 'import', specifier }
+  const specifier = literalText(sourceLoadedBy(node))
+  return specifier === undefined
+    ? undefined
+    : { kind: node.type === 'CallExpression' ? 'require' : 'import', specifier }
 }

@@ -1,8 +1,10 @@
 /** Finds the places where the program's text may change a package. */
 import type { AnyNode, CallExpression, MemberExpression, NewExpression } from 'acorn'
 import { getOrCreate } from '../../base/collections.js'
-import { nameIn } from '../packages/syntax.js'
+import { packageRequested } from '../packages/requests.js'
+import { literalText, loadedBy, nameIn, sourceLoadedBy } from '../packages/syntax.js'
 import { originOf, packageOf } from './origins.js'
+import { patcherOfMember } from './patches.js'
 import { contains, isFunction, type ProgramModule } from './program-module.js'
 
 export interface Effect {
@@ -14,10 +16,15 @@ export interface Effect {
 }
 
 const SETTING_UP =
-  /^((set|register|init|enable|disable|config|install|use|define|unregister|reset)([A-Z_].*)?|initiali[sz]e.*|configure.*|extend|locale|mixin|seed|plugin|import|createUnit|(update|add|load|remove)(Locale|Plugin|Method|Format|Hook|Rule|Language|Extension|Filter|Keyword|Helper|\w+Rule)s?)$/
+  /^((set|register|init|enable|disable|config|install|use|define|unregister|reset)([A-Z_].*)?|initiali[sz]e.*|configure.*|extend|locale|mixin|seed|plugin|import|createUnit|(update|add|load|remove|change)(Global|Resource|ResourceBundle|Locale|Plugin|Method|Format|Hook|Rule|Language|Extension|Filter|Keyword|Helper|\w+Rule)s?)$/
 const AWAITS = /^(then|catch|finally)$/
 const TEST_SET_UP = /^(before(All|Each)?|describe)$/
 const CHANGES_FIRST_ARGUMENT = /^(Object|Reflect)\.(assign|set|define|delete|freeze)/
+/** A utility of such a name changes its first argument. */
+const CHANGES_DATA = /^(set|extend|(merge|assign|defaults)\w*)$/
+const AWAITS_ALL = /^Promise\.(all|allSettled)$/
+/** What compilers make of decorators. */
+const DECORATES = /^__decorate(Class)?$/
 const PASSES_VALUE_ON = new Set([
   'AwaitExpression',
   'ChainExpression',
@@ -61,6 +68,9 @@ export function targetOf(node: AnyNode): AnyNode | undefined {
 
 export function isDiscarded(module: ProgramModule, node: AnyNode): boolean {
   const user = [...module.ancestorsOf(node)].find(({ type }) => !PASSES_VALUE_ON.has(type))
+  const gathering = user?.type === 'ArrayExpression' && module.parentOf(user)
+  if (gathering && gathering.type === 'CallExpression' && AWAITS_ALL.test(module.textOf(gathering.callee)))
+    return isDiscarded(module, gathering)
   const awaiting =
     user?.type === 'MemberExpression' && AWAITS.test(nameIn(user.property) ?? '') && module.parentOf(user)
   if (awaiting && awaiting.type === 'CallExpression') {
@@ -77,16 +87,58 @@ export function isDiscarded(module: ProgramModule, node: AnyNode): boolean {
   return user?.type === 'ExpressionStatement' || (user?.type === 'UnaryExpression' && user.operator === 'void')
 }
 
-/** The package at the root of a chain of members and calls. What a call without arguments gives may be the package's state. */
-function rootOf(module: ProgramModule, node: AnyNode, passesAnyCall: boolean, steps = 0): string | undefined {
+export function isNamedAsSetUp(module: ProgramModule, { callee }: CallExpression | NewExpression): boolean {
+  return namesOf(module, callee).some((name) => SETTING_UP.test(name))
+}
+
+/** What the program calls a function, and what its package does. */
+function namesOf(module: ProgramModule, callee: AnyNode): string[] {
+  const written = nameIn(callee.type === 'MemberExpression' ? callee.property : callee)
+  return [written ?? '', packageOf(module, callee)?.path.at(-1) ?? '']
+}
+
+/**
+ * The package at the root of a chain of members and calls. A call may give the package's state if it has no arguments,
+ * is named as set-up, or picks something by a fixed name and is not kept in a variable.
+ */
+function rootOf(module: ProgramModule, node: AnyNode, passesInlineCalls = false, steps = 0): string | undefined {
   const origin = originOf(module, node)
   if (origin && 'folder' in origin) return origin.folder
   if (steps > 20) return undefined
-  if (node.type === 'MemberExpression') return rootOf(module, node.object, passesAnyCall, steps + 1)
+  if (node.type === 'MemberExpression')
+    return patcherOfMember(module.textOf(node)) ?? rootOf(module, node.object, passesInlineCalls, steps + 1)
   if (!origin || !('node' in origin) || origin.node.type !== 'CallExpression') return undefined
-  const isInline = origin.node === node || node.type !== 'Identifier'
-  const isPassed = (passesAnyCall && isInline) || origin.node.arguments.length === 0
-  return isPassed ? rootOf(origin.module, origin.node.callee, passesAnyCall, steps + 1) : undefined
+  const { arguments: args, callee } = origin.node
+  const isInline = node.type !== 'Identifier' && (passesInlineCalls || args.every(({ type }) => type === 'Literal'))
+  const isPassed = isInline || args.length === 0 || isNamedAsSetUp(origin.module, origin.node)
+  return isPassed ? rootOf(origin.module, callee, passesInlineCalls, steps + 1) : undefined
+}
+
+export function changesData(
+  module: ProgramModule,
+  { callee, arguments: args }: CallExpression | NewExpression,
+): boolean {
+  if (args.length < 2 || !namesOf(module, callee).some((name) => CHANGES_DATA.test(name))) return false
+  const first = originOf(module, args[0] as AnyNode)
+  return !first || ('node' in first && first.node.type === 'ObjectExpression')
+}
+
+/** The packages that a `require()` or `import()` may load for their effect, where `History` cannot tell that it has. */
+function loadedUnsurely(module: ProgramModule, node: AnyNode): string[] {
+  const source = sourceLoadedBy(node)
+  const isFixed = literalText(source) !== undefined
+  if (!source || (isFixed && !(module.isConditional(node, module.program) && isDiscarded(module, node)))) return []
+  const textsIn = (nodes: AnyNode[]): string[] =>
+    nodes.flatMap((each) => (each.type === 'TemplateLiteral' ? each.quasis[0]?.value.cooked : literalText(each)) ?? [])
+  const [start] = textsIn(module.nodesIn(source).sort((left, right) => left.start - right.start))
+  // A name that is all in a variable most likely stands elsewhere in the module.
+  const names = start ? [start] : textsIn(module.nodes.filter((each) => !isSpecifier(module, each)))
+  return [...new Set(names.flatMap((name) => packageRequested(module.file, 'import', name)?.folder ?? []))]
+}
+
+function isSpecifier(module: ProgramModule, node: AnyNode): boolean {
+  const parent = module.parentOf(node)
+  return parent !== undefined && ('source' in parent || loadedBy(parent) !== undefined)
 }
 
 /** Whatever a test's hook calls for no result is meant as set-up. */
@@ -97,8 +149,10 @@ function isInTestSetUp(module: ProgramModule, node: AnyNode): boolean {
 
 function effectAt(module: ProgramModule, node: AnyNode): Effect | undefined {
   const target = targetOf(node)
-  const changed = target?.type === 'MemberExpression' && rootOf(module, target.object, false)
+  const changed = target?.type === 'MemberExpression' && rootOf(module, target.object)
   if (changed) return { node, folders: [changed], isEvident: true }
+  const loaded = loadedUnsurely(module, node)
+  if (loaded.length > 0) return { node, folders: loaded, isEvident: true }
   return node.type === 'CallExpression' || node.type === 'NewExpression' ? effectOfCall(module, node) : undefined
 }
 
@@ -108,22 +162,19 @@ function effectOfCall(module: ProgramModule, node: CallExpression | NewExpressio
     return undefined
   const given = args.flatMap((argument) => packageOf(module, argument)?.folder ?? [])
   const direct = packageOf(module, callee)
-  const names = [callee.type === 'MemberExpression' ? nameIn(callee.property) : nameIn(callee), direct?.path.at(-1)]
-  const isNamedSo = names.some((name) => SETTING_UP.test(name ?? ''))
+  const isNamedSo = isNamedAsSetUp(module, node)
   if (CHANGES_FIRST_ARGUMENT.test(module.textOf(callee))) {
-    const folder = args[0] && rootOf(module, args[0], false)
+    const folder = args[0] && rootOf(module, args[0])
     return folder ? { node, folders: [folder], isEvident: true } : undefined
   }
-  // A utility's `set` or `extend` changes its first argument, and not the package.
-  const first = args[0] && args.length > 1 ? originOf(module, args[0]) : undefined
-  const changesData =
-    names.some((name) => name === 'set' || name === 'extend') &&
-    args.length > 1 &&
-    (!first || ('node' in first && first.node.type === 'ObjectExpression'))
-  if (changesData) return undefined
+  if (args[0] && DECORATES.test(nameIn(callee) ?? '')) {
+    const folders = module.nodesIn(args[0]).flatMap((each) => packageOf(module, each)?.folder ?? [])
+    return folders.length > 0 ? { node, folders, isEvident: true } : undefined
+  }
+  if (changesData(module, node)) return undefined
   if (!isDiscarded(module, node))
     return direct && isNamedSo ? { node, folders: [direct.folder, ...given], isEvident: true } : undefined
-  const folder = rootOf(module, callee, true)
+  const folder = rootOf(module, callee, isNamedSo)
   if (folder) return { node, folders: [folder, ...given], isEvident: isNamedSo || isInTestSetUp(module, node) }
   // The program's own function may set up a package that it is handed.
   const isOwn = originOf(module, callee) !== undefined

@@ -169,9 +169,7 @@ export class History {
       const loaded = loadedBy(node)
       if (!loaded && node.type !== 'CallExpression') continue
       const [isConditional, isForEffect] = [module.isConditional(node, statement), isDiscarded(module, node)]
-      const requested = loaded && isForEffect && packageRequested(module.file, loaded.kind, loaded.specifier)
       if (loaded && !isConditional) this.load(module, node, loaded, isForEffect, run)
-      else if (requested) effects.push({ node, folders: [requested.folder], isEvident: true })
       else if (isForEffect && node.type === 'CallExpression' && depth < MAX_CALL_DEPTH)
         effects.push(...this.enter(module, node, isConditional, depth))
     }

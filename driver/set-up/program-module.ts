@@ -93,6 +93,8 @@ export class ProgramModule {
         ? (require('esbuild') as typeof import('esbuild')).transformSync(written, {
             ...{ loader: file.endsWith('x') ? 'tsx' : 'ts', sourcemap: true, sourcesContent: false },
             ...{ supported: { decorators: false }, logLevel: 'silent' },
+            // Only the older kind of decorator may stand on a parameter.
+            tsconfigRaw: { compilerOptions: { experimentalDecorators: true } },
           })
         : { code: written, map: '' }
       const program = parseModule(code, { ranges: true })

@@ -1,24 +1,19 @@
-/** Gives a stage what the program has done to the stage's packages, and warns of what cannot be carried. */
-import type { AnyNode } from 'acorn'
 import { getOrCreate } from '../../base/collections.js'
 import { keyOf, type StartUp } from '../../task/library.js'
-import { allCodes } from '../closures/code.js'
 import { knownScripts } from '../closures/inspector.js'
 import { isUnderTestRunner } from '../closures/mocks.js'
 import { loadedModules } from '../closures/modules.js'
-import { positionIn } from '../closures/source-positions.js'
 import { packageNameAt } from '../packages/folders.js'
 import type { Imports } from '../packages/imports.js'
 import type { Terminal } from '../terminal.js'
+import { aliasedSetUpIn } from './aliases.js'
 import { type CallSite, fileAt } from './call-site.js'
 import { History } from './history.js'
 import { mockCallsIn } from './mock-calls.js'
-import { isFunction, ProgramModule } from './program-module.js'
+import { ProgramModule } from './program-module.js'
 import { Relevance } from './relevance.js'
 import type { Doubt } from './steps.js'
-
-/** The calls whose callbacks run in tasks. */
-const TAKES_TASK_CODE = /(^|\.)(perSlot|(flatM|m)ap(Partitions\w*|Values|Settled)?|foreach(Partition)?)$/
+import { isLeftToTasks } from './task-code.js'
 
 const history = new History()
 let lastStack: string | undefined
@@ -30,10 +25,16 @@ export function setUpFor(imports: Imports, site: CallSite, terminal: Terminal): 
   const relevance = new Relevance(imports.packages)
   const steps = relevance.select(history.steps.all.slice(0, stepsTaken))
   const setUpFolders = steps.flatMap(({ kind, folders }) => (kind === 'import' ? [] : folders))
-  const mocks = isUnderTestRunner ? [...history.modules].flatMap((each) => [...mockCallsIn(each, setUpFolders)]) : []
-  for (const doubt of [...history.doubts(), ...mocks]) {
-    if (!relevance.matters({ folders: doubt.effect.folders, kind: 'statement' }) || runsInTasks(doubt)) continue
-    const place = `${doubt.module.file}:${doubt.module.positionOf(doubt.effect.node).line}`
+  const modules = [...history.modules]
+  const mocks = isUnderTestRunner ? modules.flatMap((each) => [...mockCallsIn(each, setUpFolders)]) : []
+  const aliased = [...aliasedSetUpIn(modules, imports.members)].filter(
+    (doubt) => !history.steps.covers(doubt.module, doubt.effect.node),
+  )
+  for (const doubt of [...history.doubts(), ...aliased, ...mocks]) {
+    const { module, effect } = doubt
+    if (!relevance.matters({ folders: effect.folders, kind: 'statement' })) continue
+    if (isLeftToTasks({ module, node: effect.node }, modules)) continue
+    const place = `${module.file}:${module.positionOf(effect.node).line}`
     terminal.warnOnce(`set-up ${place}`, () => describe(doubt, place))
   }
   // The plan's own imports are loaded anyway, and fail the task if they cannot be.
@@ -62,25 +63,15 @@ function advanceTo(site: CallSite): number {
   return history.steps.all.length
 }
 
-/** Set-up inside a function that travels is the task's own. */
-function runsInTasks({ module, effect }: Doubt): boolean {
-  const travels = (fn: AnyNode): boolean => {
-    const call = module.parentOf(fn)
-    if (call?.type === 'CallExpression' && TAKES_TASK_CODE.test(module.textOf(call.callee))) return true
-    const start = `${module.file}:${module.positionOf(fn).line}:`
-    return allCodes().some((code) => positionIn(code)?.startsWith(start))
-  }
-  return [...module.ancestorsOf(effect.node)]
-    .filter((node) => isFunction(node) || node.type.startsWith('Class'))
-    .some(travels)
-}
-
 function describe({ module, effect, problem }: Doubt, place: string): string {
   const name = packageNameAt(effect.folders[0] as string)
-  const [firstLine = ''] = module.textOf(effect.node).split('\n')
+  const [firstLine = ''] = module
+    .textOf(effect.node)
+    .replace(/^__decorate\w*\(\[\s*/, '@')
+    .split('\n')
   return (
     `The set-up of ${name} at ${place} (${firstLine.slice(0, 60)}) ${problem}. So ${name} may answer otherwise in tasks than on the driver. ` +
     "If tasks need it, write it at a module's top level with fixed values, or do it in the task, or once for each slot: " +
-    'const ready = perSlot(() => { … }), and read ready.value in the task.'
+    'const ready = perSlot(() => { …; return thePackage }), and use ready.value in the task.'
   )
 }

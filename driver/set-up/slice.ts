@@ -7,7 +7,7 @@ import { ENVIRONMENT_GLOBALS, PORTABLE_NODE_MODULES } from '../../task/environme
 import { TASK_GLOBALS } from '../../task/globals.js'
 import { LOADER_NAME, type ModuleRequest } from '../../task/library.js'
 import { packageRequested } from '../packages/requests.js'
-import { importedPathOf, loadedBy, nameIn } from '../packages/syntax.js'
+import { importedPathOf, loadedBy, nameIn, sourceLoadedBy } from '../packages/syntax.js'
 import { isDiscarded, targetOf } from './effects.js'
 import { isReassigned, localExportOf, packageOf, variableOrigin } from './origins.js'
 import { contains, isFunction, type ProgramModule } from './program-module.js'
@@ -15,6 +15,8 @@ import { contains, isFunction, type ProgramModule } from './program-module.js'
 export interface Slice {
   source: string
   requests: ModuleRequest[]
+  /** The statement, and the declarations of its module that go with it. */
+  nodes: AnyNode[]
 }
 
 /** Its message completes "It cannot be carried, since it ". */
@@ -33,16 +35,21 @@ const MAX_NESTING = 20
 /** @throws Obstacle if running the statement in a slot might not do what it did on the driver. */
 export function sliceOf(module: ProgramModule, statement: AnyNode, hasStepBetween: HasStepBetween): Slice {
   const requests: ModuleRequest[] = []
-  const body = new Slicer(module, statement.start, requests, hasStepBetween, 0).around(statement)
+  const slicer = new Slicer(module, statement.start, requests, hasStepBetween, 0)
+  const body = slicer.around(statement)
   const parameters = requests.map((_, index) => LOADER_NAME + index)
-  return { source: `(async function (${parameters}) {'use strict'\n${body}\n})`, requests }
+  return {
+    source: `(async function (${parameters}) {'use strict'\n${body}\n})`,
+    requests,
+    nodes: [statement, ...slicer.texts.keys()],
+  }
 }
 
 /** Gathers from one module what a statement at `offset`, or an export, needs. */
 class Slicer {
   private root: AnyNode | undefined
   private readonly imports: string[] = []
-  private readonly texts = new Map<AnyNode, string>()
+  readonly texts = new Map<AnyNode, string>()
   private readonly variables = new Set<Variable>()
 
   constructor(
@@ -98,8 +105,8 @@ class Slicer {
   private check(node: AnyNode, within: AnyNode): void {
     const { module } = this
     const runsAtOnce = (): boolean => !contains(within, module.ownerOf(node)) || module.ownerOf(node) === module.program
-    if (node.type === 'MetaProperty' || node.type === 'ImportExpression')
-      throw new Obstacle(`uses ${module.textOf(node)}`)
+    if (node.type === 'MetaProperty') throw new Obstacle(`uses ${module.textOf(node)}`)
+    if (sourceLoadedBy(node)) throw new Obstacle('loads a module by a computed name')
     if (node.type === 'ReturnStatement' && runsAtOnce()) throw new Obstacle('may return early')
     if (/^(Call|New)Expression$/.test(node.type) && UNREPEATABLE_CALL.test(module.textOf(node)) && runsAtOnce())
       throw new Obstacle(`uses ${module.textOf(node)}`)

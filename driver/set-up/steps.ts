@@ -24,6 +24,12 @@ export class Steps {
   readonly all: Step[] = []
   readonly carried = new Set<Effect>()
   readonly doubts = new Map<Effect, Doubt>()
+  private readonly copied = new Set<AnyNode>()
+
+  /** Whether some step has a node in its text. */
+  covers(module: ProgramModule, node: AnyNode): boolean {
+    return [node, ...module.ancestorsOf(node)].some((each) => this.copied.has(each))
+  }
 
   addImport(place: string, { folder, request }: Omit<PackageExport, 'path'>, isBare: boolean): void {
     const kind = isBare ? 'bare import' : 'import'
@@ -51,11 +57,12 @@ export class Steps {
   /** Returns what stands in the way, if anything does. */
   private carry(module: ProgramModule, node: AnyNode, effects: Effect[]): string | undefined {
     try {
-      const slice = sliceOf(module, node, (within, start, end) =>
+      const { nodes, ...slice } = sliceOf(module, node, (within, start, end) =>
         effectsIn(within).some((each) => this.carried.has(each) && start <= each.node.start && each.node.end <= end),
       )
       const folders = [...new Set(effects.flatMap((effect) => effect.folders))]
       this.all.push({ ...slice, order: this.all.length, place: module.placeOf(node), folders, kind: 'statement' })
+      for (const copied of nodes) this.copied.add(copied)
       for (const effect of effects) this.carried.add(effect)
       return undefined
     } catch (error) {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { perSlot, taskContext } from 'emberswarm'
-import { forever, integers, ownCluster, pause, sharedCluster } from '../support/clusters.js'
+import { captureStderr, forever, integers, ownCluster, pause, sharedCluster } from '../support/clusters.js'
 import { eventually } from '../support/processes.js'
 
 const { cluster, sc } = await sharedCluster({ peers: 1 })
@@ -275,4 +275,33 @@ test('short actions go to the slot that is warm, among peers and within one', as
   await hold
   for (let round = 0; round < 5; round++) assert.equal(await inTask(() => second.value, sc), id)
   assert.equal(new Set(await inTasks(4, () => pause(500).then(() => first.value + second.value), sc)).size, 4)
+})
+
+test('a class may hold a handle in a field', async () => {
+  class Scorer {
+    model = perSlot(() => ({ weight: 3 }))
+    score(x) {
+      return x * this.model.value.weight
+    }
+  }
+  const scorer = new Scorer()
+  assert.equal(await inTask(() => scorer.score(2)), 6)
+  await assert.rejects(
+    inTask(() => new Scorer().score(2)),
+    /perSlot\(\) is called on the driver only/,
+  )
+})
+
+test('a variable that the function fills and the task reads draws a warning', async (t) => {
+  const stderr = captureStderr(t)
+  const [table, memo] = [new Map(), new Map()]
+  let [loaded, unread] = [undefined, 0]
+  const remember = (key) => memo.set(key, 1).size
+  const ready = perSlot(() => {
+    table.set('a', 1)
+    loaded = ++unread
+    return remember('b')
+  })
+  await inTask(() => [ready.value, table.get('a'), loaded, remember('c')])
+  assert.deepEqual(stderr().match(/(?<=changes `)\w+(?=` for perSlot\(\), .* = perSlot\()/g), ['table', 'loaded'])
 })

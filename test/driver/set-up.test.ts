@@ -14,7 +14,8 @@ const PACKAGES = {
       module.exports = Object.assign(function tool() { hidden.has(log); return JSON.stringify([log, tool.options, tool.level]) }, {
         options: {}, use(plugin) { log.push(typeof plugin === 'function' ? plugin() : plugin) }, tune(value) { log.push(value) },
         init: async () => { await new Promise((resolve) => setTimeout(resolve, 5)); log.push('ready') },
-        flags: () => module.exports.options, save(path) { require('fs').writeFileSync(path, '') }, twice: (x) => 2 * x })`,
+        flags: () => module.exports.options, part: (name) => module.exports.options, configure: (options) => module.exports,
+        make: (shape) => ({ check() {} }), merge: Object.assign, save(path) { require('fs').writeFileSync(path, '') }, twice: (x) => 2 * x })`,
       'french.js': `require('./index.js').use('french')`,
     },
   ),
@@ -22,6 +23,16 @@ const PACKAGES = {
     'tool-extra',
     { peerDependencies: { tool: '1' } },
     { 'index.js': `require('tool').use('extra'); exports.name = () => 'named'` },
+  ),
+  ...packageOf(
+    'noter',
+    {},
+    {
+      'index.js': `const notes = new WeakMap()
+      exports.note = (text) => (target) => { notes.set(target, text) }
+      exports.noteOn = (target) => notes.get(target)
+      exports.Lazy = function Lazy() { Lazy.prototype.late ??= () => notes.size }`,
+    },
   ),
   ...packageOf('wrapper', { dependencies: { tool: '1' } }, { 'index.js': `exports.show = () => require('tool')()` }),
   ...packageOf('unrelated', {}, { 'index.js': `require('net').isIP; exports.use = () => {}` }),
@@ -58,6 +69,12 @@ test("set-up at a module's top level holds in tasks, in order, whatever its form
     Object.assign(tool.options, { merged: true })
     const flags = tool.flags()
     flags.viaGetter = 1
+    tool.part('by name').viaName = 1
+    const configured = tool.configure({})
+    configured.tune('through its result')
+    await Promise.all([tool.tune('gathered')])
+    tool.make({ home: 1 }).check(process.env)
+    const merged = {}; tool.merge(merged, process.env)
     for (const each of ['a', 'b']) tool.use(each)
     ;['c'].forEach((each) => tool.use(each))
     if (digits > 5) tool.use('never')
@@ -203,4 +220,94 @@ test('set-up that cannot be carried draws a warning with its line and the way ou
     assert.ok(warning?.includes(reason) && warning.includes('perSlot(() =>'), `line ${line}: ${warnings}`)
   }
   assert.match(warnings, /The set-up at job\.ts:8 fails in tasks, which go on without it: node:fs's writeFileSync/)
+})
+
+/** The lines that draw a warning about set-up. */
+async function warnedLines(job, files) {
+  const { stderr } = await run(job, files)
+  return [...stderr.matchAll(/The set-up of \w+ at \S+job\.ts:(\d+) /g)]
+    .map(([, line]) => Number(line))
+    .sort((a, b) => a - b)
+}
+
+test('a load by a computed name, or in a callback, draws a warning', async () => {
+  const lines = await warnedLines(
+    `import tool from 'tool'; import { createRequire } from 'node:module'
+    const require = createRequire(import.meta.url), language = 'french', names = ['tool/french.js']
+    await import(\`tool/\${language}.js\`)
+    for (const each of [language]) require('tool/' + each)
+    await Promise.all(names.map(async function load(name) { await 0; return name }).concat(import(names[0])))
+    await new Promise((resolve) => { require('tool/french.js'); resolve() })
+    await import(\`./\${language}.js\`)
+    sc = await createContext()
+    await inTask(() => tool())
+    await sc.stop()`,
+    { 'french.js': '' },
+  )
+  assert.deepEqual(lines, [3, 4, 5, 6])
+})
+
+test('set-up that travels with a task, but has run only on the driver, draws a warning', async () => {
+  const lines = await warnedLines(`import tool from 'tool'
+    class Made {
+      constructor() { tool.level = 1; this.prepare() }
+      prepare() { tool.use('prepared') }
+      static start() { tool.use('started') }
+      show() { return this.own() }
+      own() { tool.options.own = 1; return tool() }
+      unused() { tool.level = 2 }
+    }
+    let isReady = false
+    function ensure() { if (isReady) return; tool.use('once'); isReady = true }
+    function always(x) { if (x) tool.options.always = 1; return tool() }
+    const made = new Made(); Made.start(); ensure(); made.show(); const seen = always(1)
+    sc = await createContext()
+    await inTask(() => { ensure(); return [made.show(), always(1)] })
+    await sc.stop()`)
+  assert.deepEqual(lines, [3, 4, 5, 11])
+})
+
+test('set-up that does not name its package draws a warning', async () => {
+  const lines = await warnedLines(`import tool from 'tool'
+    const holder = new (class { engine = tool; level = 0; start() { this.level = 1
+      this.engine.use('member') } })()
+    holder.start()
+    for (const each of [tool]) each.options.looped = 1
+    globalThis.shared = tool
+    shared.use('global')
+    for (const row of [{}]) row.name = row.other = 1
+    sc = await createContext()
+    await inTask(() => tool())
+    await sc.stop()`)
+  assert.deepEqual(lines, [3, 5, 7])
+})
+
+test("a package's decorator draws a warning, since a task has another copy of the class", async () => {
+  const { stderr } = await run(`import { note, noteOn } from 'noter'
+    @note('kept') class Noted {}
+    sc = await createContext()
+    await inTask(() => noteOn(Noted))
+    await sc.stop()`)
+  assert.match(stderr, /The set-up of noter at \S+job\.ts:2 \(@note\(.kept.\)/)
+})
+
+test('an instance whose class gets its methods only as its constructor runs draws a warning', async () => {
+  const { stderr } = await run(`import { Lazy } from 'noter'
+    const lazy = new Lazy()
+    sc = await createContext()
+    await inTask(() => lazy.late())
+    await sc.stop()`)
+  assert.match(stderr, /An instance of Lazy from noter arrives in tasks without late, .*perSlot\(/)
+})
+
+test("the program's own change to a built-in draws a warning, unless the task makes it too", async () => {
+  const { stderr, lines } = await run(`Date.prototype.toJSON = function () { return this.getTime() }
+    Array.prototype.unused = () => 0
+    function patch() { BigInt.prototype.toJSON = function () { return String(this) } }
+    patch()
+    sc = await createContext()
+    await agree('big', () => { patch(); return JSON.stringify(1n) })
+    await sc.stop()`)
+  assert.deepEqual(lines, ['agrees'])
+  assert.match(stderr, /^emberswarm: warning: The program sets Date\.prototype\.toJSON at \S+job\.ts:1:\d+, [^\n]*\n$/)
 })

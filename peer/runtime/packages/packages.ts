@@ -78,11 +78,17 @@ export class Packages {
     this.finished.add(startUp)
   }
 
-  find({ request, path }: ImportDefinition): object {
+  find({ request, path, members = [] }: ImportDefinition): object {
     let value = this.modules.get(request) as Record<string, unknown> | undefined
     for (const [depth, name] of path.entries()) {
       // A build for browsers may be an ES module where the driver has loaded a script, or the other way round.
       if (depth > 0 || name !== 'default' || name in Object(value)) value = value?.[name] as typeof value
+    }
+    const missing = members.filter((member) => !(member in Object(value?.prototype)))
+    if (value && missing.length > 0) {
+      this.host.warn(
+        `An instance of ${path.at(-1) ?? 'the class'} from ${request.specifier} arrives in tasks without ${missing.slice(0, 3).join(', ')}, which its class has only on the driver. Make the instance once in each slot: const made = perSlot(() => …), and made.value in the task.`,
+      )
     }
     if (Object(value) === value) return value as object
     throw new ReferenceError(
