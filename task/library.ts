@@ -72,3 +72,5 @@ export const SCRIPT_HEAD = `(function (exports, require, module, __filename, __d
 
 /** The `site` of a console line that is the runtime's own warning. */
 export const WARNING_SITE = 'warning'
+/** The `site` of a console line whose text is a place where a task has found no file. */
+export const ABSENT_FILE_SITE = 'absent file'

@@ -26,7 +26,14 @@ import { FunctionWriter, type VariableUse } from './definition.js'
 import { admitClass, checkObject } from './guards.js'
 import { internalsOf } from './inspector.js'
 import { definePerSlot, partsOfRecipe, withoutRepeats } from './recipes.js'
-import { warnOfAssignment, warnOfLostChanges, warnOfMock, warnOfPatches } from './warnings.js'
+import {
+  warnOfAssignment,
+  warnOfCopiedClasses,
+  warnOfInheritor,
+  warnOfLostChanges,
+  warnOfMock,
+  warnOfPatches,
+} from './warnings.js'
 
 export interface CapturedPlan {
   bytes: Uint8Array
@@ -184,6 +191,7 @@ function encodePlan(
     imports.close()
   }
   for (const mock of imports.mocks) warnOfMock(core, mock)
+  for (const code of functions.inheritors) warnOfInheritor(core, code)
   // Only an encoder that is at a function knows the path to it, so a second pass does the refusing.
   if (lost.size > 0) {
     if (withoutReceiver.size === 0) encodePlan(plan, labels, core, admitsDestroyed, lost)
@@ -196,7 +204,8 @@ function encodePlan(
     imports.include(recipe.imports)
     warnOfLostChanges(core, recipe.changes, functions.uses)
   }
-  warnOfPatches(core, functions.codes)
+  warnOfPatches(core, [...imports.codes])
+  warnOfCopiedClasses(core, references, imports)
   const known = [...new Set(references.concat(...recipes.map((recipe) => recipe.references)))]
   return {
     bytes,

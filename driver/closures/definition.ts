@@ -45,8 +45,9 @@ export interface VariableUse {
 
 /** Describes the functions of one plan for `capturePlan`, each with the variables that it names. */
 export class FunctionWriter {
-  readonly codes: Code[] = []
   readonly uses: VariableUse[] = []
+  /** The functions that were given an object to inherit from, which does not travel. */
+  readonly inheritors: Code[] = []
   private readonly bindings = new Bindings()
   /** What is left to do for each definition once its shared bindings are known. */
   private readonly lastSteps: (() => void)[] = []
@@ -79,7 +80,7 @@ export class FunctionWriter {
 
   define(fn: AnyFunction, internals: Internals, writer: RowWriter): FunctionDefinition {
     const code = codeOf(fn, internals)
-    this.codes.push(code)
+    this.imports.codes.add(code)
     noteImportedPackages(internals)
     for (const patcher of patchersNamedIn(code)) this.imports.packages.add(patcher)
     const modules = modulesLoadedBy(code, internals)
@@ -87,6 +88,7 @@ export class FunctionWriter {
     const freeNames = [...code.freeNames].filter(([name]) => !(requires && isRequireName(name)))
     const parent: unknown = Object.getPrototypeOf(fn)
     const hasParent = typeof parent === 'function' && parent !== Function.prototype
+    if (!hasParent && classNameOf(parent ?? Function.prototype) === undefined) this.inheritors.push(code)
     const definition: FunctionDefinition = {
       codeId: code.id,
       text: '',
@@ -94,6 +96,7 @@ export class FunctionWriter {
       hasPrivateMembers: code.hasPrivateMembers,
       isStorable: code.isClass || (Object.hasOwn(fn, 'prototype') && /^[A-Z]/.test(fn.name)),
       parent: hasParent ? writer.cell(parent, { text: ` → extends ${parent.name}` }) : null,
+
       receiver: undefined,
       variables: [
         ...freeNames.flatMap(([name, use]) => this.capture(fn, name, use, code, internals, writer) ?? []),

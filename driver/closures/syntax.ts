@@ -50,6 +50,7 @@ function parseFunction(text: string): Syntax {
       throw new Refusal(
         `cannot stand by itself in strict mode (${problem})`,
         'Copy what it needs into variables outside it.',
+        true,
       )
     }
   }

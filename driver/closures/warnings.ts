@@ -1,11 +1,16 @@
 /** What a plan may travel with, though its tasks may then not do what the user expects. */
+import type { AnyFunction } from '../../task/values/known-classes.js'
 import type { DriverCore } from '../core.js'
-import { packageAt } from '../packages/exports.js'
+import { packageAt, packageExportOf } from '../packages/exports.js'
+import { packageNameAt } from '../packages/folders.js'
+import type { Imports } from '../packages/imports.js'
 import { ownPatchesUsedBy } from '../set-up/patches.js'
 import { perSlotLine } from './advice.js'
 import { isObject } from './built-ins.js'
 import { allCodes, type Code, locationOf, textOf } from './code.js'
 import type { VariableUse } from './definition.js'
+import { hasTravellingInstances } from './guards.js'
+import { scriptOf } from './inspector.js'
 import { positionIn } from './source-positions.js'
 
 export function warnOfMock(core: DriverCore, mock: string): void {
@@ -51,4 +56,33 @@ export function warnOfPatches(core: DriverCore, codes: Code[]): void {
         `The program sets ${name} at ${positionIn({ original: textOf(fn), location: locationOf(fn) })}, but tasks have the built-ins unchanged. Use a plain function instead, or make the assignment in the task too.`,
     )
   }
+}
+
+/**
+ * A class that its package does not export travels as a copy. If the package is loaded too, its own class is another,
+ * which matters where the package tells its objects by their class.
+ */
+export function warnOfCopiedClasses(core: DriverCore, references: object[], { packages }: Imports): void {
+  for (const owner of packages.size > 0
+    ? (references.filter((each) => hasTravellingInstances(each) && !packageExportOf(each)) as AnyFunction[])
+    : []) {
+    const location = locationOf(owner)
+    const name = packageAt(location)
+    if (!location || !name || ![...packages].some((folder) => packageNameAt(folder) === name)) continue
+    const tests = scriptOf(location.scriptId).source.matchAll(/(?<!this)\sinstanceof\s+([\w$]+)/g)
+    if (![...tests].some(([, tested]) => tested === owner.name)) continue
+    core.terminal.warnOnce(
+      `copied ${name}`,
+      () =>
+        `A task is given something that ${name} has made, with a copy of that package's inner class ${owner.name}. ${name} may not know it for its own there. Make it once in each slot: ${perSlotLine('made')}`,
+    )
+  }
+}
+
+export function warnOfInheritor(core: DriverCore, code: Code): void {
+  core.terminal.warnOnce(
+    `inheritor ${code.id}`,
+    () =>
+      `The function at ${positionIn(code)} has a prototype of its own, and arrives in tasks without what it inherits from that. Make it once in each slot: ${perSlotLine('made')}`,
+  )
 }

@@ -4,8 +4,9 @@ import { inspect } from 'node:util'
 import { EmberswarmError } from '../../base/errors.js'
 import { clip, plural, printable } from '../../base/text.js'
 import type { ConsoleMessage, TaskFailed } from '../../protocol/messages/driver.js'
-import { WARNING_SITE } from '../../task/library.js'
+import { ABSENT_FILE_SITE, WARNING_SITE } from '../../task/library.js'
 import { positionOfFrame } from '../closures/source-positions.js'
+import { warnOfAbsentFile } from '../packages/absent-files.js'
 import { positionInPackage } from '../packages/frames.js'
 import type { Terminal } from '../terminal.js'
 import { decodeUntrusted } from './untrusted.js'
@@ -14,11 +15,14 @@ import type { PlannedStage } from './work.js'
 const MAX_CAUSES = 10
 const MAX_SHOWN_FRAMES = 5
 
-export function printConsole({ partition, attempt, line }: ConsoleMessage, terminal: Terminal): void {
-  if (line.site === WARNING_SITE) {
-    terminal.warnOnce(line.text, () => line.text)
-    return
-  }
+export function printConsole(message: ConsoleMessage, terminal: Terminal): void {
+  const { line } = message
+  if (line.site === WARNING_SITE) terminal.warnOnce(line.text, () => line.text)
+  else if (line.site === ABSENT_FILE_SITE) warnOfAbsentFile(line.text, terminal)
+  else printLine(message, terminal)
+}
+
+function printLine({ partition, attempt, line }: ConsoleMessage, terminal: Terminal): void {
   const position = positionOfFrame(line.site)
   const place = position ? `, ${basename(position).replace(/:\d+$/, '')}` : ''
   terminal.print(`[partition ${partition}${attempt > 0 ? `, attempt ${attempt}` : ''}${place}] ${line.text}`)

@@ -2,6 +2,7 @@ import type { ImportDefinition } from '../../task/definitions.js'
 import { ENVIRONMENT_GLOBALS } from '../../task/environment.js'
 import { keyOf, type ModuleRequest } from '../../task/library.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
+import type { Code } from '../closures/code.js'
 import { hasTravellingInstances } from '../closures/guards.js'
 import { mockWithin } from '../closures/mocks.js'
 import { packageExportOf } from './exports.js'
@@ -21,6 +22,8 @@ export class Imports {
   readonly mocks = new Set<string>()
   /** What the packages' exports have, by `memberKey`. */
   readonly members = new Set<string>()
+  /** The functions that travel, of which some may do set-up. */
+  readonly codes = new Set<Code>()
   private readonly values = new Map<object, ImportDefinition>()
   private readonly unread: CapturedName[] = []
   private hasNotedRequired = false
@@ -84,6 +87,7 @@ export class Imports {
   include(other: Imports): void {
     for (const [key, request] of other.requests) this.requests.set(key, request)
     for (const folder of other.packages) this.packages.add(folder)
+    for (const code of other.codes) this.codes.add(code)
     for (const member of other.members) this.members.add(member)
     for (const part of other.parts) this.parts.add(part)
   }

@@ -60,7 +60,11 @@ export class Packer {
     const url = `/packages-${inventory.sourceMaps.size + 1}.js`
     const shipment = new Shipment(
       { ...this.library(), ...(bundled && { bundle: { url, source: bundled.source } }) },
-      { bytesByPackage: this.bytesByPackage(), readersByVariable: this.readersByVariable() },
+      {
+        bytesByPackage: this.bytesByPackage(),
+        readersByVariable: this.readersByVariable(),
+        needsByReplaced: this.resolution.needsByReplaced,
+      },
     )
     for (const need of [...this.earlier, ...shipParts(this.parts)]) shipment.needs.add(need)
     if (bundled) inventory.sourceMaps.set(url, bundled.sourceMap)

@@ -50,7 +50,7 @@ function noteRequired(from: string, child: NodeJS.Module): void {
   const folder = packageFolderOf(child.filename)
   const name = folder && packageNameAt(folder)
   if (!folder || !name || name === PACKAGE_ROOT) return
-  // By its name, a package can give its build for browsers.
+  // By its name, a package can give its build for browsers where that for Node cannot work.
   const byName = resolves(from, name) === child.filename ? packageRequested(from, 'require', name) : undefined
   const specifier = virtualPathOf(child.filename)
   notePackageExport(child.exports, {

@@ -1,6 +1,5 @@
 /** Finds the file that a specifier means in a task, and keeps a package from naming a file that is not its own. */
 import fs from 'node:fs'
-import { isBuiltin } from 'node:module'
 import { dirname } from 'node:path'
 import type { Resolver } from 'enhanced-resolve'
 import { getOrCreate } from '../../base/collections.js'
@@ -9,8 +8,8 @@ import {
   dependenciesOf,
   findPackage,
   isInside,
-  manifestIn,
   packageFolderOf,
+  packageNameAt,
   packageNameIn,
   scopeOf,
 } from './folders.js'
@@ -21,69 +20,55 @@ type Kind = ModuleRequest['kind']
 /** Longer than a shipment takes to make. */
 const FILE_CACHE_MS = 60_000
 
-/** Stands for whatever a computed import or a native addon may need. */
-const COMPUTED = '*'
-/** Modules of Node that serve a package in a task as they do on the driver. */
-const HARMLESS =
-  /^(node:)?(assert|buffer|events|fs|module|path|process|querystring|stream|string_decoder|url|util)(\/|$)/
+const LOADS_ADDON = /\.node$|^(bindings|node-gyp-build\S*|require-addon|(@mapbox\/)?node-pre-gyp)$/
 
-/** The files that were reached through a package's build for Node. Their relative imports stay in that build. */
-const ofNodeBuilds = new Set<string>()
+/** The files that were reached through a package's build for browsers. Their relative imports stay in that build. */
+const ofBrowserBuilds = new Set<string>()
 
 /** One shipment's view of the disk. */
 export class Resolution {
+  /** What the build for Node needs, by the name of each package of which tasks get the build for browsers. */
+  readonly needsByReplaced = new Map<string, string>()
   private readonly library = require('enhanced-resolve') as typeof import('enhanced-resolve')
   private readonly fileSystem = new this.library.CachedInputFileSystem(fs, FILE_CACHE_MS)
   private readonly resolvers = new Map<string, Resolver>()
-  private readonly choices = new Map<string, boolean>()
+  private readonly needs = new Map<string, string | undefined>()
 
   constructor(private readonly scan: (file: string) => ScannedModule) {}
 
-  /** A real path, `false` for a module that a `browser` field turns off, or nothing. */
-  resolve(from: string, kind: Kind, specifier: string): string | false | undefined {
-    const isInNodeBuild = ofNodeBuilds.has(from)
-    const isOwn = /^[.#]/.test(specifier)
-    const forBrowsers = isOwn && isInNodeBuild ? undefined : this.find(from, kind, specifier, true)
-    if (!isInNodeBuild && (forBrowsers === false || (forBrowsers && isOwn))) return forBrowsers
-    const forNode = this.find(from, kind, specifier, false)
-    if (forBrowsers && !(forNode && this.prefersNode(forNode, forBrowsers))) return forBrowsers
-    if (forNode) ofNodeBuilds.add(forNode)
-    return forNode
-  }
-
   /**
-   * The driver runs a package's build for Node, and the other build may answer otherwise. So tasks get that build too,
-   * unless it needs more of the outside world, or more packages, than the build for browsers does.
+   * A real path, `false` for a module that a `browser` field turns off, or nothing. The driver runs a package's build
+   * for Node, and another may answer otherwise. So tasks get that build too, unless it cannot work there.
    */
-  private prefersNode(forNode: string, forBrowsers: string): boolean {
-    return getOrCreate(this.choices, `${forNode} ${forBrowsers}`, () => {
-      if (forNode === forBrowsers && !manifestIn(scopeOf(forNode)).browser) return false
-      if (this.scan(forBrowsers).isUnfitForTasks) return true
-      const extra = [...this.outsideNeedsOf(forNode, false)].filter((need) => !HARMLESS.test(need))
-      const anyway = extra.length > 0 ? this.outsideNeedsOf(forBrowsers, true) : undefined
-      return extra.every((need) => !isBuiltin(need) && need !== COMPUTED && anyway?.has(need))
-    })
+  resolve(from: string, kind: Kind, specifier: string): string | false | undefined {
+    const isInBrowserBuild = ofBrowserBuilds.has(from)
+    const forNode = this.find(from, kind, specifier, false)
+    const forBrowsers = this.find(from, kind, specifier, true)
+    if (forBrowsers === false) return isInBrowserBuild || !forNode ? false : forNode
+    if (!forBrowsers) return forNode
+    if (forNode && !(isInBrowserBuild && isOwn(specifier))) {
+      const need =
+        forNode === forBrowsers ? undefined : getOrCreate(this.needs, forNode, () => this.unmetNeedOf(forNode))
+      if (!need || this.scan(forBrowsers).isUnfitForTasks) return forNode
+      this.needsByReplaced.set(packageNameAt(packageFolderOf(forNode) ?? forNode), need)
+    }
+    ofBrowserBuilds.add(forBrowsers)
+    return forBrowsers
   }
 
-  /** The modules outside a package that its entry leads to. */
-  private outsideNeedsOf(entry: string, isForBrowsers: boolean): Set<string> {
-    const needs = new Set<string>()
+  /** What a package's own modules need from an entry on, that tasks lack and a build for browsers may bring along. */
+  private unmetNeedOf(entry: string): string | undefined {
     const files = new Set([entry])
     for (const file of files) {
-      const { dependencies, computesImports } = this.scan(file)
-      if (computesImports || file.endsWith('.node')) needs.add(COMPUTED)
-      for (const { kind, specifier } of dependencies) {
-        const isOwn = /^[.#]/.test(specifier)
-        const target = isBuiltin(specifier) ? undefined : this.find(file, kind, specifier, isForBrowsers)
-        if (isOwn && target && mayReach(file, specifier, target)) files.add(target)
-        else if (!isOwn && target !== false)
-          needs.add(isBuiltin(specifier) ? specifier : (packageNameIn(specifier) ?? specifier))
+      const { dependencies, namesCiphers } = this.scan(file)
+      for (const { kind, specifier } of dependencies.filter(({ isOptional }) => !isOptional)) {
+        if (namesCiphers && /^(node:)?crypto$/.test(specifier)) return "Node's ciphers or signatures"
+        const target = isOwn(specifier) && this.find(file, kind, specifier, false)
+        if (LOADS_ADDON.test(target || specifier)) return 'a native addon'
+        if (target && mayReach(file, specifier, target)) files.add(target)
       }
-      // One of Node's other modules settles the matter, and a build may have thousands of files.
-      if (!isForBrowsers && [...needs].some((need) => need === COMPUTED || (isBuiltin(need) && !HARMLESS.test(need))))
-        break
     }
-    return needs
+    return undefined
   }
 
   find(from: string, kind: Kind, specifier: string, isForBrowsers: boolean): string | false | undefined {
@@ -107,6 +92,10 @@ export class Resolution {
       return undefined
     }
   }
+}
+
+function isOwn(specifier: string): boolean {
+  return /^[.#]/.test(specifier)
 }
 
 let nodesView: Resolution | undefined

@@ -10,6 +10,8 @@ import { literalText, parseModule } from './syntax.js'
 export interface Dependency extends Omit<ModuleRequest, 'from'> {
   /** Whether an `import` or `export` declaration names the module, so that the bundler links the two. */
   isDeclared: boolean
+  /** Whether the module is asked for inside a `try`. */
+  isOptional?: boolean
 }
 
 export interface ScannedModule {
@@ -32,6 +34,8 @@ export interface ScannedModule {
   computesImports: boolean
   /** Whether the module asks where it is, or fetches. */
   looksForFiles: boolean
+  /** Whether the module names one of Node's functions for ciphers, signatures or key exchange. */
+  namesCiphers: boolean
   /** Whether the module is empty, or needs a page. */
   isUnfitForTasks: boolean
 }
@@ -41,12 +45,13 @@ const MAX_FILE_NAME_LENGTH = 120
 /** What packages call the global object, also once minified. */
 const GLOBAL_OBJECT = /^_*(\w*global\w*|self|window|root|[\w$]{1,2})$/i
 const LOOKS_FOR_FILES = new Set(['__dirname', '__filename', 'fetch', 'readFile', 'readFileSync'])
+const CIPHER_NAMES = /\b(create((Ci|Deci)pher(iv)?|Sign|Verify|ECDH|DiffieHellman)|publicEncrypt|privateDecrypt)\b/
 const PAGE_GLOBALS = new Set(['window', 'document'])
 
 export function scanModule(file: string): ScannedModule {
   const module: ScannedModule = {
     ...{ format: 'script', text: undefined, dependencies: [], importCalls: [], metas: [], attributes: [] },
-    ...{ globals: new Set(), variables: new Set(), fileNames: new Set() },
+    ...{ globals: new Set(), variables: new Set(), fileNames: new Set(), namesCiphers: false },
     ...{ awaitsAtTopLevel: false, computesImports: false, looksForFiles: false, isUnfitForTasks: false },
   }
   if (/\.(json|node)$/.test(file)) return module
@@ -60,6 +65,7 @@ export function scanModule(file: string): ScannedModule {
   if (program.sourceType === 'module') module.format = isNodeModule ? 'node-module' : 'module'
   module.text = module.format === 'script' ? compiled : text
   collect(program, module)
+  module.namesCiphers = CIPHER_NAMES.test(text)
   return module
 }
 
@@ -108,11 +114,22 @@ function collect(program: Program, module: ScannedModule): void {
   const specifiers = new Set<AnyNode | undefined>()
   const [usedAtOnce, probed] = [new Set<string>(), new Set<string>()]
   const isAtTopLevel = (ancestors: AnyNode[]): boolean => !ancestors.some(({ type }) => type.includes('Function'))
-  const depend = (source: AnyNode | undefined, kind: Dependency['kind'], isDeclared: boolean): void => {
+  const depend = (
+    source: AnyNode | undefined,
+    kind: Dependency['kind'],
+    isDeclared: boolean,
+    ancestors: AnyNode[] = [],
+  ): void => {
     const specifier = literalText(source)
     specifiers.add(source)
     if (specifier === undefined) module.computesImports = true
-    else module.dependencies.push({ kind, specifier, isDeclared })
+    else
+      module.dependencies.push({
+        kind,
+        specifier,
+        isDeclared,
+        isOptional: ancestors.some(({ type }) => type === 'TryStatement'),
+      })
   }
   const declaration = ({
     source,
@@ -131,17 +148,17 @@ function collect(program: Program, module: ScannedModule): void {
     ImportDeclaration: declaration,
     ExportNamedDeclaration: declaration,
     ExportAllDeclaration: declaration,
-    ImportExpression({ start, source }) {
-      depend(source, 'import', false)
+    ImportExpression({ start, source }, _state, ancestors) {
+      depend(source, 'import', false, ancestors)
       module.importCalls.push(start)
     },
-    CallExpression({ callee, arguments: [first] }) {
+    CallExpression({ callee, arguments: [first] }, _state, ancestors) {
       if (callee.type === 'MemberExpression' && isNamed(callee.property, 'getBuiltinModule')) {
         module.dependencies.push({ kind: 'require', specifier: 'node:module', isDeclared: false })
         depend(first, 'require', false)
       }
       const isResolve = callee.type === 'MemberExpression' && isNamed(callee.property, 'resolve')
-      if (isNamed(isResolve ? callee.object : callee, 'require')) depend(first, 'require', false)
+      if (isNamed(isResolve ? callee.object : callee, 'require')) depend(first, 'require', false, ancestors)
     },
     MetaProperty({ meta, start, end }) {
       if (meta.name !== 'import') return

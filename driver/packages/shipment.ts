@@ -7,6 +7,7 @@ import { prepareBroadcast } from '../broadcast.js'
 import type { DriverCore } from '../core.js'
 import type { Attachment } from '../wire/attachment.js'
 import { Lease } from '../wire/lease.js'
+import type { Resolution } from './resolution.js'
 
 /** About eight seconds of a 10 Mbit/s uplink. */
 const LARGE_BYTES = 10 * MIB
@@ -21,6 +22,7 @@ interface Contents {
   bytesByPackage: ReadonlyMap<string, number>
   /** A package that reads each environment variable. */
   readersByVariable: ReadonlyMap<string, string>
+  needsByReplaced: Resolution['needsByReplaced']
 }
 
 let shipments = 0
@@ -35,14 +37,18 @@ export class Shipment {
 
   constructor(
     library: Omit<Library, 'nodeEnv'>,
-    private readonly contents: Contents = { bytesByPackage: new Map(), readersByVariable: new Map() },
+    private readonly contents: Contents = {
+      bytesByPackage: new Map(),
+      readersByVariable: new Map(),
+      needsByReplaced: new Map(),
+    },
   ) {
     this.bytes = encodeValue({ ...library, nodeEnv: process.env.NODE_ENV ?? 'production' }, 'the packages')
   }
 
   attachTo(core: DriverCore): Attachment {
     return getOrCreate(this.attachments, core, () => {
-      this.warnOfVariables(core)
+      this.warnOfDifferences(core)
       const prepared = prepareBroadcast(core, this.id, this.bytes).then((ready) => {
         if (this.bytes.length >= LARGE_BYTES) core.terminal.notice(this.describe(ready.blob.manifest.bytes))
         return ready
@@ -51,7 +57,14 @@ export class Shipment {
     })
   }
 
-  private warnOfVariables({ terminal }: DriverCore): void {
+  private warnOfDifferences({ terminal }: DriverCore): void {
+    for (const [name, need] of this.contents.needsByReplaced) {
+      terminal.warnOnce(
+        `build ${name}`,
+        () =>
+          `Tasks use the build of ${name} for browsers, since its build for Node needs ${need}. The two may answer otherwise, so compare a few results with the driver's.`,
+      )
+    }
     for (const [name, reader] of this.contents.readersByVariable) {
       if (process.env[name] === undefined || AMBIENT_VARIABLES.test(name)) continue
       terminal.warnOnce(

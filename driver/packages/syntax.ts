@@ -45,7 +45,11 @@ export function isRequireName(name: string | undefined = ''): boolean {
 /** The argument of a `require()` or an `import()`. */
 export function sourceLoadedBy(node: AnyNode): AnyNode | undefined {
   if (node.type === 'ImportExpression') return node.source
-  return node.type === 'CallExpression' && isRequireName(nameIn(node.callee)) ? node.arguments[0] : undefined
+  if (node.type !== 'CallExpression') return undefined
+  const { callee } = node
+  const isRequire =
+    callee.type === 'CallExpression' ? nameIn(callee.callee) === 'createRequire' : isRequireName(nameIn(callee))
+  return isRequire ? node.arguments[0] : undefined
 }
 
 /** What a `require()` or `import()` of a fixed name asks for. */

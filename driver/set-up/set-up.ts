@@ -13,7 +13,7 @@ import { mockCallsIn } from './mock-calls.js'
 import { ProgramModule } from './program-module.js'
 import { Relevance } from './relevance.js'
 import type { Doubt } from './steps.js'
-import { isLeftToTasks } from './task-code.js'
+import { isLeftToTasks, isRepeatedIn } from './task-code.js'
 
 const history = new History()
 let lastStack: string | undefined
@@ -33,7 +33,8 @@ export function setUpFor(imports: Imports, site: CallSite, terminal: Terminal): 
   for (const doubt of [...history.doubts(), ...aliased, ...mocks]) {
     const { module, effect } = doubt
     if (!relevance.matters({ folders: effect.folders, kind: 'statement' })) continue
-    if (isLeftToTasks({ module, node: effect.node }, modules)) continue
+    const subject = { module, node: effect.node }
+    if (isLeftToTasks(subject, modules) || isRepeatedIn([...imports.codes], subject, modules)) continue
     const place = `${module.file}:${module.positionOf(effect.node).line}`
     terminal.warnOnce(`set-up ${place}`, () => describe(doubt, place))
   }

@@ -1,9 +1,9 @@
 /** Tells set-up that tasks do for themselves from set-up that only travels with them, and has run on the driver. */
 import type { AnyNode } from 'acorn'
-import { allCodes } from '../closures/code.js'
+import { allCodes, type Code } from '../closures/code.js'
 import { positionIn } from '../closures/source-positions.js'
 import { nameIn } from '../packages/syntax.js'
-import { targetOf } from './effects.js'
+import { effectsIn, targetOf } from './effects.js'
 import { contains, isFunction, type ProgramModule } from './program-module.js'
 
 interface Place {
@@ -13,6 +13,7 @@ interface Place {
 
 /** The calls whose callbacks run in tasks. */
 const TAKES_TASK_CODE = /(^|\.)(perSlot|(flatM|m)ap(Partitions\w*|Values|Settled)?|foreach(Partition)?)$/
+const STARTS = /^init/
 
 /** `modules` are all of the program's. A function's callers are found among them by its name alone. */
 export function isLeftToTasks(place: Place, modules: ProgramModule[]): boolean {
@@ -25,12 +26,32 @@ export function isLeftToTasks(place: Place, modules: ProgramModule[]): boolean {
   return travels(place) && (runsInTasks(place, modules, new Set()) || !runsOnDriver(place, modules, new Set()))
 }
 
+/** Whether one of a plan's `codes` does the same set-up for itself, as a warning advises. */
+export function isRepeatedIn(codes: readonly Code[], place: Place, modules: ProgramModule[]): boolean {
+  // Any other call may set up one thing on the driver, and another in the task.
+  const subjectOf = ({ module, node }: Place): string => {
+    const subject =
+      targetOf(node) ?? ('callee' in node && STARTS.test(lastNameIn(node.callee) ?? '') ? node.callee : node)
+    return module.textOf(subject)
+  }
+  const others = modules.flatMap((module) => effectsIn(module).map(({ node }) => ({ module, node })))
+  return others.some(
+    (other) =>
+      other.node !== place.node &&
+      subjectOf(other) === subjectOf(place) &&
+      isAmong(codes, { module: other.module, node: other.module.ownerOf(other.node) }) &&
+      !isBehindFlag(other),
+  )
+}
+
+function isAmong(codes: readonly Code[], { module, node }: Place): boolean {
+  if (!isFunction(node) && !node.type.startsWith('Class')) return false
+  const start = `${module.file}:${module.positionOf(node).line}:`
+  return codes.some((code) => positionIn(code)?.startsWith(start))
+}
+
 function travels({ module, node }: Place): boolean {
-  return [...module.ancestorsOf(node)].some((each) => {
-    if (!isFunction(each) && !each.type.startsWith('Class')) return false
-    const start = `${module.file}:${module.positionOf(each).line}:`
-    return allCodes().some((code) => positionIn(code)?.startsWith(start))
-  })
+  return [...module.ancestorsOf(node)].some((each) => isAmong(allCodes(), { module, node: each }))
 }
 
 function runsInTasks(place: Place, modules: ProgramModule[], seen: Set<AnyNode>): boolean {

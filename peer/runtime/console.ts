@@ -2,10 +2,12 @@ import { clip } from '../../base/text.js'
 import { CONSOLE_LINE_OVERHEAD, MAX_CONSOLE_LENGTH, MAX_TEXT_LENGTH } from '../../protocol/limits.js'
 import type { ConsoleLine } from '../../protocol/messages/fields.js'
 import { CODE_URL_PREFIX } from '../../task/definitions.js'
-import { WARNING_SITE } from '../../task/library.js'
+import { ABSENT_FILE_SITE, WARNING_SITE } from '../../task/library.js'
 import { formatArguments } from './inspect.js'
 
 const MAX_WARNINGS = 10
+/** A tool may look for its settings under dozens of names. */
+const MAX_ABSENT_FILES = 200
 const SITE = new RegExp(`${CODE_URL_PREFIX}\\d+:\\d+:\\d+`)
 
 /** Sends what tasks write to `console` on to their driver, up to a limit for each attempt. */
@@ -14,6 +16,7 @@ export class TaskConsole {
   private lengthLeft = 0
   private isQuiet = false
   private readonly warnings = new Set<string>()
+  private readonly absentFiles = new Set<string>()
   /** How often the attempt has sent each line. */
   private sent = new Map<string, number>()
   /** The lines that were sent before the attempt started over, and that it has yet to write again. */
@@ -66,6 +69,15 @@ export class TaskConsole {
     if (!this.emit || this.warnings.size === MAX_WARNINGS || this.warnings.has(text)) return
     this.warnings.add(text)
     this.emit({ text: clip(text, MAX_TEXT_LENGTH), site: WARNING_SITE })
+  }
+
+  noteAbsentFile(place: string): void {
+    if (this.absentFiles.size === MAX_ABSENT_FILES)
+      this.warn('Tasks look for many files, and see only those of their packages.')
+    else if (this.emit && !this.absentFiles.has(place)) {
+      this.absentFiles.add(place)
+      this.emit({ text: clip(place, MAX_TEXT_LENGTH), site: ABSENT_FILE_SITE })
+    }
   }
 
   async quietly(work: () => Promise<unknown>): Promise<unknown> {

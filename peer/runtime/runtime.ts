@@ -55,6 +55,7 @@ export class Runtime {
           this.fail(error)
         },
         warn: (text) => this.console.warn(text),
+        noteAbsentFile: (place) => this.console.noteAbsentFile(place),
         quietly: (work) => this.console.quietly(work),
       }),
     )

@@ -396,3 +396,12 @@ test('habits from arrays that cannot work here draw a warning, and their honest 
   for (const warning of [/filter\(\) gets one argument, and no index/, /variable `out`/, /variable `counts`/])
     assert.match(stderr(), warning)
 })
+
+test('a function that inherits from an object draws a warning, and no other kind of function does', async (t) => {
+  const stderr = captureStderr(t)
+  const kinds = [async () => {}, function* () {}, async function* () {}, class extends Map {}]
+  assert.deepEqual([await inTask(() => kinds.length), stderr()], [4, ''])
+  const callable = Object.setPrototypeOf(() => 1, { __proto__: Function.prototype, rate: 2 })
+  assert.equal(await inTask(() => callable()), 1)
+  assert.match(stderr(), /closures\.test\.ts:\d+:\d+ has a prototype of its own/)
+})

@@ -68,7 +68,7 @@ const JOB = `
 for (const type of ['module', 'commonjs']) {
   test(`tasks of a ${type} project use packages of both kinds, and find none of the driver's files`, async () => {
     const folder = folderWith({ ...PACKAGES, 'package.json': JSON.stringify({ type }), 'job.ts': JOB })
-    const { stdout, stderr } = await succeeds(cli(['run', join(folder, 'job.ts')], { env: cluster.env }))
+    const { stdout, stderr } = await succeeds(cli(['run', join(folder, 'job.ts')], { env: cluster.env, cwd: folder }))
     const lines = stdout.split('\n')
     assert.deepEqual([lines[0], lines[1], lines[4]], ['A,2,100,4', 'true 18', '4'])
     assert.match(lines[2], /ENOENT.*only the files of their packages/)
@@ -124,3 +124,51 @@ for (const type of ['module', 'commonjs']) {
     assert.equal(stderr, '')
   })
 }
+
+test("tasks get a package's build for Node, unless that cannot work there, which draws a warning", async () => {
+  const builds = (name, forNode, files = {}) =>
+    packageOf(
+      name,
+      { main: 'node.js', browser: { './node.js': './browser.js', './which.js': './other.js' } },
+      {
+        'node.js': `${forNode}; exports.which = () => require('./which.js') + typeof Symbol()`,
+        'browser.js': `exports.which = () => require('./which.js') + typeof Symbol()`,
+        'which.js': `module.exports = 'node '`,
+        'other.js': `module.exports = 'browser '`,
+        ...files,
+      },
+    )
+  const { lines, stderr } = await runProject(
+    cluster.env,
+    {
+      ...builds('online', `require('https'); require('os'); try { require('./fast.node') } catch {}`),
+      ...builds('ciphering', `require('./aes.js')`, { 'aes.js': `exports.aes = require('crypto').createCipheriv` }),
+      ...builds('native', `exports.later = () => require('bindings')`),
+    },
+    `import online from 'online'; import ciphering from 'ciphering'; import native from 'native'
+    sc = await createContext()
+    console.log(await inTask(() => [online, ciphering, native].map((each) => each.which()).join()))
+    await sc.stop()`,
+  )
+  assert.deepEqual(lines, ['node symbol,browser symbol,browser symbol'])
+  assert.deepEqual(stderr.match(/(?<=the build of ).*?(?=\.)/g), [
+    "ciphering for browsers, since its build for Node needs Node's ciphers or signatures",
+    'native for browsers, since its build for Node needs a native addon',
+  ])
+})
+
+test('a package whose exports resolve to themselves loads, and only a file that the driver has draws a warning', async () => {
+  const index = `exports.then = (resolve) => resolve(exports)
+    exports.has = (name) => Symbol() && require('fs').existsSync(require('path').resolve(name))`
+  const { lines, stderr } = await runProject(
+    cluster.env,
+    { ...packageOf('endless', {}, { 'index.js': index }), '.toolrc': '' },
+    `import { createRequire } from 'node:module'
+    const endless = createRequire(import.meta.url)('endless')
+    sc = await createContext()
+    console.log(await inTask(() => ['.otherrc', '.toolrc', '/proc/self/exe'].some((name) => endless.has(name))))
+    await sc.stop()`,
+  )
+  assert.deepEqual(lines, ['false'])
+  assert.match(stderr, /^emberswarm: warning: A task looked for \/\.toolrc, [^\n]*\n$/)
+})

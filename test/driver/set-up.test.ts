@@ -31,6 +31,8 @@ const PACKAGES = {
       'index.js': `const notes = new WeakMap()
       exports.note = (text) => (target) => { notes.set(target, text) }
       exports.noteOn = (target) => notes.get(target)
+      class Inner {}
+      exports.inner = () => new Inner(); exports.isInner = (x) => x instanceof Inner
       exports.Lazy = function Lazy() { Lazy.prototype.late ??= () => notes.size }`,
     },
   ),
@@ -310,4 +312,28 @@ test("the program's own change to a built-in draws a warning, unless the task ma
     await sc.stop()`)
   assert.deepEqual(lines, ['agrees'])
   assert.match(stderr, /^emberswarm: warning: The program sets Date\.prototype\.toJSON at \S+job\.ts:1:\d+, [^\n]*\n$/)
+})
+
+test("an instance of a package's inner class draws a warning, since the package's own class is another", async () => {
+  const { stderr } = await run(`import { inner, isInner } from 'noter'
+    const held = inner()
+    sc = await createContext()
+    await inTask(() => isInner(held))
+    await sc.stop()`)
+  assert.match(stderr, /something that noter has made, with a copy of that package's inner class Inner\..*perSlot\(/)
+})
+
+test('set-up that is done in perSlot too draws no warning, for the actions that use the handle', async () => {
+  const { stderr, lines } = await run(`import tool from 'tool'
+    const level = process.pid
+    tool.level = level
+    await tool.init(process.env.HOME)
+    const ready = perSlot(async () => { tool.level = level; await tool.init(); return tool })
+    sc = await createContext()
+    await agree('ready', () => (typeof process === 'undefined' ? ready.value : tool)())
+    console.error('without it')
+    await inTask(() => tool())
+    await sc.stop()`)
+  assert.deepEqual(lines, ['agrees'])
+  assert.match(stderr, /^without it\n.*job\.ts:3 .*\n.*job\.ts:4 .*\n$/)
 })

@@ -50,7 +50,7 @@ export const SHIPPED_PACKAGES = {
         'bundled',
         { ...MODULE, browser: 'browser.js' },
         {
-          'index.js': `import 'node:net'; export const add = () => 0`,
+          'index.js': `import { createSign } from 'node:crypto'; export const add = () => 0`,
           'browser.js': `export { add } from './add.wasm'`,
           'add.wasm': ADDER,
         },
@@ -74,7 +74,7 @@ export const SHIPPED_PACKAGES = {
     )
     assert.equal(lines.pop(), '5,5,7')
     allAgree(lines, 6)
-    assert.equal(stderr, '')
+    assert.match(stderr, /^emberswarm: warning: Tasks use the build of bundled for browsers[^\n]*\n$/)
   },
 
   async 'a task that lacks a file counts once, and so do the others of its stage'(env) {

@@ -70,6 +70,8 @@ const process = Object.assign(new EventEmitter(), {
   stderr: output(2),
   emitWarning: (warning: unknown): void => console.warn(String(warning)),
   binding,
+  // Packages read the report to choose a native addon.
+  report: { getReport: (): object => ({ header: {}, sharedObjects: [] }) },
   // Packages test for these, and do without them.
   getuid: undefined,
   getgid: undefined,

@@ -9,7 +9,7 @@ const WEB_URL = /^https?:/i
 export interface PackageEvents {
   /** Ends the attempt, whatever its code catches, and throws. */
   lacks(lack: Lack): never
-  warn(text: string): void
+  noteAbsentFile(place: string): void
 }
 
 /** What follows the last `node_modules`, which is the same on the driver's disk and in a slot. */
@@ -88,11 +88,7 @@ export class PackageFiles implements ShippedFiles {
   private locate(place: string): string | undefined {
     const path = this.find(place)
     // A package may take a missing file for a default, and the driver's disk may well have the file.
-    if (path === undefined && tailOf(pathOf(place).toLowerCase()) === undefined) {
-      this.events.warn(
-        `A task looked for ${place}, and tasks see only the files of their packages. If the job needs it, read it on the driver and broadcast its contents.`,
-      )
-    }
+    if (path === undefined && tailOf(pathOf(place).toLowerCase()) === undefined) this.events.noteAbsentFile(place)
     return path
   }
 }

@@ -100,7 +100,9 @@ export class Modules {
       const namespace: Exports = { __proto__: null, default: exports }
       for (const name of Object(exports) === exports ? Object.getOwnPropertyNames(exports) : []) {
         const { enumerable } = Object.getOwnPropertyDescriptor(exports, name) as PropertyDescriptor
-        if (name !== 'default') Object.defineProperty(namespace, name, { get: () => exports[name], enumerable })
+        // Awaiting a namespace would call its `then`, and Emscripten's resolves to itself for ever.
+        if (name !== 'default' && name !== 'then')
+          Object.defineProperty(namespace, name, { get: () => exports[name], enumerable })
       }
       return namespace
     })

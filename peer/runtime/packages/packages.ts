@@ -1,5 +1,5 @@
 import { getOrCreate } from '../../../base/collections.js'
-import { messageOf } from '../../../base/errors.js'
+import { EmberswarmError, messageOf } from '../../../base/errors.js'
 import type { ImportDefinition } from '../../../task/definitions.js'
 import { ENVIRONMENT_GLOBALS, type SlotServices } from '../../../task/environment.js'
 import { FIRST_LIBRARY_ID, type Lack, type Library, type SetUpStep, type StartUp } from '../../../task/library.js'
@@ -8,7 +8,7 @@ import { evaluate } from '../evaluate.js'
 import { type PackageEvents, PackageFiles } from './files.js'
 import { Modules } from './modules.js'
 
-export interface PackagesHost extends Pick<SlotServices, 'fillRandom' | 'warn'> {
+export interface PackagesHost extends Pick<SlotServices, 'fillRandom' | 'warn'>, Pick<PackageEvents, 'noteAbsentFile'> {
   /** Ends the attempt, whatever its code catches. */
   abort(error: Error): void
   /** Drops what tasks print until `work` has settled. */
@@ -41,7 +41,7 @@ export class Packages {
   private isHalfLoaded = false
 
   constructor(private readonly host: PackagesHost) {
-    const events: PackageEvents = { warn: host.warn, lacks: (lack) => this.lacks(lack) }
+    const events: PackageEvents = { noteAbsentFile: host.noteAbsentFile, lacks: (lack) => this.lacks(lack) }
     const files = new PackageFiles(events)
     this.files = files
     this.services = { fillRandom: host.fillRandom, warn: host.warn, nodeEnv: 'production', files }
@@ -91,7 +91,8 @@ export class Packages {
       )
     }
     if (Object(value) === value) return value as object
-    throw new ReferenceError(
+    throw new EmberswarmError(
+      'cannot-travel',
       `In a task, ${request.specifier} has no ${path.join('.') || 'exports'}. Use that on the driver, and pass the task its result.`,
     )
   }
