@@ -71,7 +71,7 @@ const process = Object.assign(new EventEmitter(), {
   emitWarning: (warning: unknown): void => console.warn(String(warning)),
   binding,
   // Packages read the report to choose a native addon.
-  report: { getReport: (): object => ({ header: {}, sharedObjects: [] }) },
+  report: { getReport: (): object => ({ header: { glibcVersionRuntime: '2.36' }, sharedObjects: [] }) },
   // Packages test for these, and do without them.
   getuid: undefined,
   getgid: undefined,
