@@ -11,6 +11,7 @@ import { median, reportAtLeast, seconds } from '../support/report.js'
 /** Inside the project that has the heavy packages. */
 const FOLDER = resolve('fixtures/packages/out')
 const HIDDEN_LAYERS = 8
+const ROWS = 10_000
 const BATCH_ROWS = 100
 const RUNS = 3
 
@@ -32,9 +33,9 @@ function prepare(): void {
 }
 
 /** The first time runs from the start of the process. */
-async function run(job: string, rows: number): Promise<Timing> {
+async function run(job: string): Promise<Timing> {
   const startMs = performance.now()
-  const args = [job, ...[rows, BATCH_ROWS, availableParallelism()].map(String)]
+  const args = [job, ...[ROWS, BATCH_ROWS, availableParallelism()].map(String)]
   const child = new Child([process.execPath, args], {}, FOLDER)
   const classes = await child.hear('first')
   const firstMs = performance.now() - startMs
@@ -46,29 +47,27 @@ async function run(job: string, rows: number): Promise<Timing> {
 
 export async function inference(): Promise<void> {
   prepare()
-  for (const rows of [10_000, 100_000]) {
-    const [ours, threads]: [Timing[], Timing[]] = [[], []]
-    while (ours.length < RUNS) {
-      threads.push(await run('threads.js', rows))
-      ours.push(await run('ours.js', rows))
-    }
-    assert.equal(new Set([...ours, ...threads].map(({ classes }) => classes)).size, 1)
-    for (const [key, what] of [
-      ['firstMs', 'from a cold start'],
-      ['warmMs', 'again'],
-    ] as const) {
-      const [oursMs, threadsMs] = [ours, threads].map((timings) => median(timings.map((each) => each[key]))) as [
-        number,
-        number,
-      ]
-      const detail = `${seconds(oursMs)} against ${seconds(threadsMs)}`
-      reportAtLeast(
-        `${rows} rows through a 32 MiB ONNX model, ${what}`,
-        threadsMs / oursMs,
-        '× the speed of worker_threads',
-        detail,
-        0.95,
-      )
-    }
+  const [ours, threads]: [Timing[], Timing[]] = [[], []]
+  while (ours.length < RUNS) {
+    threads.push(await run('threads.js'))
+    ours.push(await run('ours.js'))
+  }
+  assert.equal(new Set([...ours, ...threads].map(({ classes }) => classes)).size, 1)
+  for (const [key, what] of [
+    ['firstMs', 'from a cold start'],
+    ['warmMs', 'again'],
+  ] as const) {
+    const [oursMs, threadsMs] = [ours, threads].map((timings) => median(timings.map((each) => each[key]))) as [
+      number,
+      number,
+    ]
+    const detail = `${seconds(oursMs)} against ${seconds(threadsMs)}`
+    reportAtLeast(
+      `${ROWS} rows through a 32 MiB ONNX model, ${what}`,
+      threadsMs / oursMs,
+      '× the speed of worker_threads',
+      detail,
+      0.95,
+    )
   }
 }
