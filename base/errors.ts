@@ -7,6 +7,8 @@ export type ErrorCode =
   | 'cannot-travel'
   | 'destroyed'
   | 'empty-dataset'
+  | 'item-crashed'
+  | 'item-timeout'
   | 'listen-failed'
   | 'refused'
   | 'stopped'

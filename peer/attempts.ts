@@ -3,12 +3,13 @@ import type { Environment } from '../base/environment.js'
 import { violation } from '../base/errors.js'
 import { blobIdOf } from '../blobs/payload.js'
 import { LOADING_LIMIT_MS } from '../protocol/limits.js'
-import type { Payload } from '../protocol/messages/fields.js'
+import type { Failure, ItemSpan, Payload } from '../protocol/messages/fields.js'
 import type { FromPeer, Grace, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'
 import { Routes } from './blobs/routes.js'
 import type { SliceReader } from './blobs/slices.js'
 import type { TaskBlobs } from './blobs/task-blobs.js'
 import type { Transfers } from './blobs/transfers.js'
+import { ItemWatch } from './item-watch.js'
 import { type Assignment, mapAssignment } from './sandbox/assignment.js'
 import type { Content, RunningAttempt, Sandbox, SlotOutcome } from './sandbox/sandbox.js'
 
@@ -26,7 +27,8 @@ interface Attempt {
   cancelDeadline?: CancelTimer
   cancelGrace?: CancelTimer
   /** Set once the attempt is stopped for taking too long. */
-  timeoutSummary?: string
+  timeout?: Failure
+  items?: ItemWatch
 }
 
 export interface AttemptsOptions {
@@ -161,6 +163,7 @@ export class Attempts {
     attempt.running = sandbox.run(assignment, {
       started: () => this.started(attempt),
       loading: (isLoading) => this.loading(attempt, isLoading),
+      items: (span, limitMs) => this.itemsOf(attempt).note(span, limitMs),
       console: (line) => send({ type: 'console', attempt: attempt.id, line }),
       ended: (outcome) => this.end(attempt, outcome),
     })
@@ -169,6 +172,7 @@ export class Attempts {
   private started(attempt: Attempt): void {
     this.options.send({ type: 'started', attempt: attempt.id })
     attempt.isLoading = false
+    attempt.items?.note()
     attempt.clockMs = this.options.environment.clock.now()
     this.setDeadline(attempt)
   }
@@ -181,14 +185,17 @@ export class Attempts {
     this.setDeadline(attempt)
   }
 
+  private itemsOf(attempt: Attempt): ItemWatch {
+    const overdue = (): void => stopForTime(attempt, 'item-timeout', 'An item of mapSettled() ran past its timeoutMs.')
+    attempt.items ??= new ItemWatch(this.options.environment.clock, overdue)
+    return attempt.items
+  }
+
   private setDeadline(attempt: Attempt): void {
     const { clock } = this.options.environment
     const { timeLimitMs, isLoading, clockMs } = attempt
     const stopAfter = (delayMs: number, summary: string): void => {
-      attempt.cancelDeadline = clock.after(delayMs, () => {
-        attempt.timeoutSummary = summary
-        attempt.running?.stop()
-      })
+      attempt.cancelDeadline = clock.after(delayMs, () => stopForTime(attempt, 'timeout', summary))
     }
     attempt.cancelDeadline?.()
     if (isLoading) {
@@ -209,15 +216,24 @@ export class Attempts {
     attempt.cancelDeadline?.()
     attempt.cancelGrace?.()
     attempt.stopReading?.()
+    const items = attempt.items?.span
+    attempt.items?.note()
     if (!this.attempts.delete(attempt.id)) return
     const inputBlob = blobIdOf(attempt.assignment.input)
     if (inputBlob !== undefined) this.options.transfers.releaseInput(inputBlob)
-    this.options.send({ type: 'ended', attempt: attempt.id, outcome: this.report(attempt, outcome) })
+    this.options.send({ type: 'ended', attempt: attempt.id, outcome: this.report(attempt, outcome, items) })
   }
 
-  private report(attempt: Attempt, outcome: SlotOutcome): Outcome {
-    const summary = attempt.timeoutSummary
-    if (outcome.kind === 'cancelled' && summary) return { kind: 'failure', failure: { kind: 'timeout', summary } }
+  private report(attempt: Attempt, outcome: SlotOutcome, items: ItemSpan | undefined): Outcome {
+    if (outcome.kind === 'cancelled' && attempt.timeout) return { kind: 'failure', failure: attempt.timeout }
+    if (outcome.kind === 'failure' && outcome.failure.kind === 'crash' && items)
+      return { kind: 'failure', failure: { ...outcome.failure, items } }
     return outcome.kind === 'success' ? this.options.taskBlobs.add(attempt.id, outcome) : outcome
   }
+}
+
+function stopForTime(attempt: Attempt, kind: Failure['kind'], summary: string): void {
+  const items = attempt.items?.span
+  attempt.timeout ??= { kind, summary, ...(items && { items }) }
+  attempt.running?.stop()
 }

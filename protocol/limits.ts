@@ -47,6 +47,8 @@ export const MAX_SLICES = 50_000
 /** The slices of small outputs ride in the message that gives a peer the task, up to this many bytes. */
 export const MAX_CARRIED_BYTES = 512 * KIB
 export const MAX_PLACE_BYTES = MIB
+/** A slot says at least so often which items of a `mapSettled` it is at. */
+export const MAX_SPAN_CALLS = 16_384
 export const DEFAULT_MAX_RESULT_BYTES = 1024 * MIB
 export const DEFAULT_MAX_CONTRIBUTION_BYTES = 64 * MIB
 export const MAX_VERIFY = 5

@@ -1,4 +1,5 @@
 /** What a driver tells a slot to compute. A plan travels as an encoded value, which the coordinator never opens. */
+import type { ItemSpan } from '../protocol/messages/fields.js'
 import type { CsvPlace, CsvRules, ParquetPlace, SavedColumn, SaveFormat, TextPlace } from './formats.js'
 
 export type Callback = (...args: unknown[]) => unknown
@@ -30,6 +31,7 @@ export type Source =
 /** Steps that look at one item at a time. */
 export type ItemStep =
   | { kind: 'map' | 'filter' | 'flatMap' | 'keyBy' | 'mapValues' | 'flatMapValues'; fn: Callback }
+  | { kind: 'mapSettled'; fn: Callback; timeoutMs: number | undefined }
   /** `pairs` only checks that the items are pairs. */
   | { kind: 'keys' | 'values' | 'pairs' }
   | { kind: 'sample'; withReplacement: boolean; fraction: number; seed: number }
@@ -130,6 +132,20 @@ export interface Place {
   bounds?: [from: [unknown] | undefined, to: [unknown] | undefined]
   /** For saving: the columns that every part must have. */
   columns?: SavedColumn[]
+  settling?: Settling
+}
+
+/** How an item has stopped its task: by its own time limit, by the task's, or by a crash. */
+export type Stoppage = 'item-timeout' | 'timeout' | 'crash'
+
+/** What the driver has learnt of the items that stop a task with `mapSettled`. */
+export interface Settling {
+  /** The items that are rejected without a call. */
+  culprits: [step: number, index: number, stoppage: Stoppage][]
+  /** Whether the slot reports every call, however quick. */
+  isCareful: boolean
+  /** If set, the task only tries these items, and with `goesOn` the rest of their step's. It has no result. */
+  search: (ItemSpan & { goesOn: boolean }) | undefined
 }
 
 /** What tasks add, by the reference id of each accumulator. */

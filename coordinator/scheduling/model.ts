@@ -1,6 +1,6 @@
 import type { BlobId } from '../../protocol/blob-id.js'
 import type { StageSpec } from '../../protocol/messages/driver.js'
-import type { Failure, TaskData } from '../../protocol/messages/fields.js'
+import type { Failure, ItemSpan, TaskData } from '../../protocol/messages/fields.js'
 import type { Success } from '../../protocol/messages/peer.js'
 import type { Driver, Peer } from '../members.js'
 
@@ -96,7 +96,7 @@ export interface Task {
   /** Attempts that may still be committed. A commit empties the set, so a task is committed once. */
   readonly live: Set<Attempt>
   attemptsMade: number
-  readonly failures: { load: PeerLoad; atMs: number }[]
+  readonly failures: { load: PeerLoad; atMs: number; items?: ItemSpan }[]
   /** Results that wait for other peers to agree. */
   readonly votes: Vote[]
   /** Started attempts whose peer left. */

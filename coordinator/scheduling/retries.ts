@@ -1,4 +1,5 @@
 import { minBy } from '../../base/collections.js'
+import type { Failure } from '../../protocol/messages/fields.js'
 import type { PeerLoad, Task } from './model.js'
 
 /** How long a failed task waits for a better peer than the one that is free. */
@@ -24,4 +25,19 @@ export function suitsRetry(task: Task, load: PeerLoad, usable: ReadonlySet<PeerL
   // With more usable peers than failures, some peer has not failed the task yet.
   if (usable.size > task.failures.length) return false
   return here <= failuresOn(task, minBy(usable, (other) => failuresOn(task, other)) ?? load)
+}
+
+/**
+ * Whether a task's latest failure goes to its driver at once, which then looks for the item to blame. A crash may be
+ * one machine's own trouble, and with `verify` no single peer's word may reject an item.
+ */
+export function blamesItems(task: Task, { kind, items }: Failure, usable: ReadonlySet<PeerLoad>): boolean {
+  if (!items) return false
+  const { verify, maxFailures } = task.stage.spec
+  const quorum = items.calls > 1 ? 1 : verify === 'adaptive' ? 2 : verify
+  const isSame = (other: typeof items): boolean =>
+    quorum === 1 || (other.calls === 1 && other.step === items.step && other.index === items.index)
+  const witnesses = task.failures.filter((each) => each.items && isSame(each.items))
+  const needed = Math.max(quorum, kind === 'crash' ? Math.min(2, usable.size, maxFailures) : 1)
+  return new Set(witnesses.map(({ load }) => load.peer.id)).size >= needed
 }

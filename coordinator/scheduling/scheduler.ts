@@ -10,6 +10,7 @@ import { graceFor, recordLoading } from './loading.js'
 import { type Attempt, type Claim, newAttempt, type PeerLoad, type Stage, type Task } from './model.js'
 import { PeerLoads } from './peer-loads.js'
 import { deservesTaskAhead, homeWaitMs, recallAfterMs, taskToCopy, waitingTask } from './placement.js'
+import { blamesItems } from './retries.js'
 import { recordPace } from './stragglers.js'
 import { everyoneHasVoted, isHopeless, judgeVotes, quorumFor } from './voting.js'
 import { recordWarmth, warmerPeer } from './warmth.js'
@@ -109,13 +110,15 @@ export class Scheduler {
   failed(attempt: Attempt, failure: Failure, nowMs: number): Command[] {
     const { task, load } = attempt
     this.freeSlot(attempt)
-    if (failure.kind === 'lack') {
+    if (failure.kind === 'lack' || failure.kind === 'searched') {
       if (this.end(attempt)) this.giveUp(attempt, failure)
     } else if (this.end(attempt, 'failed')) {
       task.stage.retried++
       task.stage.lastFailure = failure
-      task.failures.push({ load, atMs: nowMs })
-      if (task.failures.length >= task.stage.spec.maxFailures) this.giveUp(attempt, failure)
+      task.failures.push({ load, atMs: nowMs, items: failure.items })
+      if (blamesItems(task, failure, this.loads.usable)) this.giveUp(attempt, failure)
+      else if (task.failures.length >= task.stage.spec.maxFailures)
+        this.giveUp(attempt, { ...failure, items: undefined })
       else requeue(task)
     }
     return this.takeCommands()

@@ -1,8 +1,9 @@
 import * as v from 'valibot'
 import { checkInteger, EmberswarmError } from '../../base/errors.js'
 import { kindOf } from '../../base/text.js'
+import { MAX_TIMER_MS } from '../../protocol/limits.js'
 import type { Step } from '../../task/plan.js'
-import { AnyNumber, checkOptions, choice } from '../check-options.js'
+import { AnyNumber, checkOptions, choice, wholeNumber } from '../check-options.js'
 import { Actions } from './actions.js'
 import { callback, keyFunction, type MaybePromise, type Pair, type SortKey, type Total } from './arguments.js'
 import { type DatasetSource, Lineage } from './lineage.js'
@@ -15,7 +16,13 @@ import { zipWithIndex } from './zip-with-index.js'
 type Items<T> = MaybePromise<Iterable<T> | AsyncIterable<T>>
 /** Any value but `unknown`. As a bound, it makes an array literal a tuple, so that a composite key keeps its types. */
 type Part = NonNullable<unknown> | null | undefined | []
-type CallbackStep = Extract<Step, { fn: unknown }>
+type CallbackStep = Exclude<Extract<Step, { fn: unknown }>, { kind: 'mapSettled' }>
+
+/** What became of one item in `mapSettled`. */
+export type Settled<Item, Value> =
+  | { status: 'fulfilled'; item: Item; value: Value }
+  // biome-ignore lint/suspicious/noExplicitAny: as in Promise.allSettled, so that `reason.message` needs no cast
+  | { status: 'rejected'; item: Item; reason: any }
 
 const MAX_SAMPLE_FRACTION = 1000
 
@@ -37,6 +44,16 @@ export class Dataset<out T> extends Actions<T> {
   map<U>(fn: (item: T) => U): Dataset<Awaited<U>>
   map(fn: unknown): Dataset<unknown> {
     return this.calling('map', fn)
+  }
+
+  /**
+   * Like `map`, but an item that throws, runs past `timeoutMs` or keeps crashing its slot costs only itself.
+   * Gives each item with its value or its reason, in order.
+   */
+  mapSettled<U>(fn: (item: T) => U, options: { timeoutMs?: number } = {}): Dataset<Settled<T, Awaited<U>>> {
+    checkOptions('mapSettled()', options, { timeoutMs: wholeNumber('timeoutMs', 1, MAX_TIMER_MS) })
+    const step = { kind: 'mapSettled', fn: callback('mapSettled', fn), timeoutMs: options.timeoutMs } as const
+    return new Dataset(this.lineage.followedBy(step))
   }
 
   filter<U extends T>(fn: (item: T) => item is U): Dataset<U>

@@ -1,7 +1,9 @@
 import { firstOf } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
 import type { BlobId } from '../../protocol/blob-id.js'
+import type { Place } from '../../task/plan.js'
 import type { Settlement, Submission, TaskOrder } from '../wire/submission.js'
+import { CulpritHunt } from './culprits.js'
 import type { PieceSelection, Reader, TaskInput } from './feed.js'
 import type { Job, JobPart, StageProgress } from './job.js'
 import type { FinishedTask, Stage } from './stage.js'
@@ -18,6 +20,7 @@ export interface Started {
 
 interface PreparedTask extends PackedStage {
   order: TaskOrder
+  place: Place
   stopServing: (() => void) | undefined
 }
 
@@ -154,7 +157,7 @@ export class StageRunner implements JobPart {
     const order: TaskOrder = { ...encodePlace(place, partition) }
     const parcel = bytes && (await pack(bytes, core))
     if (parcel) order.input = parcel.payload
-    return { ...packed, order, stopServing: parcel?.blob && core.connection.blobs.serveInput(parcel.blob) }
+    return { ...packed, order, place, stopServing: parcel?.blob && core.connection.blobs.serveInput(parcel.blob) }
   }
 
   private async complete(
@@ -163,15 +166,22 @@ export class StageRunner implements JobPart {
     selections: PieceSelection[] | undefined,
   ): Promise<FinishedTask> {
     const { job, stage } = this
-    const { madeFrom, order } = task
-    for (let losses = 0; losses < MAX_INPUT_LOSSES; losses++) {
+    const { madeFrom, order, place } = task
+    const hunt = new CulpritHunt(stage, place.index, job.core.settings.maxFailures)
+    for (let losses = 0; losses < MAX_INPUT_LOSSES; ) {
+      const settling = hunt.orders
+      if (settling) Object.assign(order, encodePlace({ ...place, settling }, partition))
       const slices = selections ? await slicesFor(selections, job) : []
       if (slices.length > 0 || order.slices) order.slices = slices
       if (stage.leavesOutputs) order.copyOutput = job.core.clock.now() - job.core.lostOutputAtMs < COPYING_MS
       const settlement = await this.settle(partition, order, task)
-      if ('failed' in settlement) throw taskError(job.name, stage, settlement.failed)
-      if ('lost' in settlement) await this.recover(settlement.lost, slices)
-      else {
+      if ('failed' in settlement) {
+        const standing = hunt.learnFrom(settlement.failed)
+        if (standing) throw taskError(job.name, stage, standing)
+      } else if ('lost' in settlement) {
+        losses++
+        await this.recover(settlement.lost, slices)
+      } else {
         const uses = selections ? [...madeFrom, ...selections.map(({ partitions }) => partitions)] : madeFrom
         const work: Work = { stage, partition, peer: settlement.peer, contributions: undefined, uses, isCounted: false }
         const { value, contributions } = blaming(work, () => openResult(settlement.result, stage.plan))

@@ -17,6 +17,32 @@ export function failureOf(thrown: unknown, encode: (value: unknown) => Uint8Arra
   return { kind: 'error', summary, thrown: bytes }
 }
 
+/**
+ * What `mapSettled` gives for a thrown value: that value if it can travel, and else an error with its words and its
+ * plain members. Frames differ from engine to engine, and a result must not.
+ */
+export function reasonOf(thrown: unknown, encode: (value: unknown) => Uint8Array): unknown {
+  const travels = (value: unknown): boolean => tryTo(() => encode(value)) !== undefined
+  const reason = travels(thrown) ? thrown : tryTo(() => withPlainMembers(simplify(thrown, MAX_CAUSES), thrown))
+  const errors = new Set([reason])
+  // The set grows while it is walked.
+  for (const error of errors) {
+    if (!(error instanceof Error)) continue
+    Reflect.defineProperty(error, 'stack', { value: tryTo(() => String(error)), writable: true, configurable: true })
+    for (const inner of [error.cause, ...(error instanceof AggregateError ? error.errors : [])]) errors.add(inner)
+  }
+  return reason
+}
+
+function withPlainMembers(simple: unknown, thrown: unknown): unknown {
+  if (!(simple instanceof Error)) return simple
+  for (const [key, value] of Object.entries(thrown as Error)) {
+    const isPlain = Object(value) !== value && typeof value !== 'symbol'
+    if (isPlain && !(key in simple)) Object.assign(simple, { [key]: value })
+  }
+  return simple
+}
+
 function simplify(thrown: unknown, causesLeft: number): unknown {
   if (!(thrown instanceof Error)) return clip(show(thrown), MAX_PART_LENGTH)
   const hasCause = thrown.cause !== undefined && causesLeft > 0
@@ -24,7 +50,7 @@ function simplify(thrown: unknown, causesLeft: number): unknown {
   const error = new Error(clip(String(thrown.message), MAX_PART_LENGTH), options)
   return Object.defineProperties(error, {
     name: { value: String(thrown.name) },
-    stack: { value: String(thrown.stack).slice(-MAX_PART_LENGTH) },
+    stack: { value: String(thrown.stack).slice(-MAX_PART_LENGTH), configurable: true },
   })
 }
 

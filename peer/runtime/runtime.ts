@@ -10,6 +10,7 @@ import { failureOf } from './failure.js'
 import { Loading } from './loading.js'
 import { Packages, type PackagesHost } from './packages/packages.js'
 import { runFlow } from './pipeline/flow.js'
+import { ItemTracker, neverEnding, type ReportItems } from './pipeline/settling.js'
 import { computeTask } from './pipeline/task.js'
 import { AttemptScope, RuntimeMemory, type SlotBytes } from './scope.js'
 import { SlotValues } from './slot-values.js'
@@ -18,6 +19,7 @@ import { installTimers } from './timers.js'
 export interface RuntimeEvents {
   console(line: ConsoleLine): void
   loading(isLoading: boolean): void
+  items: ReportItems
   /** Nothing of the attempt is left to run by now, so the next attempt may start at once. */
   ended(outcome: SlotOutcome): void
   /**
@@ -140,6 +142,8 @@ export class Runtime {
   ): void {
     const isBuffering = assignment.restart?.isBuffering === true
     const scope = new AttemptScope(this.memory, new Map(assignment.broadcasts))
+    const items = new ItemTracker(scope, events.items)
+    scope.aroundDecoding = (decode) => items.apart(decode)
     let finish: (() => SlotOutcome) | undefined
     let verdict: SlotOutcome | Restart | undefined
     const describe = (thrown: unknown): SlotOutcome => ({
@@ -167,9 +171,17 @@ export class Runtime {
       if (verdict) return
       verdict = { isBuffering: willBuffer, printed: this.console.mute() }
       loading.interrupt()
+      items.endSpan()
       loop.end(close)
     }
-    const loop = new EventLoop(this.startTimer, this.nextTurn, fail, () => this.hasCutTimer && startOver(isBuffering))
+    const stuck = (): void => {
+      const { rejectPending } = items
+      items.rejectPending = undefined
+      if (this.hasCutTimer) startOver(isBuffering)
+      // As an event, so that the loop goes on turning.
+      else if (rejectPending) void loop.job(async () => neverEnding()).then(rejectPending)
+    }
+    const loop: EventLoop = new EventLoop(this.startTimer, this.nextTurn, fail, stuck)
     this.loop = loop
     const loading = new Loading({
       report: events.loading,
@@ -183,7 +195,7 @@ export class Runtime {
     const flow = computeTask(
       scope,
       assignment,
-      { isBuffering, startOver: () => startOver(true) },
+      { items, isBuffering, startOver: () => startOver(true) },
       { loading, packages: this.memory.packages, slotValues: this.slotValues },
     )
     runFlow(flow, () => verdict !== undefined).then((finisher) => {

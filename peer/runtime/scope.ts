@@ -64,6 +64,8 @@ export class AttemptScope {
   /** The references through which a promise may come. */
   readonly promiseMakers = new Set<object>()
   readonly objects = new Map<number, object>()
+  /** Runs the decoding of a broadcast, which a slot does once. */
+  aroundDecoding = <T>(decode: () => T): T => decode()
   private readonly ids = new Map<object, number>()
   /** The references that later stages know too. */
   private readonly storable = new Set<object>()
@@ -177,7 +179,9 @@ export class AttemptScope {
   decodedOnce<T>(number: number, build: (bytes: Uint8Array, readOnly: DecodeOptions) => T): T {
     const { key, buffer } = this.broadcastBytes.get(number) as SlotBytes
     const shared = getOrCreate(this.memory.decoded, key, () => new SharedValue())
-    return shared.read(number, this.namedByData, (readOnly) => build(new Uint8Array(buffer), readOnly))
+    return shared.read(number, this.namedByData, (readOnly) =>
+      this.aroundDecoding(() => build(new Uint8Array(buffer), readOnly)),
+    )
   }
 
   close(): void {

@@ -123,6 +123,7 @@ export class RestartingSandbox implements Sandbox {
     if (!entry) return
     if (message.type === 'console') entry.events.console(message.line)
     else if (message.type === 'loading') entry.events.loading(message.isLoading)
+    else if (message.type === 'items') entry.events.items(message.span, message.limitMs)
     else if (message.type === 'ended') {
       this.end(entry, message.outcome)
       this.launch()

@@ -1,7 +1,7 @@
 import * as v from 'valibot'
 import type { BlobId } from '../../protocol/blob-id.js'
 import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
-import { bytes, ConsoleLine, Count, Failure, integer, message } from '../../protocol/messages/fields.js'
+import { bytes, ConsoleLine, Count, Failure, ItemSpan, integer, message } from '../../protocol/messages/fields.js'
 import type { Assignment } from './assignment.js'
 
 export interface Content {
@@ -31,6 +31,7 @@ export type SlotOutcome = v.InferOutput<typeof SlotOutcome>
 export const SLOT_REPORTS = [
   message('started', { id: Count }),
   message('loading', { id: Count, isLoading: v.boolean() }),
+  message('items', { id: Count, span: v.optional(ItemSpan), limitMs: v.optional(Count) }),
   message('console', { id: Count, line: ConsoleLine }),
   message('ended', { id: Count, outcome: SlotOutcome }),
 ] as const
@@ -48,6 +49,8 @@ export interface RunningAttempt {
 export interface AttemptEvents {
   started(): void
   loading(isLoading: boolean): void
+  /** The items of a `mapSettled` that the attempt is at, if any, and how long they may take. */
+  items(span: ItemSpan | undefined, limitMs: number | undefined): void
   console(line: ConsoleLine): void
   /** Called once, and never before `run` has returned. The slot is free by then. */
   ended(outcome: SlotOutcome): void

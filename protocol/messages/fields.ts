@@ -9,6 +9,7 @@ import {
   MAX_NAME_LENGTH,
   MAX_PLACE_BYTES,
   MAX_SLICES,
+  MAX_SPAN_CALLS,
   MAX_TEXT_LENGTH,
 } from '../limits.js'
 import { MAX_PACKED_SLICE_BYTES } from '../slices.js'
@@ -82,13 +83,20 @@ export type BroadcastRef = v.InferOutput<typeof BroadcastRef>
 /** The ids of those of a stage's broadcasts from which slots make `perSlot` values. Absent if there are none. */
 export const Recipes = v.optional(list(Count, MAX_BROADCASTS_PER_STAGE))
 
+/** So many calls of the functions given to `mapSettled`. The first is for item `index` of the task's `step`-th such step. */
+export const ItemSpan = v.object({ step: Count, index: Count, calls: integer(1, MAX_SPAN_CALLS) })
+export type ItemSpan = v.InferOutput<typeof ItemSpan>
+
 export const Failure = v.object({
   /**
    * The task threw, took its slot down, ran past its time limit, or gave each peer another answer.
    * Or it lacked something of a package, which only its driver can mend: then the summary says what, as JSON.
+   * Or one of its items ran past its own limit, or it was only to try some items and has `searched` them all.
    */
-  kind: v.picklist(['error', 'crash', 'timeout', 'disagreement', 'lack']),
+  kind: v.picklist(['error', 'crash', 'timeout', 'disagreement', 'lack', 'item-timeout', 'searched']),
   summary: Text,
+  /** The items that the task was at when it crashed or was stopped. */
+  items: v.optional(ItemSpan),
   /** What was thrown, as an encoded value. */
   thrown: v.optional(copiedBytes(MAX_ERROR_BYTES)),
 })

@@ -6,6 +6,7 @@
 import { kindOf } from '../../../base/text.js'
 import type { Place } from '../../../task/plan.js'
 import type { AttemptScope } from '../scope.js'
+import type { ItemTracker } from './settling.js'
 
 export class Pause {
   value: unknown
@@ -21,6 +22,7 @@ export type Flow<Result = void> = Generator<unknown, Result, undefined>
 export interface PipelineRun {
   readonly scope: AttemptScope
   readonly input: Uint8Array
+  readonly items: ItemTracker
   /** Whether every `mapPartitions` gets its items from a buffer. */
   readonly isBuffering: boolean
   /** Discards all that was computed and starts again, buffering: `mapPartitions` has met a pause in mid-partition. */

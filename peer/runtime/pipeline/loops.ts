@@ -6,6 +6,7 @@ import { getOrCreate, trimOldest } from '../../../base/collections.js'
 import type { Callback, ItemStep } from '../../../task/plan.js'
 import { evaluate } from '../evaluate.js'
 import { ENOUGH, type Flow, isThenable, Pause, pairOf, type Stream, settle, spread } from './flow.js'
+import type { SettledStep } from './settling.js'
 
 export interface Range {
   start: number
@@ -18,12 +19,13 @@ export interface LoopStep {
   kind: ItemStep['kind']
   /** The user's function, or a function of the runtime's that holds the step's state. */
   fn?: Callback
+  settled?: SettledStep
 }
 
 /** What becomes of each item. With any kind but `yield`, the loop yields only pauses. */
 export type LoopEnd = { kind: 'yield' | 'count' | 'add' | 'reduce'; fn?: Callback }
 
-type Loop = (input: Stream | Range, fns: (Callback | undefined)[]) => Flow<unknown>
+type Loop = (input: Stream | Range, fns: (Callback | undefined)[], steps: LoopStep[]) => Flow<unknown>
 
 /** An engine optimises no function that is too long. */
 export const MAX_FUSED_STEPS = 32
@@ -42,6 +44,7 @@ export function runLoop(input: Stream | Range, steps: LoopStep[], end: LoopEnd):
   return loop(
     input,
     parts.map(({ fn }) => fn),
+    steps,
   )
 }
 
@@ -57,6 +60,15 @@ function codeFor({ kind }: LoopStep, fn: string, item: string, out: string, rest
   switch (kind) {
     case 'map':
       return `let ${out} = ${fn}(${item}); ${AWAIT(out)} ${rest}`
+    case 'mapSettled':
+      return `let ${out}, pending;
+        try {
+          ${fn}Step.enter(); const value = ${fn}(${item});
+          if (isThenable(value)) pending = ${fn}Step.awaited(${item}, value);
+          else ${out} = { status: 'fulfilled', item: ${item}, value };
+        } catch (thrown) { ${out} = ${fn}Step.rejected(${item}, thrown) }
+        if (pending) ${out} = yield* settle(pending);
+        ${fn}Step.leave(); ${rest}`
     case 'filter':
       return `let keeps = ${fn}(${item}); ${AWAIT('keeps')} if (keeps) { const ${out} = ${item}; ${rest} }`
     case 'keyBy':
@@ -103,6 +115,7 @@ function compile(isRange: boolean, steps: LoopStep[], end: LoopEnd): Loop {
     : `for (const item0 of input) { ${PASS_PAUSE('item0')}`
   const fns = [...steps, end].map((_, index) => `fn${index}`)
   const result = end.kind === 'reduce' ? 'count > 0 ? [total] : []' : 'count'
-  const loop = `function* (input, [${fns}]) { let count = 0, total = 0; ${head} ${body} } return ${result} }`
+  const settled = steps.map(({ kind }, index) => (kind === 'mapSettled' ? `{ settled: fn${index}Step }` : '{}'))
+  const loop = `function* (input, [${fns}], [${settled}]) { let count = 0, total = 0; ${head} ${body} } return ${result} }`
   return (evaluate(`'use strict'; ({ ${Object.keys(TOOLS)} }) => ${loop}`) as (tools: typeof TOOLS) => Loop)(TOOLS)
 }

@@ -2,12 +2,14 @@ import { seededRandom } from '../../../base/random.js'
 import { OUTPUT_HEADER_BYTES, splitPieces } from '../../../task/pieces.js'
 import type { Callback, ItemStep, Place } from '../../../task/plan.js'
 import type { AttemptScope } from '../scope.js'
-import { pairOf } from './flow.js'
+import { type PipelineRun, pairOf } from './flow.js'
 import { Groups } from './gathers.js'
 import type { LoopStep } from './loops.js'
 
-export function toLoopStep(step: ItemStep, place: Place, scope: AttemptScope): LoopStep {
+export function toLoopStep(step: ItemStep, place: Place, { scope, items }: PipelineRun): LoopStep {
   switch (step.kind) {
+    case 'mapSettled':
+      return { ...step, settled: items.addStep(step.timeoutMs) }
     case 'sample':
       return { kind: step.kind, fn: sampler(step, place.index) }
     case 'zipWithIndex': {

@@ -5,6 +5,7 @@ import {
   type Pipeline,
   type Place,
   partitionStart,
+  type Settling,
   type Sink,
   type Step,
 } from '../../../task/plan.js'
@@ -16,7 +17,7 @@ import type { Packages } from '../packages/packages.js'
 import type { AttemptScope, SlotBytes } from '../scope.js'
 import type { SlotValues } from '../slot-values.js'
 import { chain, type Link } from './chain.js'
-import { type Flow, type PipelineRun, type Stream, settle } from './flow.js'
+import { ENOUGH, type Flow, type PipelineRun, type Stream, settle } from './flow.js'
 import { gatherPieces } from './gathers.js'
 import { type LoopStep, MAX_FUSED_STEPS, type Range, runLoop } from './loops.js'
 import { EncodedOutput } from './output-sinks.js'
@@ -45,7 +46,7 @@ const MAX_NESTED_STEPS = 150
 export function* computeTask(
   scope: AttemptScope,
   assignment: Assignment<SlotBytes>,
-  mode: Pick<PipelineRun, 'isBuffering' | 'startOver'>,
+  mode: Pick<PipelineRun, 'isBuffering' | 'startOver' | 'items'>,
   { loading, packages, slotValues }: { loading: Loading; packages: Packages; slotValues: SlotValues },
 ): Flow<() => SlotOutcome> {
   if (packages.mustLoad) yield* loading.during(loadPackages(packages))
@@ -56,7 +57,11 @@ export function* computeTask(
   if (assignment.recipes) yield* slotValues.provide(scope, assignment.broadcasts, loading)
   const input = assignment.input ? new Uint8Array(assignment.input.buffer) : new Uint8Array()
   const run: PipelineRun = { scope, input, ...mode }
-  const made = yield* drain(yield* open(plan.pipeline, place, run), plan.sink, place, run)
+  run.items.follow(place.settling)
+  const pending = yield* open(plan.pipeline, place, run)
+  if (place.settling?.search) return yield* search(pending, place.settling.search, run)
+  const made = yield* drain(pending, plan.sink, place, run)
+  run.items.endSpan()
   const output = made instanceof EncodedOutput ? made : undefined
   const value = scope.encode(output ? output.layout : made, "the task's result")
   return () => ({
@@ -69,6 +74,26 @@ export function* computeTask(
 /** A generator, so that nothing loads before the peer has been told. */
 function* loadPackages(packages: Packages): Flow {
   yield* settle(packages.load())
+}
+
+/** The last of the pending steps is the one to search. The items before the span go by without a call. */
+function* search(
+  { input, steps }: Pending,
+  { index, calls, goesOn }: NonNullable<Settling['search']>,
+  { items }: PipelineRun,
+): Flow<() => SlotOutcome> {
+  const searched = steps.at(-1) as Required<LoopStep>
+  const { settled } = searched
+  const isReached = (): boolean => {
+    if (settled.index === index) items.reportEach(calls)
+    if (settled.index >= index) return true
+    settled.index++
+    return false
+  }
+  const end = (): unknown => (goesOn || settled.index < index + calls ? undefined : ENOUGH)
+  yield* runLoop(input, [...steps.slice(0, -1), { kind: 'filter', fn: isReached }, searched], { kind: 'add', fn: end })
+  items.endSpan()
+  return () => ({ kind: 'failure', failure: { kind: 'searched', summary: '' } })
 }
 
 function* drain({ input, steps }: Pending, sink: Sink, place: Place, { scope }: PipelineRun): Flow<unknown> {
@@ -98,7 +123,7 @@ function* open(pipeline: Pipeline, outerPlace: Place, run: PipelineRun): Flow<Pe
   }
   for (const [step, place] of steps) {
     if (isPartitionStep(step) || fused.length === MAX_FUSED_STEPS) endLoop()
-    if (!isPartitionStep(step)) fused.push(toLoopStep(step, place, run.scope))
+    if (!isPartitionStep(step)) fused.push(toLoopStep(step, place, run))
     else if (step.kind === 'glom' || isBuffering) links.push((stream) => applyBuffered(step, stream, place.index))
     else {
       let stream = chain(input as Stream, links)
@@ -111,6 +136,7 @@ function* open(pipeline: Pipeline, outerPlace: Place, run: PipelineRun): Flow<Pe
       input = applyStreaming(step, stream, place.index, run, mayPause)
       links = []
     }
+    if (step.kind === 'mapSettled' && fused.at(-1)?.settled?.number === outerPlace.settling?.search?.step) break
     if (!('fn' in step)) continue
     mayPause ||= mayHelperPause || promiseMakers.has(step.fn)
     isBuffering ||= /^Async/.test(String(Reflect.get(step.fn, Symbol.toStringTag)))

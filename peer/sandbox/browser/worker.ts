@@ -52,6 +52,7 @@ function run(id: number, sent: Assignment<WorkerBytes>): void {
   runtime.run(assignment, {
     console: (line) => post({ type: 'console', id, line }),
     loading: (isLoading) => post({ type: 'loading', id, isLoading }),
+    items: (span, limitMs) => post({ type: 'items', id, span, limitMs }),
     ended: (outcome) => post({ type: 'ended', id, outcome }, { transfer: buffersOf(outcome) }),
     startOver(restart) {
       const own = mapAssignment(assignment, ({ key, buffer }) => ({

@@ -89,6 +89,10 @@ export function serveSlot(port: MessagePort, cursor: BatchCursor, runtimeSource:
         willReport?.()
         post({ type: 'loading', id, isLoading })
       },
+      items(span, limitMs) {
+        willReport?.()
+        post({ type: 'items', id, span, limitMs })
+      },
       ended(outcome) {
         current = undefined
         cursor.recordTask(performance.now() - startMs)
