@@ -176,7 +176,12 @@ export abstract class Actions<out T> {
 
   /** What `for await` does, with a signal. */
   toLocalIterator(options?: ActionOptions): AsyncIterableIterator<T> {
-    return iterate(this.lineage, signalOf('toLocalIterator', options)) as AsyncIterableIterator<T>
+    return iterate(this.lineage, 'for await', signalOf('toLocalIterator', options)) as AsyncIterableIterator<T>
+  }
+
+  /** The items, a partition at a time in the order that the partitions finish. A slow loop holds back the work. */
+  asCompleted(options?: ActionOptions): AsyncIterableIterator<T> {
+    return iterate(this.lineage, 'asCompleted', signalOf('asCompleted', options)) as AsyncIterableIterator<T>
   }
 
   /**

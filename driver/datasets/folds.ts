@@ -41,7 +41,9 @@ export function runFold<Result>(
     job.mayEndEarly = fold.isSatisfied !== undefined
     const stage = lineage.toStage(job, method, fold.sink)
     let keptBytes = 0
-    for await (const { value, work, resultBytes } of resultsOf(job, stage, fold.readAhead ?? ALL_AT_ONCE, true)) {
+    for await (const { value, work, resultBytes } of resultsOf(job, stage, {
+      readAhead: fold.readAhead ?? ALL_AT_ONCE,
+    })) {
       if (fold.keepsAll) keptBytes += resultBytes
       if (keptBytes > limit) {
         throw new EmberswarmError(
@@ -59,13 +61,20 @@ export function runFold<Result>(
 /** Leaving the loop early is a success: the partitions that the loop had begun to read count towards accumulators. */
 export async function* iterate(
   lineage: Lineage,
+  method: 'for await' | 'asCompleted',
   signal: AbortSignal | undefined,
 ): AsyncGenerator<unknown, void, undefined> {
-  const job = new Job(lineage.core, 'for await', signal)
+  const job = new Job(lineage.core, method, signal)
   job.mayEndEarly = true
   try {
     const stage = lineage.toStage(job, job.name, { kind: 'collect', limit: Number.POSITIVE_INFINITY })
-    const results = resultsOf(job, stage, (taken) => Math.min(GRADUALLY(taken), streaming(job)(taken)), true)
+    const isAsCompleted = method === 'asCompleted'
+    // A loop may want only the first items, so it starts with few partitions for as long as those are quick.
+    const readAhead: ReadAhead = (taken, overtaking) =>
+      isAsCompleted || overtaking !== undefined
+        ? streaming(job)(taken, overtaking)
+        : Math.min(GRADUALLY(taken, overtaking), streaming(job)(taken, overtaking))
+    const results = resultsOf(job, stage, { readAhead, isAsCompleted })
     for (;;) {
       const next = await job.during(() => results.next())
       if (next.done) break

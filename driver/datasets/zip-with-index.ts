@@ -48,7 +48,7 @@ class PartitionStarts {
 
   private passIn(job: Job): { advance(): Promise<void>; close(): void } {
     const { starts } = this
-    const results = resultsOf(job, this.counting, ALL_AT_ONCE, false)
+    const results = resultsOf(job, this.counting, { readAhead: ALL_AT_ONCE, isCounted: false })
     // All who wait share one step. A step that has failed stays, and fails the later partitions too.
     let step: Promise<void> | undefined
     const takeNext = async (): Promise<void> => {

@@ -54,7 +54,7 @@ export async function save(
     }
     const stage = lineage.toStage(job, method, { kind: 'save', format })
     const columns = new Columns()
-    for await (const finished of resultsOf(job, stage, streaming(job), true)) {
+    for await (const finished of resultsOf(job, stage, { readAhead: streaming(job) })) {
       const part = partOf(finished)
       columns.add(finished.work.partition, part.columns)
       write(finished.work.partition, part)
@@ -62,7 +62,7 @@ export async function save(
     // Parts that lacked a column are written again, in a pass that does not count towards accumulators.
     const odd = columns.oddPartitions()
     for await (const finished of odd.length > 0
-      ? resultsOf(job, redo(stage, odd, columns.all()), streaming(job), false)
+      ? resultsOf(job, redo(stage, odd, columns.all()), { readAhead: streaming(job), isCounted: false })
       : []) {
       write(odd[finished.work.partition] as number, partOf(finished))
     }

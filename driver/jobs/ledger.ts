@@ -20,17 +20,25 @@ export class Totals {
 
 /** What one job's tasks add to accumulators. No accumulator changes until the job succeeds and applies its ledger. */
 export class Ledger {
+  /** What the contributions of `early` take. */
+  waitingBytes = 0
   private readonly own = new Totals()
+  /** Contributions are merged in partition order, so work that comes before its turn waits here. */
+  private readonly early = new Map<number, Work>()
+  private nextPartition = 0
   private readonly uses = new Set<HasWork[]>()
 
-  /** Call for each task whose result the action takes, in partition order. */
+  /** Call for each task whose result the action takes. */
   add(work: Work): void {
-    this.own.addWork(work)
+    this.early.set(work.partition, work)
+    this.waitingBytes += work.contributions?.length ?? 0
+    while (this.early.has(this.nextPartition)) this.merge(this.nextPartition++)
     for (const partitions of work.uses) this.uses.add(partitions)
   }
 
   /** Returns the work upstream that it has counted. */
   apply(): Work[] {
+    for (const partition of [...this.early.keys()].sort((left, right) => left - right)) this.merge(partition)
     const earlier = [...this.uncountedWork()].sort(
       (left, right) => left.stage.id - right.stage.id || left.partition - right.partition,
     )
@@ -49,6 +57,13 @@ export class Ledger {
   /** Work before a cache or shuffle counts with the first action that uses it, and so does all work upstream. */
   isCounted(work: Work): boolean {
     return work.isCounted
+  }
+
+  private merge(partition: number): void {
+    const work = this.early.get(partition) as Work
+    this.early.delete(partition)
+    this.waitingBytes -= work.contributions?.length ?? 0
+    this.own.addWork(work)
   }
 
   private uncountedWork(): Set<Work> {

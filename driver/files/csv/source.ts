@@ -77,7 +77,7 @@ class CsvFiles {
     const pipeline = { source: { kind: 'csv-survey' as const, rules: this.rules }, steps: [] }
     const stage = new StageBuilder(job).finish('csvFile', { pipeline, feed }, { kind: 'collect', limit: 1 })
     const surveys = new Map<FoundFile, FileSurvey>()
-    for await (const { value, work } of resultsOf(job, stage, ALL_AT_ONCE, false)) {
+    for await (const { value, work } of resultsOf(job, stage, { readAhead: ALL_AT_ONCE, isCounted: false })) {
       const file = feed.fileOf(work.partition)
       const layout = layouts.get(file) as CsvLayout
       const survey = getOrCreate(surveys, file, () => ({
