@@ -36,6 +36,13 @@ export function formatDuration(ms: number): string {
     : `${Math.floor(minutes / 60)} h ${minutes % 60} min`
 }
 
+/** As coarse as an estimate deserves: "about 3 min left". */
+export function formatTimeLeft(ms: number): string {
+  const minutes = Math.round(ms / 60_000)
+  if (ms < 90_000) return `about ${Math.max(1, Math.round(ms / 1000))} s left`
+  return `about ${minutes < 60 ? '' : `${Math.floor(minutes / 60)} h `}${minutes % 60} min left`
+}
+
 /** Names the kind of a value for an error message: "a string", "an array of 3". */
 export function kindOf(value: unknown): string {
   if (value === null || value === undefined) return String(value)

@@ -1,4 +1,4 @@
-import { plural, printable } from '../base/text.js'
+import { formatTimeLeft, plural, printable } from '../base/text.js'
 
 export interface Progress {
   name: string
@@ -6,18 +6,19 @@ export interface Progress {
   /** An estimate while a file is being read. */
   total: number
   peers: number
+  leftMs: number | undefined
 }
 
 const REDRAW_MS = 100
 /** A quicker job would only make the line flicker. */
 const QUIET_MS = 300
-const BAR_WIDTH = 24
+const BAR_WIDTH = 16
 const CLEAR_LINE = '\r\x1b[K'
 
 /** Writes the driver's notices and progress bar. All go to standard error, so standard output is the program's. */
 export class Terminal {
   private readonly jobs = new Map<() => Progress, number>()
-  private readonly warnings = new Set<string>()
+  private readonly noticed = new Set<string>()
   private timer: NodeJS.Timeout | undefined
   private isBarShown = false
 
@@ -36,10 +37,14 @@ export class Terminal {
     this.print(`emberswarm: ${text}`)
   }
 
+  noticeOnce(key: string, message: () => string): void {
+    if (this.noticed.has(key)) return
+    this.noticed.add(key)
+    this.notice(message())
+  }
+
   warnOnce(key: string, message: () => string): void {
-    if (this.warnings.has(key)) return
-    this.warnings.add(key)
-    this.notice(`warning: ${message()}`)
+    this.noticeOnce(key, () => `warning: ${message()}`)
   }
 
   /** Shows a job until the returned function is called. */
@@ -59,10 +64,11 @@ export class Terminal {
   private draw(): void {
     const [[progress, startedAtMs] = []] = this.jobs
     if (!progress || performance.now() - (startedAtMs as number) < QUIET_MS) return
-    const { name, done, total, peers } = progress()
+    const { name, done, total, peers, leftMs } = progress()
     const filled = Math.floor((BAR_WIDTH * done) / Math.max(1, total))
     const others = this.jobs.size > 1 ? `, and ${plural(this.jobs.size - 1, 'more job')}` : ''
-    const line = `${name} [${'█'.repeat(filled).padEnd(BAR_WIDTH, '·')}] ${done}/${total} tasks, ${plural(peers, 'peer')}${others}`
+    const left = leftMs === undefined ? '' : `, ${formatTimeLeft(leftMs)}`
+    const line = `${name} [${'█'.repeat(filled).padEnd(BAR_WIDTH, '·')}] ${done}/${total} tasks, ${plural(peers, 'peer')}${left}${others}`
     // The cursor returns to the start, so that the program's own output overwrites the bar.
     this.write(`${CLEAR_LINE}${line.slice(0, (process.stderr.columns || 80) - 1)}\r`)
     this.isBarShown = true

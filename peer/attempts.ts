@@ -3,7 +3,7 @@ import type { Environment } from '../base/environment.js'
 import { violation } from '../base/errors.js'
 import { blobIdOf } from '../blobs/payload.js'
 import { LOADING_LIMIT_MS } from '../protocol/limits.js'
-import type { Failure, ItemSpan, Payload } from '../protocol/messages/fields.js'
+import type { Failure, ItemSpan, Payload, StageProgress } from '../protocol/messages/fields.js'
 import type { FromPeer, Grace, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'
 import { Routes } from './blobs/routes.js'
 import type { SliceReader } from './blobs/slices.js'
@@ -44,7 +44,7 @@ export interface AttemptsOptions {
 
 /** Takes each `run` that Peer passes on: gets its blobs, hands it to the sandbox, and sends its one report. */
 export class Attempts {
-  private readonly stages = new Map<number, OpenStage & { routes: Routes }>()
+  private readonly stages = new Map<number, OpenStage & { routes: Routes; progress?: StageProgress }>()
   private readonly attempts = new Map<number, Attempt>()
   private readonly drivers = new Set<string>()
 
@@ -53,6 +53,16 @@ export class Attempts {
   openStage(stage: OpenStage): void {
     this.stages.set(stage.stage, { ...stage, routes: new Routes() })
     this.drivers.add(stage.driver)
+  }
+
+  /** Of the oldest open stage that has told of any and is not done. */
+  get progress(): StageProgress | undefined {
+    return [...this.stages.values()].find(({ progress }) => progress && progress.committed < progress.tasks)?.progress
+  }
+
+  noteProgress(id: number, progress: StageProgress): void {
+    const stage = this.stages.get(id)
+    if (stage) stage.progress = progress
   }
 
   closeStage(stage: number): void {

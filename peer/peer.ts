@@ -4,6 +4,7 @@ import type { Allocate } from '../blobs/blob.js'
 import { bracketed, type CoordinatorAddress, isLoopback } from '../protocol/address.js'
 import { Client } from '../protocol/client.js'
 import { PROTOCOL_VERSION } from '../protocol/limits.js'
+import type { StageProgress } from '../protocol/messages/fields.js'
 import type { PeerHello, Welcome } from '../protocol/messages/handshake.js'
 import { parserOf } from '../protocol/messages/parser.js'
 import { type FromPeer, TO_PEER, type ToPeer, type Traffic } from '../protocol/messages/peer.js'
@@ -97,6 +98,10 @@ export class Peer {
     this.client.start()
   }
 
+  get progress(): StageProgress | undefined {
+    return this.membership?.attempts.progress
+  }
+
   /** Closing the connection is the goodbye: the coordinator gives this peer's tasks to others at once. */
   stop(): void {
     this.client.stop()
@@ -174,6 +179,9 @@ export class Peer {
         break
       case 'close-stage':
         attempts.closeStage(message.stage)
+        break
+      case 'progress':
+        attempts.noteProgress(message.stage, message.progress)
         break
       case 'forget-driver':
         attempts.forgetDriver(message.driver)

@@ -45,6 +45,8 @@ const StageStatus = v.object({
   /** Attempts that failed or were lost. */
   retries: v.number(),
   lastError: v.optional(v.string()),
+  /** An estimate, once a task has ended and while others run. */
+  leftMs: v.optional(v.number()),
 })
 export type StageStatus = v.InferOutput<typeof StageStatus>
 

@@ -4,6 +4,7 @@ import { clip, printable, printableLine } from '../../base/text.js'
 import type { JobEnded } from '../../protocol/messages/driver.js'
 import type { JobStatus, StageStatus } from '../../protocol/status.js'
 import type { Driver } from '../members.js'
+import { progressOf } from '../scheduling/forecast.js'
 import type { Stage } from '../scheduling/model.js'
 
 interface JobRecord extends Pick<JobStatus, 'id' | 'name' | 'state' | 'error'> {
@@ -69,7 +70,8 @@ export class JobHistory {
 
   stageClosed(stage: Stage): void {
     const stages = this.find(stage.queue.driver, stage.spec.job.id)?.stages
-    if (stages?.has(stage.submission)) stages.set(stage.submission, { ...figuresOf(stage), running: 0 })
+    if (stages?.has(stage.submission))
+      stages.set(stage.submission, { ...figuresOf(stage, this.clock.now()), running: 0, leftMs: undefined })
   }
 
   jobEnded(driver: Driver, { job: number, state, error }: JobEnded): void {
@@ -97,7 +99,7 @@ export class JobHistory {
       state: job.state,
       durationMs: Math.round((job.endMs ?? this.clock.now()) - job.startMs),
       error: job.error,
-      stages: [...job.stages.values()].map((stage) => ('spec' in stage ? figuresOf(stage) : stage)),
+      stages: [...job.stages.values()].map((stage) => ('spec' in stage ? figuresOf(stage, this.clock.now()) : stage)),
     }))
   }
 
@@ -109,11 +111,11 @@ export class JobHistory {
   }
 }
 
-function figuresOf({ spec, committed, tasks, running, retried, lastFailure }: Stage): StageStatus {
+function figuresOf(stage: Stage, nowMs: number): StageStatus {
+  const { spec, running, retried, lastFailure } = stage
   return {
     name: printableLine(spec.name),
-    tasks: Math.max(spec.expectedTasks, committed + tasks.size),
-    committed,
+    ...progressOf(stage, nowMs),
     running: running.size,
     retries: retried,
     lastError: lastFailure && printable(clip(lastFailure.summary, MAX_ERROR_LENGTH)),

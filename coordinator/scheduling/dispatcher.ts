@@ -14,6 +14,7 @@ import type { Driver, Peer } from '../members.js'
 import type { Outputs } from '../storage/outputs.js'
 import type { StageBlobs } from '../storage/stage-blobs.js'
 import type { Command } from './commands.js'
+import { progressOf } from './forecast.js'
 import { type Attempt, newTask, type PeerLoad, type Stage, type Task } from './model.js'
 import { SET_ASIDE_MS } from './peer-loads.js'
 import { Scheduler } from './scheduler.js'
@@ -21,6 +22,7 @@ import { digestOf, oversizeFailure } from './successes.js'
 
 /** How often the scheduler looks for work that idle slots could take over. */
 const TICK_MS = 20
+const PROGRESS_MS = 1000
 const NOTICE_PAUSE_MS = 60_000
 
 export interface Authority {
@@ -45,6 +47,7 @@ export class Dispatcher {
   private readonly noticedAtMs = new WeakMap<Stage, number>()
   private readonly dispatchSoon: () => void
   private readonly tickLater: () => void
+  private readonly announceLater: () => void
 
   constructor(private readonly services: DispatcherServices) {
     const { clock, random } = services.environment
@@ -54,6 +57,7 @@ export class Dispatcher {
     )
     this.dispatchSoon = coalesce(clock, () => this.carryOut(this.scheduler.dispatch(clock.now())))
     this.tickLater = coalesce(clock, () => this.tick(), TICK_MS)
+    this.announceLater = coalesce(clock, () => this.announceProgress(), PROGRESS_MS)
   }
 
   addPeer(peer: Peer): void {
@@ -82,6 +86,7 @@ export class Dispatcher {
     this.services.stageBlobs.open(stage)
     this.services.history.jobs.stageOpened(stage)
     this.tickLater()
+    this.announceLater()
     return stage
   }
 
@@ -149,6 +154,18 @@ export class Dispatcher {
   private tick(): void {
     this.carryOut(this.scheduler.rebalance(this.nowMs))
     if (this.scheduler.queues.byDriver.size > 0) this.tickLater()
+  }
+
+  private announceProgress(): void {
+    for (const stage of this.scheduler.queues.stages()) {
+      this.announceLater()
+      if (stage.running.size === 0) continue
+      const progress = progressOf(stage, this.nowMs)
+      stage.queue.driver.send({ type: 'progress', stage: stage.submission, progress })
+      for (const { peer } of stage.introduced) {
+        if (peer.platform === 'browser') peer.send({ type: 'progress', stage: stage.id, progress })
+      }
+    }
   }
 
   private carryOut(commands: Command[]): void {

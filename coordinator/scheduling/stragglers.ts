@@ -11,7 +11,7 @@ const MIN_LATE_START_MS = 1000
 const SLOW_FACTOR = 2.5
 
 /** Without the time of loading. */
-function runTimeMs({ startedAtMs, loadingSinceMs, loadingMs }: Attempt, nowMs: number): number {
+export function runTimeMs({ startedAtMs, loadingSinceMs, loadingMs }: Attempt, nowMs: number): number {
   return startedAtMs === undefined ? 0 : (loadingSinceMs ?? nowMs) - startedAtMs - loadingMs
 }
 

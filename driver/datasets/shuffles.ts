@@ -21,6 +21,8 @@ export interface Shuffle {
 
 /** Each reading task takes a piece of every output, so more partitions cost more than they gain. */
 const MAX_DEFAULT_PARTITIONS = 200
+/** The widest shuffle that is known to run well. */
+const MAX_ADVISED_PARTITIONS = 2000
 /** With more pieces, partitions are more even, and each reads fewer items that belong to its neighbours. */
 const SORT_PIECES_PER_PARTITION = 4
 
@@ -39,13 +41,13 @@ export function shuffled({ method, parents, partitions: wanted, sinkFor, gather 
     const stages = sides.map(({ builder, branch }, side) =>
       builder.keep(method, branch, sinkFor(partitions, side as 0 | 1), 'shuffle'),
     )
-    return {
-      stages,
-      feed:
-        gather.kind === 'sorted'
-          ? rangeFeed(stages[0] as KeptStage, partitions, gather.ascending)
-          : pieceFeed(stages, partitions),
-    }
+    const feed =
+      gather.kind === 'sorted'
+        ? rangeFeed(stages[0] as KeptStage, partitions, gather.ascending)
+        : pieceFeed(stages, partitions)
+    const callFor = (more: number): string =>
+      `${method}(…, ${gather.kind === 'sorted' ? `{ partitions: ${more} }` : more})`
+    return { stages, feed: { ...feed, widening: { most: MAX_ADVISED_PARTITIONS, callFor } } }
   }
 
   return function* (builder) {

@@ -44,7 +44,10 @@ export function valuesSource(iterable: Iterable<unknown>, wanted: number | undef
     })
     return {
       pipeline: { source: { kind: 'values' }, steps: [] },
-      feed: fixedFeed(count, (index) => ({ place: { index }, bytes: inputs[index] })),
+      feed: {
+        ...fixedFeed(count, (index) => ({ place: { index }, bytes: inputs[index] })),
+        widening: { most: items.length, callFor: (more) => `parallelize(items, ${more})` },
+      },
     }
   }
 }
@@ -61,6 +64,9 @@ export function rangeSource(start: number, end: number, step: number, wanted: nu
   const partitions = partitionsFor(count, wanted)
   return () => ({
     pipeline: { source: { kind: 'range', start, step, count, partitions }, steps: [] },
-    feed: fixedFeed(partitions, (index) => ({ place: { index } })),
+    feed: {
+      ...fixedFeed(partitions, (index) => ({ place: { index } })),
+      widening: { most: count, callFor: (more) => `range(${start}, ${end}, ${step}, ${more})` },
+    },
   })
 }

@@ -7,7 +7,16 @@ import type { HasWork } from './work.js'
 export interface Feed {
   /** How many partitions there are. For files it is an estimate. */
   readonly expected: number
+  /** Set where the user can ask for more partitions. */
+  readonly widening?: Widening
   open(job: Job): Reader
+}
+
+export interface Widening {
+  /** With more partitions, some would be empty. */
+  most: number
+  /** The call that asks for so many. */
+  callFor(partitions: number): string
 }
 
 /** One job's pass over a feed. A reader is asked for one partition at a time. */
@@ -53,6 +62,7 @@ export function wholeOf(partitions: KeptPartition[]): PieceSelection {
 export function mapFeed(feed: Feed, change: (input: TaskInput, job: Job) => TaskInput | Promise<TaskInput>): Feed {
   return {
     expected: feed.expected,
+    widening: feed.widening,
     open(job) {
       const reader = feed.open(job)
       return {

@@ -12,18 +12,19 @@ import type { Work } from './work.js'
 /** Rejects the waits that a job still has when it succeeds. No user sees this error. */
 const NO_LONGER_NEEDED = new EmberswarmError('cancelled', 'The action has all that it needs.')
 
-export interface StageProgress {
+export interface RunnerProgress {
   id: number
   name: string
   isBusy: boolean
   done: number
   total: number
+  leftMs: number | undefined
 }
 
 /** What a job holds until it ends: the runner of a stage, or its use of a kept stage. */
 export interface JobPart {
   close(hasSucceeded: boolean): void
-  progress?(): StageProgress
+  progress?(): RunnerProgress
 }
 
 /** One run of an action, from its call until its ledger is applied. The action's stage runners end with the job. */
@@ -143,8 +144,8 @@ export class Job {
   private progress(): Progress {
     const stages = [...this.parts.values()].flatMap((part) => part.progress?.() ?? [])
     stages.sort((left, right) => left.id - right.id)
-    const { name = this.name, done = 0, total = 0 } = stages.find(({ isBusy }) => isBusy) ?? stages.at(-1) ?? {}
+    const { name = this.name, done = 0, total = 0, leftMs } = stages.find(({ isBusy }) => isBusy) ?? stages.at(-1) ?? {}
     const peers = this.core.connection.capacity?.peers ?? 0
-    return { name: name === this.name ? name : `${this.name}: ${name}`, done, total, peers }
+    return { name: name === this.name ? name : `${this.name}: ${name}`, done, total, peers, leftMs }
   }
 }

@@ -1,3 +1,4 @@
+import type { CancelTimer } from '../../base/clock.js'
 import { firstOf } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
 import type { BlobId } from '../../protocol/blob-id.js'
@@ -5,7 +6,8 @@ import type { Place } from '../../task/plan.js'
 import type { Settlement, Submission, TaskOrder } from '../wire/submission.js'
 import { CulpritHunt } from './culprits.js'
 import type { PieceSelection, Reader, TaskInput } from './feed.js'
-import type { Job, JobPart, StageProgress } from './job.js'
+import { watchIdleSlots } from './idle-slots.js'
+import type { Job, JobPart, RunnerProgress } from './job.js'
 import type { FinishedTask, Stage } from './stage.js'
 import { type PackedStage, pack, packStage } from './stage-packing.js'
 import { encodePlace, forgetLost, type ReadRange, slicesFor } from './task-inputs.js'
@@ -48,6 +50,7 @@ export class StageRunner implements JobPart {
   private supplying: Promise<void> | undefined
   private finishedTasks = 0
   private count: number | undefined
+  private stopWatching: CancelTimer | undefined
 
   private constructor(
     private readonly job: Job,
@@ -66,10 +69,10 @@ export class StageRunner implements JobPart {
     return this.window.openTasks > 0
   }
 
-  progress(): StageProgress {
+  progress(): RunnerProgress {
     const { id, name, feed } = this.stage
     const total = Math.max(this.finishedTasks + this.window.openTasks, this.count ?? feed.expected)
-    return { id, name, isBusy: this.isBusy, done: this.finishedTasks, total }
+    return { id, name, isBusy: this.isBusy, done: this.finishedTasks, total, leftMs: this.submission?.leftMs }
   }
 
   /** Resolves once there was room for the task. For a partition past the end, gives the number of partitions. */
@@ -91,6 +94,8 @@ export class StageRunner implements JobPart {
   private closeSubmission(): void {
     this.submission?.close()
     this.submission = undefined
+    this.stopWatching?.()
+    this.stopWatching = undefined
   }
 
   /** A job may go through thousands of stages, and the coordinator walks all that are open. */
@@ -199,6 +204,7 @@ export class StageRunner implements JobPart {
       const supplies = this.supplies
       const settlement = await this.job.promise<Settlement>((settled) => {
         this.submission ??= packed.submit()
+        this.stopWatching ??= watchIdleSlots(this.stage, this.job.core, () => this.isBusy)
         this.submission.run(partition, order, settled)
       })
       if (!('failed' in settlement) || settlement.failed.failure.kind !== 'lack') return settlement

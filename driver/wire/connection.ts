@@ -151,6 +151,11 @@ export class Connection {
       case 'input-lost':
         this.submissions.get(message.stage)?.inputLost(message.partition, message.blobs)
         break
+      case 'progress': {
+        const submission = this.submissions.get(message.stage)
+        if (submission) submission.leftMs = message.progress.leftMs
+        break
+      }
       case 'notice':
         this.options.noticed(message.text)
         break

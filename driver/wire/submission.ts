@@ -58,6 +58,8 @@ interface OpenTask {
  */
 export class Submission {
   committedTasks = 0
+  /** The coordinator's latest estimate. */
+  leftMs: number | undefined
   private readonly openTasks = new Map<number, OpenTask>()
   /** The outputs that were named on the present connection. */
   private readonly outputNumbers = new Map<BlobId, number>()

@@ -3,6 +3,7 @@ import SimplePeer from 'simple-peer/simplepeer.min.js'
 import type { Environment } from '../../base/environment.js'
 import { MIB } from '../../base/units.js'
 import type { CoordinatorAddress } from '../../protocol/address.js'
+import type { StageProgress } from '../../protocol/messages/fields.js'
 import { engineName } from '../engine-name.js'
 import { webRtcLinks } from '../links/webrtc-link.js'
 import { Peer } from '../peer.js'
@@ -30,6 +31,7 @@ export interface Outlook {
   finished: number
   bytesRelayed: number
   bytesReceived: number
+  progress: StageProgress | undefined
 }
 
 const CACHE_BYTES = 256 * MIB
@@ -97,6 +99,7 @@ export class Volunteer {
       finished: this.sandbox.finished,
       bytesRelayed: bytesToPeers,
       bytesReceived: bytesFromPeers + bytesFromCoordinator,
+      progress: this.peer.progress,
     }
   }
 

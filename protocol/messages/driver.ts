@@ -24,6 +24,7 @@ import {
   outputNameFields,
   Payload,
   Recipes,
+  StageProgress,
   Text,
   taskDataFields,
   text,
@@ -125,6 +126,7 @@ export const TO_DRIVER = [
   Committed,
   /** Nobody holds these outputs any more. The task is dropped, and may be added again. */
   message('input-lost', { ...task, blobs: list(BlobIdField, MAX_SLICES) }),
+  message('progress', { stage: Count, progress: StageProgress }),
   /** For the driver's user. */
   message('notice', { text: Text }),
   message('cancel-job', { job: Count }),

@@ -105,3 +105,7 @@ export type Failure = v.InferOutput<typeof Failure>
 /** `site` is the stack frame that wrote the line. */
 export const ConsoleLine = v.object({ text: Text, site: text(200) })
 export type ConsoleLine = v.InferOutput<typeof ConsoleLine>
+
+/** For people. `tasks` is an estimate while a file is being read. */
+export const StageProgress = v.object({ committed: Count, tasks: Count, leftMs: v.optional(Count) })
+export type StageProgress = v.InferOutput<typeof StageProgress>

@@ -25,6 +25,7 @@ import {
   outputNameFields,
   Payload,
   Recipes,
+  StageProgress,
   Text,
   taskDataFields,
   text,
@@ -136,6 +137,8 @@ export const TO_PEER = [
   ...BLOCK_MESSAGES,
   OpenStage,
   message('close-stage', { stage: Count }),
+  /** Only to browsers, for the join page. */
+  message('progress', { stage: Count, progress: StageProgress }),
   message('forget-driver', { driver: Name }),
   Run,
   /** With `grace`, an attempt that has started gets so long to finish its loading, or else to end by itself. */

@@ -1,6 +1,6 @@
 import type { JSX } from 'preact'
 import { useState } from 'preact/hooks'
-import { formatDuration } from '../../../base/text.js'
+import { formatDuration, formatTimeLeft } from '../../../base/text.js'
 import type { JobStatus, StageStatus } from '../../../protocol/status.js'
 import { ask } from './api.js'
 import { count, Panel } from './parts.js'
@@ -70,7 +70,7 @@ function Job({ job, hasPeers }: { job: JobStatus; hasPeers: boolean }): JSX.Elem
   )
 }
 
-function Stage({ name, tasks, committed, running, retries }: StageStatus): JSX.Element {
+function Stage({ name, tasks, committed, running, retries, leftMs }: StageStatus): JSX.Element {
   const width = (part: number): { width: string } => ({ width: `${(100 * part) / Math.max(1, tasks)}%` })
   return (
     <div class="stage">
@@ -81,6 +81,7 @@ function Stage({ name, tasks, committed, running, retries }: StageStatus): JSX.E
       </div>
       <span>
         {count(committed)} / {count(tasks)} tasks
+        {leftMs !== undefined && <span class="muted"> · {formatTimeLeft(leftMs)}</span>}
         {retries > 0 && <span class="muted"> · {count(retries)} retried</span>}
       </span>
     </div>

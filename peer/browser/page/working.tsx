@@ -1,7 +1,8 @@
 import type { JSX } from 'preact'
 import { useEffect, useRef, useState } from 'preact/hooks'
 import { indicesBelow } from '../../../base/collections.js'
-import { formatBytes } from '../../../base/text.js'
+import { formatBytes, formatTimeLeft } from '../../../base/text.js'
+import type { StageProgress } from '../../../protocol/messages/fields.js'
 import type { Choices, Outlook, Volunteer } from '../volunteer.js'
 
 const REFRESH_MS = 250
@@ -35,7 +36,7 @@ export function Working({
     const timer = setInterval(() => setOutlook(volunteer.outlook), REFRESH_MS)
     return () => clearInterval(timer)
   }, [volunteer])
-  const { state, running, finished, bytesRelayed, bytesReceived } = outlook
+  const { state, running, finished, bytesRelayed, bytesReceived, progress } = outlook
   if (running > 0 || finished > work.current.finished) work.current = { finished, atMs: performance.now() }
   const isWorking = state === 'joined' && performance.now() - work.current.atMs < IDLE_AFTER_MS
   const [tone, title, detail] = STATES[isWorking ? 'working' : state]
@@ -62,6 +63,7 @@ export function Working({
           <bdi>{choices.name}</bdi>: {running} of {choices.slots} cores busy
         </p>
       </div>
+      {progress && <JobProgress {...progress} />}
       <dl class="figures">
         <div>
           <dt>Tasks done</dt>
@@ -85,5 +87,19 @@ export function Working({
         </button>
       </div>
     </section>
+  )
+}
+
+function JobProgress({ committed, tasks, leftMs }: StageProgress): JSX.Element {
+  return (
+    <div>
+      <div class="bar" role="progressbar" aria-label="The job" aria-valuenow={committed} aria-valuemax={tasks}>
+        <span class="fill-committed" style={{ width: `${(100 * committed) / Math.max(1, tasks)}%` }} />
+      </div>
+      <p class="muted small">
+        All volunteers together: {committed.toLocaleString()} of {tasks.toLocaleString()} tasks done
+        {leftMs !== undefined && `, ${formatTimeLeft(leftMs)}`}
+      </p>
+    </div>
   )
 }
