@@ -1,5 +1,7 @@
 import { violation } from '../base/errors.js'
 import { refuseDecline } from '../blobs/downloads.js'
+import type { BlobId } from '../protocol/blob-id.js'
+import { MAX_OFFERS } from '../protocol/limits.js'
 import { FROM_DRIVER, type StageSpec, type ToDriver } from '../protocol/messages/driver.js'
 import { parserOf } from '../protocol/messages/parser.js'
 import type { Driver, MemberHandler } from './members.js'
@@ -15,6 +17,8 @@ const parse = parserOf(FROM_DRIVER)
 export class DriverHandler implements MemberHandler {
   readonly driver: Driver
   private readonly stages = new Map<number, Stage>()
+  /** The outputs that are being pulled from the driver. Each entry owns its blob. */
+  private readonly offers = new Set<{ id: BlobId }>()
 
   constructor(
     private readonly services: Services,
@@ -51,6 +55,9 @@ export class DriverHandler implements MemberHandler {
       case 'keep-outputs':
         outputs.reclaim(driver, message.group, message.blobs)
         break
+      case 'offer-output':
+        this.takeOutput(message.request, message.group, message.blob)
+        break
       case 'release-outputs':
         outputs.release(driver, message.group, false)
         break
@@ -79,9 +86,23 @@ export class DriverHandler implements MemberHandler {
   /** Only a driver's history stays. A driver that comes back submits again what it still needs. */
   left(): void {
     this.driver.blocks.close()
+    for (const offer of this.offers) this.services.store.release(offer.id, offer)
     const { dispatcher, broadcasts, outputs, history } = this.services
     for (const part of [dispatcher, broadcasts, outputs, history.jobs, history.accumulators])
       part.removeDriver(this.driver)
+  }
+
+  private takeOutput(request: number, group: number, id: BlobId): void {
+    const { outputs, store } = this.services
+    const offer = { id }
+    const reply = (): void => {
+      this.offers.delete(offer)
+      this.driver.send({ type: 'reply', request })
+    }
+    if (this.offers.add(offer).size > MAX_OFFERS) throw violation(`It offered over ${MAX_OFFERS} outputs at once.`)
+    outputs.reclaim(this.driver, group, [id])
+    if (outputs.find(id)) reply()
+    else store.fetch(id, offer, this.driver.downloads, reply)
   }
 
   private openStage(submission: number, spec: StageSpec, committed: number): void {

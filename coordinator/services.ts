@@ -50,7 +50,10 @@ export class Services {
       arrived: (block) => {
         const blob = downloads.accept(block)
         if (!blob) return
-        if (blob.complete) this.dispatcher.blobCompleted(blob.id)
+        if (blob.complete) {
+          this.dispatcher.blobCompleted(blob.id)
+          this.store.completed(blob.id)
+        }
         this.uplink.pump()
       },
     })

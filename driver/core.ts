@@ -7,7 +7,7 @@ import { MAX_TIMER_MS } from '../protocol/limits.js'
 import type { Spread } from '../protocol/messages/driver.js'
 import type { Connect } from '../protocol/socket.js'
 import { AccumulatorReports } from './accumulator-reports.js'
-import { GarbagePrompter } from './garbage.js'
+import { GarbagePrompter, type Holdings } from './garbage.js'
 import { ReleaseQueue } from './jobs/release-queue.js'
 import type { Settings } from './options.js'
 import { ShortageNotices } from './shortage.js'
@@ -48,6 +48,9 @@ export class DriverCore {
   readonly releases: ReleaseQueue
   private readonly garbage: GarbagePrompter
   readonly jobs = new Map<number, RunningJob>()
+  readonly spill: Allocate
+  /** The outputs of which the driver keeps copies. */
+  readonly copyHoldings: Holdings = { groups: 0, bytes: 0 }
   lostOutputAtMs = Number.NEGATIVE_INFINITY
   private lastId = 0
   private readonly waits = new Set<Wait>()
@@ -61,6 +64,7 @@ export class DriverCore {
     { environment, connect, terminal, collectGarbage, spill, secret }: Platform,
   ) {
     this.terminal = terminal
+    this.spill = spill
     this.environment = environment
     this.clock = environment.clock
     this.isLocal = isLoopback(address.host)
@@ -111,7 +115,8 @@ export class DriverCore {
   addJob(job: RunningJob): number {
     const id = this.nextId()
     this.jobs.set(id, job)
-    this.garbage.consider(this.connection.outputs.holdings)
+    const { groups, bytes } = this.connection.outputs.holdings
+    this.garbage.consider({ groups: groups + this.copyHoldings.groups, bytes: bytes + this.copyHoldings.bytes })
     return id
   }
 

@@ -46,6 +46,8 @@ export const MAX_ATTEMPTS_PER_SLOT = 128
 export const MAX_SLICES = 50_000
 /** The slices of small outputs ride in the message that gives a peer the task, up to this many bytes. */
 export const MAX_CARRIED_BYTES = 512 * KIB
+/** The outputs that one driver may be handing back at a time. */
+export const MAX_OFFERS = 256
 export const MAX_PLACE_BYTES = MIB
 /** A slot says at least so often which items of a `mapSettled` it is at. */
 export const MAX_SPAN_CALLS = 16_384

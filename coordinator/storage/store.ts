@@ -11,6 +11,8 @@ interface Entry {
   owners: Map<object, Downloads | undefined>
   /** The blob is pulled only once something asks for it, since peers may hold it already. */
   wanted: boolean
+  /** What each of some owners does once the blob is complete. */
+  waiting?: Map<object, () => void>
 }
 
 /** The blobs that the tracker, the outputs and open stages hold here. A blob lives as long as it has an owner. */
@@ -47,6 +49,22 @@ export class BlobStore {
     return entry?.blob
   }
 
+  /** Pulls a blob that some other owner will keep, and then calls back. Releasing `owner` cancels that. */
+  fetch(id: BlobId, owner: object, source: Downloads, done: () => void): void {
+    this.hold(id, owner, source)
+    const entry = this.entries.get(id) as Entry
+    entry.waiting ??= new Map()
+    entry.waiting.set(owner, done)
+    this.want(id)
+  }
+
+  completed(id: BlobId): void {
+    for (const [owner, done] of this.entries.get(id)?.waiting ?? []) {
+      this.release(id, owner)
+      done()
+    }
+  }
+
   isComplete(id: BlobId): boolean {
     return this.entries.get(id)?.blob.complete === true
   }
@@ -59,6 +77,7 @@ export class BlobStore {
       entry.blob.put(index, data, proof)
     }
     for (const source of entry.owners.values()) source?.remove(whole.id)
+    this.completed(whole.id)
     this.uplink.pump()
   }
 
@@ -71,6 +90,7 @@ export class BlobStore {
     const entry = this.entries.get(id)
     const source = entry?.owners.get(owner)
     if (!entry?.owners.delete(owner)) return
+    entry.waiting?.delete(owner)
     this.stopPulling(entry, source)
     if (entry.owners.size > 0) return
     this.entries.delete(id)

@@ -13,7 +13,7 @@ export class StoredReferences {
   }
 
   /** Until all `count` partitions have been made, any of `storable` may yet be named. */
-  among(storable: object[], count: number | undefined): Inherited {
+  among(storable: object[] = [...this.named], count: number | undefined): Inherited {
     const possible = this.partitions.size === count ? storable.filter((each) => this.named.has(each)) : storable
     return new Map(possible.map((reference) => [reference, this.named.has(reference)]))
   }

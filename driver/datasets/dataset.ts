@@ -262,6 +262,15 @@ export class Dataset<out T> extends Actions<T> {
     return this
   }
 
+  /**
+   * Like `cache`, but the driver keeps each partition on its disk too. Once an action has computed them all, a lost
+   * partition comes from there, and all that led to this dataset is let go.
+   */
+  checkpoint(): this {
+    this.lineage.isCheckpointed = true
+    return this
+  }
+
   /** Drops the cached partitions, and the shuffles that only this dataset reads, once no action uses them. */
   unpersist(): this {
     this.lineage.unpersist()

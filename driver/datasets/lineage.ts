@@ -14,13 +14,15 @@ export type DatasetSource = (builder: StageBuilder) => Branch | Planning<Branch>
 /** How a dataset is computed. An action has the lineage walked into a `StageBuilder`, and gets a stage to run. */
 export class Lineage {
   isCached = false
+  isCheckpointed = false
   private cache: KeptStage | undefined
+  private checkpoint: KeptStage | undefined
 
-  /** `parts` is given for a union, which may be taken apart again unless it is cached. */
+  /** `parts` is given for a union, which may be taken apart again unless it is kept. A checkpoint lets go of `source`. */
   constructor(
     readonly core: DriverCore,
-    private readonly source: DatasetSource,
-    readonly parts?: Lineage[],
+    private source: DatasetSource | undefined,
+    public parts?: Lineage[],
     readonly readership = new Readership(),
   ) {}
 
@@ -48,6 +50,7 @@ export class Lineage {
 
   branchIn(builder: StageBuilder): Planning<Branch> {
     builder.job.partFor(Repetition, () => new Repetition(builder.job)).note(this)
+    if (this.isCheckpointed) return descend(this.readCheckpoint(builder))
     return descend(this.isCached ? this.readCache(builder) : this.compute(builder))
   }
 
@@ -67,14 +70,36 @@ export class Lineage {
 
   unpersist(): void {
     this.isCached = false
-    this.cache?.drop()
-    for (const reader of [this, this.cache]) reader?.readership.unpersist()
+    for (const kept of [this.cache, this.checkpoint]) kept?.drop()
+    for (const reader of [this, this.cache, this.checkpoint]) reader?.readership.unpersist()
     this.cache = undefined
+    if (!this.source) return
+    this.isCheckpointed = false
+    this.checkpoint = undefined
   }
 
   private *compute(builder: StageBuilder): Planning<Branch> {
-    const begun = this.source(builder)
+    const begun = (this.source as DatasetSource)(builder)
     return 'pipeline' in begun ? begun : yield* begun
+  }
+
+  private *readCheckpoint(builder: StageBuilder): Planning<Branch> {
+    if (!this.checkpoint || this.checkpoint.isDropped) {
+      const own = new StageBuilder(builder.job)
+      // What a cache has computed and counted already must not be computed and counted again.
+      const branch = this.cache && !this.cache.isDropped ? own.readStored(this.cache) : yield* this.compute(own)
+      this.checkpoint = own.checkpoint(branch)
+      this.checkpoint.onCut = this.cutter()
+    }
+    return builder.readStored(this.checkpoint)
+  }
+
+  /** Apart from the planning, so that the function holds on to nothing of that. */
+  private cutter(): () => void {
+    return () => {
+      this.cache?.drop()
+      this.source = this.parts = this.cache = undefined
+    }
   }
 
   private *readCache(builder: StageBuilder): Planning<Branch> {

@@ -98,6 +98,11 @@ export class StageBuilder {
     return { name, id: core.nextId(), plan, feed, attachments, cargo, leavesOutputs: OUTPUT_SINKS.has(sink.kind) }
   }
 
+  checkpoint(branch: Branch): KeptStage {
+    const stage = { ...this.finish('checkpoint', branch, { kind: 'store' }), isCheckpoint: true }
+    return new KeptStage(this.job.core, stage, [...this.upstream], 'cache')
+  }
+
   /** Like `finish`, for a stage whose results later stages read. */
   keep(name: string, branch: Branch, sink: Sink, lifetime: Lifetime): KeptStage {
     return new KeptStage(this.job.core, this.finish(name, branch, sink), [...this.upstream], lifetime)

@@ -60,7 +60,7 @@ export function unionOf(left: Lineage, right: Lineage): Lineage {
     const branches: Branch[] = []
     for (const unvisited = [right, left]; unvisited.length > 0; ) {
       const next = unvisited.pop() as Lineage
-      if (next.parts && !next.isCached) unvisited.push(...next.parts.toReversed())
+      if (next.parts && !next.isCached && !next.isCheckpointed) unvisited.push(...next.parts.toReversed())
       else branches.push(yield* planPart(next, builder))
     }
     return {

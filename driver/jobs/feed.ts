@@ -29,6 +29,8 @@ export interface Reader {
 export interface TaskInput {
   place: Place
   bytes?: Uint8Array
+  /** Whether `bytes` are an encoded value that names references. */
+  hasReferences?: boolean
   selections?: PieceSelection[]
 }
 
@@ -40,10 +42,16 @@ export interface PieceSelection {
 
 /** One partition of a cache or shuffle, whether or not a peer holds it now. */
 export interface KeptPartition extends HasWork {
-  readonly stage: { make(partition: KeptPartition, job: Job): Promise<void> }
+  readonly stage: {
+    make(partition: KeptPartition, job: Job): Promise<void>
+    /** Like `make`, but an output that only the driver has is handed to the cluster too. */
+    provide(partition: KeptPartition, job: Job): Promise<void>
+  }
   readonly index: number
   /** Absent until the partition's task has committed, and again once the output is lost. */
   output: TaskOutput | undefined
+  /** The key of the task that first made the partition, in a context that resumes. */
+  key?: string
 }
 
 /** What a committed task left behind. */
@@ -52,6 +60,17 @@ export interface TaskOutput {
   blob: BlobId | undefined
   /** What the task returned: a checked `Layout` where there is a blob. */
   value: unknown
+  copy?: OutputCopy
+  /** Only the driver's copy is left, so no task can read the output yet. */
+  isAway?: boolean
+}
+
+/** An output on the driver's disk. It leads to no stage, since it is released when its stage is collected. */
+export interface OutputCopy {
+  /** Nothing if the copy is gone or damaged. Its task is then run for real. */
+  read(): { bytes: Uint8Array; ends: number[] } | undefined
+  /** `isSpent` unless the copy goes because an action has failed, after which another run may want it. */
+  release(isSpent: boolean): void
 }
 
 export function wholeOf(partitions: KeptPartition[]): PieceSelection {

@@ -1,16 +1,27 @@
+import { EmberswarmError } from '../../base/errors.js'
+import type { BlobId } from '../../protocol/blob-id.js'
 import type { Inherited } from '../closures/capture.js'
 import { StoredReferences } from '../closures/stored-references.js'
 import type { DriverCore } from '../core.js'
 import type { OutputGroups } from '../wire/output-groups.js'
 import type { KeptPartition } from './feed.js'
 import type { Job } from './job.js'
+import { OutputCopies } from './output-copies.js'
 import { Readership, tieToLife } from './readership.js'
 import type { FinishedTask, Stage } from './stage.js'
 import { StageRunner, type Started } from './stage-runner.js'
+import { withoutHolder } from './task-inputs.js'
 import { blaming, outputLayoutOf } from './untrusted.js'
 
 /** What a stage's outputs are kept for. */
 export type Lifetime = 'cache' | 'shuffle' | 'job'
+
+/** How a kept stage's partitions are computed. */
+interface Origin {
+  stage: Stage
+  /** The kept stages that `stage` reads. */
+  upstream: KeptStage[]
+}
 
 interface Making {
   job: Job
@@ -30,6 +41,14 @@ export class KeptStage {
   /** No dataset leads here any more, so the outputs last only while a job uses them. */
   isDropped: boolean
   readonly readership: Readership
+  /** Called when a checkpoint lets go of its origin. */
+  onCut: (() => void) | undefined
+  /** Absent once a checkpoint has all its partitions on the driver's disk. */
+  private origin: Origin | undefined
+  private readonly group: number | undefined
+  private readonly copies: OutputCopies
+  /** Of a checkpoint without origin: the cluster may let go of the outputs until they are read again. */
+  private isEvicted = false
   private readonly partitions: KeptPartition[] = []
   private readonly users = new Set<Job>()
   private readonly makings = new Map<KeptPartition, Making>()
@@ -38,13 +57,15 @@ export class KeptStage {
   private hasSucceeded = false
   private isRegistered = false
 
-  /** `upstream` are the kept stages that `stage` reads. */
   constructor(
     private readonly core: DriverCore,
-    readonly stage: Stage,
-    private readonly upstream: KeptStage[],
+    stage: Stage,
+    upstream: KeptStage[],
     lifetime: Lifetime,
   ) {
+    this.origin = { stage, upstream }
+    this.group = stage.leavesOutputs ? stage.id : undefined
+    this.copies = new OutputCopies(core, stage.id)
     this.isDropped = lifetime === 'job'
     const release = lifetime === 'cache' ? undefined : KeptStage.releaserOf(new WeakRef(this))
     this.readership = new Readership(release, lifetime === 'job')
@@ -59,12 +80,12 @@ export class KeptStage {
   }
 
   get expected(): number {
-    return this.count ?? this.stage.feed.expected
+    return this.count ?? (this.origin as Origin).stage.feed.expected
   }
 
   /** The references that the outputs may name. */
   get inherited(): Inherited {
-    return this.references.among(this.stage.plan.storable, this.count)
+    return this.references.among(this.origin?.stage.plan.storable, this.count)
   }
 
   /**
@@ -77,8 +98,9 @@ export class KeptStage {
       if (next.users.has(job)) continue
       next.users.add(job)
       job.partFor(next, () => ({ close: (hasSucceeded) => next.leave(job, hasSucceeded) }))
-      job.live.watch(next.stage)
-      for (const earlier of next.hasSucceeded ? [] : next.upstream) unvisited.push(earlier)
+      if (!next.origin) continue
+      job.live.watch(next.origin.stage)
+      for (const earlier of next.hasSucceeded ? [] : next.origin.upstream) unvisited.push(earlier)
     }
   }
 
@@ -104,6 +126,18 @@ export class KeptStage {
     while (!partition.output) await this.follow(partition, job, 'done')
   }
 
+  async provide(partition: KeptPartition, job: Job): Promise<void> {
+    await this.make(partition, job)
+    const away = partition.output
+    if (!away?.isAway) return
+    const returning = this.copies.handBack(away).then((output) => {
+      if (partition.output === away) partition.output = output
+      if (output) this.claim(output.blob as BlobId)
+      this.releaseIfUnused()
+    })
+    await job.promise<void>((resolve) => void returning.then(resolve))
+  }
+
   /** Resolves once each partition has been made, though an output may be lost again by then. */
   async makeAll(job: Job): Promise<KeptPartition[]> {
     const pending: Promise<unknown>[] = []
@@ -127,9 +161,10 @@ export class KeptStage {
     return this.partitions
   }
 
-  /** No dataset leads here any more. */
+  /** No dataset leads here any more, or none needs the cluster to keep a checkpoint's outputs. */
   drop(): void {
-    this.isDropped = true
+    if (this.origin) this.isDropped = true
+    else this.isEvicted = true
     this.releaseIfUnused()
   }
 
@@ -141,6 +176,8 @@ export class KeptStage {
     }
     if (hasSucceeded && !this.hasSucceeded) this.core.releases.flush()
     this.hasSucceeded ||= hasSucceeded
+    this.copies.haveServed = this.hasSucceeded
+    if (hasSucceeded && this.origin?.stage.isCheckpoint && !this.isDropped) this.cutIfComplete()
     if (this.users.size === 0 && !this.hasSucceeded) {
       this.isDropped = true
       this.readership.stopReading()
@@ -148,13 +185,28 @@ export class KeptStage {
     this.releaseIfUnused()
   }
 
+  /** Work that is yet to be counted needs its stage, and a copy from an earlier run may be gone. */
+  private cutIfComplete(): void {
+    const isSafe = ({ output, work }: KeptPartition): boolean =>
+      work?.isCounted === true && output?.copy !== undefined && (!output.isAway || output.copy.read() !== undefined)
+    const partitions = Object.values(this.partitions)
+    if (partitions.length !== this.count || !partitions.every(isSafe)) return
+    for (const partition of partitions) partition.work = undefined
+    this.origin = undefined
+    this.readership.unpersist()
+    this.onCut?.()
+  }
+
   /** The stage keeps its identity and its work, so a partition that is made again adds to no accumulator. */
   private releaseIfUnused(): void {
-    if (this.users.size > 0 || !(this.isDropped || this.readership.isAbandoned) || !this.stage.leavesOutputs) return
+    const isUnused = this.isDropped || this.isEvicted || this.readership.isAbandoned
+    if (this.users.size > 0 || !isUnused || this.group === undefined) return
     unreachable.unregister(this)
-    this.isRegistered = false
-    this.core.connection.outputs.release(this.stage.id)
-    for (const partition of Object.values(this.partitions)) partition.output = undefined
+    this.isRegistered = this.isEvicted = false
+    this.core.connection.outputs.release(this.group)
+    for (const partition of Object.values(this.partitions))
+      partition.output = this.origin ? undefined : withoutHolder(partition.output)
+    if (this.origin) this.copies.release()
   }
 
   /** Resolves to nothing where another job was making the partition and has not succeeded. */
@@ -171,11 +223,18 @@ export class KeptStage {
   }
 
   private launch(partition: KeptPartition, job: Job): Making {
-    job.partFor(this.upstream, () => {
-      for (const earlier of this.upstream) earlier.useIn(job)
+    if (!this.origin) {
+      throw new EmberswarmError(
+        'bad-file',
+        `Partition ${partition.index} of a checkpoint is lost, and the driver's copy is damaged or gone. Run the program again.`,
+      )
+    }
+    const { stage, upstream } = this.origin
+    job.partFor(upstream, () => {
+      for (const earlier of upstream) earlier.useIn(job)
       return { close: () => {} }
     })
-    const started = StageRunner.of(job, this.stage).start(partition.index)
+    const started = StageRunner.of(job, stage).start(partition.index)
     const done = started.then(async (answer) => {
       if (typeof answer === 'number') {
         this.count = answer
@@ -189,19 +248,25 @@ export class KeptStage {
     return making
   }
 
-  private record(partition: KeptPartition, { blob, value, work }: FinishedTask, job: Job): void {
+  private record(partition: KeptPartition, { blob, value, copy, isAway, work, key }: FinishedTask, job: Job): void {
     job.checkRunning()
-    const { id, leavesOutputs, plan } = this.stage
-    if (!leavesOutputs) partition.output = { blob, value }
+    if (this.group === undefined) partition.output = { blob, value }
     else {
-      const layout = blaming(work, () => outputLayoutOf(value, blob, plan.sink))
-      partition.output = { blob, value: layout }
+      const layout = blaming(work, () => outputLayoutOf(value, blob, work.stage.plan.sink))
+      partition.output = { blob, value: layout, copy, isAway }
       this.references.note(partition.index, layout)
-      this.core.connection.outputs.add(id, blob as string)
-      if (!this.isRegistered) unreachable.register(this, [this.core.connection.outputs, id], this)
-      this.isRegistered = true
+      if (copy) this.copies.add(this, partition.index, copy, blob as BlobId)
+      if (!isAway) this.claim(blob as BlobId)
     }
     if (!partition.work) job.live.add(work)
     partition.work ??= work
+    partition.key ??= key
+  }
+
+  private claim(blob: BlobId): void {
+    const { outputs } = this.core.connection
+    outputs.add(this.group as number, blob)
+    if (!this.isRegistered) unreachable.register(this, [outputs, this.group as number], this)
+    this.isRegistered = true
   }
 }

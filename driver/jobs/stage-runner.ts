@@ -8,13 +8,13 @@ import { CulpritHunt } from './culprits.js'
 import type { PieceSelection, Reader, TaskInput } from './feed.js'
 import { watchIdleSlots } from './idle-slots.js'
 import type { Job, JobPart, RunnerProgress } from './job.js'
+import { spilledCopy } from './output-copies.js'
 import type { FinishedTask, Stage } from './stage.js'
 import { type PackedStage, pack, packStage } from './stage-packing.js'
+import { endsOf, openSuccess, usesOf } from './successes.js'
 import { encodePlace, forgetLost, type ReadRange, slicesFor } from './task-inputs.js'
 import { taskError } from './task-reports.js'
 import { heldBytesOf, TaskWindow } from './task-window.js'
-import { blaming, openResult } from './untrusted.js'
-import type { Work } from './work.js'
 
 export interface Started {
   done: Promise<FinishedTask>
@@ -178,7 +178,10 @@ export class StageRunner implements JobPart {
       if (settling) Object.assign(order, encodePlace({ ...place, settling }, partition))
       const slices = selections ? await slicesFor(selections, job) : []
       if (slices.length > 0 || order.slices) order.slices = slices
-      if (stage.leavesOutputs) order.copyOutput = job.core.clock.now() - job.core.lostOutputAtMs < COPYING_MS
+      if (stage.leavesOutputs) {
+        order.pullsOutput = stage.isCheckpoint
+        order.copyOutput = order.pullsOutput || job.core.clock.now() - job.core.lostOutputAtMs < COPYING_MS
+      }
       const settlement = await this.settle(partition, order, task)
       if ('failed' in settlement) {
         const standing = hunt.learnFrom(settlement.failed)
@@ -187,11 +190,9 @@ export class StageRunner implements JobPart {
         losses++
         await this.recover(settlement.lost, slices)
       } else {
-        const uses = selections ? [...madeFrom, ...selections.map(({ partitions }) => partitions)] : madeFrom
-        const work: Work = { stage, partition, peer: settlement.peer, contributions: undefined, uses, isCounted: false }
-        const { value, contributions } = blaming(work, () => openResult(settlement.result, stage.plan))
-        work.contributions = contributions
-        return { value, work, blob: settlement.output, resultBytes: settlement.result.length }
+        const finished = openSuccess(stage, partition, usesOf(madeFrom, selections), settlement)
+        const { outputBytes } = settlement
+        return outputBytes ? { ...finished, copy: spilledCopy(job.core, outputBytes, endsOf(finished)) } : finished
       }
     }
     const message = `The input of partition ${partition} of ${stage.name} was lost ${MAX_INPUT_LOSSES} times. Peers leave too soon for this job: add one that stays.`

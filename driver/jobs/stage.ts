@@ -11,6 +11,8 @@ export interface Stage extends PlannedStage {
   readonly cargo: Cargo
   /** Whether the tasks leave outputs on their peers. The stage's id then names the outputs' group. */
   readonly leavesOutputs: boolean
+  /** Whether the driver keeps a copy of each output. */
+  readonly isCheckpoint?: boolean
 }
 
 /** An attachment that a job may first have to compute, from kept partitions. */
@@ -23,4 +25,6 @@ export interface StageAttachment extends Omit<Attachment, 'prepare'> {
 export interface FinishedTask extends TaskOutput {
   work: Work
   resultBytes: number
+  /** What the task is kept under, in a context that resumes. */
+  key?: string
 }

@@ -28,9 +28,9 @@ export function encodePlace(place: Place, partition: number): { place: Uint8Arra
 /** Waits until all the selected partitions have their outputs at the same moment. */
 export async function slicesFor(selections: PieceSelection[], job: Job): Promise<ReadRange[]> {
   for (;;) {
-    const missing = selections.flatMap(({ partitions }) => partitions.filter(({ output }) => !output))
+    const missing = selections.flatMap(({ partitions }) => partitions.filter(({ output }) => !output || output.isAway))
     if (missing.length === 0) break
-    await Promise.all(missing.map((partition) => partition.stage.make(partition, job)))
+    await Promise.all(missing.map((partition) => partition.stage.provide(partition, job)))
   }
   const slices: ReadRange[] = []
   let totalBytes = 0
@@ -65,6 +65,11 @@ export async function slicesFor(selections: PieceSelection[], job: Job): Promise
 export function forgetLost(blobs: BlobId[], slices: ReadRange[]): void {
   const lost = new Set<BlobId | undefined>(blobs)
   for (const { partition, output } of slices) {
-    if (partition.output === output && lost.has(output.blob)) partition.output = undefined
+    if (partition.output === output && lost.has(output.blob)) partition.output = withoutHolder(output)
   }
+}
+
+/** What is left of an output that the cluster no longer has. */
+export function withoutHolder(output: TaskOutput | undefined): TaskOutput | undefined {
+  return output?.copy && { ...output, isAway: true }
 }

@@ -2,6 +2,7 @@ import type { Environment } from '../../base/environment.js'
 import type { EmberswarmError } from '../../base/errors.js'
 import type { Allocate, Blob } from '../../blobs/blob.js'
 import type { BlockLink } from '../../blobs/block-link.js'
+import type { BlobId } from '../../protocol/blob-id.js'
 import { Client } from '../../protocol/client.js'
 import { PROTOCOL_VERSION } from '../../protocol/limits.js'
 import {
@@ -16,6 +17,7 @@ import type { Connect } from '../../protocol/socket.js'
 import { DriverBlobs } from './driver-blobs.js'
 import { Outbox } from './outbox.js'
 import { OutputGroups } from './output-groups.js'
+import { OutputOffers } from './output-offers.js'
 import { Submission } from './submission.js'
 
 export interface ConnectionOptions {
@@ -35,7 +37,8 @@ export interface ConnectionOptions {
   cancelled(job: number): void
 }
 
-type Question = { type: 'sync' } | { type: 'ask-stats'; broadcast: number }
+type Question =
+  { type: 'sync' } | { type: 'ask-stats'; broadcast: number } | { type: 'offer-output'; group: number; blob: BlobId }
 
 interface OpenQuestion {
   question: Question
@@ -53,6 +56,7 @@ export class Connection {
   /** Absent while there is no connection. */
   capacity: { peers: number; slots: number } | undefined
   readonly outputs = new OutputGroups((message) => this.send(message))
+  readonly offers: OutputOffers
   joinToken = ''
   publicUrl: string | undefined
   rejoinedAtMs = Number.NEGATIVE_INFINITY
@@ -66,6 +70,9 @@ export class Connection {
 
   constructor(private readonly options: ConnectionOptions) {
     this.blobs = new DriverBlobs(options.environment, options.spill)
+    this.offers = new OutputOffers(this.blobs, (group, blob, answer) =>
+      this.ask({ type: 'offer-output', group, blob }, answer),
+    )
     this.client = new Client({
       ...options,
       hello: { type: 'hello', role: 'driver', version: PROTOCOL_VERSION, ...options.identity },
@@ -136,6 +143,7 @@ export class Connection {
     this.disconnect()
     this.hasGivenUp = true
     this.questions.clear()
+    this.offers.clear()
     this.options.failed(error)
   }
 

@@ -7,7 +7,7 @@ const BLOBS_PER_MESSAGE = 10_000
 /** Even a tiny output costs its holder and the coordinator some memory. */
 const MIN_OUTPUT_BYTES = 32 * KIB
 
-const weightOf = (blob: BlobId): number => Math.max(MIN_OUTPUT_BYTES, manifestOf(blob).bytes)
+export const weightOf = (blob: BlobId): number => Math.max(MIN_OUTPUT_BYTES, manifestOf(blob).bytes)
 
 /** The outputs that peers keep for this driver, listed so that the driver can claim them again on a new connection. */
 export class OutputGroups {

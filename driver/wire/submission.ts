@@ -39,11 +39,19 @@ export interface TaskOrder {
   input?: Payload
   slices?: OutputRange[]
   copyOutput?: boolean
+  /** Whether the settlement brings the output's bytes. Only with `copyOutput`. */
+  pullsOutput?: boolean
 }
 
 /** A task's one result, its last failure, or the outputs that it would have read and nobody has. */
-export type Settlement =
-  { result: Uint8Array; output: BlobId | undefined; peer: string } | { failed: TaskFailed } | { lost: BlobId[] }
+export type Settlement = Success | { failed: TaskFailed } | { lost: BlobId[] }
+
+export interface Success {
+  result: Uint8Array
+  output: BlobId | undefined
+  outputBytes?: Uint8Array
+  peer: string
+}
 
 interface OpenTask {
   order: TaskOrder
@@ -92,11 +100,19 @@ export class Submission {
   committed({ partition, peer, output, result: { content } }: Committed): void {
     const task = this.openTasks.get(partition)
     if (!task || task.stopPulling) return
-    if (typeof content !== 'string') this.settle(partition, { result: content, output, peer })
+    const succeed = (result: Uint8Array): void => {
+      const success = { result, output, peer }
+      if (!output || !task.order.pullsOutput) this.settle(partition, success)
+      else
+        task.stopPulling = this.host.blobs.pull(output, (outputBytes) =>
+          this.settle(partition, { ...success, outputBytes }),
+        )
+    }
+    if (typeof content !== 'string') succeed(content)
     else {
       task.stopPulling = this.host.blobs.pull(content, (result) => {
         this.host.send({ type: 'result-taken', stage: this.id, partition })
-        this.settle(partition, { result, output, peer })
+        succeed(result)
       })
     }
   }
@@ -128,7 +144,7 @@ export class Submission {
   private submitTask(partition: number, task: OpenTask): void {
     task.stopPulling = undefined
     this.host.outbox.add(task, () => {
-      const { slices: ranges, ...rest } = task.order
+      const { slices: ranges, pullsOutput: _, ...rest } = task.order
       const named = ranges && this.nameOutputs(ranges)
       this.host.send({ type: 'add-task', stage: this.id, partition, ...rest, ...named })
       const parts = [rest.place, rest.input?.content, named?.slices]

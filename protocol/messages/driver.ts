@@ -98,6 +98,8 @@ export const FROM_DRIVER = [
   AccumulatorReport,
   /** After reconnecting, the driver names the outputs that it still needs from earlier connections. */
   message('keep-outputs', { group: Count, blobs: list(BlobIdField, MAX_SLICES) }),
+  /** The driver has a copy of an output. Answered once a peer or the coordinator has that output too. */
+  message('offer-output', { request: Count, group: Count, blob: BlobIdField }),
   message('release-outputs', { group: Count }),
   /** Unless the release is `final`, the handle may be used again, and the broadcast's statistics go on. */
   message('release-broadcast', { broadcast: Count, final: v.boolean() }),

@@ -1,0 +1,27 @@
+/** Turns a task's success into what its action or its kept stage takes. */
+import type { Success } from '../wire/submission.js'
+import type { KeptPartition, PieceSelection } from './feed.js'
+import type { FinishedTask } from './stage.js'
+import { blaming, openResult, outputLayoutOf } from './untrusted.js'
+import type { PlannedStage, Work } from './work.js'
+
+/** The kept partitions that a task stands on: those behind its stage's attachments, and those that it reads. */
+export function usesOf(madeFrom: KeptPartition[][], selections: PieceSelection[] | undefined): KeptPartition[][] {
+  return selections ? [...madeFrom, ...selections.map(({ partitions }) => partitions)] : madeFrom
+}
+
+export function openSuccess(
+  stage: PlannedStage,
+  partition: number,
+  uses: KeptPartition[][],
+  { peer, result, output }: Success,
+): FinishedTask {
+  const work: Work = { stage, partition, peer, contributions: undefined, uses, isCounted: false }
+  const { value, contributions } = blaming(work, () => openResult(result, stage.plan))
+  work.contributions = contributions
+  return { value, work, blob: output, resultBytes: result.length }
+}
+
+export function endsOf({ value, blob, work }: FinishedTask): number[] {
+  return blaming(work, () => outputLayoutOf(value, blob, work.stage.plan.sink)).ends
+}
