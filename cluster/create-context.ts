@@ -6,11 +6,14 @@ import { Context } from '../driver/context.js'
 import { DriverCore } from '../driver/core.js'
 import { collectGarbage } from '../driver/garbage.js'
 import { type ContextOptions, type Settings, settingsOf } from '../driver/options.js'
+import { ResumeFolder } from '../driver/resume/folder.js'
 import { Terminal } from '../driver/terminal.js'
 import { type CoordinatorAddress, parseAddress } from '../protocol/address.js'
 import { MAX_TOKEN_LENGTH } from '../protocol/messages/handshake.js'
 import { dialWebSocket } from '../protocol/node/websocket.js'
 import { EmbeddedCluster } from './embedded.js'
+
+type CoreFor = (address: CoordinatorAddress, token: string) => DriverCore
 
 /**
  * Connects to the coordinator at `url` or `EMBERSWARM_URL`. With neither, starts a cluster on this machine.
@@ -18,8 +21,32 @@ import { EmbeddedCluster } from './embedded.js'
  */
 export async function createContext(options: ContextOptions = {}): Promise<Context> {
   const settings = settingsOf(options)
+  const terminal = new Terminal(settings.showsProgress)
+  const folder = options.resume || process.env.EMBERSWARM_RESUME
+  const resume = folder
+    ? new ResumeFolder({ folder, isForAllContexts: !options.resume }, terminal, nodeEnvironment.clock)
+    : undefined
+  const coreFor: CoreFor = (address, token) =>
+    new DriverCore(address, token, settings, {
+      environment: nodeEnvironment,
+      // Only unfinished work keeps the process alive.
+      connect: dialWebSocket(address.socketUrl, (tcp) => tcp.unref()),
+      terminal,
+      collectGarbage,
+      spill: spillingAllocator(0, (line) => terminal.notice(line)),
+      resume,
+      secret: nanoid(),
+    })
   const url = options.url || process.env.EMBERSWARM_URL
-  if (!url) return embed(options, settings)
+  try {
+    return await (url ? connect(url, options, coreFor) : embed(options, settings, coreFor))
+  } catch (error) {
+    resume?.close(false)
+    throw error
+  }
+}
+
+function connect(url: string, options: ContextOptions, coreFor: CoreFor): Promise<Context> {
   const address = parseAddress(url)
   const token = options.token || process.env.EMBERSWARM_TOKEN || address.token
   if (!token || token.length > MAX_TOKEN_LENGTH) {
@@ -28,29 +55,16 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
       `The coordinator at ${address.base} needs its driver token. Set EMBERSWARM_TOKEN, or the token option, to the one that it prints.`,
     )
   }
-  return open(coreFor(address, token, settings), async () => {})
+  return open(coreFor(address, token), async () => {})
 }
 
-function coreFor(address: CoordinatorAddress, token: string, settings: Settings): DriverCore {
-  const terminal = new Terminal(settings.showsProgress)
-  return new DriverCore(address, token, settings, {
-    environment: nodeEnvironment,
-    // Only unfinished work keeps the process alive.
-    connect: dialWebSocket(address.socketUrl, (tcp) => tcp.unref()),
-    terminal,
-    collectGarbage,
-    spill: spillingAllocator(0, (line) => terminal.notice(line)),
-    secret: nanoid(),
-  })
-}
-
-async function embed(options: ContextOptions, settings: Settings): Promise<Context> {
+async function embed(options: ContextOptions, settings: Settings, coreFor: CoreFor): Promise<Context> {
   const cluster = new EmbeddedCluster(
     options,
     settings.verify === 1 ? 1 : 1 + (settings.verify === 'adaptive' ? 2 : settings.verify),
   )
   const { url, token } = await cluster.start()
-  const core = coreFor(parseAddress(url), token, settings)
+  const core = coreFor(parseAddress(url), token)
   cluster.broke = (error) => core.stop(error)
   return open(core, () => cluster.stop())
 }

@@ -46,6 +46,9 @@ export class DriverHandler implements MemberHandler {
         dispatcher.addTask(this.stageOf(stage), partition, data, copyOutput)
         break
       }
+      case 'skip-task':
+        this.stageOf(message.stage).committed++
+        break
       case 'job-ended':
         history.jobs.jobEnded(driver, message)
         break

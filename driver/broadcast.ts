@@ -9,6 +9,8 @@ import { wayOutThrough } from './closures/advice.js'
 import { compress, unpacked } from './compression.js'
 import type { DriverCore } from './core.js'
 import { decoderFor, type EncodedData, encodeData, handles } from './references.js'
+import { digestOf } from './resume/digests.js'
+import { positionsOf, renumbered } from './resume/renumbering.js'
 import type { Attachment, PreparedBroadcast } from './wire/attachment.js'
 import { Lease } from './wire/lease.js'
 
@@ -69,6 +71,8 @@ export class BroadcastState {
   private prepared: Promise<PreparedBroadcast> | undefined
   private destroyedAt = ''
   readonly lease: Lease
+  /** Of the value, in a context that resumes, once a plan has captured the handle. */
+  digest: string | undefined
 
   constructor(
     readonly core: DriverCore,
@@ -121,6 +125,8 @@ export class BroadcastState {
   /** The attachment outlives `destroy`, for a running action and for cached data that may have to be made again. */
   attach(): Attachment {
     const prepared = this.prepare()
+    const { bytes, needs } = this.snapshot()
+    if (this.core.resume) this.digest ??= digestOf([needs.length > 0 ? renumbered(bytes, positionsOf(needs)) : bytes])
     return { lease: this.lease, prepare: () => prepared, isSpent: () => this.isDestroyed }
   }
 

@@ -10,6 +10,7 @@ import { AccumulatorReports } from './accumulator-reports.js'
 import { GarbagePrompter, type Holdings } from './garbage.js'
 import { ReleaseQueue } from './jobs/release-queue.js'
 import type { Settings } from './options.js'
+import type { ResumeFolder } from './resume/folder.js'
 import { ShortageNotices } from './shortage.js'
 import type { Terminal } from './terminal.js'
 import { Connection } from './wire/connection.js'
@@ -28,6 +29,7 @@ export interface Platform {
   collectGarbage(): void
   /** Makes room for a blob outside the process's memory. */
   spill: Allocate
+  resume?: ResumeFolder
   /** Random. By this secret the coordinator knows a driver that comes back. */
   secret: string
 }
@@ -49,6 +51,7 @@ export class DriverCore {
   private readonly garbage: GarbagePrompter
   readonly jobs = new Map<number, RunningJob>()
   readonly spill: Allocate
+  readonly resume: ResumeFolder | undefined
   /** The outputs of which the driver keeps copies. */
   readonly copyHoldings: Holdings = { groups: 0, bytes: 0 }
   lostOutputAtMs = Number.NEGATIVE_INFINITY
@@ -61,10 +64,11 @@ export class DriverCore {
     private readonly address: CoordinatorAddress,
     private readonly token: string,
     readonly settings: Settings,
-    { environment, connect, terminal, collectGarbage, spill, secret }: Platform,
+    { environment, connect, terminal, collectGarbage, spill, resume, secret }: Platform,
   ) {
     this.terminal = terminal
     this.spill = spill
+    this.resume = resume
     this.environment = environment
     this.clock = environment.clock
     this.isLocal = isLoopback(address.host)
@@ -166,6 +170,7 @@ export class DriverCore {
     for (const job of this.jobs.values()) job.fail(error, error.code === 'stopped' ? 'cancelled' : 'failed')
     this.accumulatorReports.flush()
     this.connection.close(error)
+    this.resume?.close(error.code === 'stopped')
   }
 
   /** `start` may return a check, which is called at once and whenever the cluster changes. */

@@ -45,6 +45,11 @@ export interface ContextOptions {
   reconnectTimeoutMs?: number
   /** Whether to draw a progress bar on standard error. Default: true if standard error is a terminal. */
   progress?: boolean
+  /**
+   * A folder in which to keep each finished task, so that the same program, run again, does only what is missing.
+   * Default: `EMBERSWARM_RESUME`.
+   */
+  resume?: string
   broadcast?: {
     /** In bytes. Default: from 16 KiB to 256 KiB, by the size of the value. */
     blockSize?: number
@@ -87,6 +92,7 @@ const CONTEXT_OPTIONS: OptionSchemas<ContextOptions> = {
   maxContributionSize: wholeNumber('maxContributionSize', 1, MAX_BLOB_BYTES),
   reconnectTimeoutMs: wholeNumber('reconnectTimeoutMs', 0, MAX_TIMER_MS),
   progress: v.boolean(),
+  resume: v.string(),
   broadcast: AnyObject,
 }
 

@@ -13,14 +13,17 @@ export interface EncodedData {
 
 export type Decode = (bytes: Uint8Array, maxMemoryBytes?: number) => unknown
 
-const ids = new WeakMap<object, number>()
+const idsByReference = new WeakMap<object, number>()
 let lastId = 0
 
 /** The handles of broadcasts and of `perSlot` travel by reference, as do functions, built-ins and registered accumulators. */
 export const handles = new WeakSet<object>()
 
+/** The steps of `broadcastJoin`, each of which names its table by a number of this process's. */
+export const joinSteps = new WeakSet<object>()
+
 export function referenceIdOf(reference: object): number {
-  return getOrCreate(ids, reference, () => ++lastId)
+  return getOrCreate(idsByReference, reference, () => ++lastId)
 }
 
 export function encodeData(value: unknown, label: string, hooks: Pick<EncodeHooks, 'wayOutThrough'> = {}): EncodedData {
@@ -40,9 +43,13 @@ export function encodeData(value: unknown, label: string, hooks: Pick<EncodeHook
   return { bytes, needs: hasBuffer ? [...needs, Buffer] : needs }
 }
 
-/** Returns a decoder for data that may name these references, and no others. */
-export function decoderFor(references: Iterable<object>, options: DecodeOptions = {}): Decode {
-  const byId = new Map([...references].map((reference) => [referenceIdOf(reference), reference]))
+/** Returns a decoder for data that may name these references, and no others. `ids` are those that the data knows them by. */
+export function decoderFor(
+  references: object[],
+  options: DecodeOptions = {},
+  ids = references.map(referenceIdOf),
+): Decode {
+  const byId = new Map(references.map((reference, position) => [ids[position], reference]))
   const create = (row: Row): object | undefined => (row[0] === Kind.Reference ? byId.get(row[1] as number) : undefined)
   return (bytes, maxMemoryBytes) => decodeValue(bytes, { ...options, create, maxMemoryBytes })
 }

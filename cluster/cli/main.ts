@@ -87,8 +87,9 @@ command('peer', "volunteer this machine's cores", "emberswarm peer 'http://127.0
 command('run', 'run a driver program, with no build step', 'emberswarm run examples/access-log.ts access.log')
   .argument('<job>', 'a TypeScript or JavaScript file')
   .argument('[args...]', "the job's own arguments")
+  .option('--resume <folder>', 'keep finished tasks there, and do only those that are missing')
   .passThroughOptions()
-  .action(async (job, args) => (await import('./commands/run.js')).runJob(job, args))
+  .action(async (job, args, flags) => (await import('./commands/run.js')).runJob(job, args, flags))
 
 command('churn', 'run a job calm, then under faults, and compare', 'emberswarm churn job.ts --seed 7 -- input.txt')
   .argument('<job>', 'a TypeScript or JavaScript file')
@@ -101,6 +102,7 @@ command('churn', 'run a job calm, then under faults, and compare', 'emberswarm c
     "mean pause between faults (default: from the calm run's time)",
     integerBetween(1, 600_000),
   )
+  .option('--no-driver-death', 'do not kill the driver and resume it')
   .action(async (job, args, flags) => (await import('./commands/churn.js')).runChurn(job, args, flags))
 
 withTarget(command('status', 'show what a coordinator is doing', 'emberswarm status --json'))

@@ -17,15 +17,15 @@ import type { DriverCore } from '../core.js'
 import { packageAt } from '../packages/exports.js'
 import { Imports } from '../packages/imports.js'
 import { perSlot, recipeOf } from '../per-slot.js'
-import { type Decode, decoderFor, type EncodedData, encodeData, referenceIdOf } from '../references.js'
+import { type Decode, decoderFor, type EncodedData, encodeData, joinSteps, referenceIdOf } from '../references.js'
 import type { Attachment } from '../wire/attachment.js'
 import { wayOutThrough } from './advice.js'
 import { outerContext } from './analysis.js'
 import { builtInPathOf } from './built-ins.js'
-import { FunctionWriter, type VariableUse } from './definition.js'
+import { FunctionWriter } from './definition.js'
 import { admitClass, checkObject } from './guards.js'
 import { internalsOf } from './inspector.js'
-import { definePerSlot, partsOfRecipe, withoutRepeats } from './recipes.js'
+import { definePerSlot, type PlanParts, partsOfRecipe, withoutRepeats } from './recipes.js'
 import {
   warnOfAssignment,
   warnOfCopiedClasses,
@@ -35,19 +35,11 @@ import {
   warnOfPatches,
 } from './warnings.js'
 
-export interface CapturedPlan {
-  bytes: Uint8Array
+export interface CapturedPlan extends PlanParts {
   sink: Sink
   maxContributionBytes: number
   /** Decodes the tasks' results. Holds every reference, and so keeps the plan's broadcasts from being collected. */
   decode: Decode
-  references: object[]
-  /** The references that the tasks' outputs may name. */
-  storable: object[]
-  attachments: Attachment[]
-  imports: Imports
-  /** The variables that a function given to `perSlot` changes. */
-  changes: VariableUse[]
   /** By reference id. */
   accumulators: Map<number, AnyAccumulator>
 }
@@ -161,7 +153,11 @@ function encodePlan(
     return [Kind.Accumulator, defineAccumulator(value, writer, cellsFor)]
   }
 
+  const joinRows: number[] = []
+  let rowCount = 0
   const row = (value: object, writer: RowWriter): Row | undefined => {
+    if (joinSteps.has(value)) joinRows.push(rowCount)
+    rowCount++
     checkObject(value)
     functions.noteTraveller(value)
     if (isBuffer(value)) imports.noteGlobal('Buffer')
@@ -197,9 +193,10 @@ function encodePlan(
     if (withoutReceiver.size === 0) encodePlan(plan, labels, core, admitsDestroyed, lost)
     throw new EmberswarmError('cannot-travel', `Cannot send the job: it ${outerContext('this').problem}.`)
   }
-  const recipes = references
-    .filter(recipeOf)
-    .map((handle) => partsOfRecipe(handle, core, (recipe, named) => encodePlan(recipe, named, core, false)))
+  const handles = references.filter(recipeOf)
+  const recipes = handles.map((handle) =>
+    partsOfRecipe(handle, core, (recipe, named) => encodePlan(recipe, named, core, false)),
+  )
   for (const recipe of recipes) {
     imports.include(recipe.imports)
     warnOfLostChanges(core, recipe.changes, functions.uses)
@@ -213,6 +210,9 @@ function encodePlan(
     maxContributionBytes: plan.maxContributionBytes,
     decode: decoderFor(known),
     references: known,
+    labels,
+    joinRows,
+    recipes: new Map(handles.map((handle, index) => [handle, recipes[index] as PlanParts])),
     imports,
     changes: isRecipe ? functions.uses.filter(({ isChanged }) => isChanged) : [],
     storable: storable.concat(...recipes.map((recipe) => recipe.storable)),

@@ -12,19 +12,33 @@ import type { Attachment, PreparedBroadcast } from '../wire/attachment.js'
 import { Lease } from '../wire/lease.js'
 import type { VariableUse } from './definition.js'
 
-/** What a plan takes over from the recipe of each handle that it names. */
-export interface PlanParts {
+/** What it takes to tell whether two plans, of any runs, compute the same. */
+export interface EncodedPlan {
+  bytes: Uint8Array
+  /** The plan's own, in the order of their rows, and then those of its recipes. */
   references: object[]
+  /** What messages call some of the references. */
+  labels: ReadonlyMap<object, string>
+  /** The rows that hold a step of `broadcastJoin`. */
+  joinRows: number[]
+  /** By their handles. */
+  recipes: ReadonlyMap<object, EncodedPlan>
+}
+
+/** What a plan takes over from the recipe of each handle that it names. */
+export interface PlanParts extends EncodedPlan {
+  /** The references that the tasks' outputs may name. */
   storable: object[]
   attachments: Attachment[]
   imports: Imports
+  /** The variables that a function given to `perSlot` changes. */
   changes: VariableUse[]
 }
 
 type Capture = (
   plan: RecipePlan,
   labels: Map<object, string>,
-) => PlanParts & { bytes: Uint8Array; accumulators: Map<number, Parameters<typeof describeAccumulator>[0]> }
+) => PlanParts & { accumulators: Map<number, Parameters<typeof describeAccumulator>[0]> }
 
 interface CapturedRecipe extends PlanParts {
   /** The context that `attachments` belong to. */
@@ -79,15 +93,15 @@ function captureRecipe(handle: object, core: DriverCore, capture: Capture): Capt
   try {
     // The number makes the bytes differ from every other handle's, so slots see each handle's release.
     const plan: RecipePlan = { ...EMPTY_PLAN, number: numberOf(handle), make, dispose: dispose as Callback | undefined }
-    const { bytes, references, storable, attachments, imports, changes, accumulators } = capture(plan, labels)
+    const { accumulators, ...parts } = capture(plan, labels)
     for (const accumulator of accumulators.values()) {
       throw new EmberswarmError(
         'cannot-travel',
         `A function given to perSlot() uses ${describeAccumulator(accumulator)}. It runs once in each slot and belongs to no task, so it cannot add to an accumulator. Add in the task itself.`,
       )
     }
-    const prepared = prepareBroadcast(core, plan.number, bytes)
-    return { core, references, storable, attachments, imports, changes, prepared, byCore: new WeakMap() }
+    const prepared = prepareBroadcast(core, plan.number, parts.bytes)
+    return { ...parts, core, prepared, byCore: new WeakMap() }
   } finally {
     capturing.delete(handle)
   }

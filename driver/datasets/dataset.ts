@@ -132,7 +132,7 @@ export class Dataset<out T> extends Actions<T> {
     }
     const seed = checkInteger(
       'The seed of sample()',
-      given ?? Math.floor(Math.random() * 2 ** 32),
+      given ?? this.lineage.core.resume?.nextSeed() ?? Math.floor(Math.random() * 2 ** 32),
       Number.MIN_SAFE_INTEGER,
       Number.MAX_SAFE_INTEGER,
     )

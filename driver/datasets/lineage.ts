@@ -73,7 +73,7 @@ export class Lineage {
     for (const kept of [this.cache, this.checkpoint]) kept?.drop()
     for (const reader of [this, this.cache, this.checkpoint]) reader?.readership.unpersist()
     this.cache = undefined
-    if (!this.source) return
+    if (this.checkpoint?.isSettled) return
     this.isCheckpointed = false
     this.checkpoint = undefined
   }

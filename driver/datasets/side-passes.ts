@@ -12,6 +12,7 @@ import type { Job } from '../jobs/job.js'
 import type { StageAttachment } from '../jobs/stage.js'
 import { blaming, bytesOf } from '../jobs/untrusted.js'
 import type { Work } from '../jobs/work.js'
+import { joinSteps } from '../references.js'
 import { Lease } from '../wire/lease.js'
 import type { DatasetSource, Lineage } from './lineage.js'
 
@@ -63,7 +64,9 @@ export function broadcastJoin(large: Lineage, small: Lineage, keepsLeft: boolean
       return { ...(await prepared), madeFrom }
     }
     builder.attachments.push({ lease: new Lease(core.connection, id), prepare, isSpent: () => true })
-    branch.pipeline.steps.push({ kind: 'broadcastJoin', table: id, keepsLeft })
+    const step = { kind: 'broadcastJoin', table: id, keepsLeft } as const
+    joinSteps.add(step)
+    branch.pipeline.steps.push(step)
     return branch
   }
 }

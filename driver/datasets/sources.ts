@@ -40,12 +40,12 @@ export function valuesSource(iterable: Iterable<unknown>, wanted: number | undef
         builder.needs.add(need)
         builder.labels.set(need, `the items → ${nameOf(need)}`)
       }
-      return bytes
+      return { bytes, hasReferences: needs.length > 0 }
     })
     return {
       pipeline: { source: { kind: 'values' }, steps: [] },
       feed: {
-        ...fixedFeed(count, (index) => ({ place: { index }, bytes: inputs[index] })),
+        ...fixedFeed(count, (index) => ({ place: { index }, ...inputs[index] })),
         widening: { most: items.length, callFor: (more) => `parallelize(items, ${more})` },
       },
     }

@@ -10,6 +10,7 @@ import type { Job } from '../jobs/job.js'
 import { KeptStage, type Lifetime } from '../jobs/kept-stage.js'
 import type { Stage, StageAttachment } from '../jobs/stage.js'
 import { Cargo } from '../packages/cargo.js'
+import { StageRecords } from '../resume/stage-records.js'
 import { setUpFor } from '../set-up/set-up.js'
 
 /** How a task computes a dataset's partitions, and from what. */
@@ -95,7 +96,9 @@ export class StageBuilder {
       )
     }
     const cargo = new Cargo(plan.imports, setUpFor(plan.imports, this.job.callSite, core.terminal))
-    return { name, id: core.nextId(), plan, feed, attachments, cargo, leavesOutputs: OUTPUT_SINKS.has(sink.kind) }
+    const planned = { name, id: core.nextId(), plan }
+    const records = core.resume && new StageRecords(core.resume, this.job.name, planned, cargo)
+    return { ...planned, feed, attachments, cargo, records, leavesOutputs: OUTPUT_SINKS.has(sink.kind) }
   }
 
   checkpoint(branch: Branch): KeptStage {

@@ -81,7 +81,7 @@ export class FileFeed implements Feed {
       const stored = await readRange(found, span.start, span.end)
       const bytes = (span.restore && (await span.restore(stored))) ?? stored
       checkUnchanged(this.checksums, index, crc32(bytes))
-      return inputOf(index, { bytes, file })
+      return inputOf(index, found, { bytes, file })
     } catch (problem) {
       throw unreadable(found.path, problem)
     }
@@ -96,7 +96,7 @@ export class FileFeed implements Feed {
         for await (const { bytes, file, span } of this.cut(found)) {
           checkUnchanged(this.checksums, index, crc32(bytes))
           if (span) this.shortcuts.set(index, { span, file })
-          yield inputOf(index++, { bytes, file })
+          yield inputOf(index++, found, { bytes, file })
         }
         checkUnchanged(this.starts, at + 1, index)
       } catch (problem) {
@@ -106,8 +106,8 @@ export class FileFeed implements Feed {
   }
 }
 
-function inputOf(index: number, { bytes, file }: Cut): TaskInput {
-  return { place: { index, ...(file && { file }) }, bytes }
+function inputOf(index: number, { name }: FoundFile, { bytes, file }: Cut): TaskInput {
+  return { place: { index, ...(file && { file }) }, bytes, fileName: name }
 }
 
 function checkUndrained({ isPipe, version }: FoundFile): void {

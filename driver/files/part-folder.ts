@@ -13,6 +13,8 @@ import { homedir } from 'node:os'
 import { basename, dirname, join, resolve, sep } from 'node:path'
 import { EmberswarmError, messageOf } from '../../base/errors.js'
 import { printableLine } from '../../base/text.js'
+import type { ResumeFolder } from '../resume/folder.js'
+import type { SaveNote } from '../resume/save-note.js'
 import { FileTree } from './file-tree.js'
 import { markerFor, SUCCESS_MARKER } from './marker.js'
 
@@ -28,13 +30,16 @@ export class PartFolder {
   private readonly scratch: string
   private readonly parts: string
   private readonly tree: FileTree
+  private readonly note: SaveNote | undefined
 
   /** @throws EmberswarmError if something is in the way. */
   constructor(
     path: string,
     private readonly overwrites: boolean,
+    resume?: ResumeFolder,
   ) {
     this.path = resolve(path)
+    this.note = resume?.noteOfSave(this.path)
     this.scratch = this.guarded(() => {
       this.checkFree()
       mkdirSync(dirname(this.path), { recursive: true })
@@ -44,6 +49,7 @@ export class PartFolder {
     mkdirSync(this.parts)
     this.tree = new FileTree(this.parts)
     if (unfinished.add(this).size === 1) process.on('exit', discardAll)
+    resume?.writing(() => this.note?.begin(this.scratch))
   }
 
   write(partition: number, extension: string, bytes: Uint8Array): void {
@@ -59,6 +65,7 @@ export class PartFolder {
     this.guarded(() => {
       writeFileSync(join(this.parts, SUCCESS_MARKER), markerFor(this.tree.filePaths), { flag: 'wx' })
       const old = this.checkFree() ? undefined : join(this.scratch, 'old')
+      this.note?.willCommit(this.parts)
       if (old) renameSync(this.path, old)
       try {
         renameSync(this.parts, this.path)
@@ -89,7 +96,7 @@ export class PartFolder {
         'it holds the working folder or the home folder, which a save never replaces. Save to a folder of its own',
       )
     }
-    if (this.overwrites || (real && readdirSync(this.path).length === 0)) return false
+    if (this.overwrites || (real && readdirSync(this.path).length === 0) || this.note?.isTargetOurs()) return false
     throw new Error('it exists already. Pass { overwrite: true } to replace it, or choose another path')
   }
 

@@ -18,7 +18,8 @@ import type { Lineage } from '../datasets/lineage.js'
 import type { Feed } from '../jobs/feed.js'
 import { Job } from '../jobs/job.js'
 import { consumeResults, resultsOf, streaming } from '../jobs/results.js'
-import type { FinishedTask, Stage } from '../jobs/stage.js'
+import type { Stage } from '../jobs/stage.js'
+import type { FinishedTask } from '../jobs/successes.js'
 import { blaming, bytesOf, pairsOf } from '../jobs/untrusted.js'
 import { pathOf } from './find.js'
 import type { CsvSaveOptions, SaveOptions } from './options.js'
@@ -87,7 +88,7 @@ async function fillFolder(
   { overwrite, signal }: SaveOptions,
   fill: (folder: PartFolder, job: Job) => Promise<void>,
 ): Promise<void> {
-  const folder = new PartFolder(pathOf(method, path), overwrite === true)
+  const folder = new PartFolder(pathOf(method, path), overwrite === true, core.resume)
   try {
     await Job.run(core, method, signal, async (job) => {
       await fill(folder, job)

@@ -31,6 +31,8 @@ export interface TaskInput {
   bytes?: Uint8Array
   /** Whether `bytes` are an encoded value that names references. */
   hasReferences?: boolean
+  /** For messages: the file that `bytes` are from. */
+  fileName?: string
   selections?: PieceSelection[]
 }
 
@@ -67,6 +69,7 @@ export interface TaskOutput {
 
 /** An output on the driver's disk. It leads to no stage, since it is released when its stage is collected. */
 export interface OutputCopy {
+  isWhole(): boolean
   /** Nothing if the copy is gone or damaged. Its task is then run for real. */
   read(): { bytes: Uint8Array; ends: number[] } | undefined
   /** `isSpent` unless the copy goes because an action has failed, after which another run may want it. */

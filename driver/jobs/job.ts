@@ -129,6 +129,7 @@ export class Job {
 
   private end(error: unknown, state: 'succeeded' | 'failed' | 'cancelled'): void {
     this.ending = { error }
+    if (state !== 'succeeded' && this.core.resume) this.core.resume.hasFailed = true
     this.untrack()
     this.signal?.removeEventListener('abort', this.abort)
     // Newest first, so that a stage's tasks are gone before the outputs that they read.

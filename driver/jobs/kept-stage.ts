@@ -8,8 +8,9 @@ import type { KeptPartition } from './feed.js'
 import type { Job } from './job.js'
 import { OutputCopies } from './output-copies.js'
 import { Readership, tieToLife } from './readership.js'
-import type { FinishedTask, Stage } from './stage.js'
+import type { Stage } from './stage.js'
 import { StageRunner, type Started } from './stage-runner.js'
+import type { FinishedTask } from './successes.js'
 import { withoutHolder } from './task-inputs.js'
 import { blaming, outputLayoutOf } from './untrusted.js'
 
@@ -41,13 +42,15 @@ export class KeptStage {
   /** No dataset leads here any more, so the outputs last only while a job uses them. */
   isDropped: boolean
   readonly readership: Readership
+  /** Whether this is a checkpoint whose partitions have all been made and counted. It is never dropped then. */
+  isSettled = false
   /** Called when a checkpoint lets go of its origin. */
   onCut: (() => void) | undefined
   /** Absent once a checkpoint has all its partitions on the driver's disk. */
   private origin: Origin | undefined
   private readonly group: number | undefined
   private readonly copies: OutputCopies
-  /** Of a checkpoint without origin: the cluster may let go of the outputs until they are read again. */
+  /** Of a settled checkpoint: the cluster may let go of the outputs until they are read again. */
   private isEvicted = false
   private readonly partitions: KeptPartition[] = []
   private readonly users = new Set<Job>()
@@ -163,8 +166,8 @@ export class KeptStage {
 
   /** No dataset leads here any more, or none needs the cluster to keep a checkpoint's outputs. */
   drop(): void {
-    if (this.origin) this.isDropped = true
-    else this.isEvicted = true
+    if (this.isSettled) this.isEvicted = true
+    else this.isDropped = true
     this.releaseIfUnused()
   }
 
@@ -185,12 +188,12 @@ export class KeptStage {
     this.releaseIfUnused()
   }
 
-  /** Work that is yet to be counted needs its stage, and a copy from an earlier run may be gone. */
+  /** Work that is yet to be counted needs its stage, and so does a partition whose copy from an earlier run is gone. */
   private cutIfComplete(): void {
-    const isSafe = ({ output, work }: KeptPartition): boolean =>
-      work?.isCounted === true && output?.copy !== undefined && (!output.isAway || output.copy.read() !== undefined)
     const partitions = Object.values(this.partitions)
-    if (partitions.length !== this.count || !partitions.every(isSafe)) return
+    if (partitions.length !== this.count || !partitions.every(({ work }) => work?.isCounted)) return
+    this.isSettled = true
+    if (!partitions.every(({ output }) => output?.copy && (!output.isAway || output.copy.isWhole()))) return
     for (const partition of partitions) partition.work = undefined
     this.origin = undefined
     this.readership.unpersist()
@@ -205,8 +208,8 @@ export class KeptStage {
     this.isRegistered = this.isEvicted = false
     this.core.connection.outputs.release(this.group)
     for (const partition of Object.values(this.partitions))
-      partition.output = this.origin ? undefined : withoutHolder(partition.output)
-    if (this.origin) this.copies.release()
+      partition.output = this.isSettled ? withoutHolder(partition.output) : undefined
+    if (!this.isSettled) this.copies.release()
   }
 
   /** Resolves to nothing where another job was making the partition and has not succeeded. */

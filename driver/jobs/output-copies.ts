@@ -13,7 +13,7 @@ export function spilledCopy({ spill }: DriverCore, bytes: Uint8Array, ends: numb
   const { length } = bytes
   const storage = spill(length)
   storage.write(0, bytes)
-  return { read: () => ({ bytes: storage.read(0, length), ends }), release: () => storage.free() }
+  return { isWhole: () => true, read: () => ({ bytes: storage.read(0, length), ends }), release: () => storage.free() }
 }
 
 /** The driver's copies of one `KeptStage`'s outputs. They are released with the stage, or when that is collected. */

@@ -2,8 +2,9 @@ import { firstOf } from '../../base/collections.js'
 import { MIB } from '../../base/units.js'
 import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
 import type { Job } from './job.js'
-import type { FinishedTask, Stage } from './stage.js'
+import type { Stage } from './stage.js'
 import { StageRunner } from './stage-runner.js'
+import type { FinishedTask } from './successes.js'
 
 /**
  * How many partitions may have begun once `taken` results were taken. `overtaking` more have arrived and wait for an

@@ -15,8 +15,8 @@ type Prepared = Awaited<ReturnType<StageAttachment['prepare']>> & Pick<StageAtta
 const MAX_PREPARED_AT_ONCE = 16
 
 export interface PackedStage {
-  /** Opens the stage at the coordinator. */
-  submit(): Submission
+  /** Opens the stage at the coordinator, with so many of its tasks done already. */
+  submit(doneTasks: number): Submission
   /** Ships what a task has lacked, with later submissions. Resolves to whether they will have anything new. */
   supply(lack: string): Promise<boolean>
   /** The kept partitions that the stage's attachments were computed from. */
@@ -38,7 +38,7 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
     libraries = await prepareLibraries()
     return libraries.length > before
   }
-  const submit = (): Submission => {
+  const submit = (doneTasks: number): Submission => {
     const shared = [...attached, ...libraries]
     for (const { blob, lease } of shared) lease.renew(blob)
     const { maxFailures, timeLimitMs, speculation, verify, maxResultBytes } = settings
@@ -55,6 +55,7 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
       },
       [code, ...shared].flatMap(({ blob }) => blob ?? []),
       (message) => printConsole(message, terminal),
+      doneTasks,
     )
   }
   return { submit, supply, madeFrom: attached.flatMap(({ madeFrom }) => (madeFrom ? [madeFrom] : [])) }

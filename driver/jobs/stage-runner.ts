@@ -3,14 +3,16 @@ import { firstOf } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import type { Place } from '../../task/plan.js'
+import type { RecordName } from '../resume/records.js'
 import type { Settlement, Submission, TaskOrder } from '../wire/submission.js'
 import { CulpritHunt } from './culprits.js'
-import type { PieceSelection, Reader, TaskInput } from './feed.js'
+import type { KeptPartition, PieceSelection, Reader, TaskInput } from './feed.js'
 import { watchIdleSlots } from './idle-slots.js'
 import type { Job, JobPart, RunnerProgress } from './job.js'
 import { spilledCopy } from './output-copies.js'
-import type { FinishedTask, Stage } from './stage.js'
+import type { Stage } from './stage.js'
 import { type PackedStage, pack, packStage } from './stage-packing.js'
+import type { FinishedTask } from './successes.js'
 import { endsOf, openSuccess, usesOf } from './successes.js'
 import { encodePlace, forgetLost, type ReadRange, slicesFor } from './task-inputs.js'
 import { taskError } from './task-reports.js'
@@ -23,6 +25,8 @@ export interface Started {
 interface PreparedTask extends PackedStage {
   order: TaskOrder
   place: Place
+  uses: KeptPartition[][]
+  record: RecordName | undefined
   stopServing: (() => void) | undefined
 }
 
@@ -49,6 +53,8 @@ export class StageRunner implements JobPart {
   private supplies = 0
   private supplying: Promise<void> | undefined
   private finishedTasks = 0
+  /** Taken over from an earlier run while the stage was not open at the coordinator. */
+  private skippedTasks = 0
   private count: number | undefined
   private stopWatching: CancelTimer | undefined
 
@@ -137,6 +143,7 @@ export class StageRunner implements JobPart {
     this.job.checkRunning()
     if (typeof input === 'number') {
       this.count = input
+      this.stage.records?.noteCount(input)
       if (!this.isBusy) this.closeSubmission()
       return input
     }
@@ -145,7 +152,7 @@ export class StageRunner implements JobPart {
     const { selections } = input
     const done = this.prepare(partition, input)
       .finally(() => this.window.prepared(bytes))
-      .then((task) => this.complete(partition, task, selections).finally(task.stopServing))
+      .then((task) => ('work' in task ? task : this.complete(partition, task, selections).finally(task.stopServing)))
     const failed = (error: unknown): void => {
       this.job.partitionFailed(error)
       this.finish(bytes)
@@ -155,14 +162,32 @@ export class StageRunner implements JobPart {
   }
 
   /** Apart from `complete`, so that nothing that waits for the task keeps its input in memory. */
-  private async prepare(partition: number, { place, bytes }: TaskInput): Promise<PreparedTask> {
-    const { core } = this.job
-    this.packed ??= packStage(this.stage, this.job)
+  private async prepare(partition: number, input: TaskInput): Promise<PreparedTask | FinishedTask> {
+    const { job, stage } = this
+    const { core } = job
+    const { place, bytes } = input
+    this.packed ??= packStage(stage, job)
     const packed = await this.packed
+    const uses = usesOf(packed.madeFrom, input.selections)
+    const record = stage.records && (await stage.records.nameFor(input, uses, job))
+    job.checkRunning()
+    const takenOver = record && stage.records?.takeOver(record, partition, uses, input.fileName)
+    if (takenOver) {
+      if (this.submission) this.submission.skip()
+      else this.skippedTasks++
+      return takenOver
+    }
     const order: TaskOrder = { ...encodePlace(place, partition) }
     const parcel = bytes && (await pack(bytes, core))
     if (parcel) order.input = parcel.payload
-    return { ...packed, order, place, stopServing: parcel?.blob && core.connection.blobs.serveInput(parcel.blob) }
+    return {
+      ...packed,
+      order,
+      place,
+      uses,
+      record,
+      stopServing: parcel?.blob && core.connection.blobs.serveInput(parcel.blob),
+    }
   }
 
   private async complete(
@@ -171,7 +196,7 @@ export class StageRunner implements JobPart {
     selections: PieceSelection[] | undefined,
   ): Promise<FinishedTask> {
     const { job, stage } = this
-    const { madeFrom, order, place } = task
+    const { order, place, uses, record } = task
     const hunt = new CulpritHunt(stage, place.index, job.core.settings.maxFailures)
     for (let losses = 0; losses < MAX_INPUT_LOSSES; ) {
       const settling = hunt.orders
@@ -179,7 +204,7 @@ export class StageRunner implements JobPart {
       const slices = selections ? await slicesFor(selections, job) : []
       if (slices.length > 0 || order.slices) order.slices = slices
       if (stage.leavesOutputs) {
-        order.pullsOutput = stage.isCheckpoint
+        order.pullsOutput = stage.isCheckpoint || record !== undefined
         order.copyOutput = order.pullsOutput || job.core.clock.now() - job.core.lostOutputAtMs < COPYING_MS
       }
       const settlement = await this.settle(partition, order, task)
@@ -190,7 +215,8 @@ export class StageRunner implements JobPart {
         losses++
         await this.recover(settlement.lost, slices)
       } else {
-        const finished = openSuccess(stage, partition, usesOf(madeFrom, selections), settlement)
+        const finished = openSuccess(stage, partition, uses, settlement)
+        if (record && stage.records) return stage.records.keep(record, settlement, finished)
         const { outputBytes } = settlement
         return outputBytes ? { ...finished, copy: spilledCopy(job.core, outputBytes, endsOf(finished)) } : finished
       }
@@ -204,7 +230,7 @@ export class StageRunner implements JobPart {
     for (;;) {
       const supplies = this.supplies
       const settlement = await this.job.promise<Settlement>((settled) => {
-        this.submission ??= packed.submit()
+        this.submission ??= packed.submit(this.skippedTasks)
         this.stopWatching ??= watchIdleSlots(this.stage, this.job.core, () => this.isBusy)
         this.submission.run(partition, order, settled)
       })
@@ -225,7 +251,7 @@ export class StageRunner implements JobPart {
     this.job.checkRunning()
     this.supplies++
     const outdated = this.submission
-    this.submission = outdated && packed.submit()
+    this.submission = outdated && packed.submit(outdated.committedTasks)
     if (this.submission) outdated?.handOver(this.submission)
   }
 

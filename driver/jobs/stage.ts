@@ -1,8 +1,9 @@
 import type { Cargo } from '../packages/cargo.js'
+import type { StageRecords } from '../resume/stage-records.js'
 import type { Attachment, PreparedBroadcast } from '../wire/attachment.js'
-import type { Feed, KeptPartition, TaskOutput } from './feed.js'
+import type { Feed, KeptPartition } from './feed.js'
 import type { Job } from './job.js'
-import type { PlannedStage, Work } from './work.js'
+import type { PlannedStage } from './work.js'
 
 /** Steps that run together, one task for each partition. It is only a description: a `StageRunner` runs it. */
 export interface Stage extends PlannedStage {
@@ -13,6 +14,8 @@ export interface Stage extends PlannedStage {
   readonly leavesOutputs: boolean
   /** Whether the driver keeps a copy of each output. */
   readonly isCheckpoint?: boolean
+  /** In a context that resumes. */
+  readonly records: StageRecords | undefined
 }
 
 /** An attachment that a job may first have to compute, from kept partitions. */
@@ -20,11 +23,4 @@ export interface StageAttachment extends Omit<Attachment, 'prepare'> {
   /** Only some tasks need it, and their feed fails if it cannot be prepared. The others run without it. */
   isOptional?: boolean
   prepare(job: Job): Promise<PreparedBroadcast & { madeFrom?: KeptPartition[] }>
-}
-
-export interface FinishedTask extends TaskOutput {
-  work: Work
-  resultBytes: number
-  /** What the task is kept under, in a context that resumes. */
-  key?: string
 }

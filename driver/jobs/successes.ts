@@ -1,9 +1,15 @@
 /** Turns a task's success into what its action or its kept stage takes. */
 import type { Success } from '../wire/submission.js'
-import type { KeptPartition, PieceSelection } from './feed.js'
-import type { FinishedTask } from './stage.js'
+import type { KeptPartition, PieceSelection, TaskOutput } from './feed.js'
 import { blaming, openResult, outputLayoutOf } from './untrusted.js'
 import type { PlannedStage, Work } from './work.js'
+
+export interface FinishedTask extends TaskOutput {
+  work: Work
+  resultBytes: number
+  /** What the task is kept under, in a context that resumes. */
+  key?: string
+}
 
 /** The kept partitions that a task stands on: those behind its stage's attachments, and those that it reads. */
 export function usesOf(madeFrom: KeptPartition[][], selections: PieceSelection[] | undefined): KeptPartition[][] {

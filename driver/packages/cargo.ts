@@ -11,6 +11,9 @@ import { addLacking, packageOfLack, parseLack } from './lacks.js'
 import { Packer } from './packer.js'
 import { Shipment } from './shipment.js'
 
+/** What the program has done to a stage's packages, and the real folders of those that it has touched. */
+export type SetUp = Omit<StartUp, 'imports'> & { folders: string[] }
+
 const MAX_LACKS = 100
 
 const startUps = new Map<string, Shipment>()
@@ -41,8 +44,13 @@ export class Cargo {
 
   constructor(
     private readonly imports: Imports,
-    private readonly setUp: Omit<StartUp, 'imports'>,
+    readonly setUp: SetUp,
   ) {}
+
+  /** The real folders of the packages that the plan and its set-up name. */
+  get packages(): string[] {
+    return [...this.imports.packages, ...this.setUp.folders]
+  }
 
   async attachTo(core: DriverCore): Promise<Attachment[]> {
     this.shipments ??= await this.ship()
@@ -69,7 +77,11 @@ export class Cargo {
 
   private async ship(): Promise<Shipment[]> {
     const { parts, requests } = this.imports
-    const startUp: StartUp = { ...this.setUp, imports: [...requests.values()] }
+    const startUp: StartUp = {
+      steps: this.setUp.steps,
+      stepsTaken: this.setUp.stepsTaken,
+      imports: [...requests.values()],
+    }
     const all = [...startUp.steps.flatMap((step) => step.requests), ...startUp.imports]
     if (all.length === 0) return shipParts(parts)
     const isInPackage = (file: string): boolean => packageFolderOf(file) !== undefined

@@ -10,6 +10,8 @@ export const inventory = {
   files: new Map<string, Shipment>(),
   /** By a package's real folder, with the sizes of its files by their real paths. */
   listings: new Map<string, { shipment: Shipment; sizes: Map<string, number> }>(),
+  /** What each package imports, by real folders. A module of a linked package stands for itself. */
+  imported: new Map<string, Set<string>>(),
   /** By a bundle's URL. */
   sourceMaps: new Map<string, string>(),
 }

@@ -119,11 +119,16 @@ export class Packer {
       const module = this.modules.get(from) as LinkedModule
       for (const { kind, specifier, isDeclared } of module.dependencies) {
         const target = this.follow(real, kind, specifier, (found) => mayReach(real, specifier, found))
+        if (target && this.isModule(target)) noteImport(real, realPathOf(target))
         if (isDeclared || !module.targets.has(specifier)) module.targets.set(specifier, target)
         if (!isDeclared || target === null) this.links.set(keyOf({ from, kind, specifier }), target)
         if (performance.now() - restedAtMs > MAX_BUSY_MS) restedAtMs = await nextTurn().then(() => performance.now())
       }
     }
+  }
+
+  private isModule(path: string): boolean {
+    return this.modules.has(path) || inventory.modules.has(path)
   }
 
   private addNamedFiles(): void {
@@ -192,4 +197,9 @@ export class Packer {
     }
     return totals
   }
+}
+
+function noteImport(from: string, target: string): void {
+  const [owner, other] = [from, target].map((file) => packageFolderOf(file) ?? file) as [string, string]
+  if (owner !== other) getOrCreate(inventory.imported, owner, () => new Set<string>()).add(other)
 }

@@ -1,8 +1,9 @@
 import { getOrCreate } from '../../base/collections.js'
-import { keyOf, type StartUp } from '../../task/library.js'
+import { keyOf } from '../../task/library.js'
 import { knownScripts } from '../closures/inspector.js'
 import { isUnderTestRunner } from '../closures/mocks.js'
 import { loadedModules } from '../closures/modules.js'
+import type { SetUp } from '../packages/cargo.js'
 import { packageNameAt } from '../packages/folders.js'
 import type { Imports } from '../packages/imports.js'
 import type { Terminal } from '../terminal.js'
@@ -19,8 +20,8 @@ const history = new History()
 let lastStack: string | undefined
 const stepsTakenAt = new WeakMap<CallSite, number>()
 
-export function setUpFor(imports: Imports, site: CallSite, terminal: Terminal): Omit<StartUp, 'imports'> {
-  if (imports.packages.size === 0) return { steps: [], stepsTaken: 0 }
+export function setUpFor(imports: Imports, site: CallSite, terminal: Terminal): SetUp {
+  if (imports.packages.size === 0) return { steps: [], stepsTaken: 0, folders: [] }
   const stepsTaken = getOrCreate(stepsTakenAt, site, () => advanceTo(site))
   const relevance = new Relevance(imports.packages)
   const steps = relevance.select(history.steps.all.slice(0, stepsTaken))
@@ -45,6 +46,7 @@ export function setUpFor(imports: Imports, site: CallSite, terminal: Terminal): 
   return {
     steps: isNeedless ? [] : steps.map(({ order, place, source, requests }) => ({ order, place, source, requests })),
     stepsTaken,
+    folders: steps.flatMap(({ folders }) => folders),
   }
 }
 

@@ -114,7 +114,7 @@ export class Connection {
     this.transmit?.(message)
   }
 
-  openStage(spec: StageSpec, sharedBlobs: Blob[], print: Submission['print']): Submission {
+  openStage(spec: StageSpec, sharedBlobs: Blob[], print: Submission['print'], doneTasks = 0): Submission {
     const host = {
       blobs: this.blobs,
       outbox: this.outbox,
@@ -124,6 +124,7 @@ export class Connection {
     }
     const submission = new Submission(++this.lastId, spec, sharedBlobs, host, print)
     this.submissions.set(this.lastId, submission)
+    submission.committedTasks = doneTasks
     submission.submit()
     return submission
   }

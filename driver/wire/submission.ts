@@ -97,6 +97,12 @@ export class Submission {
     this.submitTask(partition, task)
   }
 
+  /** Counts a task that needs no run, so that the coordinator can tell how far the stage is. */
+  skip(): void {
+    this.committedTasks++
+    this.host.send({ type: 'skip-task', stage: this.id })
+  }
+
   committed({ partition, peer, output, result: { content } }: Committed): void {
     const task = this.openTasks.get(partition)
     if (!task || task.stopPulling) return
@@ -127,7 +133,6 @@ export class Submission {
 
   /** Closes the submission, after `successor` has taken on its open tasks. */
   handOver(successor: Submission): void {
-    successor.committedTasks = this.committedTasks
     for (const [partition, { order, settled }] of this.openTasks) successor.run(partition, order, settled)
     this.close()
   }

@@ -91,6 +91,8 @@ export const FROM_DRIVER = [
     outputs: v.optional(list(OutputName, MAX_SLICES)),
     copyOutput: v.optional(v.boolean()),
   }),
+  /** The driver has one more task's result from an earlier run. */
+  message('skip-task', { stage: Count }),
   /** The driver has all of a result that came as a blob. */
   message('result-taken', task),
   message('close-stage', { stage: Count }),

@@ -1,10 +1,12 @@
+import { resolve } from 'node:path'
 import { EmberswarmError } from '../../../base/errors.js'
 import { reportAccumulatorsIfAsked } from '../../harness/accumulator-report.js'
 import { exitWith } from '../printing.js'
 import { findJob, loadJob } from '../run/load-job.js'
 
-export async function runJob(path: string, args: string[]): Promise<void> {
+export async function runJob(path: string, args: string[], { resume }: { resume?: string }): Promise<void> {
   const file = findJob(path)
+  if (resume) process.env.EMBERSWARM_RESUME = resolve(resume)
   reportAccumulatorsIfAsked()
   process.on('uncaughtException', (error) => process.listenerCount('uncaughtException') === 1 && exitWith(error))
   const stuck = (): never => exitWith(new EmberswarmError('stopped', `${path} awaits something that can never happen.`))
