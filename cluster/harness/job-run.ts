@@ -22,6 +22,7 @@ export interface Program {
   args: string[]
   /** Aborting the signal kills the program. */
   signal: AbortSignal
+  resumeFolder?: string
 }
 
 /**
@@ -29,23 +30,25 @@ export interface Program {
  * `filePrefix`. The program's standard error goes to this process's standard error.
  */
 export async function runProgram(
-  { file, args, signal }: Program,
+  { file, args, signal, resumeFolder = '' }: Program,
   cluster: TestCluster,
   filePrefix: string,
 ): Promise<JobRun> {
+  signal.throwIfAborted()
   const [outputFile, reportFile] = [`${filePrefix}.out`, `${filePrefix}.json`]
   const output = openSync(outputFile, 'w')
   const startMs = performance.now()
   const child = spawn(process.execPath, [bundlePath('cli.cjs'), 'run', file, ...args], {
-    env: { ...process.env, ...cluster.env, [REPORT_FILE_VARIABLE]: reportFile },
+    env: { ...process.env, ...cluster.env, EMBERSWARM_RESUME: resumeFolder, [REPORT_FILE_VARIABLE]: reportFile },
     // Standard error is a pipe, so that no progress bar is drawn over the faults.
     stdio: ['ignore', output, 'pipe'],
-    signal,
-    killSignal: 'SIGKILL',
   })
+  const kill = (): boolean => child.kill('SIGKILL')
+  signal.addEventListener('abort', kill)
   closeSync(output)
   child.stderr?.pipe(process.stderr)
-  const [code, exitSignal] = await once(child, 'close')
+  const [code, exitSignal] = await once(child, 'close').finally(() => signal.removeEventListener('abort', kill))
+  signal.throwIfAborted()
   const durationMs = performance.now() - startMs
   const accumulators = existsSync(reportFile) ? JSON.parse(readFileSync(reportFile, 'utf8')) : []
   return { exit: code ?? exitSignal, durationMs, outputFile, accumulators, attempts: (await cluster.status()).attempts }

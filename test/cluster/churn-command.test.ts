@@ -13,6 +13,7 @@ describe('emberswarm churn', { concurrency: 2 }, () => {
       cli(['churn', 'examples/monte-carlo.ts', '--peers', '2', '--seed', '3', '--', '20']),
     )
     assert.match(stderr, /\d s {2}peer-\d+ (killed|frozen|disconnected|replaced)/)
+    assert.match(stderr, /\d s {2}driver killed after \d+ tasks[\s\S]*Took over \d+ finished task/)
     assert.match(stdout, /attempts lost +0 +\d+\nattempts discarded +\d+ +\d+[\s\S]*slowdown \d/)
     assert.match(stdout, /accumulator darts +20000000 +20000000 +same/)
     assert.match(stdout, /output line 1 +(π ≈ 3\.14\d+) +\1 +same[\s\S]*The runs agree/)

@@ -1,3 +1,6 @@
+import { readdirSync, statSync, truncateSync } from 'node:fs'
+import { join } from 'node:path'
+import type { Random } from '../../base/random.js'
 import { KIB } from '../../base/units.js'
 import { manifestOf } from '../../protocol/blob-id.js'
 import { decodeCbor, encodeCbor } from '../../protocol/cbor.js'
@@ -23,6 +26,15 @@ export const withholdBlocks = rewriting((message) => {
   if (message.type !== 'join') return message.type === 'block' ? [] : [message]
   return [{ ...message, held: new Uint8Array(Math.ceil(manifestOf(message.blob).blocks / 8)).fill(255) }]
 })
+
+/** Cuts short the files of one partition number, or else all outputs. Other parts of the names vary from run to run. */
+export function tearFiles(folder: string, random: Random): void {
+  const torn = random() < 0.5 ? new RegExp(`^\\w+-${between(random, 0, 3)}-`) : /\.output$/
+  for (const path of readdirSync(folder)
+    .filter((name) => torn.test(name))
+    .map((name) => join(folder, name)))
+    truncateSync(path, statSync(path).size >> 1)
+}
 
 /** The faults that a Scenario strikes its World with, and how to repair each. */
 export class Faults {

@@ -31,6 +31,7 @@ export function observe(world: World, repeats: boolean, seen: Set<string>): IsAb
     const added = new Set<string>()
     client.tap = (frame) => {
       for (const message of messagesOf<FromDriver>(frame)) {
+        if (message.type === 'offer-output') seen.add('output offered')
         if (message.type === 'add-task') added.add(`${message.stage}/${message.partition}`)
       }
       return frame

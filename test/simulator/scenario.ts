@@ -1,4 +1,7 @@
 import assert from 'node:assert/strict'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import { indicesBelow } from '../../base/collections.js'
 import { nodeEnvironment } from '../../base/node/environment.js'
 import { type Random, seededRandom } from '../../base/random.js'
@@ -12,7 +15,7 @@ import type { Content, SlotOutcome } from '../../peer/sandbox/sandbox.js'
 import type { Turn } from '../support/program-turns.js'
 import { between, oneOf } from '../support/random.js'
 import type { Program } from '../support/random-program.js'
-import { Faults, messagesOf } from './faults.js'
+import { Faults, messagesOf, tearFiles } from './faults.js'
 import { withoutFinalisers } from './finalisers.js'
 import { checkCoordinator, checkReconnections, isEmpty } from './invariants.js'
 import { type IsAboutReplay, observe } from './observer.js'
@@ -39,6 +42,8 @@ const { sha256 } = nodeEnvironment
 const EARLY_ATTEMPTS = 3
 const CALM_WIRE = { bytesPerMs: 1e6, delayMs: 0 }
 const CALM_SLOTS = 2
+/** Of so many seeds, one has drivers that resume, and kills them. */
+const RESUMING_PERIOD = 3
 const MAX_STORM_MS = 30_000
 const HEALED_LIMIT_MS = 3_600_000
 /** Longer than the coordinator takes to notice a silent driver. */
@@ -83,13 +88,16 @@ class Scenario {
   private readonly sandboxes = new Map<SimulatedPeer, RuntimeSandbox>()
   private readonly liars = new Set<string>()
   private readonly drivers: SimulatedDriver[] = []
+  private readonly deadDrivers: SimulatedDriver[] = []
+  /** Holds a resume folder for each program, if the drivers resume. */
+  private readonly folder: string | undefined
   private readonly programs: Program[] = []
   private readonly seen = new Set<string>()
   private readonly workload: Workload
   private readonly taskMs: number
   private readonly flakyEvery: number
   private readonly crashRate: number
-  private unfinished = 0
+  private readonly unfinished = new Set<number>()
   private isHealed = false
   private failure: { error: unknown } | undefined
 
@@ -103,6 +111,8 @@ class Scenario {
     this.taskMs = oneOf(this.world.random, this.workload.isLarge ? [1, 10] : [1, 100, 400, 1000])
     this.flakyEvery = oneOf(this.world.random, [0, 0, 3])
     this.crashRate = oneOf(this.world.random, [0, 0, 0.2])
+    const resumes = seed % RESUMING_PERIOD === 1 && !this.workload.isLarge
+    this.folder = resumes ? mkdtempSync(join(tmpdir(), 'emberswarm-simulated-')) : undefined
   }
 
   async run(): Promise<Outcome> {
@@ -114,7 +124,8 @@ class Scenario {
   }
 
   private async dispose(): Promise<void> {
-    for (const { context } of this.drivers) await context.stop()
+    for (const { context } of [...this.drivers, ...this.deadDrivers]) await context.stop()
+    if (this.folder) rmSync(this.folder, { recursive: true })
   }
 
   private giveBackRealms(): void {
@@ -131,8 +142,12 @@ class Scenario {
     const faults = new Faults(world, drivers, () => this.addPeer())
     // Each seed has only some kinds, so that no kind is always hidden behind another.
     const kinds = ['join', ...Object.keys(faults.kinds).filter(() => random() < 0.5)]
+    if (this.folder) {
+      faults.kinds['driver death'] = () => this.replaceDriver(oneOf(random, [...this.unfinished]))
+      kinds.push('driver death')
+    }
     const meanGapMs = oneOf(random, [100, 500, 2000])
-    const isDone = (): boolean => this.unfinished === 0
+    const isDone = (): boolean => this.unfinished.size === 0
     for (let strikes = between(random, 0, 30); strikes > 0 && timeline.nowMs < MAX_STORM_MS && !isDone(); strikes--) {
       faults.strike(oneOf(random, kinds))
       await this.runUntil(isDone, 2 * random() * meanGapMs)
@@ -155,6 +170,7 @@ class Scenario {
     )
     if ([...this.sandboxes.keys(), ...drivers].some(({ host }) => host.overflows > 0)) seen.add('socket overflowed')
     for (const turn of this.programs.flatMap(({ met }) => [...met])) seen.add(turn)
+    if (world.log.some((line) => line.includes('Took over'))) seen.add('task taken over')
     const fingerprint = `${timeline.steps} ${timeline.nowMs} ${world.origin.sentBytes} ${world.log.length}`
     return { fingerprint, seen: new Set([...seen, ...faults.happened]) }
   }
@@ -181,7 +197,7 @@ class Scenario {
     }
     this.isHealed = true
     await this.startPrograms(workload, () => CALM_WIRE)
-    await this.demand(() => this.unfinished === 0, HEALED_LIMIT_MS, 'the calm run does not finish')
+    await this.demand(() => this.unfinished.size === 0, HEALED_LIMIT_MS, 'the calm run does not finish')
     const transcripts = this.programs.map(({ transcript }) => transcript)
     await this.dispose()
     this.giveBackRealms()
@@ -189,18 +205,41 @@ class Scenario {
   }
 
   private async startPrograms({ programs }: Workload, wire: () => Wire): Promise<void> {
-    const { drivers, world, variant } = this
-    drivers.push(...programs.map(() => world.addDriver(wire(), { verify: variant.verify })))
+    const { drivers } = this
+    drivers.push(...programs.map((_, index) => this.newDriver(index, wire())))
     await this.demand(() => drivers.every(({ connection }) => connection.capacity), 10_000, 'a driver cannot connect')
-    for (const [index, create] of programs.entries()) {
-      const program = create(drivers[index] as SimulatedDriver)
-      this.programs.push(program)
-      this.unfinished++
-      const fail = (error: unknown): void => {
-        this.failure ??= { error }
-      }
-      program.run().then(() => this.unfinished--, fail)
+    for (const [index, create] of programs.entries()) this.runProgram(index, create)
+  }
+
+  private newDriver(index: number, wire: Wire): SimulatedDriver {
+    const resume = this.folder && join(this.folder, String(index))
+    return this.world.addDriver(wire, { verify: this.variant.verify, resume })
+  }
+
+  private runProgram(index: number, create: Workload['programs'][number]): void {
+    const program = create(this.drivers[index] as SimulatedDriver)
+    this.programs[index] = program
+    this.unfinished.add(index)
+    const fail = (error: unknown): void => {
+      if (this.programs[index] !== program) return
+      // A driver that cannot make its first connection ends, and its user runs the command again.
+      const isUnreachable = (error as { code?: string }).code === 'unreachable' && this.deadDrivers.length > 0
+      if (isUnreachable) this.replaceDriver(index)
+      else this.failure ??= { error }
     }
+    program.run().then(() => this.programs[index] === program && this.unfinished.delete(index), fail)
+  }
+
+  /** The driver dies, some of its latest files are torn as by a power cut, and the same program runs again. */
+  private replaceDriver(index: number): void {
+    const { world } = this
+    const dead = this.drivers[index] as SimulatedDriver
+    world.kill(dead)
+    dead.resume?.close(false)
+    this.deadDrivers.push(dead)
+    if (world.random() < 0.3) tearFiles(join(this.folder as string, String(index)), world.random)
+    this.drivers[index] = this.newDriver(index, this.wire())
+    this.runProgram(index, this.workload.programs[index] as Workload['programs'][number])
   }
 
   private runUntil(condition: () => boolean, limitMs: number): Promise<boolean> {

@@ -11,6 +11,10 @@ test('300 seeds finish with exact answers, and between them meet every fault, tu
   )
   const turns = ['attempt failed', 'attempt lost', 'attempt discarded', 'input lost', 'attempt recalled']
   const interruptions = ['attempt crashed halfway', 'attempt cut off halfway', 'socket overflowed']
+  const resuming = ['driver death', 'task taken over', 'output offered']
   const programs = [...TURNS, ...Object.keys({ ...ACTIONS, ...PARTIAL_ACTIONS })]
-  assert.deepEqual(seenIn(await runSeeds(300)), new Set([...faults, ...turns, ...interruptions, ...programs]))
+  assert.deepEqual(
+    seenIn(await runSeeds(300)),
+    new Set([...faults, ...turns, ...interruptions, ...resuming, ...programs]),
+  )
 })

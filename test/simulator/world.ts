@@ -8,6 +8,7 @@ import { Coordinator } from '../../coordinator/coordinator.js'
 import { Context } from '../../driver/context.js'
 import { DriverCore } from '../../driver/core.js'
 import { type ContextOptions, settingsOf } from '../../driver/options.js'
+import { ResumeFolder } from '../../driver/resume/folder.js'
 import { Terminal } from '../../driver/terminal.js'
 import type { Connection } from '../../driver/wire/connection.js'
 import type { LinkMaker, LinkSetup } from '../../peer/links/links.js'
@@ -36,6 +37,7 @@ export interface SimulatedPeer extends Party {
 export interface SimulatedDriver extends Party {
   connection: Connection
   context: Context
+  resume: ResumeFolder | undefined
 }
 
 export interface PeerTraits extends Wire {
@@ -141,17 +143,21 @@ export class World {
       broadcast: { compress: false, blockSize: 4096 },
       ...options,
     })
+    const terminal = new Terminal(false, (text) => this.log.push(`${name}: ${text}`))
+    const folder = options.resume
+    const resume = folder ? new ResumeFolder({ folder, isForAllContexts: false }, terminal, party.process) : undefined
     const core = new DriverCore(parseAddress('localhost'), TOKENS.driver, settings, {
       environment: this.environmentOf(party.process),
       connect: this.dial(party, 'driver'),
-      terminal: new Terminal(false, (text) => this.log.push(`${name}: ${text}`)),
+      terminal,
+      resume,
       collectGarbage: () => {},
       spill: allocateMemory,
       secret: name,
     })
     core.connection.open()
     party.process.usesPromises = true
-    return { ...party, connection: core.connection, context: new Context(core, async () => {}) }
+    return { ...party, resume, connection: core.connection, context: new Context(core, async () => {}) }
   }
 
   /** Like `Timeline.runUntil`, but lets the promises of drivers and tasks settle before virtual time goes on. */

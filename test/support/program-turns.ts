@@ -8,6 +8,7 @@ export const GENTLE_TURNS = [
   'promise for some items',
   'promise before mapPartitions',
   'unpersist',
+  'checkpoint',
   'partial read',
 ] as const
 

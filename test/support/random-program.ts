@@ -39,6 +39,8 @@ interface Node extends Model {
   wasUsed: boolean
   /** Once the cache is full, no action counts the node's items or those of its parents. */
   cache: 'none' | 'empty' | 'full'
+  /** A checkpoint is a cache that `unpersist` does not empty. */
+  isCheckpoint: boolean
 }
 
 const MAX_ITEMS = 150
@@ -141,6 +143,7 @@ export class RandomProgram implements Program {
 
   private unpersist(node: Node): void {
     node.dataset.unpersist()
+    if (node.isCheckpoint) return
     node.cache = oneOf(this.random, ['none', 'none', 'empty'])
     if (node.cache === 'empty') node.dataset.cache()
     this.met.add('unpersist')
@@ -204,10 +207,13 @@ export class RandomProgram implements Program {
       turns.push('promise before mapPartitions')
     }
     const cache = this.random() < 0.3 ? 'empty' : 'none'
+    const isCheckpoint = cache === 'empty' && this.takes('checkpoint', 0.4)
+    if (isCheckpoint) turns.push('checkpoint')
     this.nodes.push({
       ...model,
       id,
-      dataset: cache === 'empty' ? dataset.cache() : dataset,
+      isCheckpoint,
+      dataset: isCheckpoint ? dataset.checkpoint() : cache === 'empty' ? dataset.cache() : dataset,
       turns,
       cache,
       wasUsed: false,

@@ -3,10 +3,12 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { EmberswarmError } from '../../../base/errors.js'
+import { seededRandom } from '../../../base/random.js'
 import { plural } from '../../../base/text.js'
 import { type Fault, startChurn } from '../../harness/churn.js'
 import { startCluster, type TestCluster } from '../../harness/cluster.js'
 import { compareRuns } from '../../harness/comparison.js'
+import { runThroughDeath } from '../../harness/driver-death.js'
 import { type JobRun, type Program, runProgram } from '../../harness/job-run.js'
 import { onInterrupt, table } from '../printing.js'
 import { findJob } from '../run/load-job.js'
@@ -16,6 +18,7 @@ export interface ChurnFlags {
   slots: number
   seed?: number
   interval?: number
+  driverDeath: boolean
 }
 
 const MIN_INTERVAL_MS = 100
@@ -65,13 +68,25 @@ async function compareUnderChurn(program: Program, flags: ChurnFlags, folder: st
   }
   const intervalMs =
     flags.interval ?? Math.round(Math.min(MAX_INTERVAL_MS, Math.max(MIN_INTERVAL_MS, calm.durationMs / FAULTS_PER_RUN)))
-  const replay = `--seed ${seed} --interval ${intervalMs}`
+  const replay = `--seed ${seed} --interval ${intervalMs}${flags.driverDeath ? '' : ' --no-driver-death'}`
   console.error(`Run under churn (${replay})…`)
-  let faults: Fault[] = []
+  let faults = 0
   const churned = await onNewCluster(flags, (cluster) => {
     const churn = startChurn(cluster, { seed, intervalMs, onFault: (fault) => console.error(describeFault(fault)) })
-    return runProgram(program, cluster, join(folder, 'churned')).finally(async () => {
-      faults = await churn.stop()
+    const [startMs, prefix] = [performance.now(), join(folder, 'churned')]
+    const onDeath = (tasks: number): void => {
+      faults++
+      const when = seconds(performance.now() - startMs).padStart(9)
+      console.error(`${when}  driver killed after ${plural(tasks, 'task')}, and run again with --resume`)
+    }
+    // Somewhere in the middle half of the job.
+    const afterTasks = Math.max(1, calm.attempts.committed * (0.25 + seededRandom(~seed)() / 2))
+    const running = flags.driverDeath
+      ? runThroughDeath(program, cluster, prefix, { afterTasks, onDeath })
+      : runProgram(program, cluster, prefix)
+    return running.finally(async () => {
+      const { length } = await churn.stop()
+      faults += length
     })
   })
   const rows = await compareRuns(calm, churned)
@@ -87,10 +102,10 @@ function describeFault({ atMs, peer, kind, durationMs, attempts }: Fault): strin
   return `${seconds(atMs).padStart(9)}  ${peer} ${VERBS[kind]}${duration}, with ${plural(attempts, 'task')} in hand`
 }
 
-function effortRows(calm: JobRun, churned: JobRun, faults: Fault[]): string[][] {
+function effortRows(calm: JobRun, churned: JobRun, faults: number): string[][] {
   const fates = ['committed', 'lost', 'discarded', 'failed'] as const
   return [
-    ['faults', '0', String(faults.length)],
+    ['faults', '0', String(faults)],
     ...fates.map((fate) => [`attempts ${fate}`, String(calm.attempts[fate]), String(churned.attempts[fate])]),
     [
       'time',
@@ -101,11 +116,11 @@ function effortRows(calm: JobRun, churned: JobRun, faults: Fault[]): string[][] 
   ]
 }
 
-function verdict(same: boolean, faults: Fault[], churned: JobRun, replay: string): string {
+function verdict(same: boolean, faults: number, churned: JobRun, replay: string): string {
   if (!same) {
     return `The runs differ. Look for what makes the job vary: Math.random(), the clock, taskContext().attempt or .peer.\nThe same faults again: ${replay}`
   }
-  if (faults.length > 0) return `The runs agree, through ${plural(faults.length, 'fault')}.`
+  if (faults > 0) return `The runs agree, through ${plural(faults, 'fault')}.`
   const advice =
     churned.attempts.committed > 0
       ? 'Give it more work.'
