@@ -9,6 +9,7 @@ import { churn, churnWithShuffle, reactions, straggler } from './churn/suite.js'
 import * as datasets from './datasets/suite.js'
 import * as growth from './growth/suite.js'
 import { inference } from './inference/suite.js'
+import * as longJobs from './long-jobs/suite.js'
 import { tenThousandPeers, thousandPeers } from './scale/suite.js'
 import { soak } from './soak/suite.js'
 import { HEADER } from './support/report.js'
@@ -18,6 +19,7 @@ const ON_LOOPBACK = {
   ...tasks,
   ...datasets,
   ...growth,
+  ...longJobs,
   inference,
   churn,
   churnWithShuffle,

@@ -1,4 +1,5 @@
 /** The ways of getting one value from the origin to every peer. */
+
 import { randomBytes } from 'node:crypto'
 import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -8,6 +9,7 @@ import type { BroadcastStats } from 'emberswarm'
 import { MIB } from '../../base/units.js'
 import { bytesSentBy, type Host } from '../../test/support/lab.js'
 import { Child, CLI } from '../support/children.js'
+import { childrenOf } from '../support/clusters.js'
 import { timed } from '../support/report.js'
 import { onNetwork, type Shape } from './network.js'
 
@@ -53,8 +55,7 @@ function processorTicks(): { idle: number; all: number } {
 
 function peakBytes(pid: number): number {
   const own = 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1])
-  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean)
-  return children.reduce((sum, child) => sum + peakBytes(Number(child)), own)
+  return childrenOf(pid).reduce((sum, child) => sum + peakBytes(child), own)
 }
 
 export function emberswarm(trial: Trial, { links, slots = 1, kill }: OurOptions): Promise<OurSpread> {

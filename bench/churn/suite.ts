@@ -120,7 +120,7 @@ export function churn(): Promise<void> {
 }
 
 export function churnWithShuffle(): Promise<void> {
-  return compareWithCalm('a cache and shuffles on 8 peers that live 10 s on average', shuffleCachedRows)
+  return compareWithCalm('a cache and shuffles on 8 peers that live 10 s on average', shuffleCachedRows, 1.5)
 }
 
 export async function straggler(): Promise<void> {

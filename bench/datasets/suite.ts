@@ -9,7 +9,14 @@ import { KIB, MIB } from '../../base/units.js'
 import { generateLog } from '../../examples/support/generate-log.js'
 import { onDask } from '../dask/dask.js'
 import { Child, CLI } from '../support/children.js'
-import { memoryBytesOf, scratchFolder, startCli, startCoordinator, withContext } from '../support/clusters.js'
+import {
+  childrenOf,
+  memoryBytesOf,
+  scratchFolder,
+  startCli,
+  startCoordinator,
+  withContext,
+} from '../support/clusters.js'
 import { report, reportAtLeast, seconds, timed } from '../support/report.js'
 
 const VOCABULARY = 50_000
@@ -153,8 +160,9 @@ function reportPeaks(when: string, bytesByRole: Record<string, number>, ms: numb
 
 /** An embedded cluster starts its coordinator first. */
 function embeddedCoordinatorOf({ pid }: Child): number {
-  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').trim().split(' ')
-  return Number(children.find((child) => readFileSync(`/proc/${child}/cmdline`, 'utf8').includes('local-process')))
+  return Number(
+    childrenOf(pid).find((child) => readFileSync(`/proc/${child}/cmdline`, 'utf8').includes('local-process')),
+  )
 }
 
 export async function wholeFiles(): Promise<void> {

@@ -1,12 +1,12 @@
 import { randomFillSync } from 'node:crypto'
-import { readdirSync, readFileSync } from 'node:fs'
+import { readdirSync } from 'node:fs'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Context } from 'emberswarm'
 import { type Random, seededRandom } from '../../base/random.js'
 import { formatBytes } from '../../base/text.js'
 import { MIB } from '../../base/units.js'
 import { RandomProgram } from '../../test/support/random-program.js'
-import { memoryBytesOf, startCli, startCoordinator, withContext } from '../support/clusters.js'
+import { childrenOf, memoryBytesOf, startCli, startCoordinator, withContext } from '../support/clusters.js'
 import { median, report } from '../support/report.js'
 
 const MINUTES = Number(process.env.SOAK_MINUTES ?? 15)
@@ -23,10 +23,7 @@ function sampleOf(pids: number[]): Sample {
   }
 }
 
-const withChildren = (pid: number): number[] => [
-  pid,
-  ...readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number),
-]
+const withChildren = (pid: number): number[] => [pid, ...childrenOf(pid)]
 
 async function runJobs(sc: Context, seed: number): Promise<void> {
   await new RandomProgram(sc as unknown as ConstructorParameters<typeof RandomProgram>[0], seed).run()

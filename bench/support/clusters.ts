@@ -57,3 +57,7 @@ export function cpuMsOf(pid: number): number {
   const [user, system] = (readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ').at(-1) ?? '').split(' ').slice(11, 13)
   return (Number(user) + Number(system)) / TICKS_PER_MS
 }
+
+export function childrenOf(pid: number): number[] {
+  return readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number)
+}

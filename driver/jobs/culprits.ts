@@ -61,7 +61,9 @@ export class CulpritHunt {
     if (calls > 1) return false
     const name = `${step} ${index}`
     const wasFirst = this.search?.step === step && this.search.index === index
-    const isRepeated = this.suspects.has(name)
+    const { search } = this
+    const wasInSpan = search?.step === step && search.calls > 1 && index < search.index + search.calls
+    const isRepeated = this.suspects.has(name) || wasInSpan
     this.suspects.add(name)
     return isRepeated && (wasFirst || stoppage === 'item-timeout')
   }

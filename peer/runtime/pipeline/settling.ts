@@ -12,13 +12,17 @@ import type { AttemptScope } from '../scope.js'
 /** No span while the slot is at none of the items. `limitMs` is how long the span may take. */
 export type ReportItems = (span: ItemSpan | undefined, limitMs: number | undefined) => void
 
-/** Quick calls are reported in spans of about this time, so that reporting costs next to nothing. */
-const SPAN_MS = 20
-const MAX_SPAN_GROWTH = 16
+/** Quick calls are reported in spans of at most about this time, so that reporting costs next to nothing. */
+const SPAN_MS = 50
+/** A slower call is a span by itself. */
+const QUICK_CALL_MS = 10
+/** Within a span the clock is read about so often, and at least every `MAX_CALLS_UNCHECKED` calls. */
+const CHECK_MS = 0.01
+const MAX_CALLS_UNCHECKED = 64
 
 /** Follows one attempt through the items of all its `mapSettled` steps. */
 export class ItemTracker {
-  /** Calls until the next report. */
+  /** Calls until the next `check`. */
   callsLeft = 0
   /** Whether the reported span is one call, whose end is then reported too. */
   isAtOneItem = false
@@ -27,8 +31,11 @@ export class ItemTracker {
   private orders: Settling | undefined
   private readonly limitsMs: number[] = []
   private current: Parameters<ReportItems> | undefined
-  private spanCalls = 1
   private spanStartMs = Number.NEGATIVE_INFINITY
+  /** The calls of the present span up to the next `check`, and the most that the span may have. */
+  private spanCalls = 1
+  private maxSpanCalls = 0
+  private callsUnchecked = 1
   private carefulCalls = 0
 
   constructor(
@@ -50,18 +57,28 @@ export class ItemTracker {
   }
 
   reportEach(calls: number): void {
-    this.callsLeft = 0
+    this.callsLeft = this.maxSpanCalls = 0
     this.carefulCalls += calls
   }
 
-  startSpan(step: number, index: number): void {
-    const nowMs = performance.now()
-    const growth = Math.min(MAX_SPAN_GROWTH, SPAN_MS / (nowMs - this.spanStartMs))
-    const wanted = this.carefulCalls-- > 0 ? 1 : Math.floor(this.spanCalls * growth)
-    const calls = Math.max(1, Math.min(MAX_SPAN_CALLS, wanted))
-    this.carefulCalls = Math.max(0, this.carefulCalls)
+  /** Goes on with the present span, or starts another at this item. */
+  check(step: number, index: number): void {
+    const nowMs = Date.now()
+    const spanMs = Math.abs(nowMs - this.spanStartMs)
+    if (spanMs < SPAN_MS && this.spanCalls + this.callsUnchecked <= this.maxSpanCalls) {
+      this.callsLeft = this.callsUnchecked
+      this.spanCalls += this.callsUnchecked
+      return
+    }
+    // The clock counts whole milliseconds.
+    const callMs = (spanMs + 1) / this.spanCalls
+    const isAlone = this.carefulCalls > 0 || callMs > QUICK_CALL_MS
+    const calls = isAlone ? 1 : Math.min(MAX_SPAN_CALLS, Math.ceil((16 * SPAN_MS) / callMs))
+    this.carefulCalls = Math.max(0, this.carefulCalls - 1)
     this.spanStartMs = nowMs
-    this.spanCalls = this.callsLeft = calls
+    this.maxSpanCalls = calls
+    this.callsUnchecked = Math.min(calls, MAX_CALLS_UNCHECKED, 1 + Math.floor(CHECK_MS / callMs))
+    this.spanCalls = this.callsLeft = this.callsUnchecked
     this.isAtOneItem = calls === 1
     const limitMs = calls === 1 ? (this.limitsMs[step] as number) : Math.min(...this.limitsMs) + 2 * SPAN_MS
     this.current = [{ step, index, calls }, Number.isFinite(limitMs) ? limitMs : undefined]
@@ -100,7 +117,7 @@ export class SettledStep {
   /** @throws the reason of an item that is known to stop the task. */
   enter(): void {
     const index = this.index++
-    if (--this.tracker.callsLeft <= 0) this.tracker.startSpan(this.number, index)
+    if (--this.tracker.callsLeft <= 0) this.tracker.check(this.number, index)
     const culprit = this.culprits.size > 0 && this.culprits.get(index)
     if (culprit) throw culprit()
   }
