@@ -23,7 +23,8 @@ export class CulpritHunt {
   private readonly suspects = new Set<string>()
   /** The report that ended the latest full run, until a culprit explains that. */
   private unexplained: TaskFailed | undefined
-  private unexplainedRuns = 0
+  /** How often the task has stopped with no item to blame: by the item for an item's limit, and else all together. */
+  private readonly unexplainedRuns = new Map<string, number>()
   private runs = 0
 
   constructor(
@@ -51,21 +52,20 @@ export class CulpritHunt {
     }
     if (!items || !isStoppage) return this.endSearch()
     if (!this.search) this.unexplained = report
-    if (this.isCulprit(items, kind)) this.convict(items, kind)
+    if (this.isCulprit(items)) this.convict(items, kind)
     else this.search = { ...items, goesOn: this.search?.goesOn ?? false }
     return undefined
   }
 
-  /** What the items before it have left in memory, or have taken of the task's time, is not an item's fault. */
-  private isCulprit({ step, index, calls }: ItemSpan, stoppage: Stoppage): boolean {
+  /** What the items before it have left in memory or left running, or have taken of the task's time, is not an item's fault. */
+  private isCulprit({ step, index, calls }: ItemSpan): boolean {
     if (calls > 1) return false
     const name = `${step} ${index}`
-    const wasFirst = this.search?.step === step && this.search.index === index
     const { search } = this
-    const wasInSpan = search?.step === step && search.calls > 1 && index < search.index + search.calls
-    const isRepeated = this.suspects.has(name) || wasInSpan
+    const wasFirst = search?.step === step && search.index === index
+    const isRepeated = this.suspects.has(name) || (search !== undefined && search.calls > 1)
     this.suspects.add(name)
-    return isRepeated && (wasFirst || stoppage === 'item-timeout')
+    return isRepeated && wasFirst
   }
 
   private convict({ step, index }: ItemSpan, stoppage: Stoppage): void {
@@ -82,8 +82,12 @@ export class CulpritHunt {
     if (!unexplained) return undefined
     const { kind, items } = unexplained.failure
     this.isCareful ||= items?.calls !== 1
-    // An item that only sometimes runs past its limit is a culprit the next time that it does.
-    const hasFailed = kind !== 'item-timeout' && ++this.unexplainedRuns >= this.maxFailures
-    return hasFailed ? { ...unexplained, attempts: this.unexplainedRuns } : undefined
+    const name = kind === 'item-timeout' ? JSON.stringify(items) : ''
+    const attempts = (this.unexplainedRuns.get(name) ?? 0) + 1
+    this.unexplainedRuns.set(name, attempts)
+    // A span of quick items may be overdue through no fault of theirs, which the careful run shows.
+    if (attempts < this.maxFailures || (kind === 'item-timeout' && items?.calls !== 1)) return undefined
+    const summary = `Item ${items?.index} runs past the timeoutMs of mapSettled(), but not when it is tried by itself. See that no earlier item leaves work running, or raise the limit.`
+    return { ...unexplained, attempts, ...(kind === 'item-timeout' && { failure: { kind, summary } }) }
   }
 }

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict'
+import { join } from 'node:path'
 import { test } from 'node:test'
 import { captureStderr, ownCluster, pause, sharedCluster } from '../support/clusters.js'
-import { cli, eventually } from '../support/processes.js'
+import { cli, eventually, folderWith } from '../support/processes.js'
 import { SETTLING_ITEMS } from '../support/settling-items.js'
 
 const { sc } = await sharedCluster({ peers: 2 })
@@ -76,6 +77,22 @@ test('with verify, two peers agree on the reasons', async (t) => {
   const { sc } = await ownCluster(t, { peers: 2 }, { verify: 2 })
   const work = (x) => (x === 0 ? JSON.parse('{') : spin(x === 1 ? 1e9 : 0))
   assert.deepEqual(rejectedIn(await sc.range(0, 3, 1, 1).mapSettled(work, { timeoutMs: 300 }).collect()), [0, 1])
+})
+
+test('work that an earlier item has left running fails the task, and rejects no good item', async (t) => {
+  const { sc } = await ownCluster(t, { peers: 1 }, { maxFailures: 2 })
+  const work = (x) => (x === 0 ? void setTimeout(() => spin(1e9), 20) : pause(40))
+  await assert.rejects(
+    sc.range(0, 3, 1, 1).mapSettled(work, { timeoutMs: 500 }).collect(),
+    /Item 1 runs past the timeoutMs of mapSettled\(\), but not when it is tried by itself/,
+  )
+})
+
+test('a saved reason keeps its name and message', async () => {
+  const folder = join(folderWith(), 'saved')
+  const fail = () => Promise.reject(Object.assign(new RangeError('too far'), { code: 7 }))
+  await sc.range(0, 1).mapSettled(fail).saveAsJson(folder)
+  assert.deepEqual((await sc.jsonFile(folder).first()).reason, { name: 'RangeError', message: 'too far', code: 7 })
 })
 
 test('a bad limit is refused', () => {

@@ -56,6 +56,7 @@ function toJson(item: unknown): string {
   const check = (key: string, value: unknown): unknown => {
     if (typeof value === 'bigint') return String(value)
     if (ArrayBuffer.isView(value)) return Array.from(value as Uint8Array)
+    if (value instanceof Error) return { ...value, name: value.name, message: value.message }
     const isLost =
       value instanceof Map ||
       value instanceof Set ||
