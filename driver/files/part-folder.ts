@@ -97,7 +97,8 @@ export class PartFolder {
       )
     }
     if (this.overwrites || (real && readdirSync(this.path).length === 0) || this.note?.isTargetOurs()) return false
-    throw new Error('it exists already. Pass { overwrite: true } to replace it, or choose another path')
+    const changed = this.note?.hasSavedBefore ? ', and has changed since an earlier run saved it' : ''
+    throw new Error(`it exists already${changed}. Pass { overwrite: true } to replace it, or choose another path`)
   }
 
   private guarded<T>(action: () => T): T {

@@ -4,6 +4,7 @@
  */
 import { getOrCreate } from '../../base/collections.js'
 import { encodeCbor } from '../../protocol/cbor.js'
+import { taskContext } from '../../task/context.js'
 import type {
   AccumulatorDefinition,
   BroadcastDefinition,
@@ -28,10 +29,17 @@ export interface PlanPrint {
   digest: string
   /** Only to say what has changed. They need not tell every change. */
   parts: Part[]
+  /** Whether a task's result may depend on the number of its partition. */
+  seesIndex: boolean
+  /** Whether the plan may have a `mapSettled`, whose results depend on the tasks' time limit. */
+  settlesItems: boolean
 }
 
 /** The fields of a plan, and of a join's step, that change no answer. */
 const OF_PROCESS = new Set<Cell>(['maxContributionBytes', 'number', 'table'])
+
+/** The kinds of steps and sinks that use a partition's number. A user's equal string only makes resuming more careful. */
+const SEE_INDEX = new Set<unknown>(['mapPartitionsWithIndex', 'sample', 'deal'])
 
 export function printOfPlan(plan: EncodedPlan): PlanPrint {
   const table = parseTable(plan.bytes)
@@ -92,7 +100,11 @@ export function printOfPlan(plan: EncodedPlan): PlanPrint {
     if (kind === Kind.Function || kind === Kind.PerSlot) continue
     parts.push([`the ${kind === Kind.Broadcast ? 'broadcast' : 'value of'} \`${name}\``, values.of(value)])
   }
-  return { digest: digestOf([encodeCbor([rows, table.shapes]), ...table.segments]), parts }
+  const seesIndex =
+    plan.references.includes(taskContext) ||
+    rows.some((row) => row[0] === Kind.Record && row.some((cell) => SEE_INDEX.has(cell)))
+  const settlesItems = rows.some((row) => row.includes('mapSettled'))
+  return { digest: digestOf([encodeCbor([rows, table.shapes]), ...table.segments]), parts, seesIndex, settlesItems }
 }
 
 /** A recipe's references may be the plan's own too, which results can tell. */

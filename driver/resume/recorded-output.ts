@@ -23,7 +23,13 @@ export class RecordedOutput implements OutputCopy {
   read(): ReturnType<OutputCopy['read']> {
     const { folder, key, ends, numbers } = this
     const bytes = folder.records.readOutput(key)
-    if (!bytes) return void folder.records.remove(key)
+    if (!bytes) {
+      folder.terminal.noticeOnce(
+        'lost output',
+        () => 'Running tasks again whose outputs are damaged, or no longer kept.',
+      )
+      return void folder.records.remove(key)
+    }
     return numbers ? renumberedOutput(bytes, ends, numbers) : { bytes, ends }
   }
 

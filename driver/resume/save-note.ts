@@ -29,8 +29,12 @@ export class SaveNote {
     this.noted = readCheckedJson<Noted>(this.file) ?? { listings: [] }
   }
 
+  get hasSavedBefore(): boolean {
+    return this.isFirstInRun && this.noted.listings.length > 0
+  }
+
   isTargetOurs(): boolean {
-    return this.isFirstInRun && this.noted.listings.length > 0 && this.noted.listings.includes(listingOf(this.target))
+    return this.hasSavedBefore && this.noted.listings.includes(listingOf(this.target))
   }
 
   /** Also removes what a save that was killed has left behind. */

@@ -13,8 +13,8 @@ const MAX_NAMED_CHANGES = 3
 const MAX_LABEL_LENGTH = 80
 
 /** Call only once the cargo is shipped, since that shows which packages import which. */
-export function printOfStage(plan: CapturedPlan, cargo: Cargo, { verify }: Settings): PlanPrint {
-  const { digest, parts } = printOfPlan(plan)
+export function printOfStage(plan: CapturedPlan, cargo: Cargo, { verify, timeLimitMs }: Settings): PlanPrint {
+  const { digest, parts, ...traits } = printOfPlan(plan)
   const packages = printsOfPackages(cargo.packages).map(([name, each]): Part => [`the package ${name}`, each])
   const steps = cargo.setUp.steps.flatMap(({ source, requests }) => [
     printOfText(source).digest,
@@ -25,10 +25,12 @@ export function printOfStage(plan: CapturedPlan, cargo: Cargo, { verify }: Setti
     ['the set-up of packages', digestOf(steps)],
     ['NODE_ENV', plan.imports.parts.size + packages.length > 0 ? (process.env.NODE_ENV ?? '') : ''],
     ['the option verify', String(verify)],
+    ['the option taskTimeoutMs', traits.settlesItems ? String(timeLimitMs) : ''],
   ]
   const byLabel = new Map<string, Set<string>>()
   for (const [label, each] of [...parts, ...outside]) getOrCreate(byLabel, label, () => new Set<string>()).add(each)
   return {
+    ...traits,
     digest: digestOf([digest, ...outside.flat()]),
     parts: [...byLabel].map(([label, digests]) => [label, digestOf(digests).slice(0, 12)]),
   }

@@ -47,7 +47,7 @@ const upstreamDigests = new WeakMap<KeptPartition[], string>()
 export class StageRecords {
   private readonly position: string
   private known: { print: PlanPrint; positions: Renumbering; ids: Uint8Array } | undefined
-  /** The key of each task that the stage has had, by the key that its first occurrence in the run has. */
+  /** The key of each task that the stage has had, by its partition and the key that its first occurrence in the run has. */
   private readonly keys = new Map<string, string>()
   private readonly earlierRuns = new Map<string, EarlierRun>()
   private hasExplained = false
@@ -79,9 +79,14 @@ export class StageRecords {
     const { place, bytes, hasReferences } = input
     const content = bytes ? digestOf([hasReferences ? renumbered(bytes, positions) : bytes]) : ''
     const upstream = await Promise.all(uses.map((partitions) => digestOfUpstream(partitions, job)))
-    const placeBytes = renumbered(encodeData(place, "a partition's description").bytes, positions)
+    const placeBytes = renumbered(
+      encodeData(bytes && !print.seesIndex ? withoutIndex(place) : place, "a partition's description").bytes,
+      positions,
+    )
     const first = digestOf([print.digest, content, placeBytes, ...upstream])
-    const key = getOrCreate(this.keys, first, () => digestOf([first, String(this.folder.occurrenceOf(first))]))
+    const key = getOrCreate(this.keys, `${place.index} ${first}`, () =>
+      digestOf([first, String(this.folder.occurrenceOf(first))]),
+    )
     return {
       ...{ position: this.position, partition: place.index, run: this.folder.run, key },
       ...{ stage: print.digest.slice(0, 12), input: digestOf([content, JSON.stringify(lineOf(place))]).slice(0, 8) },
@@ -136,6 +141,13 @@ export class StageRecords {
 
 function textOf(bytes: Uint8Array): string {
   return new TextDecoder().decode(bytes)
+}
+
+/** A file that is added or removed moves the partitions after it, and changes nothing in them. */
+function withoutIndex(place: Place): Place {
+  const outermost = { ...place, index: 0 }
+  for (let each = outermost; each.inner; each = each.inner) each.inner = { ...each.inner, index: 0 }
+  return outermost
 }
 
 /** What a place says of a text file: its name, the line, and how to read the rows. */

@@ -3,8 +3,9 @@ import { appendFileSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
 import { printOfText } from '../../driver/resume/code-print.js'
-import { sharedCluster } from '../support/clusters.js'
+import { pause, sharedCluster } from '../support/clusters.js'
 import { packageOf } from '../support/package-projects.js'
+import { folderWith } from '../support/processes.js'
 import { resumingProject } from '../support/resuming.js'
 
 const { cluster } = await sharedCluster({ peers: 1 })
@@ -84,6 +85,35 @@ test('comments, moved lines, new times and work before the job discard nothing',
   assert.deepEqual(await project.run(edited).then((run) => [run.stdout, run.ran]), [stdout, []])
   const later = await project.run(edited.replace('1 * box', '2 * box'))
   assert.deepEqual([later.stdout, later.ran], ['[34,2]\n', ['second', 'second']])
+})
+
+test('an added file costs only its own task, unless tasks can tell their partition', async () => {
+  const project = resumingProject(cluster.env, { 'in/b': 'same', 'in/c': 'same' })
+  const job = `import { taskContext } from 'emberswarm'
+    const [files, lines] = [sc.binaryFiles('in'), sc.textFile('in')]
+    show(await files.map(({ path }) => ran(path) ?? path).collect())
+    show(await files.map(() => taskContext().partition).collect())
+    show(await files.mapPartitionsWithIndex((index) => [index]).collect())
+    show(await lines.zipWithIndex().values().collect())
+    show(new Set(await lines.map(() => Math.random()).collect()).size)`
+  await project.run(job)
+  writeFileSync(join(project.folder, 'in/a'), 'new')
+  const { stdout, ran } = await project.run(job)
+  assert.deepEqual([stdout, ran], [`["a","b","c"]\n${'[0,1,2]\n'.repeat(3)}3\n`, ['a']])
+})
+
+test("an item that ran past the tasks' time limit runs again under another", async () => {
+  const resume = folderWith()
+  const statusWith = async (taskTimeoutMs) => {
+    const sc = await cluster.createContext({ resume, taskTimeoutMs })
+    const [{ status }] = await sc
+      .range(0, 1)
+      .mapSettled(() => pause(2000))
+      .collect()
+    await sc.stop()
+    return status
+  }
+  assert.deepEqual([await statusWith(1000), await statusWith(undefined)], ['rejected', 'fulfilled'])
 })
 
 test('two texts have one print only if they mean the same', () => {

@@ -77,7 +77,10 @@ test('a save keeps its finished parts, and the same command gets past a save tha
   const again = await project.run(body)
   assert.deepEqual([again.stdout, again.ran], [resumed.stdout, []])
   writeFileSync(join(project.folder, 'out/notes.txt'), 'mine')
-  assert.match((await project.start(body).ended()).stderr, /it exists already/)
+  assert.match(
+    (await project.start(body).ended()).stderr,
+    /it exists already, and has changed since an earlier run saved it/,
+  )
   assert.equal(readFileSync(join(project.folder, 'out/notes.txt'), 'utf8'), 'mine')
 })
 

@@ -118,7 +118,7 @@ function effortRows(calm: JobRun, churned: JobRun, faults: number): string[][] {
 
 function verdict(same: boolean, faults: number, churned: JobRun, replay: string): string {
   if (!same) {
-    return `The runs differ. Look for what makes the job vary: Math.random(), the clock, taskContext().attempt or .peer.\nThe same faults again: ${replay}`
+    return `The runs differ. Look for what makes the job vary: Math.random(), the clock, the order of asCompleted(), taskContext().attempt or .peer.\nThe same faults again: ${replay}`
   }
   if (faults > 0) return `The runs agree, through ${plural(faults, 'fault')}.`
   const advice =
