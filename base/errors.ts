@@ -45,6 +45,15 @@ export function messageOf(error: unknown): string {
   }
 }
 
+/** What `action` returns, or undefined if it throws. */
+export function tryTo<T>(action: () => T): T | undefined {
+  try {
+    return action()
+  } catch {
+    return undefined
+  }
+}
+
 /** A sentence that says what is wrong with `value`, unless it is a whole number within the bounds. */
 export function integerProblem(what: string, value: unknown, min: number, max: number): string | undefined {
   if (typeof value === 'number' && Number.isInteger(value) && value >= min && value <= max) return undefined

@@ -1,4 +1,5 @@
 import type { CancelTimer } from '../../base/clock.js'
+import { tryTo } from '../../base/errors.js'
 import { MAX_SHOWN_CONTRIBUTIONS } from '../../protocol/limits.js'
 import { type AnyAccumulator, registrations } from '../../task/accumulators/accumulator.js'
 import type { Contributions } from '../accumulator-reports.js'
@@ -62,7 +63,8 @@ export class LiveAccumulators {
     const untilMs = clock.now() + BUDGET_MS
     let absorbed = 0
     for (const work of this.waiting) {
-      orNothing(() => {
+      // The ledger meets the same failure, and fails the action with it.
+      tryTo(() => {
         for (const [target, added] of contributionsOf(work)) {
           const contributions = this.unreported.get(target)
           if (!contributions) continue
@@ -81,13 +83,5 @@ export class LiveAccumulators {
       if (clock.now() > untilMs) break
     }
     this.waiting.splice(0, absorbed)
-  }
-}
-
-function orNothing(action: () => void): void {
-  try {
-    action()
-  } catch {
-    // The ledger meets the same failure, and fails the action with it.
   }
 }

@@ -7,7 +7,7 @@ import { readdirSync, readFileSync, statSync, utimesSync, writeFileSync } from '
 import { hostname, uptime } from 'node:os'
 import { join } from 'node:path'
 import * as v from 'valibot'
-import { EmberswarmError } from '../../base/errors.js'
+import { EmberswarmError, tryTo } from '../../base/errors.js'
 import { printableLine } from '../../base/text.js'
 import { remove } from './checked-files.js'
 
@@ -30,7 +30,7 @@ export function lockFolder(folder: string): () => void {
     clearInterval(timer)
     remove(own)
   }
-  const timer = setInterval(() => attempt(() => utimesSync(own, new Date(), new Date())), TOUCH_MS).unref()
+  const timer = setInterval(() => tryTo(() => utimesSync(own, new Date(), new Date())), TOUCH_MS).unref()
   try {
     writeFileSync(own, JSON.stringify({ host: hostname(), pid: process.pid, birth: birthOf(process.pid) }))
     for (const name of readdirSync(folder)) {
@@ -45,7 +45,7 @@ export function lockFolder(folder: string): () => void {
 
 function clearAway(folder: string, lock: string): void {
   // The driver of a lock that is still being written has yet to look for others, and will find this one.
-  const holder = attempt(() => v.parse(HolderSchema, readFileSync(lock, 'utf8')))
+  const holder = tryTo(() => v.parse(HolderSchema, readFileSync(lock, 'utf8')))
   if (holder && isAlive(holder, lock)) {
     const message = `Cannot resume in ${folder}: another driver uses that folder (process ${holder.pid} on ${holder.host}). Wait for it to end, or choose another folder.`
     throw new EmberswarmError('bad-file', printableLine(message))
@@ -54,8 +54,8 @@ function clearAway(folder: string, lock: string): void {
 }
 
 function isAlive({ host, pid, birth }: Holder, lock: string): boolean {
-  const isTouched = (): boolean => Date.now() - (attempt(() => statSync(lock).mtimeMs) ?? 0) < SILENCE_LIMIT_MS
-  if (host !== hostname()) return isTouched()
+  const untouchedMs = (): number => Date.now() - (tryTo(() => statSync(lock).mtimeMs) ?? 0)
+  if (host !== hostname()) return untouchedMs() < SILENCE_LIMIT_MS
   if (birth !== undefined) return birthOf(pid) === birth
   try {
     process.kill(pid, 0)
@@ -63,12 +63,12 @@ function isAlive({ host, pid, birth }: Holder, lock: string): boolean {
     if ((error as NodeJS.ErrnoException).code === 'ESRCH') return false
   }
   // After a restart of the machine, another process may have the id.
-  return (attempt(() => statSync(lock).mtimeMs) ?? 0) > Date.now() - 1000 * uptime()
+  return untouchedMs() < 1000 * uptime()
 }
 
 /** On Linux, what tells a living process from any other that has had its id. */
 function birthOf(pid: number): string | undefined {
-  return attempt(() => {
+  return tryTo(() => {
     const stat = readFileSync(`/proc/${pid}/stat`, 'latin1')
     const [state, ...fields] = stat.slice(stat.lastIndexOf(')') + 2).split(' ')
     const startTicks = fields[18]
@@ -76,12 +76,4 @@ function birthOf(pid: number): string | undefined {
       ? undefined
       : `${readFileSync('/proc/sys/kernel/random/boot_id', 'latin1').trim()} ${startTicks}`
   })
-}
-
-function attempt<T>(action: () => T): T | undefined {
-  try {
-    return action()
-  } catch {
-    return undefined
-  }
 }

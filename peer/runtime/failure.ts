@@ -1,3 +1,4 @@
+import { tryTo } from '../../base/errors.js'
 import { clip } from '../../base/text.js'
 import { MAX_ERROR_BYTES, MAX_TEXT_LENGTH } from '../../protocol/limits.js'
 import type { Failure } from '../../protocol/messages/fields.js'
@@ -52,12 +53,4 @@ function simplify(thrown: unknown, causesLeft: number): unknown {
     name: { value: String(thrown.name) },
     stack: { value: String(thrown.stack).slice(-MAX_PART_LENGTH), configurable: true },
   })
-}
-
-function tryTo<T>(action: () => T): T | undefined {
-  try {
-    return action()
-  } catch {
-    return undefined
-  }
 }
