@@ -1,7 +1,7 @@
 /** A reference's id depends on all that the driver has encoded before, so it may differ from run to run. */
-import { encodeCbor } from '../../protocol/cbor.js'
 import { joinPieces, OUTPUT_HEADER_BYTES, splitPieces } from '../../task/pieces.js'
-import { alignSegment, Kind, TABLE_OFFSET, type Table } from '../../task/values/format.js'
+import { assembleValue } from '../../task/values/encode.js'
+import { Kind } from '../../task/values/format.js'
 import { parseTable } from '../../task/values/table.js'
 import { referenceIdOf } from '../references.js'
 
@@ -16,17 +16,10 @@ export function positionsOf(references: object[]): Renumbering {
 export function renumbered(encoded: Uint8Array, numbers: Renumbering): Uint8Array {
   const { root, rows, shapes, segments } = parseTable(encoded)
   for (const row of rows) if (row[0] === Kind.Reference) row[1] = numbers.get(row[1] as number)
-  const table = encodeCbor([root, rows, shapes, segments.map(({ length }) => length)] satisfies Table)
-  let end = TABLE_OFFSET + table.length
-  const offsets = segments.map(({ length }) => {
-    end = alignSegment(end) + length
-    return end - length
-  })
-  const bytes = new Uint8Array(end)
-  new DataView(bytes.buffer).setUint32(0, table.length, true)
-  bytes.set(table, TABLE_OFFSET)
-  for (const [index, segment] of segments.entries()) bytes.set(segment, offsets[index])
-  return bytes
+  return assembleValue(
+    [root, rows, shapes, segments.map(({ length }) => length)],
+    segments.map((data) => ({ leadBytes: 0, data })),
+  )
 }
 
 export function renumberedOutput(

@@ -54,7 +54,9 @@ class ValueEncoder implements RowWriter {
     }
     const segments = objectRows.segments.finish()
     const segmentBytes = segments.map((segment) => segment.leadBytes + segment.data.length)
-    return this.assemble([root, rows, objectRows.shapes, segmentBytes], segments)
+    return assembleValue([root, rows, objectRows.shapes, segmentBytes], segments, (totalBytes) =>
+      this.checkSize(totalBytes),
+    )
   }
 
   cell(value: unknown, step: PathStep): Cell {
@@ -123,24 +125,29 @@ class ValueEncoder implements RowWriter {
     return new EmberswarmError('cannot-travel', `Cannot send ${path}: it ${refusal.problem}. ${wayOut}`)
   }
 
-  private assemble(table: Table, segments: Segment[]): Uint8Array {
-    const tableBytes = encodeCbor(table)
-    let totalBytes = TABLE_OFFSET + tableBytes.length
-    const offsets = segments.map(({ leadBytes, data }) => {
-      const offset = alignSegment(totalBytes) + leadBytes
-      totalBytes = offset + data.length
-      return offset
-    })
+  private checkSize(totalBytes: number): void {
     if (totalBytes > MAX_BLOB_BYTES) {
       throw new EmberswarmError(
         'too-large',
         `Cannot send ${this.label}: it takes ${formatBytes(totalBytes)} and the limit is ${MAX_BLOB_BYTES / 2 ** 20} MiB. Split it into smaller values.`,
       )
     }
-    const bytes = new Uint8Array(totalBytes)
-    new DataView(bytes.buffer).setUint32(0, tableBytes.length, true)
-    bytes.set(tableBytes, TABLE_OFFSET)
-    for (const [index, segment] of segments.entries()) bytes.set(segment.data, offsets[index])
-    return bytes
   }
+}
+
+/** The bytes of an encoded value: the table's length, the table, and each segment at an aligned offset. */
+export function assembleValue(table: Table, segments: Segment[], checkSize?: (totalBytes: number) => void): Uint8Array {
+  const tableBytes = encodeCbor(table)
+  let totalBytes = TABLE_OFFSET + tableBytes.length
+  const offsets = segments.map(({ leadBytes, data }) => {
+    const offset = alignSegment(totalBytes) + leadBytes
+    totalBytes = offset + data.length
+    return offset
+  })
+  checkSize?.(totalBytes)
+  const bytes = new Uint8Array(totalBytes)
+  new DataView(bytes.buffer).setUint32(0, tableBytes.length, true)
+  bytes.set(tableBytes, TABLE_OFFSET)
+  for (const [index, segment] of segments.entries()) bytes.set(segment.data, offsets[index])
+  return bytes
 }
