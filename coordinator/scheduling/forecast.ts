@@ -6,10 +6,10 @@ import { runTimeMs } from './stragglers.js'
 export function progressOf({ spec, committed, tasks, running, pace }: Stage, nowMs: number): StageProgress {
   const total = Math.max(spec.expectedTasks, committed + tasks.size)
   const progress = { committed, tasks: total }
+  if (pace.durationsMs.length === 0 || running.size === 0) return progress
   const started = [...running].flatMap(
     ({ live }) => [...live].find(({ startedAtMs }) => startedAtMs !== undefined) ?? [],
   )
-  if (pace.durationsMs.length === 0 || running.size === 0) return progress
   const restsMs = started.map((attempt) => Math.max(0, pace.meanMs - runTimeMs(attempt, nowMs)))
   const workMs = restsMs.reduce((sum, restMs) => sum + restMs, (total - committed - started.length) * pace.meanMs)
   // Between two short tasks a slot has none that is known to have started.
