@@ -96,7 +96,6 @@ export class FunctionWriter {
       hasPrivateMembers: code.hasPrivateMembers,
       isStorable: code.isClass || (Object.hasOwn(fn, 'prototype') && /^[A-Z]/.test(fn.name)),
       parent: hasParent ? writer.cell(parent, { text: ` → extends ${parent.name}` }) : null,
-
       receiver: undefined,
       variables: [
         ...freeNames.flatMap(([name, use]) => this.capture(fn, name, use, code, internals, writer) ?? []),

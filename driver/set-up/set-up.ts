@@ -20,6 +20,7 @@ const history = new History()
 let lastStack: string | undefined
 const stepsTakenAt = new WeakMap<CallSite, number>()
 
+/** Gives a stage what the program has done to the stage's packages, and warns of what cannot be carried. */
 export function setUpFor(imports: Imports, site: CallSite, terminal: Terminal): SetUp {
   if (imports.packages.size === 0) return { steps: [], stepsTaken: 0, folders: [] }
   const stepsTaken = getOrCreate(stepsTakenAt, site, () => advanceTo(site))

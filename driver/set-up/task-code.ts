@@ -6,7 +6,7 @@ import { nameIn } from '../packages/syntax.js'
 import { effectsIn, targetOf } from './effects.js'
 import { contains, isFunction, type ProgramModule } from './program-module.js'
 
-interface Place {
+interface SyntaxSite {
   module: ProgramModule
   node: AnyNode
 }
@@ -16,7 +16,7 @@ const TAKES_TASK_CODE = /(^|\.)(perSlot|(flatM|m)ap(Partitions\w*|Values|Settled
 const STARTS = /^init/
 
 /** `modules` are all of the program's. A function's callers are found among them by its name alone. */
-export function isLeftToTasks(place: Place, modules: ProgramModule[]): boolean {
+export function isLeftToTasks(place: SyntaxSite, modules: ProgramModule[]): boolean {
   const { module, node } = place
   const isTaskCallback = (fn: AnyNode): boolean => {
     const call = module.parentOf(fn)
@@ -27,9 +27,9 @@ export function isLeftToTasks(place: Place, modules: ProgramModule[]): boolean {
 }
 
 /** Whether one of a plan's `codes` does the same set-up for itself, as a warning advises. */
-export function isRepeatedIn(codes: readonly Code[], place: Place, modules: ProgramModule[]): boolean {
+export function isRepeatedIn(codes: readonly Code[], place: SyntaxSite, modules: ProgramModule[]): boolean {
   // Any other call may set up one thing on the driver, and another in the task.
-  const subjectOf = ({ module, node }: Place): string => {
+  const subjectOf = ({ module, node }: SyntaxSite): string => {
     const subject =
       targetOf(node) ?? ('callee' in node && STARTS.test(lastNameIn(node.callee) ?? '') ? node.callee : node)
     return module.textOf(subject)
@@ -44,17 +44,17 @@ export function isRepeatedIn(codes: readonly Code[], place: Place, modules: Prog
   )
 }
 
-function isAmong(codes: readonly Code[], { module, node }: Place): boolean {
+function isAmong(codes: readonly Code[], { module, node }: SyntaxSite): boolean {
   if (!isFunction(node) && !node.type.startsWith('Class')) return false
   const start = `${module.file}:${module.positionOf(node).line}:`
   return codes.some((code) => positionIn(code)?.startsWith(start))
 }
 
-function travels({ module, node }: Place): boolean {
+function travels({ module, node }: SyntaxSite): boolean {
   return [...module.ancestorsOf(node)].some((each) => isAmong(allCodes(), { module, node: each }))
 }
 
-function runsInTasks(place: Place, modules: ProgramModule[], seen: Set<AnyNode>): boolean {
+function runsInTasks(place: SyntaxSite, modules: ProgramModule[], seen: Set<AnyNode>): boolean {
   const { module } = place
   const fn = module.ownerOf(place.node)
   if (!travels(place) || isBehindFlag(place) || seen.has(fn)) return false
@@ -63,7 +63,7 @@ function runsInTasks(place: Place, modules: ProgramModule[], seen: Set<AnyNode>)
   return uses.length === 0 || uses.some((use) => isArgument(use) || runsInTasks(use, modules, seen))
 }
 
-function runsOnDriver(place: Place, modules: ProgramModule[], seen: Set<AnyNode>): boolean {
+function runsOnDriver(place: SyntaxSite, modules: ProgramModule[], seen: Set<AnyNode>): boolean {
   const { module } = place
   const fn = module.ownerOf(place.node)
   if (!travels(place)) return true
@@ -73,7 +73,7 @@ function runsOnDriver(place: Place, modules: ProgramModule[], seen: Set<AnyNode>
 }
 
 /** A function that does its set-up only once keeps a flag for that, and the flag travels as the driver has left it. */
-function isBehindFlag({ module, node }: Place): boolean {
+function isBehindFlag({ module, node }: SyntaxSite): boolean {
   const fn = module.ownerOf(node)
   if (!isFunction(fn) || !('body' in fn)) return false
   const own = module.ownNodesIn(fn.body as AnyNode)
@@ -96,7 +96,7 @@ function lastNameIn(node: AnyNode): string | undefined {
 }
 
 /** The name by which a function is called. A constructor goes by its class. */
-function nameOf({ module, node }: Place): string | undefined {
+function nameOf({ module, node }: SyntaxSite): string | undefined {
   const parent = module.parentOf(node)
   if (parent?.type === 'MethodDefinition' && parent.kind === 'constructor')
     return nameOf({ module, node: module.parentOf(module.parentOf(parent) as AnyNode) as AnyNode })
@@ -106,7 +106,7 @@ function nameOf({ module, node }: Place): string | undefined {
   return 'id' in node ? nameIn(node.id) : undefined
 }
 
-function usesOf(fn: Place, modules: ProgramModule[]): Place[] {
+function usesOf(fn: SyntaxSite, modules: ProgramModule[]): SyntaxSite[] {
   const name = nameOf(fn)
   if (name === undefined) return []
   const isUse = (module: ProgramModule, node: AnyNode): boolean => {
@@ -119,13 +119,13 @@ function usesOf(fn: Place, modules: ProgramModule[]): Place[] {
   )
 }
 
-function isCallee({ module, node }: Place): boolean {
+function isCallee({ module, node }: SyntaxSite): boolean {
   const user = module.parentOf(node)
   if (user && 'superClass' in user) return true
   return user !== undefined && 'callee' in user && user.callee === node
 }
 
-function isArgument(use: Place): boolean {
+function isArgument(use: SyntaxSite): boolean {
   const user = use.module.parentOf(use.node)
   return user?.type === 'CallExpression' && user.callee !== use.node
 }
