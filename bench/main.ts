@@ -10,6 +10,7 @@ import * as datasets from './datasets/suite.js'
 import * as growth from './growth/suite.js'
 import { inference } from './inference/suite.js'
 import * as longJobs from './long-jobs/suite.js'
+import * as rows from './rows/suite.js'
 import { tenThousandPeers, thousandPeers } from './scale/suite.js'
 import { soak } from './soak/suite.js'
 import { HEADER } from './support/report.js'
@@ -17,6 +18,7 @@ import * as tasks from './tasks/suite.js'
 
 const ON_LOOPBACK = {
   ...tasks,
+  ...rows,
   ...datasets,
   ...growth,
   ...longJobs,

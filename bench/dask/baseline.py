@@ -1,6 +1,6 @@
-"""Dask's side of the benchmarks: reads one command on each line, and answers `done` and some numbers.
+"""Dask's side of the benchmarks: reads a job, its runs and its arguments, and answers `done`, its result and each run's milliseconds.
 
-A series answers the milliseconds of each job. Any other command answers its milliseconds and its result.
+A job's function does the set-up, which is not timed, and returns what is.
 """
 import json
 import sys
@@ -10,45 +10,44 @@ import dask.bag
 import numpy
 from distributed import Client, LocalCluster, wait
 
-WARM_UP_TASKS = 200
+CITIES = ["Lisbon", "Nairobi", "Osaka", "Quito", "Tallinn", "Vancouver", "Wellington"]
 
 
 def nothing(_):
     return None
 
 
-def timed(action):
-    start = time.perf_counter()
-    result = action()
-    return 1000 * (time.perf_counter() - start), result
+def empty_tasks(client, count):
+    return lambda: len(client.gather(client.map(nothing, range(count), pure=False)))
 
 
-def run_empty(client, count):
-    client.gather(client.map(nothing, range(count), pure=False))
-
-
-def empty_tasks(client, jobs, count):
-    times = []
-    for _ in range(jobs):
-        times.append(timed(lambda: run_empty(client, count))[0])
-        # Forgetting one job's tasks is no part of the next job's time.
-        while client.cluster.scheduler.tasks:
-            time.sleep(0.01)
-    return times
-
-
-def round_trip(client, jobs):
-    return [timed(lambda: client.submit(nothing, 0, pure=False).result())[0] for _ in range(jobs)]
+def round_trip(client):
+    return lambda: client.submit(nothing, 0, pure=False).result() or 0
 
 
 def word_count(client, path):
-    run_empty(client, WARM_UP_TASKS)
     words = dask.bag.read_text(path, blocksize="16MiB").map(str.split).flatten()
-    return timed(lambda: words.frequencies().topk(1, key=1).compute()[0][1])
+    return lambda: words.frequencies().topk(1, key=1).compute()[0][1]
+
+
+def flat_row(number):
+    mixed = number * 1_236_071 % 2_000_003
+    return {"id": number, "user": f"user-{mixed % 100_000}", "city": CITIES[mixed % len(CITIES)], "score": mixed / 8}
+
+
+def weight_of(row):
+    return row["id"] + len(row["user"]) + len(row["city"]) + row["score"]
+
+
+def cached_rows(client, count, partitions, passes):
+    rows = dask.bag.range(count, npartitions=partitions).map(flat_row).persist()
+    wait(rows)
+    return lambda: sum(rows.map(weight_of).sum().compute() for _ in range(passes))
 
 
 def make_block(seed, points, features):
-    block = numpy.random.default_rng(seed).uniform(-1, 1, (points, features))
+    size = points * features
+    block = numpy.sin(numpy.arange(seed * size, (seed + 1) * size, dtype=float) ** 2).reshape(points, features)
     return block, (block.sum(axis=1) > 0).astype(float)
 
 
@@ -58,7 +57,6 @@ def gradient(data, weights):
 
 
 def regression(client, partitions, points, features, rounds):
-    run_empty(client, WARM_UP_TASKS)
     blocks = client.map(make_block, range(partitions), points=points, features=features)
     wait(blocks)
 
@@ -69,11 +67,24 @@ def regression(client, partitions, points, features, rounds):
             weights = weights - sum(parts) / (partitions * points)
         return weights[0]
 
-    return timed(train)
+    return train
+
+
+def measure(client, run, runs):
+    kept = len(client.cluster.scheduler.tasks)
+    times = []
+    for _ in range(runs):
+        start = time.perf_counter()
+        result = run()
+        times.append(1000 * (time.perf_counter() - start))
+        # Forgetting one run's tasks is no part of the next run's time.
+        while len(client.cluster.scheduler.tasks) > kept:
+            time.sleep(0.001)
+    return result, *times
 
 
 if __name__ == "__main__":
     with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster, Client(cluster) as client:
         for line in sys.stdin:
-            name, *arguments = json.loads(line)
-            print("done", *globals()[name](client, *arguments), flush=True)
+            name, runs, *arguments = json.loads(line)
+            print("done", *measure(client, globals()[name](client, *arguments), runs), flush=True)

@@ -34,3 +34,13 @@ export async function medianTime(runs: number, action: () => Promise<unknown>): 
   while (times.length < runs) times.push(await timed(action))
   return median(times)
 }
+
+/** What one side's job gave, and the milliseconds of each of its runs. */
+export interface Measured {
+  result: number
+  times: number[]
+}
+
+export function firstAndWarm([firstMs, ...later]: number[]): { firstMs: number; warmMs: number } {
+  return { firstMs: firstMs as number, warmMs: median(later) }
+}

@@ -4,18 +4,31 @@ import { type AddressInfo, connect, createServer } from 'node:net'
 import { Worker } from 'node:worker_threads'
 import type { Context } from 'emberswarm'
 import { indicesBelow } from '../../base/collections.js'
-import { timesOnDask } from '../dask/dask.js'
+import { onDask } from '../dask/dask.js'
 import { startCli, startCoordinator, withContext } from '../support/clusters.js'
-import { median, medianTime, milliseconds, report, reportAtLeast, seconds, timed } from '../support/report.js'
+import {
+  firstAndWarm,
+  median,
+  medianTime,
+  milliseconds,
+  report,
+  reportAtLeast,
+  seconds,
+  timed,
+} from '../support/report.js'
 import { crunch } from '../support/work.js'
 
 const TWO_PEERS = { peers: 2, slots: 1 }
 
-const runEmpty = (sc: Context, tasks: number): Promise<void> => sc.range(0, tasks, 1, tasks).foreach(() => {})
+const runEmpty = (sc: Context, tasks: number): Promise<unknown> =>
+  sc
+    .range(0, tasks, 1, tasks)
+    .map(() => null)
+    .collect()
 const waitInTasks = (sc: Context, tasks: number, ms: number): Promise<void> =>
   sc.range(0, tasks, 1, tasks).foreach(() => new Promise((resolve) => setTimeout(resolve, ms)))
 
-/** As `timesOnDask`: the milliseconds of each job, on a new cluster whose peers have joined and have run nothing. */
+/** As `onDask`: the milliseconds of each job, on a new cluster whose peers have joined and have run nothing. */
 function timesOnTwoPeers(jobs: number, run: (sc: Context, job: number) => Promise<unknown>): Promise<number[]> {
   return withContext(TWO_PEERS, async (sc) => {
     await sc.waitForPeers(TWO_PEERS.peers)
@@ -25,14 +38,10 @@ function timesOnTwoPeers(jobs: number, run: (sc: Context, job: number) => Promis
   })
 }
 
-function firstAndWarm([firstMs, ...later]: number[]): { firstMs: number; warmMs: number } {
-  return { firstMs: firstMs as number, warmMs: median(later) }
-}
-
 export async function emptyTasks(): Promise<void> {
   const [tasks, warmJobs] = [20_000, 3]
   const ours = firstAndWarm(await timesOnTwoPeers(1 + warmJobs, (sc) => runEmpty(sc, tasks)))
-  const dask = firstAndWarm(await timesOnDask('empty_tasks', 1 + warmJobs, tasks))
+  const dask = firstAndWarm((await onDask('empty_tasks', 1 + warmJobs, tasks)).times)
   const rate = (ms: number): number => Math.round((1000 * tasks) / ms)
   const compare = (which: string, ms: number, daskMs: number, atLeast?: number): void =>
     reportAtLeast(
@@ -42,7 +51,7 @@ export async function emptyTasks(): Promise<void> {
       `${rate(ms)} a second against ${rate(daskMs)}`,
       atLeast,
     )
-  compare('first job', ours.firstMs, dask.firstMs)
+  compare('first job', ours.firstMs, dask.firstMs, 20)
   compare(`median of the next ${warmJobs}`, ours.warmMs, dask.warmMs, 20)
 }
 
@@ -54,7 +63,7 @@ export async function oneTask(): Promise<void> {
       .map((x) => x + captured)
       .collect()
   const ours = firstAndWarm(await timesOnTwoPeers(1 + warmJobs, addTo))
-  const dask = firstAndWarm(await timesOnDask('round_trip', 1 + warmJobs))
+  const dask = firstAndWarm((await onDask('round_trip', 1 + warmJobs)).times)
   const compare = (which: string, ms: number, daskMs: number, atMost?: number): void =>
     report(
       `round trip of a one-task action, ${which}`,
