@@ -27,7 +27,7 @@ export function referenceIdOf(reference: object): number {
 }
 
 export function encodeData(value: unknown, label: string, hooks: Pick<EncodeHooks, 'wayOutThrough'> = {}): EncodedData {
-  const needs: object[] = []
+  const needs = new Set<object>()
   let hasBuffer = false
   const row = (object: object): Row | undefined => {
     checkObject(object)
@@ -35,12 +35,12 @@ export function encodeData(value: unknown, label: string, hooks: Pick<EncodeHook
     const isReference =
       typeof object === 'function' || handles.has(object) || registrations.has(object as never) || builtInPathOf(object)
     if (!isReference) return undefined
-    needs.push(object)
+    needs.add(object)
     return [Kind.Reference, referenceIdOf(object)]
   }
   const bytes = encodeValue(value, label, { ...hooks, row, admitClass })
   // A plan that names the class gets its code shipped.
-  return { bytes, needs: hasBuffer ? [...needs, Buffer] : needs }
+  return { bytes, needs: hasBuffer ? [...needs, Buffer] : [...needs] }
 }
 
 /** Returns a decoder for data that may name these references, and no others. `ids` are those that the data knows them by. */

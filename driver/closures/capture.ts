@@ -7,7 +7,7 @@ import {
 } from '../../task/accumulators/accumulator.js'
 import type { AccumulatorDefinition, BroadcastDefinition } from '../../task/definitions.js'
 import { EMPTY_PLAN, type Plan, type Sink, UnionParts } from '../../task/plan.js'
-import { encodeValue, type RowWriter } from '../../task/values/codec.js'
+import { encodeRows, type RowWriter } from '../../task/values/codec.js'
 import { isBuffer, Kind, type Row } from '../../task/values/format.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { Refusal } from '../../task/values/refusal.js'
@@ -175,7 +175,7 @@ function encodePlan(
 
   let bytes: Uint8Array
   try {
-    bytes = encodeValue(plan, 'the job', {
+    bytes = encodeRows(plan, 'the job', {
       labels,
       row,
       admitClass,

@@ -14,11 +14,11 @@ export function positionsOf(references: object[]): Renumbering {
 
 /** An encoded value that names its references by other numbers. */
 export function renumbered(encoded: Uint8Array, numbers: Renumbering): Uint8Array {
-  const { root, rows, shapes, segments } = parseTable(encoded)
-  for (const row of rows) if (row[0] === Kind.Reference) row[1] = numbers.get(row[1] as number)
+  const table = parseTable(encoded)
+  for (const row of table.rows) if (row[0] === Kind.Reference) row[1] = numbers.get(row[1] as number)
   return assembleValue(
-    [root, rows, shapes, segments.map(({ length }) => length)],
-    segments.map((data) => ({ leadBytes: 0, data })),
+    table,
+    table.segments.map((data) => ({ leadBytes: 0, data })),
   )
 }
 

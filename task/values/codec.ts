@@ -5,7 +5,8 @@ import { encodeValue } from './encode.js'
 import { Kind, type Row } from './format.js'
 
 export { type DecodeOptions, decodeValue, type RowReader } from './decode.js'
-export { encodeValue } from './encode.js'
+export { DecodedItems } from './decoded-items.js'
+export { encodeRows, encodeValue } from './encode.js'
 export type { EncodeHooks, RowWriter } from './encode-hooks.js'
 
 /** Encodes for this process only: functions stay behind in `functions`. */

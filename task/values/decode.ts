@@ -1,10 +1,12 @@
 import { EmberswarmError, messageOf } from '../../base/errors.js'
 import {
+  bigIntOf,
   bufferOver,
   type Cell,
   Escape,
   elementBytesOf,
   Kind,
+  type Pack,
   type Property,
   type Row,
   type Shape,
@@ -13,7 +15,9 @@ import {
 import { findHarm } from './harmless.js'
 import { KNOWN_CLASSES } from './known-classes.js'
 import { makeReadOnly } from './read-only.js'
+import { emptyRecord, setField } from './record-readers.js'
 import { malformed, type ParsedTable, parseTable } from './table.js'
+import { Unpacker } from './unpack.js'
 
 export interface RowReader {
   /** A returned object may still be empty: an object is created at first mention, and filled in row order. */
@@ -38,12 +42,24 @@ export interface DecodeOptions {
 /** @throws EmberswarmError if the bytes are not an encoded value. */
 export function decodeValue(encoded: Uint8Array | ParsedTable, options: DecodeOptions = {}): unknown {
   try {
-    const table = 'rows' in encoded ? encoded : parseTable(encoded, options.maxMemoryBytes)
-    return new ValueDecoder(table, options).decode()
+    const opened = openValue(encoded, options)
+    return opened instanceof Unpacker ? opened.whole() : opened.root
   } catch (cause) {
-    if (cause instanceof EmberswarmError) throw cause
-    throw new EmberswarmError('bad-message', `An encoded value is malformed: ${messageOf(cause)}.`, { cause })
+    throw malformation(cause)
   }
+}
+
+/** Decodes the rows, and leaves the pack to the caller. */
+export function openValue(encoded: Uint8Array | ParsedTable, options: DecodeOptions): Unpacker | { root: unknown } {
+  const table = 'rows' in encoded ? encoded : parseTable(encoded, options.maxMemoryBytes)
+  const decoder = new ValueDecoder(table, options)
+  const root = decoder.decodeRows()
+  return table.pack ? decoder.unpacker(table.pack) : { root }
+}
+
+export function malformation(cause: unknown): EmberswarmError {
+  if (cause instanceof EmberswarmError) return cause
+  return new EmberswarmError('bad-message', `An encoded value is malformed: ${messageOf(cause)}.`, { cause })
 }
 
 /** Creating an object needs only its class, so real values stay far below this depth. */
@@ -58,6 +74,7 @@ class ValueDecoder implements RowReader {
   private exposed: Set<unknown> | undefined
   /** With `onDemand`, the rows in the order of their first mention. */
   private readonly mentioned: number[] | undefined
+  private readonly protect: ((object: object) => void) | undefined
   private creationDepth = 0
 
   constructor(
@@ -65,11 +82,13 @@ class ValueDecoder implements RowReader {
     private readonly options: DecodeOptions,
   ) {
     this.rows = table.rows
+    this.protect = options.readOnly === true ? makeReadOnly : options.readOnly || undefined
     this.objects = options.onDemand ? [] : new Array(table.rows.length)
     this.mentioned = options.onDemand ? [] : undefined
   }
 
-  decode(): unknown {
+  /** Returns the table's root. */
+  decodeRows(): unknown {
     const { rows, mentioned } = this
     if (this.options.borrowBytes && this.table.segments.length > 0) {
       const buffers = rows.filter((row) => row[0] === Kind.Binary && row[4] === 'ArrayBuffer')
@@ -85,13 +104,19 @@ class ValueDecoder implements RowReader {
     const { maxMemoryBytes } = this.options
     const harm = maxMemoryBytes !== undefined && findHarm(rows, this.objects as object[], maxMemoryBytes)
     if (harm) malformed(harm)
-    const protect = this.options.readOnly === true ? makeReadOnly : this.options.readOnly
+    const { protect } = this
     if (protect) {
       for (let index = 0; index < rows.length; index++) {
         if ((rows[index] as Row)[0] <= Kind.Extended) protect(this.object(index))
       }
     }
     return this.value(this.table.root)
+  }
+
+  unpacker(pack: Pack): Unpacker {
+    const { protect, table, options } = this
+    const resolve = (cell: unknown): unknown => this.value(cell)
+    return new Unpacker(pack, { shapes: table.shapes, resolve, protect, maxMemoryBytes: options.maxMemoryBytes })
   }
 
   value(cell: unknown): unknown {
@@ -132,10 +157,8 @@ class ValueDecoder implements RowReader {
 
   private create(row: Row): object {
     switch (row[0]) {
-      case Kind.Record: {
-        const prototype = this.value(this.shapeOf(row)[0]) as object | null
-        return prototype === Object.prototype ? {} : Object.create(prototype)
-      }
+      case Kind.Record:
+        return emptyRecord(this.value(this.shapeOf(row)[0]) as object | null)
       case Kind.Binary:
         return this.createBinary(row)
       case Kind.Extended:
@@ -208,7 +231,7 @@ class ValueDecoder implements RowReader {
   private fill(row: Row, target: object): void {
     switch (row[0]) {
       case Kind.Record:
-        this.fillRecord(row, target as Record<PropertyKey, unknown>)
+        this.fillRecord(row, target)
         break
       case Kind.Array:
         for (let at = 1; at < row.length; at++) (target as unknown[])[at - 1] = this.value(row[at])
@@ -229,15 +252,10 @@ class ValueDecoder implements RowReader {
     }
   }
 
-  private fillRecord(row: Row, target: Record<PropertyKey, unknown>): void {
+  private fillRecord(row: Row, target: object): void {
     const shape = this.shapeOf(row)
     if (row.length !== shape.length + 1) malformed('a record does not match its shape')
-    for (let at = 1; at < shape.length; at++) {
-      const key = this.key(shape[at])
-      // Assigning to an inherited name, such as __proto__, could run a setter.
-      if (key in target) this.define(target, [[shape[at], true, row[at + 1] as Cell]])
-      else target[key] = this.value(row[at + 1])
-    }
+    for (let at = 1; at < shape.length; at++) setField(target, this.key(shape[at]), this.value(row[at + 1]))
   }
 
   private shapeOf(row: Row): Shape {
@@ -251,7 +269,7 @@ function unescapePrimitive(kind: unknown, text: string): unknown {
     case Escape.NegativeZero:
       return -0
     case Escape.BigInt:
-      return text.startsWith('-') ? -BigInt(`0x${text.slice(1)}`) : BigInt(`0x${text}`)
+      return bigIntOf(text)
     case Escape.JsonText:
       return parseText(text)
     case Escape.RegisteredSymbol:

@@ -17,7 +17,7 @@ export interface RowWriter {
 
 /** How the encoder's caller handles all that is not plain data. Each hook may throw a `Refusal`. */
 export interface EncodeHooks {
-  /** Sees every object before the encoder does. A function must get its row here. */
+  /** Sees every object before the encoder does, and may see it again. A function must get its row here. */
   row?(value: object, writer: RowWriter): Row | undefined
   /** Called once for each class that has instances in the value. */
   admitClass?(owner: AnyFunction): void

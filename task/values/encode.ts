@@ -4,19 +4,45 @@ import { formatBytes } from '../../base/text.js'
 import { encodeCbor } from '../../protocol/cbor.js'
 import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
 import type { EncodeHooks, RowWriter, Waypoint } from './encode-hooks.js'
-import { alignSegment, type Cell, Escape, type Property, type Row, TABLE_OFFSET, type Table } from './format.js'
+import {
+  alignSegment,
+  type Cell,
+  Escape,
+  type Pack,
+  type Property,
+  type Row,
+  TABLE_OFFSET,
+  type Table,
+} from './format.js'
 import { ObjectRows } from './object-rows.js'
+import { Packer } from './pack.js'
 import { formatPath, type PathStep } from './path.js'
 import { isReadOnlyGuard } from './read-only.js'
 import { Refusal } from './refusal.js'
 import type { Segment } from './segments.js'
+import { Shapes } from './shapes.js'
+import type { ParsedTable } from './table.js'
 
 /**
  * Encodes a value into bytes from which `decodeValue` makes an equal value.
  * @throws EmberswarmError with the path from `label` to whatever cannot travel.
  */
 export function encodeValue(value: unknown, label: string, hooks: EncodeHooks = {}): Uint8Array {
-  return new ValueEncoder(label, hooks).encode(value)
+  if (typeof value !== 'object' || value === null) return encodeRows(value, label, hooks)
+  try {
+    const first = new ValueEncoder(label, hooks)
+    const bytes = first.encodePacked(value) ?? new ValueEncoder(label, hooks).encodePacked(value, first)
+    if (bytes) return bytes
+  } catch (error) {
+    // Only rows remember the way to what cannot travel, so `encodeRows` meets the refusal again.
+    if (!(error instanceof Refusal)) throw error
+  }
+  return encodeRows(value, label, hooks)
+}
+
+/** Like `encodeValue`, but with a row for every object. A plan's readers take its rows one by one. */
+export function encodeRows(value: unknown, label: string, hooks: EncodeHooks = {}): Uint8Array {
+  return new ValueEncoder(label, hooks).encodeRows(value)
 }
 
 export const WELL_KNOWN_SYMBOLS = new Map(
@@ -32,31 +58,43 @@ class ValueEncoder implements RowWriter {
   private readonly parents: number[] = []
   private readonly steps: PathStep[] = []
   private current = ROOT
+  /** The way on from the current row, where what cannot travel is no object. */
+  private lastSteps: PathStep[] = []
+  private readonly shapes: Shapes
+  private readonly objectRows: ObjectRows
 
   constructor(
     private readonly label: string,
     private readonly hooks: EncodeHooks,
-  ) {}
+  ) {
+    this.shapes = new Shapes(this, hooks)
+    this.objectRows = new ObjectRows(this, this.shapes)
+  }
 
-  encode(value: unknown): Uint8Array {
-    const objectRows = new ObjectRows(this, this.hooks)
-    const root = this.cell(value, { text: '' })
-    const rows: Row[] = []
+  encodeRows(value: unknown): Uint8Array {
     try {
-      for (const object of this.objects) {
-        this.current = rows.length
-        rows.push(this.hooks.row?.(object, this) ?? objectRows.rowFor(object))
-      }
-      this.current = ROOT
-      this.hooks.finish?.()
+      return this.assemble(this.cell(value, { text: '' }), this.makeRows())
     } catch (error) {
-      throw error instanceof Refusal ? this.explain(error, []) : error
+      throw error instanceof Refusal ? this.explain(error) : error
     }
-    const segments = objectRows.segments.finish()
-    const segmentBytes = segments.map((segment) => segment.leadBytes + segment.data.length)
-    return assembleValue([root, rows, objectRows.shapes, segmentBytes], segments, (totalBytes) =>
-      this.checkSize(totalBytes),
-    )
+  }
+
+  /**
+   * Returns nothing if a row leads to an object that the pack holds too, which would arrive twice. A second encoder
+   * avoids that: it packs no object that had a row in the `earlier` one.
+   */
+  encodePacked(value: object, earlier?: ValueEncoder): Uint8Array | undefined {
+    const { hooks } = this
+    const needsRow = (object: object): boolean =>
+      earlier?.rowIndices.has(object) || hooks.row?.(object, this) !== undefined
+    const packer = new Packer(this, this.shapes, needsRow)
+    try {
+      const pack = packer.pack(value)
+      const rows = this.makeRows()
+      return this.objects.some((object) => packer.holds(object)) ? undefined : this.assemble(undefined, rows, pack)
+    } finally {
+      packer.release()
+    }
   }
 
   cell(value: unknown, step: PathStep): Cell {
@@ -93,6 +131,22 @@ class ValueEncoder implements RowWriter {
     })
   }
 
+  private makeRows(): Row[] {
+    const rows: Row[] = []
+    for (const object of this.objects) {
+      this.current = rows.length
+      rows.push(this.hooks.row?.(object, this) ?? this.objectRows.rowFor(object))
+    }
+    this.current = ROOT
+    this.hooks.finish?.()
+    return rows
+  }
+
+  private assemble(root: Cell, rows: Row[], pack?: Pack): Uint8Array {
+    const segments = this.objectRows.segments.finish()
+    return assembleValue({ root, rows, shapes: this.shapes.list, pack }, segments, (bytes) => this.checkSize(bytes))
+  }
+
   private rowIndexOf(object: object, step: PathStep): number {
     return getOrCreate(this.rowIndices, object, () => {
       this.parents.push(this.current)
@@ -106,11 +160,12 @@ class ValueEncoder implements RowWriter {
     if (registeredKey !== undefined) return [Escape.RegisteredSymbol, JSON.stringify(registeredKey)]
     const name = WELL_KNOWN_SYMBOLS.get(symbol)
     if (name !== undefined) return [Escape.WellKnownSymbol, name]
-    throw this.explain(new Refusal(`is the unique ${String(symbol)}`, 'Use Symbol.for() or a string.'), [step])
+    this.lastSteps = [step]
+    throw new Refusal(`is the unique ${String(symbol)}`, 'Use Symbol.for() or a string.')
   }
 
-  private explain(refusal: Refusal, lastSteps: PathStep[]): EmberswarmError {
-    const steps = [...lastSteps]
+  private explain(refusal: Refusal): EmberswarmError {
+    const steps = [...this.lastSteps]
     const waypoints: Waypoint[] = []
     let start: string | undefined
     for (let row = this.current; row !== ROOT; row = this.parents[row] as number) {
@@ -136,7 +191,13 @@ class ValueEncoder implements RowWriter {
 }
 
 /** The bytes of an encoded value: the table's length, the table, and each segment at an aligned offset. */
-export function assembleValue(table: Table, segments: Segment[], checkSize?: (totalBytes: number) => void): Uint8Array {
+export function assembleValue(
+  { root, rows, shapes, pack }: Omit<ParsedTable, 'segments'>,
+  segments: Segment[],
+  checkSize?: (totalBytes: number) => void,
+): Uint8Array {
+  const table: Table = [root, rows, shapes, segments.map(({ leadBytes, data }) => leadBytes + data.length)]
+  if (pack) table.push(pack)
   const tableBytes = encodeCbor(table)
   let totalBytes = TABLE_OFFSET + tableBytes.length
   const offsets = segments.map(({ leadBytes, data }) => {

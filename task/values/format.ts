@@ -4,8 +4,64 @@
  * aligned, so that typed arrays can be views of the encoded bytes.
  *
  *     table length (uint32, little-endian) | table (CBOR) | padding | segment | padding | segment ...
+ *
+ * With a pack, the value starts there and not at `root`, and the rows hold only what the pack cannot.
  */
-export type Table = [root: Cell, rows: Row[], shapes: Shape[], segmentBytes: number[]]
+export type Table = [root: Cell, rows: Row[], shapes: Shape[], segmentBytes: number[], pack?: Pack]
+
+/**
+ * Plain data, depth first, each value behind its `Tag`. No part of a pack holds a position, so an inserted item leaves
+ * the bytes of the others as they were. The rows never lead back into the pack.
+ */
+export type Pack = [
+  stream: Uint8Array,
+  /** The strings end to end, in runs that no string straddles. */
+  texts: Cell[],
+  /** One for each `Tag.Cell`. */
+  cells: Cell[],
+  /** One for each `Tag.Again`: which of the `SHARED` objects it is, counted from the one that the last link named. */
+  links: number[],
+]
+
+/** Numbers are little-endian. A count takes seven bits of each byte, the lowest first, and the eighth says "more". */
+export const Tag = {
+  Undefined: 0,
+  Null: 1,
+  False: 2,
+  True: 3,
+  /** Has a tag of its own, since engines differ in its bits. */
+  NaN: 4,
+  Uint8: 5,
+  Int16: 6,
+  Int32: 7,
+  Float32: 8,
+  Float64: 9,
+  /** count of UTF-16 units */
+  Text: 10,
+  /** text, in hexadecimal */
+  BigInt: 11,
+  Again: 12,
+  /** The tags from here up to `Cell` are strings of 0 units and more. */
+  ShortText: 16,
+  Cell: 128,
+  /** count that is the shape's number, ...values */
+  Record: 129,
+  /** count that is the number of a shape with no keys, count, key, value, key, value ... */
+  Dictionary: 130,
+  /** count, ...items */
+  Array: 131,
+  /** count, key, value, key, value ... */
+  Map: 132,
+  /** count, ...items */
+  Set: 133,
+  /** milliseconds */
+  Date: 134,
+} as const
+
+/** Added to the tag of an object that a `Tag.Again` names. */
+export const SHARED = 64
+/** A pack is read by recursion, so what lies deeper goes to the rows. */
+export const MAX_PACK_DEPTH = 64
 
 export const TABLE_OFFSET = 4
 
@@ -98,4 +154,15 @@ export function isBuffer(value: object): boolean {
 /** In a slot, reading the global loads its part of the environment. */
 export function bufferOver(buffer: ArrayBufferLike, byteOffset: number, byteLength: number): Uint8Array {
   return Reflect.get(globalThis, 'Buffer').from(buffer, byteOffset, byteLength)
+}
+
+/** Such an array travels as its items alone. */
+export function isDense(array: unknown[]): boolean {
+  if (Object.values(array).length !== array.length || Object.getOwnPropertySymbols(array).length > 0) return false
+  for (let index = 0; index < array.length; index++) if (array[index] === undefined && !(index in array)) return false
+  return true
+}
+
+export function bigIntOf(hexadecimal: string): bigint {
+  return hexadecimal.startsWith('-') ? -BigInt(`0x${hexadecimal.slice(1)}`) : BigInt(`0x${hexadecimal}`)
 }

@@ -13,19 +13,25 @@ function textKeysOf(object: object): string[] {
   return object instanceof RegExp ? ['source', 'flags'] : []
 }
 
-/** What is wrong with the objects of a stranger's value, if anything. */
+/** What is wrong with one complete object of a stranger's value, if anything. */
+export function harmOf(object: object): string | undefined {
+  const prototype: object | null = Object.getPrototypeOf(object)
+  if (prototype === Object.prototype) return undefined
+  if (isObject(prototype?.constructor)) return 'a class is not a function'
+  const hasObjectForText = textKeysOf(object).some((key) => isObject(Reflect.get(object, key)))
+  return hasObjectForText ? 'it has an object in place of a text' : undefined
+}
+
+/** What is wrong with the objects in the rows of a stranger's value, if anything. */
 export function findHarm(rows: Row[], objects: object[], maxMemoryBytes: number): string | undefined {
   let holeBytes = 0
   for (const [index, object] of objects.entries()) {
     // A class's prototype is the user's own, and that of a subclass of RegExp has no source to read.
     if (rows[index]?.[0] === Kind.Prototype) continue
-    const prototype: object | null = Object.getPrototypeOf(object)
-    if (prototype === Object.prototype && !Array.isArray(object)) continue
     if (Array.isArray(object) && rows[index]?.[0] !== Kind.Array) holeBytes += BYTES_PER_HOLE * object.length
     if (holeBytes > maxMemoryBytes) return 'its sparse arrays are too long to walk'
-    if (isObject(prototype?.constructor)) return 'a class is not a function'
-    if (textKeysOf(object).some((key) => isObject(Reflect.get(object, key))))
-      return 'it has an object in place of a text'
+    const harm = harmOf(object)
+    if (harm) return harm
   }
   return undefined
 }

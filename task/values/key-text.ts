@@ -2,6 +2,7 @@
 import { getOrCreate } from '../../base/collections.js'
 import { MIB } from '../../base/units.js'
 import { WELL_KNOWN_SYMBOLS } from './encode.js'
+import { isDense } from './format.js'
 import { ownerOf } from './known-classes.js'
 import { isReadOnlyGuard } from './read-only.js'
 
@@ -49,13 +50,6 @@ function identityOf(code: object): string {
 
 /** How a KeyWriter starts a date's text. A date is a common key, and is quicker to write than a KeyWriter is to make. */
 const PLAIN_DATE = `<${identityOf(Date.prototype)}`
-
-/** The encoder sends such an array as its items alone. */
-function isDense(array: unknown[]): boolean {
-  if (Object.values(array).length !== array.length || Object.getOwnPropertySymbols(array).length > 0) return false
-  for (let index = 0; index < array.length; index++) if (array[index] === undefined && !(index in array)) return false
-  return true
-}
 
 /**
  * Writes one key. The key's data are the items and plain properties that its partition is found from. The rest,

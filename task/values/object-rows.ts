@@ -1,39 +1,21 @@
-import { getOrCreate } from '../../base/collections.js'
-import type { EncodeHooks, RowWriter } from './encode-hooks.js'
-import { isBuffer, Kind, type Row, type Shape, VIEW_CLASSES } from './format.js'
+import type { RowWriter } from './encode-hooks.js'
+import { isBuffer, isDense, Kind, type Row, VIEW_CLASSES } from './format.js'
 import { classNameOf, KNOWN_CLASSES, ownerOf } from './known-classes.js'
 import { Refusal, refuseClass } from './refusal.js'
 import { SegmentPlanner } from './segments.js'
+import { type Ancestry, PROTOTYPE_STEP, type Shapes } from './shapes.js'
 
-interface Ancestry {
-  /** The nearest known or native class. */
-  base: string
-  /** Whether a subclass or another object stands between the value and `base`. */
-  derived: boolean
-}
-
-/** A trie over keys, which finds an object's shape with no allocation. */
-interface ShapeNode {
-  index?: number
-  next: Map<PropertyKey, ShapeNode>
-}
-
-const newShapeNode = (): ShapeNode => ({ next: new Map() })
-const PROTOTYPE_STEP = { text: '' }
 const KEY_STEP = { text: '.keys()' }
 /** Looking for added properties lists every element too, which only a short typed array can afford. */
 const MAX_SEARCHED_VIEW_BYTES = 4096
 
 /** Turns each kind of data object into its row. `encodeValue` passes in every object that no hook has taken. */
 export class ObjectRows {
-  readonly shapes: Shape[] = []
   readonly segments = new SegmentPlanner()
-  private readonly ancestries = new Map<object | null, Ancestry>()
-  private readonly shapeTries = new Map<object | null, ShapeNode>()
 
   constructor(
     private readonly writer: RowWriter,
-    private readonly hooks: EncodeHooks,
+    private readonly shapes: Shapes,
   ) {}
 
   rowFor(value: object): Row {
@@ -49,9 +31,10 @@ export class ObjectRows {
     }
     const prototype: object | null = Object.getPrototypeOf(value)
     if (ArrayBuffer.isView(value)) return this.viewRow(value, prototype)
-    const { base, derived } = getOrCreate(this.ancestries, prototype, () => this.ancestryOf(prototype))
+    const ancestry = this.shapes.ancestryOf(prototype)
+    const { base, derived } = ancestry
     if (Array.isArray(value)) return this.arrayRow(value, derived || base !== 'Array')
-    if (base === 'Object' || base.endsWith('Accumulator')) return this.recordRow(value, prototype)
+    if (ancestry.isRecord) return this.recordRow(value, ancestry)
     const keys = Reflect.ownKeys(value)
     if (base.endsWith('Error')) return this.extend([Kind.BareError], value, keys)
     if (base === 'ArrayBuffer')
@@ -68,51 +51,24 @@ export class ObjectRows {
     return owner && [Kind.Prototype, this.writer.cell(owner, { text: ` (class ${owner.name})` })]
   }
 
-  private ancestryOf(prototype: object | null): Ancestry {
-    let derived = false
-    for (let link = prototype; link !== null; link = Object.getPrototypeOf(link)) {
-      const base = classNameOf(link)
-      if (base !== undefined) {
-        if (KNOWN_CLASSES.has(base) || base === 'ArrayBuffer') return { base, derived }
-        throw refuseClass(String(Object.getOwnPropertyDescriptor(link, Symbol.toStringTag)?.value ?? base))
-      }
-      const owner = ownerOf(link)
-      if (owner) this.hooks.admitClass?.(owner)
-      // Iterators and generators have no constructor to go by.
-      else if (Symbol.toStringTag in link) throw refuseClass(String(link[Symbol.toStringTag]))
-      derived = true
-    }
-    return { base: 'Object', derived: true }
-  }
-
-  private recordRow(value: object, prototype: object | null): Row {
+  private recordRow(value: object, ancestry: Ancestry): Row {
     const keys = Reflect.ownKeys(value)
     const row: Row = [Kind.Record, 0]
-    let node = getOrCreate(this.shapeTries, prototype, newShapeNode)
     for (const key of keys) {
       const descriptor = Object.getOwnPropertyDescriptor(value, key) as PropertyDescriptor
       if (!descriptor.enumerable || !('value' in descriptor)) return this.extend([Kind.BareObject], value, keys)
       row.push(this.writer.cell(descriptor.value, key))
-      node = getOrCreate(node.next, key, newShapeNode)
     }
-    node.index ??=
-      this.shapes.push([
-        this.writer.cell(prototype, PROTOTYPE_STEP),
-        ...keys.map((key) => this.writer.cell(key, key)),
-      ]) - 1
-    row[1] = node.index
+    row[1] = this.shapes.numberOf(ancestry, keys)
     return row
   }
 
   private arrayRow(array: unknown[], derived: boolean): Row {
-    let dense = Object.values(array).length === array.length && Object.getOwnPropertySymbols(array).length === 0
-    const row: Row = [Kind.Array]
-    for (let index = 0; dense && index < array.length; index++) {
-      const item = array[index]
-      dense = item !== undefined || index in array
-      row.push(this.writer.cell(item, index))
+    if (isDense(array)) {
+      const row: Row = [Kind.Array]
+      for (let index = 0; index < array.length; index++) row.push(this.writer.cell(array[index], index))
+      return derived ? this.extend(row, array, []) : row
     }
-    if (dense) return derived ? this.extend(row, array, []) : row
     const keys = Reflect.ownKeys(array).filter((key) => key !== 'length')
     return this.extend([Kind.SparseArray, array.length], array, keys)
   }

@@ -56,8 +56,10 @@ export function makeReadOnly(value: object): void {
     if (Object.isExtensible(value.buffer)) makeReadOnly(value.buffer)
     return
   }
-  guardMutators(value)
-  if (value instanceof RegExp) freezeAllBut(value, 'lastIndex')
+  // Looking for a built-in takes longer than freezing, and rows are mostly plain.
+  const isPlain = Object.getPrototypeOf(value) === Object.prototype
+  if (!isPlain) guardMutators(value)
+  if (!isPlain && value instanceof RegExp) freezeAllBut(value, 'lastIndex')
   else Object.freeze(value)
 }
 

@@ -15,7 +15,7 @@ import { decodeCbor, encodeCbor } from '../../protocol/cbor.js'
 import { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../../task/accumulators/built-in.js'
 import { csvRecords } from '../../task/csv.js'
 import { joinPieces } from '../../task/pieces.js'
-import { encodeValue } from '../../task/values/codec.js'
+import { encodeRows, encodeValue } from '../../task/values/codec.js'
 import { Kind } from '../../task/values/format.js'
 import { oneOf } from '../support/random.js'
 import { FACTOR, Mutator } from './mutate.js'
@@ -54,6 +54,7 @@ test('any bytes are CBOR or are refused', () => {
 
 test('a driver that opens a damaged result, or error, throws at worst, and harms no built-in', () => {
   const added = accumulators().map((accumulator, id) => accumulator.add(3) ?? [id, accumulator])
+  const shared = { name: 'shared' }
   const values = [
     [
       ['a', 1],
@@ -64,12 +65,13 @@ test('a driver that opens a damaged result, or error, throws at worst, and harms
     { ends: [9], firstKeys: [1], counts: [1] },
     [new Map([[/x/, new Set()]]), new Array(3)],
     new Error('boom', { cause: [1] }),
+    Array.from({ length: 12 }, (_, id) => [`key ${id}`, { id: id * 999, part: id / 3, shared, inner: { shared } }]),
   ]
   const builtIns = () =>
     inspect([Object.prototype, Array.prototype, Error.prototype, LongAccumulator.prototype], { showHidden: true })
   const [mutator, before] = [new Mutator(2), builtIns()]
   const damaged = (value) => {
-    const bytes = encodeValue(value, 'it')
+    const bytes = oneOf(mutator.random, [encodeValue, encodeRows])(value, 'it')
     const table = decodeCbor(bytes.subarray(4))
     mutator.remember(table)
     return oneOf(mutator.random, [

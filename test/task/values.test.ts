@@ -3,7 +3,7 @@ import { test } from 'node:test'
 import { runInNewContext } from 'node:vm'
 import fc from 'fast-check'
 import { decodeCbor } from '../../protocol/cbor.js'
-import { decodeValue, encodeValue } from '../../task/values/codec.js'
+import { decodeValue, encodeRows, encodeValue } from '../../task/values/codec.js'
 import { Kind } from '../../task/values/format.js'
 
 const roundTrip = (value, options = {}) => decodeValue(encodeValue(value, 'it'), options)
@@ -172,7 +172,7 @@ test('decoding on demand creates only what the rows that are filled lead to', ()
     return object === choice ? [Kind.UnionParts, ...choice.map((part) => writer.cell(part, 0))] : undefined
   }
   const created = []
-  const decoded = decodeValue(encodeValue(choice, 'it', { row }), {
+  const decoded = decodeValue(encodeRows(choice, 'it', { row }), {
     onDemand: true,
     create: ([kind]) => created.push(kind) && [],
     fill: ([, , second], target, reader) => target.push(reader.value(second)),
