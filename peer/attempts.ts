@@ -5,6 +5,7 @@ import { blobIdOf } from '../blobs/payload.js'
 import { LOADING_LIMIT_MS } from '../protocol/limits.js'
 import type { Failure, ItemSpan, Payload, StageProgress } from '../protocol/messages/fields.js'
 import type { FromPeer, Grace, OpenStage, Outcome, Run } from '../protocol/messages/peer.js'
+import type { ResidentOutputs } from './blobs/resident-outputs.js'
 import { Routes } from './blobs/routes.js'
 import type { SliceReader } from './blobs/slices.js'
 import type { TaskBlobs } from './blobs/task-blobs.js'
@@ -17,6 +18,8 @@ interface Attempt {
   readonly id: number
   readonly assignment: Assignment<Payload>
   readonly timeLimitMs: number | undefined
+  /** Takes the place of the assignment's input. */
+  readonly resident: Content | undefined
   lacksSlices: boolean
   stopReading?: () => void
   /** Set once the sandbox has the attempt. Until then the attempt waits for its blobs and slices. */
@@ -37,6 +40,7 @@ export interface AttemptsOptions {
   sandbox: Sandbox
   transfers: Transfers
   slices: SliceReader
+  residents: ResidentOutputs
   taskBlobs: TaskBlobs
   /** To the coordinator. */
   send(message: FromPeer): void
@@ -92,17 +96,20 @@ export class Attempts {
       input,
       place,
     }
+    const resident = slices && this.options.residents.lend(slices)
     const attempt: Attempt = {
       id,
       assignment,
       timeLimitMs: stage.timeLimitMs,
-      lacksSlices: slices !== undefined,
+      resident,
+      lacksSlices: slices !== undefined && !resident,
       clockMs: 0,
     }
     this.attempts.set(id, attempt)
     const inputBlob = blobIdOf(input)
     if (inputBlob !== undefined) this.options.transfers.fetchInput(inputBlob)
-    if (slices) attempt.stopReading = this.options.slices.read(slices, (bytes) => this.slicesRead(attempt, bytes))
+    if (slices && !resident)
+      attempt.stopReading = this.options.slices.read(slices, (bytes) => this.slicesRead(attempt, bytes))
     else this.startIfReady(attempt)
   }
 
@@ -170,6 +177,7 @@ export class Attempts {
       }
     })
     if (!isReady) return
+    assignment.input = attempt.resident ?? assignment.input
     attempt.running = sandbox.run(assignment, {
       started: () => this.started(attempt),
       loading: (isLoading) => this.loading(attempt, isLoading),
@@ -228,6 +236,7 @@ export class Attempts {
     attempt.stopReading?.()
     const items = attempt.items?.span
     attempt.items?.note()
+    if (attempt.resident) this.options.residents.giveBack(attempt.resident)
     if (!this.attempts.delete(attempt.id)) return
     const inputBlob = blobIdOf(attempt.assignment.input)
     if (inputBlob !== undefined) this.options.transfers.releaseInput(inputBlob)

@@ -12,6 +12,7 @@ import type { Connect } from '../protocol/socket.js'
 import { Attempts } from './attempts.js'
 import { BlobCache } from './blobs/cache.js'
 import { BlobExchange } from './blobs/exchange.js'
+import { ResidentOutputs } from './blobs/resident-outputs.js'
 import { SliceReader } from './blobs/slices.js'
 import { TaskBlobs } from './blobs/task-blobs.js'
 import { TrafficMeter } from './blobs/traffic.js'
@@ -27,6 +28,8 @@ export interface PeerOptions {
   /** Best first. */
   linkMakers: LinkMaker[]
   cacheBytes: number
+  /** The sandbox's room for copies of cached partitions. Default: none. */
+  maxResidentBytes?: number
   maxUploadBytesPerSecond?: number
   allocate?: Allocate
   joined(id: string): void
@@ -114,8 +117,12 @@ export class Peer {
   }
 
   private join(welcome: Welcome, send: (message: FromPeer) => void): Membership {
-    const { environment, sandbox, linkMakers, maxUploadBytesPerSecond } = this.options
-    const taskBlobs = new TaskBlobs(this.cache, environment.sha256, send, (blob) => exchange.stopServing(blob))
+    const { environment, sandbox, linkMakers, maxUploadBytesPerSecond, maxResidentBytes = 0 } = this.options
+    const taskBlobs = new TaskBlobs(this.cache, environment.sha256, send, (blob) => {
+      exchange.stopServing(blob)
+      residents.release(blob.id)
+    })
+    const residents: ResidentOutputs = new ResidentOutputs(sandbox, (id) => taskBlobs.findOutput(id), maxResidentBytes)
     const slices: SliceReader = new SliceReader(
       environment,
       {
@@ -143,6 +150,7 @@ export class Peer {
       sandbox,
       transfers: exchange.transfers,
       slices,
+      residents,
       taskBlobs,
       send,
     })

@@ -70,6 +70,8 @@ export class Volunteer {
       sandbox: this.sandbox,
       linkMakers: relays ? [webRtcLinks((options) => new SimplePeer(options))] : [],
       cacheBytes: CACHE_BYTES,
+      // The frame and each worker have a copy.
+      maxResidentBytes: CACHE_BYTES / (1 + slots),
       maxUploadBytesPerSecond,
       joined: () => this.enter('joined'),
       lost: () => this.enter('rejoining'),

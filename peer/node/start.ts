@@ -32,6 +32,9 @@ export interface NodePeerOptions
   failed(error: EmberswarmError): void
 }
 
+/** Of the tasks' memory: the room for cached partitions. */
+const RESIDENT_SHARE = 1 / 4
+
 /** Joins a cluster from Node. Returns a function that leaves the cluster. */
 export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
   const { address, token, name, slots } = options
@@ -59,6 +62,7 @@ export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
     connect: dialWebSocket(address.socketUrl, (tcp) => listener.moveTo(tcp.localAddress ?? '127.0.0.1')),
     identity: { token, secret: nanoid(), name, platform: 'node', engine, slots },
     sandbox,
+    maxResidentBytes: RESIDENT_SHARE * maxMemoryBytes,
     linkMakers: options.links.flatMap((kind) => makers[kind] ?? []),
     failed: (error) => void stop().then(() => options.failed(error)),
   })

@@ -14,7 +14,7 @@ import type {
 import { resolveBuiltIn } from '../../task/globals.js'
 import { isPart } from '../../task/library.js'
 import type { Contributions, Plan } from '../../task/plan.js'
-import { type DecodeOptions, decodeValue, encodeValue, type RowReader } from '../../task/values/codec.js'
+import { DecodedItems, type DecodeOptions, decodeValue, encodeValue, type RowReader } from '../../task/values/codec.js'
 import { type Cell, Kind } from '../../task/values/format.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
 import { Refusal, refuseClass, refusePrivateState } from '../../task/values/refusal.js'
@@ -140,6 +140,10 @@ export class AttemptScope {
 
   decode(bytes: Uint8Array, options?: DecodeOptions): unknown {
     return decodeValue(bytes, options ? { ...this.dataOptions, ...options } : this.dataOptions)
+  }
+
+  decodeItems(arrays: Uint8Array[]): Iterable<unknown> {
+    return new DecodedItems(arrays, this.dataOptions)
   }
 
   /** With `isStored`, the bytes are for later stages, which know fewer references than the driver does. */

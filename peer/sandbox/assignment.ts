@@ -12,7 +12,7 @@ export interface Assignment<Bytes> {
   broadcasts: [broadcastId: number, value: Bytes][]
   /** The ids of the broadcasts from which the slot makes `perSlot` values, if there are any. */
   recipes?: number[]
-  /** The partition's bytes, or the slices that the attempt reads, one after another. */
+  /** The partition's bytes, or the slices that the attempt reads, one after another. With a key, a whole output. */
   input: Bytes | undefined
   /** An encoded `Place`. */
   place: Uint8Array | undefined

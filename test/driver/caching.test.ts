@@ -167,3 +167,19 @@ test('peers drop outputs on unpersist, and when the program can no longer reach 
   cached.unpersist()
   await cluster.until((status) => status.outputs === 0 && status.peers[0].keptBytes === 0)
 })
+
+test('a task may change the cached rows and typed arrays that it reads, and no other task sees that', async (t) => {
+  const { sc } = await ownCluster(t, { peers: 1, slots: 2 })
+  const rows = sc
+    .range(0, 4000, 1, 2)
+    .map((id) => ({ id, tags: ['new'], weights: new Float64Array([id]) }))
+    .cache()
+  const spoil = (row) => {
+    const seen = row.id + row.tags.length + row.weights[0]
+    row.id = row.tags.push('old')
+    new Uint8Array(row.weights.buffer).fill(7)
+    return seen
+  }
+  const passes = await Promise.all([1, 2, 3, 4].map(() => rows.map(spoil).sum()))
+  assert.deepEqual([...passes, await rows.map(spoil).sum()], new Array(5).fill(4000 * 4000))
+})

@@ -112,6 +112,7 @@ export class World {
       sandbox: traits.sandbox(party.process),
       linkMakers: traits.hasLinks === false ? [] : [links],
       cacheBytes: traits.cacheBytes ?? MIB,
+      maxResidentBytes: MIB / 8,
       maxUploadBytesPerSecond: traits.maxUploadBytesPerSecond,
       allocate: this.allocate,
       joined: () => {},

@@ -33,10 +33,8 @@ export function* gatherPieces(source: Gather, place: Place, { scope, input }: Pi
   }
   const pieces = decodePieces()
   switch (source.kind) {
-    case 'stored': {
-      const all = [...pieces]
-      return all.length === 1 ? (all[0] as unknown[]) : all.flat()
-    }
+    case 'stored':
+      return scope.decodeItems(splitPieces(input))
     case 'distinct': {
       const keys = new Keys()
       return new Set([...pieces].flat().map((item) => keys.intern(item)))

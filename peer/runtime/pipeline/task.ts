@@ -1,5 +1,5 @@
 import { setTaskContext } from '../../../task/context.js'
-import { joinPieces } from '../../../task/pieces.js'
+import { joinPieces, OUTPUT_HEADER_BYTES } from '../../../task/pieces.js'
 import {
   type PartitionStep,
   type Pipeline,
@@ -55,8 +55,7 @@ export function* computeTask(
   // A save may run a partition again as a task of another number.
   setTaskContext(Object.freeze({ ...assignment.context, partition: place.index }))
   if (assignment.recipes) yield* slotValues.provide(scope, assignment.broadcasts, loading)
-  const input = assignment.input ? new Uint8Array(assignment.input.buffer) : new Uint8Array()
-  const run: PipelineRun = { scope, input, ...mode }
+  const run: PipelineRun = { scope, input: inputOf(assignment), ...mode }
   run.items.follow(place.settling)
   const pending = yield* open(plan.pipeline, place, run)
   if (place.settling?.search) return yield* search(pending, place.settling.search, run)
@@ -69,6 +68,10 @@ export function* computeTask(
     result: joinPieces([value, scope.encodeContributions(plan.maxContributionBytes)]).bytes,
     output: output && { bytes: output.bytes, pieces: Math.max(1, output.layout.ends.length) },
   })
+}
+
+function inputOf({ input }: Assignment<SlotBytes>): Uint8Array {
+  return input ? new Uint8Array(input.buffer, input.key === undefined ? 0 : OUTPUT_HEADER_BYTES) : new Uint8Array()
 }
 
 /** A generator, so that nothing loads before the peer has been told. */
@@ -173,7 +176,7 @@ function* read(source: PlainSource, place: Place, run: PipelineRun): Flow<Stream
       return { start: source.start, step: source.step, first: startOf(place.index), end: startOf(place.index + 1) }
     }
     case 'values':
-      return run.scope.decode(run.input) as unknown[]
+      return run.scope.decodeItems([run.input])
     case 'lines':
     case 'csv':
     case 'csv-survey':
