@@ -77,7 +77,9 @@ export type ResultSink =
 /** Sinks that leave an output on the peer. The task's result is then a `Layout`. */
 export type OutputSink =
   | { kind: 'store' }
-  | { kind: 'deal' | 'dedupe'; partitions: number }
+  | { kind: 'deal'; partitions: number }
+  /** Like `scatter`, for items that are their own keys. */
+  | { kind: 'route'; partitions: number; side: 0 | 1; dedupes: boolean }
   | { kind: 'scatter'; partitions: number; side: 0 | 1 }
   /** Without `zero`, a key's first value starts its total. */
   | { kind: 'combine'; partitions: number; fn: Callback; zero: [unknown] | undefined }

@@ -157,9 +157,7 @@ export class Dataset<out T> extends Actions<T> {
   }
 
   distinct(partitions?: number): Dataset<T> {
-    return this.shuffle('distinct', partitions, (count) => ({ kind: 'dedupe', partitions: count }), {
-      kind: 'distinct',
-    })
+    return this.shuffle('distinct', partitions, routeDistinct, { kind: 'distinct' })
   }
 
   /** Items with equal keys keep their order. */
@@ -315,3 +313,4 @@ export class Dataset<out T> extends Actions<T> {
 }
 
 const scatter: Shuffle['sinkFor'] = (partitions, side) => ({ kind: 'scatter', partitions, side })
+const routeDistinct: Shuffle['sinkFor'] = (partitions, side) => ({ kind: 'route', partitions, side, dedupes: true })

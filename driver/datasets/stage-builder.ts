@@ -23,7 +23,7 @@ export interface Branch {
 
 /** Every task decodes its own copy of what its functions capture. */
 const LARGE_CAPTURE_BYTES = MIB
-const OUTPUT_SINKS = new Set<Sink['kind']>(['store', 'deal', 'dedupe', 'scatter', 'combine', 'sort'])
+const OUTPUT_SINKS = new Set<Sink['kind']>(['store', 'deal', 'route', 'scatter', 'combine', 'sort'])
 
 /** Gathers what a stage needs while a `Lineage` is walked, and makes the `Stage` that a `StageRunner` runs. */
 export class StageBuilder {

@@ -1,31 +1,12 @@
 /** The reading half of a shuffle. Pieces come in the order of their partitions, so the items' order is fixed. */
+import { firstIndexWhere } from '../../../base/collections.js'
 import { splitPieces } from '../../../task/pieces.js'
 import type { Callback, Gather, Place } from '../../../task/plan.js'
-import { comparatorFor, Keys } from '../../../task/values/keys.js'
+import { comparatorFor } from '../../../task/values/keys.js'
 import { type Flow, isThenable, type PipelineRun, type Stream, settle } from './flow.js'
+import { asGroupKey, FIRST_ENTRY, Groups } from './groups.js'
 import { KeyIndex } from './key-index.js'
-
-/** A piece of pairs starts with its side of a join. From this index on, keys and values alternate. */
-export const FIRST_PAIR = 1
-
-/** Values by key, both in the order of their arrival. */
-export class Groups {
-  readonly byKey = new Map<unknown, unknown[]>()
-  private readonly keys = new Keys()
-
-  addAll(piece: unknown[]): void {
-    for (let at = FIRST_PAIR; at < piece.length; at += 2) {
-      const key = this.keys.intern(piece[at])
-      const values = this.byKey.get(key)
-      if (values) values.push(piece[at + 1])
-      else this.byKey.set(key, [piece[at + 1]])
-    }
-  }
-
-  get(key: unknown): unknown[] | undefined {
-    return this.byKey.get(this.keys.find(key))
-  }
-}
+import { orderOf } from './ordering.js'
 
 export function* gatherPieces(source: Gather, place: Place, { scope, input }: PipelineRun): Flow<Stream> {
   function* decodePieces(): Generator<unknown[]> {
@@ -35,32 +16,45 @@ export function* gatherPieces(source: Gather, place: Place, { scope, input }: Pi
   switch (source.kind) {
     case 'stored':
       return scope.decodeItems(splitPieces(input))
-    case 'distinct': {
-      const keys = new Keys()
-      return new Set([...pieces].flat().map((item) => keys.intern(item)))
+    case 'distinct':
+      return indexOf(sidesOf(pieces)[0]).keys
+    case 'grouped': {
+      const { index, left } = new Groups(pieces)
+      return eachGroup(index, (number) => left.valuesOf(number))
     }
-    case 'grouped':
-      return groupSides(pieces)[0].byKey
     case 'combined':
       return yield* combine(pieces, source.merge)
     case 'joined':
-      return join(groupSides(pieces), source)
+      return join(new Groups(pieces), source)
     case 'sorted':
-      return sortWithin(pieces, source.ascending, place)
+      return sortWithin(pieces, source, place)
   }
 }
 
-function groupSides(pieces: Iterable<unknown[]>): [Groups, Groups] {
-  const sides: [Groups, Groups] = [new Groups(), new Groups()]
-  for (const piece of pieces) sides[piece[0] as 0 | 1].addAll(piece)
+function sidesOf(pieces: Iterable<unknown[]>): [left: unknown[], right: unknown[]] {
+  const sides: [unknown[], unknown[]] = [[], []]
+  for (const piece of pieces) {
+    const items = sides[piece[0] as 0 | 1]
+    for (let at = FIRST_ENTRY; at < piece.length; at++) items.push(piece[at])
+  }
   return sides
+}
+
+function indexOf(items: unknown[]): KeyIndex {
+  const index = new KeyIndex()
+  for (const item of items) index.numberOf(asGroupKey(item))
+  return index
+}
+
+function* eachGroup({ keys }: KeyIndex, valueFor: (number: number) => unknown): Flow {
+  for (let number = 0; number < keys.length; number++) yield [keys[number], valueFor(number)]
 }
 
 function* combine(pieces: Iterable<unknown[]>, merge: Callback): Flow<Stream> {
   const keyIndex = new KeyIndex()
   const totals: [key: unknown, total: unknown][] = []
   for (const piece of pieces) {
-    for (let at = FIRST_PAIR; at < piece.length; at += 2) {
+    for (let at = FIRST_ENTRY; at < piece.length; at += 2) {
       const pair = totals[keyIndex.numberOf(piece[at])]
       if (pair) {
         const total = merge(pair[1], piece[at + 1])
@@ -71,26 +65,40 @@ function* combine(pieces: Iterable<unknown[]>, merge: Callback): Flow<Stream> {
   return totals
 }
 
-function* join([left, right]: [Groups, Groups], { keepsLeft, keepsRight }: Extract<Gather, { kind: 'joined' }>): Flow {
-  for (const [key, lefts] of left.byKey) {
-    const rights = right.get(key) ?? (keepsLeft ? [undefined] : [])
-    for (const leftValue of lefts) for (const rightValue of rights) yield [key, [leftValue, rightValue]]
-  }
-  for (const [key, rights] of keepsRight ? right.byKey : []) {
-    if (!left.get(key)) for (const rightValue of rights) yield [key, [undefined, rightValue]]
+/** The left side's pieces come first, so the keys that only the right side has come last. */
+function* join({ index, left, right }: Groups, { keepsLeft, keepsRight }: Extract<Gather, { kind: 'joined' }>): Flow {
+  const { keys } = index
+  for (let number = 0; number < keys.length; number++) {
+    const lefts = left.valuesOf(number)
+    const rights = right.valuesOf(number)
+    if (lefts.length === 0 && keepsRight) lefts.push(undefined)
+    else if (rights.length === 0 && keepsLeft) rights.push(undefined)
+    for (let at = 0; at < lefts.length; at++) {
+      for (let other = 0; other < rights.length; other++) yield [keys[number], [lefts[at], rights[other]]]
+    }
   }
 }
 
 /** The pieces at either edge hold keys of the neighbouring partitions too. */
-function sortWithin(pieces: Iterable<unknown[]>, ascending: boolean, { bounds }: Place): Stream {
+function sortWithin(
+  pieces: Iterable<unknown[]>,
+  { ascending }: Extract<Gather, { kind: 'sorted' }>,
+  { bounds }: Place,
+): Stream {
   const compare = comparatorFor(ascending)
   const [from, to] = bounds ?? []
-  const pairs: [key: unknown, item: unknown][] = []
+  const keys: unknown[] = []
+  const items: unknown[] = []
   for (const piece of pieces) {
-    for (let at = FIRST_PAIR; at < piece.length; at += 2) {
-      const key = piece[at]
-      if ((!from || compare(key, from[0]) >= 0) && (!to || compare(key, to[0]) < 0)) pairs.push([key, piece[at + 1]])
+    const pieceKeys = piece.filter((_, at) => at % 2 === FIRST_ENTRY)
+    const firstFrom = ([bound]: [unknown]): number =>
+      FIRST_ENTRY + 2 * firstIndexWhere(pieceKeys, (key) => compare(key, bound) >= 0)
+    const end = to ? firstFrom(to) : piece.length
+    for (let at = from ? firstFrom(from) : FIRST_ENTRY; at < end; at += 2) {
+      keys.push(piece[at])
+      items.push(piece[at + 1])
     }
   }
-  return pairs.sort((left, right) => compare(left[0], right[0])).map((pair) => pair[1])
+  const order = orderOf(keys, ascending)
+  return items.map((_, at) => items[order[at] as number])
 }

@@ -2,11 +2,12 @@
 import { indicesBelow } from '../../../base/collections.js'
 import { joinPieces, OUTPUT_HEADER_BYTES } from '../../../task/pieces.js'
 import { type Layout, type OutputSink, partitionStart } from '../../../task/plan.js'
-import { checkOrdered, comparatorFor, partitionOfKey } from '../../../task/values/keys.js'
+import { checkOrdered, partitionOfKey } from '../../../task/values/keys.js'
 import type { AttemptScope } from '../scope.js'
-import { type Consumer, isThenable, pairOf, type SinkSetting, whenReady } from './flow.js'
-import { FIRST_PAIR } from './gathers.js'
+import { type Consumer, isThenable, pairOf, type SinkSetting } from './flow.js'
+import { FIRST_ENTRY } from './groups.js'
 import { KeyIndex } from './key-index.js'
+import { orderOf } from './ordering.js'
 
 const NO_BYTES = new Uint8Array()
 
@@ -39,23 +40,33 @@ export function outputConsumerFor(sink: OutputSink, { scope, place }: SinkSettin
     const pieces = indicesBelow(sink.partitions).map((): unknown[] => [sink.side])
     return {
       add(item) {
-        const [key, value] = pairOf(item)
-        pieces[partitionOfKey(key, sink.partitions)]?.push(key, value)
+        const pair = pairOf(item)
+        pieces[partitionOfKey(pair[0], sink.partitions)]?.push(pair[0], pair[1])
       },
-      finish: () => new EncodedOutput(scope, pieces, FIRST_PAIR),
+      finish: () => new EncodedOutput(scope, pieces, FIRST_ENTRY),
     }
   }
+  if (sink.kind === 'route') return routing(sink, scope)
   const pieces = indicesBelow(sink.kind === 'store' ? 1 : sink.partitions).map((): unknown[] => [])
-  const finish = (): EncodedOutput => new EncodedOutput(scope, pieces, 0)
   let turn = place.index
-  if (sink.kind !== 'dedupe') return { add: (item) => void pieces[turn++ % pieces.length]?.push(item), finish }
+  return {
+    add: (item) => void pieces[turn++ % pieces.length]?.push(item),
+    finish: () => new EncodedOutput(scope, pieces, 0),
+  }
+}
+
+function routing(
+  { partitions, side, dedupes }: Extract<OutputSink, { kind: 'route' }>,
+  scope: AttemptScope,
+): Consumer<EncodedOutput> {
+  const pieces = indicesBelow(partitions).map((): unknown[] => [side])
   const seen = new KeyIndex()
   return {
     add(item) {
       const known = seen.keys.length
-      if (seen.numberOf(item) === known) pieces[partitionOfKey(item, pieces.length)]?.push(item)
+      if (!dedupes || seen.numberOf(item) === known) pieces[partitionOfKey(item, partitions)]?.push(item)
     },
-    finish,
+    finish: () => new EncodedOutput(scope, pieces, FIRST_ENTRY),
   }
 }
 
@@ -87,31 +98,41 @@ function combining(
       const pieces = indicesBelow(partitions).map((): unknown[] => [0])
       for (const [index, key] of keyIndex.keys.entries())
         pieces[partitionOfKey(key, partitions)]?.push(key, totals[index])
-      return new EncodedOutput(scope, pieces, FIRST_PAIR)
+      return new EncodedOutput(scope, pieces, FIRST_ENTRY)
     },
   }
 }
 
 /** Pieces are cut before the bounds are known: the driver picks the bounds from the pieces' first keys. */
 function sorting(sink: Extract<OutputSink, { kind: 'sort' }>, scope: AttemptScope): Consumer<EncodedOutput> {
-  const pairs: [key: unknown, item: unknown][] = []
+  const keys: unknown[] = []
+  const items: unknown[] = []
   const keyOf = sink.key
+  const keep = (key: unknown, item: unknown): void => {
+    if (typeof key !== 'number' && typeof key !== 'string') checkOrdered(key)
+    keys.push(key)
+    items.push(item)
+  }
+  const keepLater = (promise: PromiseLike<unknown>, item: unknown): PromiseLike<unknown> =>
+    promise.then((key) => keep(key, item))
   return {
-    add: (item) =>
-      whenReady(keyOf(item), (key) => {
-        checkOrdered(key)
-        pairs.push([key, item])
-      }),
+    add(item) {
+      const key = keyOf(item)
+      return isThenable(key) ? keepLater(key, item) : void keep(key, item)
+    },
     finish() {
-      const compare = comparatorFor(sink.ascending)
-      pairs.sort((left, right) => compare(left[0], right[0]))
-      const count = Math.min(sink.pieces, pairs.length)
-      const startOf = (index: number): number => partitionStart(index, count, pairs.length)
-      const runs = indicesBelow(count).map((index) => pairs.slice(startOf(index), startOf(index + 1)))
-      const pieces = runs.map((run) => [[0], ...run].flat())
-      return new EncodedOutput(scope, pieces, FIRST_PAIR, {
-        firstKeys: runs.map((run) => run[0]?.[0]),
-        counts: runs.map((run) => run.length),
+      const order = orderOf(keys, sink.ascending)
+      const count = Math.min(sink.pieces, keys.length)
+      const pieces = indicesBelow(count).map((index) => {
+        const piece: unknown[] = [0]
+        const end = partitionStart(index + 1, count, keys.length)
+        for (let at = partitionStart(index, count, keys.length); at < end; at++)
+          piece.push(keys[order[at] as number], items[order[at] as number])
+        return piece
+      })
+      return new EncodedOutput(scope, pieces, FIRST_ENTRY, {
+        firstKeys: pieces.map((piece) => piece[FIRST_ENTRY]),
+        counts: pieces.map((piece) => (piece.length - FIRST_ENTRY) / 2),
       })
     },
   }

@@ -3,7 +3,7 @@ import { OUTPUT_HEADER_BYTES, splitPieces } from '../../../task/pieces.js'
 import type { Callback, ItemStep, Place } from '../../../task/plan.js'
 import type { AttemptScope } from '../scope.js'
 import { type PipelineRun, pairOf } from './flow.js'
-import { Groups } from './gathers.js'
+import { Groups } from './groups.js'
 import type { LoopStep } from './loops.js'
 
 export function toLoopStep(step: ItemStep, place: Place, { scope, items }: PipelineRun): LoopStep {
@@ -45,15 +45,14 @@ function sampler(
 }
 
 function joiner({ table, keepsLeft }: Extract<ItemStep, { kind: 'broadcastJoin' }>, scope: AttemptScope): Callback {
-  const groups = scope.decodedOnce(table, (bytes, readOnly) => {
-    const built = new Groups()
-    for (const piece of splitPieces(bytes.subarray(OUTPUT_HEADER_BYTES)))
-      built.addAll(scope.decode(piece, readOnly) as unknown[])
-    return built
+  const { index, left: small } = scope.decodedOnce(table, (bytes, readOnly) => {
+    const pieces = splitPieces(bytes.subarray(OUTPUT_HEADER_BYTES))
+    return new Groups(pieces.map((piece) => scope.decode(piece, readOnly) as unknown[]))
   })
-  const unmatched = keepsLeft ? [undefined] : []
   return (item) => {
     const [key, left] = pairOf(item)
-    return (groups.get(key) ?? unmatched).map((right) => [key, [left, right]])
+    const rights = small.valuesOf(index.find(key))
+    if (rights.length === 0 && keepsLeft) rights.push(undefined)
+    return rights.map((right) => [key, [left, right]])
   }
 }
