@@ -91,8 +91,8 @@ export interface Task {
   readonly data: TaskData
   /** The task counts only once the coordinator has a copy of its output. */
   readonly copyOutput: boolean
-  /** The peer that holds most of the task's input, and until when the task waits for that peer. */
-  home: { load: PeerLoad; untilMs: number } | undefined
+  /** The peers that each hold most of the task's input, and until when the task waits for one of them. */
+  home: { loads: PeerLoad[]; untilMs: number } | undefined
   /** Attempts that may still be committed. A commit empties the set, so a task is committed once. */
   readonly live: Set<Attempt>
   attemptsMade: number

@@ -33,7 +33,10 @@ export function waitingTask(stage: Stage, load: PeerLoad, loads: PeerLoads, nowM
   return (
     retry ??
     firstOf(stage.freshByHome.get(load) ?? []) ??
-    findNearFront(stage.fresh, ({ home }) => !home || nowMs >= home.untilMs || !loads.usable.has(home.load))
+    findNearFront(
+      stage.fresh,
+      ({ home }) => !home || nowMs >= home.untilMs || !home.loads.some((each) => loads.usable.has(each)),
+    )
   )
 }
 

@@ -48,12 +48,12 @@ export class Scheduler {
     return this.takeCommands()
   }
 
-  /** `home` is the peer that holds most of the task's input. */
-  addTask(task: Task, home: { peer: Peer; bytes: number } | undefined, nowMs: number): void {
-    const load = home && this.loads.byPeer.get(home.peer)
-    if (load) {
-      task.home = { load, untilMs: nowMs + homeWaitMs(home.bytes) }
-      getOrCreate(task.stage.freshByHome, load, () => new Set<Task>()).add(task)
+  /** `home` has the peers that each hold most of the task's input. */
+  addTask(task: Task, home: { peers: Peer[]; bytes: number } | undefined, nowMs: number): void {
+    const loads = home?.peers.flatMap((peer) => this.loads.byPeer.get(peer) ?? [])
+    if (home && loads?.length) {
+      task.home = { loads, untilMs: nowMs + homeWaitMs(home.bytes) }
+      for (const load of loads) getOrCreate(task.stage.freshByHome, load, () => new Set<Task>()).add(task)
     }
     task.stage.tasks.set(task.partition, task)
     task.stage.fresh.add(task)
@@ -335,5 +335,5 @@ function dequeue(task: Task): void {
   const { stage, home } = task
   stage.fresh.delete(task)
   stage.retries.delete(task)
-  if (home) stage.freshByHome.get(home.load)?.delete(task)
+  for (const load of home?.loads ?? []) stage.freshByHome.get(load)?.delete(task)
 }

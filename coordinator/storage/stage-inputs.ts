@@ -34,10 +34,10 @@ export class StageInputs {
   }
 
   /**
-   * The peer that holds over two thirds of the slices' bytes, if any does, and how many bytes it holds.
+   * The peers that each hold over two thirds of the slices' bytes, if any does, and how many bytes the slices have.
    * @throws a violation for slices that the other methods could not use.
    */
-  homeOf(packed: Uint8Array): { peer: Peer; bytes: number } | undefined {
+  homeOf(packed: Uint8Array): { peers: Peer[]; bytes: number } | undefined {
     const bytesByPeer = new Map<Peer, number>()
     let totalBytes = 0
     for (const slice of unpackSlices(packed)) {
@@ -45,8 +45,8 @@ export class StageInputs {
       for (const peer of this.find(slice)?.holders ?? [])
         bytesByPeer.set(peer, (bytesByPeer.get(peer) ?? 0) + slice.bytes)
     }
-    const [peer, bytes = 0] = [...bytesByPeer].find(([, held]) => 3 * held > 2 * totalBytes) ?? []
-    return peer && { peer, bytes }
+    const peers = [...bytesByPeer].filter(([, held]) => 3 * held > 2 * totalBytes).map(([peer]) => peer)
+    return peers.length > 0 ? { peers, bytes: totalBytes } : undefined
   }
 
   /** The outputs behind these slices that neither a peer nor the coordinator has. */

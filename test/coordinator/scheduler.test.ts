@@ -53,7 +53,8 @@ function scenario(slotsByPeer) {
   const steps = {
     join: step((id, slots = 1, traits = {}) => scheduler.loads.add(peers.set(id, { id, slots, ...traits }).get(id))),
     leave: step((id) => scheduler.removePeer(peers.get(id))),
-    submit: step((name, tasks, spec = {}) => {
+    submit: step((name, tasks, spec = {}, holders = []) => {
+      const home = { peers: holders.map((id) => peers.get(id)), bytes: 1_000_000 }
       const stage = scheduler.queues.open(spec.recipes ? sameDriver : { id: name }, 1, {
         name,
         maxFailures: 4,
@@ -63,7 +64,7 @@ function scenario(slotsByPeer) {
       })
       stages.set(name, stage)
       for (let partition = 0; partition < tasks; partition++)
-        scheduler.addTask(newTask(stage, partition, {}, false), undefined, nowMs)
+        scheduler.addTask(newTask(stage, partition, {}, false), home, nowMs)
     }),
     succeed: step((name) => claim(name)),
     answer: step(claim),
@@ -348,4 +349,11 @@ test('tasks go to warm slots, and to cold ones when there is more work than that
   assert.equal(s.submit('other', 1, { recipes: [8] }), 'run other0@q')
   s.succeed('other0@q')
   assert.equal(s.submit('e', 5, MODEL), 'run e0@p, run e1@r, run e2@q, run e3@p, run e4@q')
+})
+
+test('a task goes at once to any peer that holds its input, and to another only after a wait', () => {
+  const s = scenario({ p: 1, q: 1, r: 1 })
+  assert.equal(s.submit('a', 3, { speculation: false }, ['q', 'r']), 'run a0@q, run a1@r')
+  assert.equal(s.wait(999), '')
+  assert.equal(s.wait(1), 'run a2@p')
 })
