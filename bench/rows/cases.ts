@@ -4,7 +4,8 @@ import type { Context, Dataset } from 'emberswarm'
 import { blockOf, gradientOf, REGRESSION } from './regression.js'
 import { flatRow, PARTITIONS, ROW_KINDS, ROWS, type Row, type RowKind } from './rows.js'
 
-export type Run = () => number | Promise<number>
+/** Each run of a shuffle or broadcast has rows of its own, or peers would still hold them from the run before. */
+export type Run = (run: number) => number | Promise<number>
 
 /** What comes before the returned function is set-up, and is not timed. `argument` is a path or a kind of row. */
 interface Case {
@@ -16,11 +17,11 @@ export const PASSES = 10
 /** Of the rows that are not flat, and of a broadcast. */
 export const FEWER_ROWS = 1_000_000
 
-const numbers = (sc: Context, count = ROWS): Dataset<number> => sc.range(0, count, 1, PARTITIONS)
+const numbers = (sc: Context, count = ROWS, first = 0): Dataset<number> => sc.range(first, first + count, 1, PARTITIONS)
 
-function arrayOf<T>(count: number, make: (id: number) => T): T[] {
+function arrayOf<T>(count: number, make: (id: number) => T, first = 0): T[] {
   const items: T[] = []
-  for (let id = 0; id < count; id++) items.push(make(id))
+  for (let id = first; id < first + count; id++) items.push(make(id))
   return items
 }
 
@@ -45,6 +46,11 @@ function passesOver(rows: Dataset<Row>): Run {
   }
 }
 
+function cloning(kind: string): Run {
+  const rows = arrayOf(sizeOf(kind), ROW_KINDS[kind as RowKind])
+  return () => sumOf(structuredClone(rows), weightOf)
+}
+
 export const CASES = {
   cached: {
     async ours(sc, kind) {
@@ -57,24 +63,24 @@ export const CASES = {
   },
   uncached: { ours: (sc) => passesOver(numbers(sc).map(flatRow)) },
   sortBy: {
-    ours: (sc) => () => numbers(sc).map(flatRow).sortBy(scoreOf).map(weightOf).sum(),
-    plain: () => () =>
+    ours: (sc) => (run) => numbers(sc, ROWS, run).map(flatRow).sortBy(scoreOf).map(weightOf).sum(),
+    plain: () => (run) =>
       sumOf(
-        arrayOf(ROWS, flatRow).sort((left, right) => left.score - right.score),
+        arrayOf(ROWS, flatRow, run).sort((left, right) => left.score - right.score),
         weightOf,
       ),
   },
   groupByKey: {
-    ours: (sc) => () =>
-      numbers(sc)
+    ours: (sc) => (run) =>
+      numbers(sc, ROWS, run)
         .map(flatRow)
         .keyBy((row) => row.user)
         .groupByKey()
         .map(([, rows]) => sumOf(rows, weightOf))
         .sum(),
-    plain: () => () => {
+    plain: () => (run) => {
       const groups = new Map<string, Row[]>()
-      for (let id = 0; id < ROWS; id++) {
+      for (let id = run; id < run + ROWS; id++) {
         const row = flatRow(id)
         const group = groups.get(row.user)
         if (group) group.push(row)
@@ -84,24 +90,24 @@ export const CASES = {
     },
   },
   join: {
-    ours: (sc) => () =>
-      numbers(sc)
+    ours: (sc) => (run) =>
+      numbers(sc, ROWS, run)
         .map(flatRow)
         .keyBy((row) => row.id)
-        .join(numbers(sc).map(partnerOf))
+        .join(numbers(sc, ROWS, run).map(partnerOf))
         .map(([, [row, amount]]) => weightOf(row) + amount)
         .sum(),
-    plain: () => () => {
+    plain: () => (run) => {
       // A join must expect a key more than once.
       const amounts = new Map<number, number[]>()
-      for (let id = 0; id < ROWS; id++) {
+      for (let id = run; id < run + ROWS; id++) {
         const [key, amount] = partnerOf(id)
         const group = amounts.get(key)
         if (group) group.push(amount)
         else amounts.set(key, [amount])
       }
       const joined: [number, [Row, number]][] = []
-      for (let id = 0; id < ROWS; id++) {
+      for (let id = run; id < run + ROWS; id++) {
         const row = flatRow(id)
         for (const amount of amounts.get(row.id) ?? []) joined.push([row.id, [row, amount]])
       }
@@ -116,18 +122,21 @@ export const CASES = {
           .collect(),
         weightOf,
       ),
-    plain(kind) {
-      const rows = arrayOf(sizeOf(kind), ROW_KINDS[kind as RowKind])
-      return () => sumOf(structuredClone(rows), weightOf)
+    plain: cloning,
+  },
+  collectCached: {
+    async ours(sc) {
+      const rows = numbers(sc).map(flatRow).cache()
+      await rows.count()
+      return async () => sumOf(await rows.collect(), weightOf)
     },
+    plain: () => cloning('flat'),
   },
   broadcast: {
     ours(sc) {
       const table = tableOf()
-      let run = 0
-      return async () => {
-        // Peers would still hold an equal value.
-        table.set(-1, flatRow(run++))
+      return async (run) => {
+        table.set(-1, flatRow(run))
         const shared = sc.broadcast(table)
         const sum = await numbers(sc, FEWER_ROWS)
           .map((id) => weightOf(shared.value.get(id) as Row))

@@ -12,7 +12,7 @@ async function measure(run: Run): Promise<void> {
   while (times.length < Number(runs)) {
     times.push(
       await timed(async () => {
-        result = await run()
+        result = await run(times.length)
       }),
     )
   }

@@ -59,7 +59,8 @@ export async function shuffledRows(): Promise<void> {
 }
 
 export async function movedRows(): Promise<void> {
-  await againstPlain('collect of 2 million rows', 'collect', 'structuredClone', 0.5)
+  await againstPlain('making and collecting 2 million rows', 'collect', 'structuredClone', 0.5)
+  await againstPlain('collecting them from a cache', 'collectCached', 'structuredClone', 0.5)
   await againstPlain('broadcasting and reading a Map of a million rows', 'broadcast', 'structuredClone', 0.5)
 }
 
