@@ -14,10 +14,10 @@ export type FileSource =
 
 /** Sources whose input is pieces of earlier tasks' outputs. */
 export type Gather =
-  | { kind: 'stored' | 'distinct' | 'grouped' }
+  | { kind: 'stored' | 'distinct' | 'grouped' | 'cogrouped' | 'subtracted' | 'intersected' | 'crossed' }
   | { kind: 'combined'; merge: Callback }
   | { kind: 'joined'; keepsLeft: boolean; keepsRight: boolean }
-  | { kind: 'sorted'; ascending: boolean }
+  | { kind: 'sorted'; ascending: boolean; givesPairs: boolean }
 
 export type Source =
   | { kind: 'range'; start: number; step: number; count: number; partitions: number }
@@ -76,14 +76,16 @@ export type ResultSink =
 
 /** Sinks that leave an output on the peer. The task's result is then a `Layout`. */
 export type OutputSink =
-  | { kind: 'store' }
+  /** With `side`, the piece starts as a shuffle's does. */
+  | { kind: 'store'; side?: 0 | 1 }
   | { kind: 'deal'; partitions: number }
   /** Like `scatter`, for items that are their own keys. */
   | { kind: 'route'; partitions: number; side: 0 | 1; dedupes: boolean }
   | { kind: 'scatter'; partitions: number; side: 0 | 1 }
   /** Without `zero`, a key's first value starts its total. */
   | { kind: 'combine'; partitions: number; fn: Callback; zero: [unknown] | undefined }
-  | { kind: 'sort'; pieces: number; key: Callback; ascending: boolean }
+  /** Without `key`, the items are pairs and their keys order them. */
+  | { kind: 'sort'; pieces: number; key: Callback | undefined; ascending: boolean }
 
 export type Sink = ResultSink | OutputSink
 

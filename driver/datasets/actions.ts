@@ -169,6 +169,20 @@ export abstract class Actions<out T> {
     return this.rank('top', count, second, options)
   }
 
+  /** The smallest item, or the one with the smallest key. Of equals it is the first. Rejects if there is no item. */
+  min(options?: ActionOptions): Promise<T>
+  min(key: (item: T) => MaybePromise<SortKey>, options?: ActionOptions): Promise<T>
+  min(first?: unknown, options?: ActionOptions): Promise<T> {
+    return this.extreme('min', first, options)
+  }
+
+  /** The largest item, or the one with the largest key. Of equals it is the first. Rejects if there is no item. */
+  max(options?: ActionOptions): Promise<T>
+  max(key: (item: T) => MaybePromise<SortKey>, options?: ActionOptions): Promise<T>
+  max(first?: unknown, options?: ActionOptions): Promise<T> {
+    return this.extreme('max', first, options)
+  }
+
   /** The items in order, with only a few partitions in the driver's memory at a time. */
   [Symbol.asyncIterator](): AsyncIterableIterator<T> {
     return this.toLocalIterator()
@@ -218,13 +232,19 @@ export abstract class Actions<out T> {
     second: unknown,
     options: ActionOptions | undefined,
   ): Promise<T[]> {
-    const key = typeof second === 'function' ? keyFunction(method, second) : undefined
+    const [key, given] = keyAndOptions(method, second, options)
     if (checkCount(method, count) === 0) return []
-    return this.run(
-      method,
-      ranking(count, key, method === 'takeOrdered') as Fold<T[]>,
-      key ? options : ((second as ActionOptions | undefined) ?? options),
-    )
+    return this.run(method, ranking(count, key, method === 'takeOrdered') as Fold<T[]>, given)
+  }
+
+  private async extreme(method: 'min' | 'max', first: unknown, options: ActionOptions | undefined): Promise<T> {
+    const [key, given] = keyAndOptions(method, first, options)
+    const fold = ranking(1, key, method === 'min') as Fold<T[]>
+    const finish = (): T => {
+      const best = fold.finish()
+      return best.length > 0 ? (best[0] as T) : refuseEmpty(`take the ${method} of`)
+    }
+    return this.run(method, { ...fold, finish }, given)
   }
 
   private run<Result>(method: string, fold: Fold<Result>, options: ActionOptions | undefined): Promise<Result> {
@@ -234,4 +254,14 @@ export abstract class Actions<out T> {
 
 function checkCount(method: string, count: number): number {
   return checkInteger(`The count of ${method}()`, count, 0, Number.MAX_SAFE_INTEGER)
+}
+
+/** Where the key is left out, the options come in its place. */
+function keyAndOptions(
+  method: string,
+  keyOrOptions: unknown,
+  options: ActionOptions | undefined,
+): [key: Callback | undefined, options: ActionOptions | undefined] {
+  if (typeof keyOrOptions === 'function') return [keyFunction(method, keyOrOptions), options]
+  return [undefined, (keyOrOptions as ActionOptions | undefined) ?? options]
 }

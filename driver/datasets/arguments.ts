@@ -15,6 +15,11 @@ export interface ActionOptions {
 /** What can be ordered. Arrays compare item by item. */
 export type SortKey = number | bigint | string | boolean | Date | null | undefined | readonly SortKey[]
 
+export interface SortOptions {
+  ascending?: boolean
+  partitions?: number
+}
+
 /** A pair is `[key, value]`. Keys compare by value, so equal arrays, dates and plain objects are one key. */
 export type Pair<K = unknown, V = unknown> = readonly [key: K, value: V]
 

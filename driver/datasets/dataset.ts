@@ -1,11 +1,18 @@
-import * as v from 'valibot'
 import { checkInteger, EmberswarmError } from '../../base/errors.js'
 import { kindOf } from '../../base/text.js'
 import { MAX_TIMER_MS } from '../../protocol/limits.js'
 import type { Step } from '../../task/plan.js'
-import { AnyNumber, checkOptions, choice, wholeNumber } from '../check-options.js'
+import { checkOptions, choice, wholeNumber } from '../check-options.js'
 import { Actions } from './actions.js'
-import { callback, keyFunction, type MaybePromise, type Pair, type SortKey, type Total } from './arguments.js'
+import {
+  callback,
+  keyFunction,
+  type MaybePromise,
+  type Pair,
+  type SortKey,
+  type SortOptions,
+  type Total,
+} from './arguments.js'
 import { type DatasetSource, Lineage } from './lineage.js'
 import { type Shuffle, shuffled, sorted } from './shuffles.js'
 import { broadcastJoin, coalesced } from './side-passes.js'
@@ -161,12 +168,34 @@ export class Dataset<out T> extends Actions<T> {
   }
 
   /** Items with equal keys keep their order. */
-  sortBy(
-    key: (item: T) => MaybePromise<SortKey>,
-    options: { ascending?: boolean; partitions?: number } = {},
-  ): Dataset<T> {
-    checkOptions('sortBy()', options, { ascending: v.boolean(), partitions: AnyNumber })
-    return this.from(sorted(this.lineage, keyFunction('sortBy', key), options.ascending ?? true, options.partitions))
+  sortBy(key: (item: T) => MaybePromise<SortKey>, options: SortOptions = {}): Dataset<T> {
+    return this.from(sorted(this.lineage, keyFunction('sortBy', key), options))
+  }
+
+  /** Pairs with equal keys keep their order. */
+  sortByKey<K extends SortKey, V>(this: Dataset<Pair<K, V>>, options: SortOptions = {}): Dataset<[K, V]> {
+    return this.from(sorted(this.lineage, undefined, options))
+  }
+
+  /** The items that equal none of `other`'s, repeats included. Items compare as keys do. */
+  subtract(other: Dataset<unknown>, partitions?: number): Dataset<T> {
+    const sinkFor: Shuffle['sinkFor'] = (count, side) => ({
+      kind: 'route',
+      partitions: count,
+      side,
+      dedupes: side === 1,
+    })
+    return this.shuffle('subtract', partitions, sinkFor, { kind: 'subtracted' }, [other])
+  }
+
+  /** The items that `other` has too, each once. Items compare as keys do. */
+  intersection(other: Dataset<unknown>, partitions?: number): Dataset<T> {
+    return this.shuffle('intersection', partitions, routeDistinct, { kind: 'intersected' }, [other])
+  }
+
+  /** Every item with every item of `other`. There is a partition for each pair of partitions. */
+  cartesian<U>(other: Dataset<U>): Dataset<[T, U]> {
+    return this.shuffle('cartesian', undefined, (_, side) => ({ kind: 'store', side }), { kind: 'crossed' }, [other])
   }
 
   /** Combines the values of each key in order, first within each partition, so `fn` must be associative. */
@@ -208,6 +237,15 @@ export class Dataset<out T> extends Actions<T> {
   /** The values of each key, in order. All values of one key must fit in one slot's memory. */
   groupByKey<K, V>(this: Dataset<Pair<K, V>>, partitions?: number): Dataset<[K, V[]]> {
     return this.shuffle('groupByKey', partitions, scatter, { kind: 'grouped' })
+  }
+
+  /** For each key of either dataset, its values here and in `other`, both in order. */
+  cogroup<K, V, W>(
+    this: Dataset<Pair<K, V>>,
+    other: Dataset<Pair<K, W>>,
+    partitions?: number,
+  ): Dataset<[K, [V[], W[]]]> {
+    return this.shuffle('cogroup', partitions, scatter, { kind: 'cogrouped' }, [other])
   }
 
   join<K, V, W>(this: Dataset<Pair<K, V>>, other: Dataset<Pair<K, W>>, partitions?: number): Dataset<[K, [V, W]]> {
@@ -288,8 +326,10 @@ export class Dataset<out T> extends Actions<T> {
     partitions: number | undefined,
     sinkFor: Shuffle['sinkFor'],
     gather: Shuffle['gather'],
+    others: unknown[] = [],
   ): Dataset<U> {
-    return this.from(shuffled({ method, parents: [this.lineage], partitions, sinkFor, gather }))
+    const parents = [this.lineage, ...others.map((other) => this.lineageOf(method, other))]
+    return this.from(shuffled({ method, parents, partitions, sinkFor, gather }))
   }
 
   private joining<U>(
@@ -299,10 +339,7 @@ export class Dataset<out T> extends Actions<T> {
     keepsLeft: boolean,
     keepsRight: boolean,
   ): Dataset<U> {
-    const parents = [this.lineage, this.lineageOf(method, other)]
-    return this.from(
-      shuffled({ method, parents, partitions, sinkFor: scatter, gather: { kind: 'joined', keepsLeft, keepsRight } }),
-    )
+    return this.shuffle(method, partitions, scatter, { kind: 'joined', keepsLeft, keepsRight }, [other])
   }
 
   private lineageOf(method: string, other: unknown): Lineage {

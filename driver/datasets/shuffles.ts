@@ -1,10 +1,14 @@
+import * as v from 'valibot'
 import { firstIndexWhere } from '../../base/collections.js'
-import { MAX_SLICES } from '../../protocol/limits.js'
+import { EmberswarmError } from '../../base/errors.js'
+import { MAX_PARTITIONS, MAX_SLICES } from '../../protocol/limits.js'
 import type { Callback, Gather, Layout, OutputSink, Place } from '../../task/plan.js'
 import { comparatorFor } from '../../task/values/keys.js'
-import { type Feed, fixedFeed, type KeptPartition, type TaskOutput } from '../jobs/feed.js'
+import { AnyNumber, checkOptions } from '../check-options.js'
+import { type Feed, fixedFeed, type KeptPartition, type Reader, type TaskOutput, wholeOf } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
 import type { KeptStage } from '../jobs/kept-stage.js'
+import type { SortOptions } from './arguments.js'
 import type { DatasetSource, Lineage } from './lineage.js'
 import type { Planning } from './planning.js'
 import { checkPartitions } from './sources.js'
@@ -41,12 +45,13 @@ export function shuffled({ method, parents, partitions: wanted, sinkFor, gather 
     const stages = sides.map(({ builder, branch }, side) =>
       builder.keep(method, branch, sinkFor(partitions, side as 0 | 1), 'shuffle'),
     )
+    if (gather.kind === 'crossed') return { stages, feed: crossFeed(stages as [KeptStage, KeptStage]) }
     const feed =
       gather.kind === 'sorted'
         ? rangeFeed(stages[0] as KeptStage, partitions, gather.ascending)
         : pieceFeed(stages, partitions)
     const callFor = (more: number): string =>
-      `${method}(…, ${gather.kind === 'sorted' ? `{ partitions: ${more} }` : more})`
+      `${method}(${method === 'sortByKey' ? '' : '…, '}${gather.kind === 'sorted' ? `{ partitions: ${more} }` : more})`
     return { stages, feed: { ...feed, widening: { most: MAX_ADVISED_PARTITIONS, callFor } } }
   }
 
@@ -58,19 +63,40 @@ export function shuffled({ method, parents, partitions: wanted, sinkFor, gather 
   }
 }
 
-export function sorted(
-  parent: Lineage,
-  key: Callback,
-  ascending: boolean,
-  partitions: number | undefined,
-): DatasetSource {
+/** Without `key`, the items are pairs and their keys order them. */
+export function sorted(parent: Lineage, key: Callback | undefined, options: SortOptions): DatasetSource {
+  const method = key ? 'sortBy' : 'sortByKey'
+  checkOptions(`${method}()`, options, { ascending: v.boolean(), partitions: AnyNumber })
+  const { ascending = true, partitions } = options
   return shuffled({
-    method: 'sortBy',
+    method,
     parents: [parent],
     partitions,
     sinkFor: (count) => ({ kind: 'sort', pieces: SORT_PIECES_PER_PARTITION * count, key, ascending }),
-    gather: { kind: 'sorted', ascending },
+    gather: { kind: 'sorted', ascending, givesPairs: !key },
   })
+}
+
+/** Each partition of the left with each of the right, the right changing faster. */
+function crossFeed([left, right]: [KeptStage, KeptStage]): Feed {
+  const open = (job: Job): Reader => {
+    let sides: Promise<[KeptPartition[], KeptPartition[]]> | undefined
+    return {
+      async read(index) {
+        sides ??= Promise.all([left.makeAll(job), right.makeAll(job)])
+        const [lefts, rights] = await sides
+        const count = lefts.length * rights.length
+        if (count > MAX_PARTITIONS) {
+          const message = `cartesian() would have ${lefts.length} × ${rights.length} partitions, and the limit is ${MAX_PARTITIONS}. Use coalesce() first.`
+          throw new EmberswarmError('too-large', message)
+        }
+        if (index >= count) return count
+        const pair = [lefts[Math.floor(index / rights.length)], rights[index % rights.length]] as KeptPartition[]
+        return { place: { index }, selections: [wholeOf(pair)] }
+      },
+    }
+  }
+  return { expected: Math.min(MAX_PARTITIONS, left.expected * right.expected), open }
 }
 
 /** Partition i reads piece i of every output. */

@@ -291,3 +291,57 @@ test('items that are not pairs are named', async () => {
   }
   assert.throws(() => sc.range(0, 1).join([]), /takes a dataset of the same context/)
 })
+
+test('cartesian pairs partition with partition as Spark does, and its items need not be keys', async () => {
+  const product = sc.parallelize([1, 2, 3], 2).cartesian(sc.parallelize(['a', 'b'], 3))
+  assert.deepEqual(
+    await product
+      .map((pair) => pair.join(''))
+      .glom()
+      .collect(),
+    [[], ['1a'], ['1b'], [], ['2a', '3a'], ['2b', '3b']],
+  )
+  const loop = {}
+  loop.self = loop
+  const [[left, right]] = await sc
+    .parallelize([loop])
+    .cartesian(sc.parallelize([[0]]))
+    .collect()
+  assert.deepEqual([left.self === left, right], [true, [0]])
+  assert.equal(await sc.range(0, 3).cartesian(sc.parallelize([])).count(), 0)
+  await assert.rejects(
+    sc
+      .range(0, 1, 1, 3200)
+      .cartesian(sc.range(0, 1, 1, 3200))
+      .count(),
+    { code: 'too-large' },
+  )
+})
+
+test('subtract keeps repeats apart, and intersection compares by value', async () => {
+  const rows = sc.parallelize([{ id: 1 }, { id: 1 }, { id: 2 }, 2, '2', Number.NaN], 3)
+  const others = sc.parallelize([{ id: 2 }, { id: 2 }, 2n, '2', Number.NaN], 2)
+  const left = await rows.subtract(others, 1).collect()
+  assert.deepEqual([left, left[0] === left[1]], [[{ id: 1 }, { id: 1 }, 2], false])
+  assert.deepEqual(await rows.intersection(others, 1).collect(), [{ id: 2 }, '2', Number.NaN])
+  for (const method of ['subtract', 'intersection', 'cartesian', 'cogroup'])
+    assert.throws(() => rows[method]([1]), { message: new RegExp(`${method}\\(\\) takes a dataset`) })
+})
+
+test('min and max give the first of equals, take a key, and refuse an empty dataset', async () => {
+  const words = sc.parallelize(['pear', 'fig', 'plum', 'yam'], 3)
+  const length = async (word) => word.length
+  assert.deepEqual(await Promise.all([words.min(), words.max(), words.min(length), words.max(length)]), [
+    'fig',
+    'yam',
+    'fig',
+    'pear',
+  ])
+  assert.equal(await sc.parallelize([1, undefined]).min(), undefined)
+  await assert.rejects(words.filter(() => false).max(), { code: 'empty-dataset' })
+  await assert.rejects(words.min({ signal: AbortSignal.abort() }), { name: 'AbortError' })
+  await assert.rejects(
+    words.max((left, right) => left - right),
+    /gives an item's key/,
+  )
+})

@@ -28,10 +28,19 @@ const twice = ([key, value]: Item): Item[] =>
         [key.slice(0, 1), value + 1],
       ]
 const pairOf = (item: Item): string => item.join()
+const distinct = (items: Item[]): Item[] => [...new Map(items.map((item) => [pairOf(item), item])).values()]
+const valuesOf = (items: Item[], key: string): number[] =>
+  items.filter(([other]) => other === key).map(([, value]) => value)
+const mixGroups = ([lefts, rights]: [number[], number[]]): number => mix([lefts.reduce(add, 0), rights.length])
+const parity = (value: number): number => value % 2
+const parities = (items: Item[]): Item[] => items.map(([key, value]) => [key, parity(value)])
+/** Keeps few of the pairs, so that a chain of products stays small. */
+const crossed = ([[key, left], [, right]]: [Item, Item]): Item[] =>
+  (left + right) % 7 === 0 ? [[key, mix([left, right])]] : []
 
 function grouped(items: Item[], total: (values: number[]) => number): Item[] {
   const keys = [...new Set(items.map(([key]) => key))]
-  return keys.map((key) => [key, total(items.filter(([other]) => other === key).map(([, value]) => value))])
+  return keys.map((key) => [key, total(valuesOf(items, key))])
 }
 
 function joined(left: Item[], right: Item[], keepsLeft: boolean, keepsRight: boolean): Item[] {
@@ -116,7 +125,7 @@ export const OPERATORS: Record<string, Operator> = {
   },
   distinct: {
     dataset: (data, _, partitions) => data.distinct(partitions),
-    array: (items) => [...new Map(items.map((item) => [pairOf(item), item])).values()],
+    array: distinct,
     isShuffle: true,
   },
   reduceByKey: {
@@ -143,6 +152,41 @@ export const OPERATORS: Record<string, Operator> = {
   },
   sortBy: sortOperator(true),
   sortByDescending: sortOperator(false),
+  sortByKey: {
+    dataset: (data, _, partitions) => data.sortByKey({ ascending: false, partitions }),
+    array: (items) => items.toSorted(([left], [right]) => Number(left < right) - Number(left > right)),
+    isShuffle: true,
+    order: 'needs',
+  },
+  cogroup: {
+    dataset: (left, right, partitions) => left.cogroup(right, partitions).mapValues(mixGroups),
+    array: (left, right) =>
+      [...new Set([...left, ...right].map(([key]) => key))].map((key) => [
+        key,
+        mixGroups([valuesOf(left, key), valuesOf(right, key)]),
+      ]),
+    takesTwo: true,
+    isShuffle: true,
+  },
+  subtract: {
+    dataset: (left, right, partitions) => left.mapValues(parity).subtract(right.mapValues(parity), partitions),
+    array: (left, right) => parities(left).filter((item) => !parities(right).map(pairOf).includes(pairOf(item))),
+    takesTwo: true,
+    isShuffle: true,
+  },
+  intersection: {
+    dataset: (left, right, partitions) => left.mapValues(parity).intersection(right.mapValues(parity), partitions),
+    array: (left, right) =>
+      distinct(parities(left)).filter((item) => parities(right).map(pairOf).includes(pairOf(item))),
+    takesTwo: true,
+    isShuffle: true,
+  },
+  cartesian: {
+    dataset: (left, right, partitions) => left.cartesian(right.coalesce(2)).flatMap(crossed).coalesce(partitions),
+    array: (left, right) => left.flatMap((one) => right.flatMap((other) => crossed([one, other]))),
+    takesTwo: true,
+    isShuffle: true,
+  },
   join: joinOperator('join'),
   leftOuterJoin: joinOperator('leftOuterJoin'),
   rightOuterJoin: joinOperator('rightOuterJoin'),

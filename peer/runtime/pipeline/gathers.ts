@@ -22,6 +22,19 @@ export function* gatherPieces(source: Gather, place: Place, { scope, input }: Pi
       const { index, left } = new Groups(pieces)
       return eachGroup(index, (number) => left.valuesOf(number))
     }
+    case 'cogrouped': {
+      const { index, left, right } = new Groups(pieces)
+      return eachGroup(index, (number) => [left.valuesOf(number), right.valuesOf(number)])
+    }
+    case 'subtracted':
+    case 'intersected': {
+      const [lefts, rights] = sidesOf(pieces)
+      const others = indexOf(rights)
+      if (source.kind === 'subtracted') return lefts.filter((item) => others.find(item) < 0)
+      return indexOf(lefts).keys.filter((item) => others.find(item) >= 0)
+    }
+    case 'crossed':
+      return cross(...sidesOf(pieces))
     case 'combined':
       return yield* combine(pieces, source.merge)
     case 'joined':
@@ -79,10 +92,14 @@ function* join({ index, left, right }: Groups, { keepsLeft, keepsRight }: Extrac
   }
 }
 
+function* cross(lefts: unknown[], rights: unknown[]): Flow {
+  for (const left of lefts) for (const right of rights) yield [left, right]
+}
+
 /** The pieces at either edge hold keys of the neighbouring partitions too. */
 function sortWithin(
   pieces: Iterable<unknown[]>,
-  { ascending }: Extract<Gather, { kind: 'sorted' }>,
+  { ascending, givesPairs }: Extract<Gather, { kind: 'sorted' }>,
   { bounds }: Place,
 ): Stream {
   const compare = comparatorFor(ascending)
@@ -96,7 +113,7 @@ function sortWithin(
     const end = to ? firstFrom(to) : piece.length
     for (let at = from ? firstFrom(from) : FIRST_ENTRY; at < end; at += 2) {
       keys.push(piece[at])
-      items.push(piece[at + 1])
+      items.push(givesPairs ? [piece[at], piece[at + 1]] : piece[at + 1])
     }
   }
   const order = orderOf(keys, ascending)

@@ -47,7 +47,12 @@ export function outputConsumerFor(sink: OutputSink, { scope, place }: SinkSettin
     }
   }
   if (sink.kind === 'route') return routing(sink, scope)
-  const pieces = indicesBelow(sink.kind === 'store' ? 1 : sink.partitions).map((): unknown[] => [])
+  if (sink.kind === 'store') {
+    const piece: unknown[] = sink.side === undefined ? [] : [sink.side]
+    const emptyLength = piece.length
+    return { add: (item) => void piece.push(item), finish: () => new EncodedOutput(scope, [piece], emptyLength) }
+  }
+  const pieces = indicesBelow(sink.partitions).map((): unknown[] => [])
   let turn = place.index
   return {
     add: (item) => void pieces[turn++ % pieces.length]?.push(item),
@@ -117,6 +122,7 @@ function sorting(sink: Extract<OutputSink, { kind: 'sort' }>, scope: AttemptScop
     promise.then((key) => keep(key, item))
   return {
     add(item) {
+      if (!keyOf) return void keep(...pairOf(item))
       const key = keyOf(item)
       return isThenable(key) ? keepLater(key, item) : void keep(key, item)
     },
