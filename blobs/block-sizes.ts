@@ -11,6 +11,9 @@ export function outputBlockBytesFor(blobBytes: number, pieces: number): number {
   return Math.min(MAX_DEFAULT_BLOCK_BYTES, Math.max(4 * KIB, ideal))
 }
 
+/** A result goes to one reader, so nothing is gained by small blocks. But a heartbeat may have to wait behind one. */
+export const RESULT_BLOCK_BYTES = 64 * KIB
+
 export function blockBytesFor(blobBytes: number): number {
   const ideal = 2 ** Math.round(Math.log2(blobBytes / TARGET_BLOCKS))
   return Math.min(MAX_DEFAULT_BLOCK_BYTES, Math.max(16 * KIB, ideal))

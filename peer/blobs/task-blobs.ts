@@ -1,7 +1,7 @@
 import { getOrCreate } from '../../base/collections.js'
 import type { Sha256 } from '../../base/environment.js'
 import { Blob } from '../../blobs/blob.js'
-import { outputBlockBytesFor } from '../../blobs/block-sizes.js'
+import { blockBytesFor, outputBlockBytesFor, RESULT_BLOCK_BYTES } from '../../blobs/block-sizes.js'
 import { parcelOf } from '../../blobs/payload.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import { MAX_INLINE_BYTES } from '../../protocol/limits.js'
@@ -44,7 +44,12 @@ export class TaskBlobs {
 
   /** Returns the report for the coordinator. */
   add(attempt: number, { result, output }: Extract<SlotOutcome, { kind: 'success' }>): Success {
-    const { payload, blob } = parcelOf(result, this.sha256)
+    const { payload, blob } = parcelOf(
+      result,
+      this.sha256,
+      undefined,
+      Math.max(RESULT_BLOCK_BYTES, blockBytesFor(result.length)),
+    )
     if (blob) this.pin(attempt, blob)
     if (!output) return { kind: 'success', result: payload }
     const { bytes, pieces } = output
