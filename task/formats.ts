@@ -25,19 +25,6 @@ export interface CsvRules {
   skipsMalformed: boolean
 }
 
-export type Sighting = [line: number, text: string]
-
-/** What the cells of one column look like. */
-export interface ColumnSurvey {
-  numbers: number
-  texts: number
-  firstText?: Sighting
-  /** The first number that only `Point` reads, that only `Comma` reads, and that the two notations read differently. */
-  firstPoint?: Sighting
-  firstComma?: Sighting
-  firstAmbiguous?: Sighting
-}
-
 export interface ParquetPlace {
   name: string
   /** Where in the file the task's input starts. */

@@ -7,8 +7,7 @@ export type Callback = (...args: unknown[]) => unknown
 /** Sources whose input is bytes of a file. */
 export type FileSource =
   | { kind: 'lines' | 'whole-files' }
-  /** The survey gives one item for each partition: a `ColumnSurvey` for each column. */
-  | { kind: 'csv' | 'csv-survey'; rules: CsvRules }
+  | { kind: 'csv'; rules: CsvRules }
   | { kind: 'json'; skipsMalformed: boolean }
   | { kind: 'parquet'; read: Callback }
 

@@ -1,5 +1,5 @@
 /** Works out, from the start of a CSV file, its delimiter and where its header is. */
-import { type CsvRecord, countLineEnds, csvRecords, isBlank } from '../../../task/csv.js'
+import { type CsvRecord, countLineEnds, csvRecords } from '../../../task/csv/scanner.js'
 import type { CsvFileOptions } from '../options.js'
 
 export interface CsvLayout {
@@ -60,7 +60,7 @@ export function layoutOf(head: Buffer, options: CsvFileOptions): CsvLayout | und
 function read(text: string, delimiter: string, seeksTitle: boolean): Reading {
   const records: CsvRecord[] = []
   for (const record of csvRecords(text, delimiter)) {
-    if (!isBlank(record) && records.push(record) === SAMPLE_RECORDS) break
+    if (!record.isBlank && records.push(record) === SAMPLE_RECORDS) break
   }
   const titleRows = seeksTitle ? countTitleRows(records) : 0
   const width = records[titleRows]?.fields.length ?? 0

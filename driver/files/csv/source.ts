@@ -1,14 +1,11 @@
 import { getOrCreate } from '../../../base/collections.js'
 import { plural } from '../../../base/text.js'
 import { KIB } from '../../../base/units.js'
-import { type CsvRules, Notation } from '../../../task/formats.js'
+import { type CsvPlace, type CsvRules, Notation } from '../../../task/formats.js'
 import type { DriverCore } from '../../core.js'
 import type { DatasetSource } from '../../datasets/lineage.js'
-import { StageBuilder } from '../../datasets/stage-builder.js'
-import type { Feed } from '../../jobs/feed.js'
+import type { Feed, Reader } from '../../jobs/feed.js'
 import type { Job } from '../../jobs/job.js'
-import { ALL_AT_ONCE, resultsOf } from '../../jobs/results.js'
-import { blaming, listOf } from '../../jobs/untrusted.js'
 import { type Chunks, dropFirst, peek } from '../byte-stream.js'
 import type { Cut, FileFeed } from '../feed.js'
 import { type FoundFile, unreadable } from '../find.js'
@@ -17,12 +14,16 @@ import { TextFiles } from '../text.js'
 import { type CsvLayout, layoutOf } from './layout.js'
 import { CSV_OPTIONS } from './options.js'
 import { groupRecords } from './record-groups.js'
-import { addSurvey, declaredType, type FileSurvey, notationsOf } from './types.js'
+import { surveyPartition } from './survey.js'
+import { declaredType, type FileSurvey, notationsOf } from './types.js'
 
 /** The notation of each column, by the path of the file. */
 type Notations = Map<string, number[]>
 
 const HEAD_BYTES = 256 * KIB
+const QUIET_SURVEY_MS = 10_000
+const SURVEY_NOTICE =
+  'Reading the CSV files once to find the types of their columns. To start at once, set { inferTypes: false } and name the number columns in types.'
 
 export function csvSource(core: DriverCore, path: string | URL, options: CsvFileOptions): DatasetSource {
   const files = new CsvFiles(core, new TextFiles(core, 'csvFile', path, options, CSV_OPTIONS))
@@ -45,23 +46,34 @@ class CsvFiles {
 
   feed(): Feed {
     const files = this.text.find()
+    const layouts = new Map<FoundFile, CsvLayout>()
+    // The survey reads the same feed as the tasks, whose partitions then need not be cut again.
+    const feed = this.cutFeed(files, layouts)
+    if (this.options.inferTypes === false) return feed
     let notations: Notations | undefined
-    const rows = this.cutFeed(files, new Map(), (file) => notations?.get(file.path))
-    if (this.options.inferTypes === false) return rows
-    return {
-      expected: rows.expected,
-      open: (job) => {
-        const reader = rows.open()
-        const read: typeof reader.read = async (partition) => {
-          notations ??= await this.survey(files, job)
-          return reader.read(partition)
+    const open = (job: Job): Reader => {
+      const reader = feed.open()
+      const read: Reader['read'] = async (partition) => {
+        notations ??= await this.survey(files, feed, layouts, job)
+        const input = await reader.read(partition)
+        if (typeof input === 'number') return input
+        const file = {
+          ...(input.place.file as CsvPlace),
+          notations: notations.get(feed.fileOf(partition).path) as number[],
         }
-        return { ...reader, read }
-      },
+        return { ...input, place: { ...input.place, file } }
+      }
+      return { ...reader, read }
     }
+    return { expected: feed.expected, open }
   }
 
-  private async survey(files: FoundFile[], job: Job): Promise<Notations> {
+  private async survey(
+    files: FoundFile[],
+    feed: FileFeed,
+    layouts: Map<FoundFile, CsvLayout>,
+    job: Job,
+  ): Promise<Notations> {
     const versions = files.map(({ path, version }) => path + version).join()
     if (this.surveyed?.versions === versions) return this.surveyed.notations
     const pipe = files.find(({ isPipe }) => isPipe)
@@ -72,20 +84,26 @@ class CsvFiles {
           'it is a pipe, and finding its types takes a second pass. Save it to a file, or set { inferTypes: false } and name the number columns in types',
         ),
       )
-    const layouts = new Map<FoundFile, CsvLayout>()
-    const feed = this.cutFeed(files, layouts, () => undefined)
-    const pipeline = { source: { kind: 'csv-survey' as const, rules: this.rules }, steps: [] }
-    const stage = new StageBuilder(job).finish('csvFile', { pipeline, feed }, { kind: 'collect', limit: 1 })
     const surveys = new Map<FoundFile, FileSurvey>()
-    for await (const { value, work } of resultsOf(job, stage, { readAhead: ALL_AT_ONCE, isCounted: false })) {
-      const file = feed.fileOf(work.partition)
-      const layout = layouts.get(file) as CsvLayout
-      const survey = getOrCreate(surveys, file, () => ({
-        file,
-        layout,
-        columns: layout.columns.map(() => ({ numbers: 0, texts: 0 })),
-      }))
-      blaming(work, () => addSurvey(survey, listOf(value)[0]))
+    const reader = feed.open()
+    const startMs = performance.now()
+    try {
+      for (let partition = 0; ; partition++) {
+        const input = await reader.read(partition)
+        job.checkRunning()
+        if (typeof input === 'number') break
+        const file = feed.fileOf(partition)
+        const layout = layouts.get(file) as CsvLayout
+        const { columns } = getOrCreate(surveys, file, () => ({
+          file,
+          layout,
+          columns: layout.columns.map(() => ({ numbers: 0, texts: 0 })),
+        }))
+        surveyPartition(columns, input.bytes as Buffer, input.place.file as CsvPlace, this.rules)
+        if (performance.now() - startMs > QUIET_SURVEY_MS) this.core.terminal.noticeOnce('survey', () => SURVEY_NOTICE)
+      }
+    } finally {
+      reader.close?.()
     }
     const notations = notationsOf([...surveys.values()], this.options, (message) =>
       this.core.terminal.warnOnce(message, () => message),
@@ -94,11 +112,7 @@ class CsvFiles {
     return notations
   }
 
-  private cutFeed(
-    files: FoundFile[],
-    layouts: Map<FoundFile, CsvLayout>,
-    surveyedNotations: (file: FoundFile) => number[] | undefined,
-  ): FileFeed {
+  private cutFeed(files: FoundFile[], layouts: Map<FoundFile, CsvLayout>): FileFeed {
     const { options } = this
     const layOut = (file: FoundFile, head: Buffer): CsvLayout | undefined => this.layOut(file, head, layouts)
     const declared = (name: string): number =>
@@ -108,7 +122,7 @@ class CsvFiles {
       const layout = layOut(file, head)
       if (!layout) return
       const { delimiter, columns } = layout
-      const notations = surveyedNotations(file) ?? columns.map(declared)
+      const notations = columns.map(declared)
       let start = layout.offsetBytes
       for await (const { bytes, line } of groupRecords(dropFirst(whole, start), delimiter, layout.line)) {
         const span = { start, end: start + bytes.length }

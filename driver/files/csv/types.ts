@@ -1,36 +1,14 @@
 /** Gives each column one type in all files, and each file its way of writing numbers. */
-import * as v from 'valibot'
-import { Count, list, text } from '../../../protocol/messages/fields.js'
-import { check } from '../../../protocol/messages/parser.js'
-import { type ColumnSurvey, Notation, type Sighting } from '../../../task/formats.js'
+import { Notation } from '../../../task/formats.js'
 import { type FoundFile, unreadable } from '../find.js'
 import type { CsvFileOptions } from '../options.js'
 import type { CsvLayout } from './layout.js'
+import type { ColumnSurvey, Sighting } from './survey.js'
 
 export interface FileSurvey {
   file: FoundFile
   layout: CsvLayout
   columns: ColumnSurvey[]
-}
-
-const SightingField = v.optional(v.tuple([Count, text(100)]))
-const SurveyField = v.object({
-  numbers: Count,
-  texts: Count,
-  firstText: SightingField,
-  firstPoint: SightingField,
-  firstComma: SightingField,
-  firstAmbiguous: SightingField,
-})
-
-/** Adds what a task found to the survey of its file. Call in partition order. */
-export function addSurvey({ layout, columns }: FileSurvey, found: unknown): void {
-  for (const [index, part] of check(list(SurveyField, layout.columns.length), found).entries()) {
-    const known = columns[index] as ColumnSurvey
-    known.numbers += part.numbers
-    known.texts += part.texts
-    for (const key of ['firstText', 'firstPoint', 'firstComma', 'firstAmbiguous'] as const) known[key] ??= part[key]
-  }
 }
 
 export function declaredType({ types = {} }: CsvFileOptions, name: string): 'number' | 'string' | undefined {

@@ -1,8 +1,9 @@
 import { messageOf } from '../../../base/errors.js'
 import { clip } from '../../../base/text.js'
-import { countLineEnds } from '../../../task/csv.js'
+import { countLineEnds } from '../../../task/csv/scanner.js'
 import { JSON_SEPARATOR, type TextPlace } from '../../../task/formats.js'
-import { MalformedRows, splitLines } from './lines.js'
+import { MalformedRows } from '../../../task/malformed-rows.js'
+import { splitLines } from './lines.js'
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?/g
 

@@ -2,7 +2,7 @@ import type { CsvPlace, TextPlace } from '../../../task/formats.js'
 import type { FileSource, Place } from '../../../task/plan.js'
 import { type Flow, type Stream, settle } from '../pipeline/flow.js'
 import { textOf } from '../text.js'
-import { readCsv, surveyCsv } from './csv.js'
+import { readCsv } from './csv.js'
 import { readJson } from './json.js'
 import { splitLines } from './lines.js'
 import { readWholeFiles } from './whole-files.js'
@@ -12,9 +12,7 @@ export function* readFile(source: FileSource, bytes: Uint8Array, { file }: Place
     case 'lines':
       return splitLines(textOf(bytes))
     case 'csv':
-      return readCsv(textOf(bytes), file as CsvPlace, source.rules)
-    case 'csv-survey':
-      return [surveyCsv(textOf(bytes), file as CsvPlace, source.rules)]
+      return readCsv(bytes, file as CsvPlace, source.rules)
     case 'json':
       return readJson(textOf(bytes), file as TextPlace, source.skipsMalformed)
     case 'whole-files':

@@ -179,7 +179,6 @@ function* read(source: PlainSource, place: Place, run: PipelineRun): Flow<Stream
       return run.scope.decodeItems([run.input])
     case 'lines':
     case 'csv':
-    case 'csv-survey':
     case 'json':
     case 'parquet':
     case 'whole-files':
