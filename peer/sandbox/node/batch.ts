@@ -17,7 +17,7 @@ export type FromThread = SlotReport | BatchClosed | { type: 'tidied' }
 
 const [POSITION, LAST_TASK_US] = [0, 1]
 const CLOSED = -1
-const MAX_TINY_TASK_US = 200
+const MAX_TINY_TASK_US = 1000
 
 export class BatchCursor {
   private readonly cells: Int32Array
