@@ -3,16 +3,16 @@ import { Unpacker } from './unpack.js'
 
 interface List {
   length: number
-  source: Pick<Unpacker, 'value'>
+  source: Pick<Unpacker, 'item'>
 }
 
-function listOf(bytes: Uint8Array, options: DecodeOptions): List {
+function listOf(bytes: Uint8Array, options: Pick<DecodeOptions, 'create'>): List {
   const opened = openValue(bytes, options)
   const length = opened instanceof Unpacker ? opened.enterList() : undefined
   if (length !== undefined) return { length, source: opened as Unpacker }
   const items = (opened instanceof Unpacker ? opened.whole() : opened.root) as unknown[]
   let at = 0
-  return { length: items.length, source: { value: () => items[at++] } }
+  return { length: items.length, source: { item: () => items[at++] } }
 }
 
 /**
@@ -24,7 +24,7 @@ export class DecodedItems implements IterableIterator<unknown> {
   private readonly lists: List[]
   private list: List | undefined
 
-  constructor(arrays: Uint8Array[], options: DecodeOptions) {
+  constructor(arrays: Uint8Array[], options: Pick<DecodeOptions, 'create'>) {
     try {
       this.lists = arrays.map((bytes) => listOf(bytes, options)).filter(({ length }) => length > 0)
     } catch (cause) {
@@ -45,7 +45,7 @@ export class DecodedItems implements IterableIterator<unknown> {
   private take(list: List): unknown {
     if (--list.length === 0) this.list = this.lists.pop()
     try {
-      return list.source.value()
+      return list.source.item()
     } catch (cause) {
       throw malformation(cause)
     }

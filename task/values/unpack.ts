@@ -57,6 +57,16 @@ export class Unpacker implements ValueSource {
     return this.length()
   }
 
+  /** `value` for the items of a list that needs neither checks nor protection, with a short cut for a row. */
+  item(): unknown {
+    const { view, at } = this
+    // A shape's number is mostly one byte.
+    const reader = view.getUint8(at) === Tag.Record ? this.readers[view.getInt8(at + 1)] : undefined
+    if (reader === undefined) return this.value()
+    this.at = at + 2
+    return reader.read(this)
+  }
+
   whole(): unknown {
     const value = this.value()
     return this.at === this.end ? value : malformed('its pack has bytes after its end')
