@@ -183,3 +183,22 @@ test('a task may change the cached rows and typed arrays that it reads, and no o
   const passes = await Promise.all([1, 2, 3, 4].map(() => rows.map(spoil).sum()))
   assert.deepEqual([...passes, await rows.map(spoil).sum()], new Array(5).fill(4000 * 4000))
 })
+
+test('collecting a cache gives its instances and shared objects, whether or not its bytes go on unopened', async () => {
+  class Sale {
+    constructor(readonly shop) {}
+  }
+  const sales = shared.sc
+    .range(0, 3, 1, 4)
+    .flatMap((id) => [{ id }].flatMap((shop) => [new Sale(shop), new Sale(shop)]))
+    .cache()
+  for (const data of [sales, sales.coalesce(1), sales.filter(() => true)]) {
+    const all = await data.collect()
+    assert.deepEqual(
+      all,
+      [0, 0, 1, 1, 2, 2].map((id) => new Sale({ id })),
+    )
+    assert.ok(all[0].shop === all[1].shop)
+  }
+  assert.deepEqual(await sales.take(1), [new Sale({ id: 0 })])
+})

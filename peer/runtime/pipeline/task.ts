@@ -1,9 +1,10 @@
 import { setTaskContext } from '../../../task/context.js'
-import { joinPieces, OUTPUT_HEADER_BYTES } from '../../../task/pieces.js'
+import { joinPieces, OUTPUT_HEADER_BYTES, splitPieces } from '../../../task/pieces.js'
 import {
   type PartitionStep,
   type Pipeline,
   type Place,
+  type Plan,
   partitionStart,
   type Settling,
   type Sink,
@@ -57,6 +58,8 @@ export function* computeTask(
   if (assignment.recipes) yield* slotValues.provide(scope, assignment.broadcasts, loading)
   const run: PipelineRun = { scope, input: inputOf(assignment), ...mode }
   run.items.follow(place.settling)
+  const collected = collectedAsStored(plan, run.input)
+  if (collected) return () => ({ kind: 'success', result: joinPieces([collected]).bytes })
   const pending = yield* open(plan.pipeline, place, run)
   if (place.settling?.search) return yield* search(pending, place.settling.search, run)
   const made = yield* drain(pending, plan.sink, place, run)
@@ -72,6 +75,14 @@ export function* computeTask(
 
 function inputOf({ input }: Assignment<SlotBytes>): Uint8Array {
   return input ? new Uint8Array(input.buffer, input.key === undefined ? 0 : OUTPUT_HEADER_BYTES) : new Uint8Array()
+}
+
+/** A cached partition is the very array that `collect` would encode, so its items need not be made here. */
+function collectedAsStored({ pipeline, sink, absent }: Plan, input: Uint8Array): Uint8Array | undefined {
+  const takesAll = sink.kind === 'collect' && sink.limit === Number.POSITIVE_INFINITY
+  if (!takesAll || pipeline.source.kind !== 'stored' || pipeline.steps.length > 0 || absent?.length) return undefined
+  const pieces = splitPieces(input)
+  return pieces.length === 1 ? pieces[0] : undefined
 }
 
 /** A generator, so that nothing loads before the peer has been told. */
