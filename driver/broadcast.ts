@@ -42,7 +42,7 @@ export interface Broadcast<T> {
 }
 
 /** On one machine, compressing a larger value takes longer than sending it. */
-const MAX_LOCAL_COMPRESSION_BYTES = 64 * MIB
+const MAX_LOCAL_COMPRESSION_BYTES = 4 * MIB
 
 let internalBroadcasts = 0
 
