@@ -14,6 +14,7 @@ import {
 } from './format.js'
 import { findHarm } from './harmless.js'
 import { KNOWN_CLASSES } from './known-classes.js'
+import { ViewReader } from './packed-views.js'
 import { makeReadOnly } from './read-only.js'
 import { emptyRecord, setField } from './record-readers.js'
 import { malformed, type ParsedTable, parseTable } from './table.js'
@@ -116,7 +117,8 @@ class ValueDecoder implements RowReader {
   unpacker(pack: Pack): Unpacker {
     const { protect, table, options } = this
     const resolve = (cell: unknown): unknown => this.value(cell)
-    return new Unpacker(pack, { shapes: table.shapes, resolve, protect, maxMemoryBytes: options.maxMemoryBytes })
+    const views = new ViewReader(table.segments[pack[4]], options.borrowBytes === true)
+    return new Unpacker(pack, { shapes: table.shapes, views, resolve, protect, maxMemoryBytes: options.maxMemoryBytes })
   }
 
   value(cell: unknown): unknown {

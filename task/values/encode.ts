@@ -4,18 +4,10 @@ import { formatBytes } from '../../base/text.js'
 import { encodeCbor } from '../../protocol/cbor.js'
 import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
 import type { EncodeHooks, RowWriter, Waypoint } from './encode-hooks.js'
-import {
-  alignSegment,
-  type Cell,
-  Escape,
-  type Pack,
-  type Property,
-  type Row,
-  TABLE_OFFSET,
-  type Table,
-} from './format.js'
+import { alignSegment, type Cell, Escape, type Property, type Row, TABLE_OFFSET, type Table } from './format.js'
 import { ObjectRows } from './object-rows.js'
 import { Packer } from './pack.js'
+import { overlappingViews, segmentOf } from './packed-views.js'
 import { formatPath, type PathStep } from './path.js'
 import { isReadOnlyGuard } from './read-only.js'
 import { Refusal } from './refusal.js'
@@ -30,9 +22,9 @@ import type { ParsedTable } from './table.js'
 export function encodeValue(value: unknown, label: string, hooks: EncodeHooks = {}): Uint8Array {
   if (typeof value !== 'object' || value === null) return encodeRows(value, label, hooks)
   try {
-    const first = new ValueEncoder(label, hooks)
-    const bytes = first.encodePacked(value) ?? new ValueEncoder(label, hooks).encodePacked(value, first)
-    if (bytes) return bytes
+    const first = new ValueEncoder(label, hooks).encodePacked(value)
+    const second = first instanceof Set ? new ValueEncoder(label, hooks).encodePacked(value, first) : first
+    if (!(second instanceof Set)) return second
   } catch (error) {
     // Only rows remember the way to what cannot travel, so `encodeRows` meets the refusal again.
     if (!(error instanceof Refusal)) throw error
@@ -73,25 +65,31 @@ class ValueEncoder implements RowWriter {
 
   encodeRows(value: unknown): Uint8Array {
     try {
-      return this.assemble(this.cell(value, { text: '' }), this.makeRows())
+      const root = this.cell(value, { text: '' })
+      return this.assemble({ root, rows: this.makeRows(), pack: undefined }, this.objectRows.segments.finish())
     } catch (error) {
       throw error instanceof Refusal ? this.explain(error) : error
     }
   }
 
   /**
-   * Returns nothing if a row leads to an object that the pack holds too, which would arrive twice. A second encoder
-   * avoids that: it packs no object that had a row in the `earlier` one.
+   * The pack cannot hold an object that a row leads to as well, or a view that overlaps another. Where it has met such,
+   * this returns the objects that a second encoder must be given as `unpacked`.
    */
-  encodePacked(value: object, earlier?: ValueEncoder): Uint8Array | undefined {
-    const { hooks } = this
-    const needsRow = (object: object): boolean =>
-      earlier?.rowIndices.has(object) || hooks.row?.(object, this) !== undefined
-    const packer = new Packer(this, this.shapes, needsRow)
+  encodePacked(value: object, unpacked?: Set<object>): Uint8Array | Set<object> {
+    const { hooks, objectRows } = this
+    const needsRow = (object: object): boolean => unpacked?.has(object) || hooks.row?.(object, this) !== undefined
+    const packer = new Packer(this, this.shapes, objectRows, needsRow)
     try {
       const pack = packer.pack(value)
       const rows = this.makeRows()
-      return this.objects.some((object) => packer.holds(object)) ? undefined : this.assemble(undefined, rows, pack)
+      const { views } = packer
+      const overlapping = views.length > 0 ? overlappingViews(views, objectRows.segments.rangesByBuffer) : []
+      if (overlapping.length > 0 || this.objects.some((object) => packer.holds(object)))
+        return new Set([...this.objects, ...overlapping])
+      const segments = objectRows.segments.finish()
+      if (views.length > 0) pack[4] = segments.push(segmentOf(views)) - 1
+      return this.assemble({ root: undefined, rows, pack }, segments)
     } finally {
       packer.release()
     }
@@ -142,9 +140,8 @@ class ValueEncoder implements RowWriter {
     return rows
   }
 
-  private assemble(root: Cell, rows: Row[], pack?: Pack): Uint8Array {
-    const segments = this.objectRows.segments.finish()
-    return assembleValue({ root, rows, shapes: this.shapes.list, pack }, segments, (bytes) => this.checkSize(bytes))
+  private assemble(parts: Pick<ParsedTable, 'root' | 'rows' | 'pack'>, segments: Segment[]): Uint8Array {
+    return assembleValue({ ...parts, shapes: this.shapes.list }, segments, (bytes) => this.checkSize(bytes))
   }
 
   private rowIndexOf(object: object, step: PathStep): number {

@@ -21,6 +21,8 @@ export type Pack = [
   cells: Cell[],
   /** One for each `Tag.Again`: which of the `SHARED` objects it is, counted from the one that the last link named. */
   links: number[],
+  /** The segment that holds the elements of each `Tag.View`, each at a multiple of 8. */
+  viewSegment: number,
 ]
 
 /** Numbers are little-endian. A count takes seven bits of each byte, the lowest first, and the eighth says "more". */
@@ -56,6 +58,8 @@ export const Tag = {
   Set: 133,
   /** milliseconds */
   Date: 134,
+  /** count that is the class's number, count of bytes: a small typed array that overlaps no other */
+  View: 135,
 } as const
 
 /** Added to the tag of an object that a `Tag.Again` names. */

@@ -1,3 +1,4 @@
+import { getOrCreate } from '../../base/collections.js'
 import type { RowWriter } from './encode-hooks.js'
 import { isBuffer, isDense, Kind, type Row, VIEW_CLASSES } from './format.js'
 import { classNameOf, KNOWN_CLASSES, ownerOf } from './known-classes.js'
@@ -12,6 +13,8 @@ const MAX_SEARCHED_VIEW_BYTES = 4096
 /** Turns each kind of data object into its row. `encodeValue` passes in every object that no hook has taken. */
 export class ObjectRows {
   readonly segments = new SegmentPlanner()
+  /** By prototype. */
+  private readonly viewClasses = new Map<object | null, string>()
 
   constructor(
     private readonly writer: RowWriter,
@@ -29,9 +32,9 @@ export class ObjectRows {
       const row = this.prototypeRow(value)
       if (row) return row
     }
-    const prototype: object | null = Object.getPrototypeOf(value)
-    if (ArrayBuffer.isView(value)) return this.viewRow(value, prototype)
-    const ancestry = this.shapes.ancestryOf(prototype)
+    if (ArrayBuffer.isView(value))
+      return this.segments.add(this.classOfView(value), value.buffer, value.byteOffset, value.byteLength)
+    const ancestry = this.shapes.ancestryOf(Object.getPrototypeOf(value))
     const { base, derived } = ancestry
     if (Array.isArray(value)) return this.arrayRow(value, derived || base !== 'Array')
     if (ancestry.isRecord) return this.recordRow(value, ancestry)
@@ -94,15 +97,19 @@ export class ObjectRows {
     return row
   }
 
-  private viewRow(view: ArrayBufferView, prototype: object | null): Row {
-    const className = isBuffer(view) ? 'Buffer' : prototype && classNameOf(prototype)
-    if (!className || !(Object.hasOwn(VIEW_CLASSES, className) || isBuffer(view)))
+  /** @throws Refusal for a subclass, or added properties. */
+  classOfView(view: ArrayBufferView): string {
+    const className = getOrCreate(this.viewClasses, Object.getPrototypeOf(view), () => {
+      const prototype: object | null = Object.getPrototypeOf(view)
+      const name = isBuffer(view) ? 'Buffer' : prototype && classNameOf(prototype)
+      if (name && (Object.hasOwn(VIEW_CLASSES, name) || isBuffer(view))) return name
       throw refuseClass(view.constructor?.name ?? 'typed array')
+    })
     const elements = 'length' in view ? (view.length as number) : 0
     if (view.byteLength <= MAX_SEARCHED_VIEW_BYTES && Object.values(view).length !== elements) {
       throw refuseAddedProperties(className)
     }
-    return this.segments.add(className, view.buffer, view.byteOffset, view.byteLength)
+    return className
   }
 
   private bufferRow(buffer: ArrayBuffer, altered: boolean): Row {

@@ -2,6 +2,8 @@ import { KIB, MIB } from '../../base/units.js'
 import type { RowWriter } from './encode-hooks.js'
 import { type Cell, isDense, MAX_PACK_DEPTH, type Pack, SHARED, Tag } from './format.js'
 import { ownerOf } from './known-classes.js'
+import type { ObjectRows } from './object-rows.js'
+import { fitsPack, PACKED_VIEW_NAMES } from './packed-views.js'
 import type { Ancestry, Shapes } from './shapes.js'
 
 /** A decoded string may keep its whole run in memory, and one wide character widens the run. */
@@ -23,6 +25,8 @@ let spare: DataView | undefined
 
 /** Writes the plain data of a value as a `Pack`, and leaves every other object to the rows. */
 export class Packer {
+  /** One for each `Tag.View`. */
+  readonly views: ArrayBufferView[] = []
   private view: DataView
   /** Asking the view each time is slow. */
   private capacity: number
@@ -41,6 +45,7 @@ export class Packer {
   constructor(
     private readonly writer: RowWriter,
     private readonly shapes: Shapes,
+    private readonly rows: Pick<ObjectRows, 'classOfView'>,
     private readonly needsRow: (object: object) => boolean,
   ) {
     this.view = spare ?? new DataView(new ArrayBuffer(4 * KIB))
@@ -52,7 +57,7 @@ export class Packer {
   pack(value: unknown): Pack {
     this.value(value, 0)
     if (this.run !== '') this.endRun()
-    return [new Uint8Array(this.view.buffer, 0, this.at), this.texts, this.cells, this.links()]
+    return [new Uint8Array(this.view.buffer, 0, this.at), this.texts, this.cells, this.links(), 0]
   }
 
   release(): void {
@@ -123,7 +128,7 @@ export class Packer {
       return
     }
     this.tagOffsets.push(this.at)
-    const mayBePlain = depth <= MAX_PACK_DEPTH && typeof object === 'object' && !ArrayBuffer.isView(object)
+    const mayBePlain = depth <= MAX_PACK_DEPTH && typeof object === 'object'
     if (mayBePlain && !this.needsRow(object) && this.plain(object, depth)) return
     this.leftToRows.add(object)
     this.cell(object)
@@ -131,6 +136,7 @@ export class Packer {
 
   /** Writes nothing, and returns false, if the object is not plain data. */
   private plain(object: object, depth: number): boolean {
+    if (ArrayBuffer.isView(object)) return this.typedArray(object)
     if (Object.hasOwn(object, 'constructor') && ownerOf(object)) return false
     const ancestry = this.shapes.ancestryOf(Object.getPrototypeOf(object))
     const { base, derived } = ancestry
@@ -167,6 +173,15 @@ export class Packer {
       if (!shape) this.value(key, depth)
       this.value(record[key], depth)
     }
+    return true
+  }
+
+  private typedArray(array: ArrayBufferView): boolean {
+    const classNumber = fitsPack(array) ? PACKED_VIEW_NAMES.indexOf(this.rows.classOfView(array)) : -1
+    if (classNumber < 0) return false
+    this.head(Tag.View, classNumber)
+    this.count(array.byteLength)
+    this.views.push(array)
     return true
   }
 

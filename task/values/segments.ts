@@ -1,10 +1,13 @@
 import { getOrCreate } from '../../base/collections.js'
 import { elementBytesOf, Kind, type Row } from './format.js'
 
-interface ViewedRange {
-  row: Row
+export interface ByteRange {
   start: number
   end: number
+}
+
+interface ViewedRange extends ByteRange {
+  row: Row
   elementBytes: number
 }
 
@@ -19,7 +22,7 @@ export interface Segment {
  * Only viewed bytes travel, and views that overlap still overlap on arrival.
  */
 export class SegmentPlanner {
-  private readonly rangesByBuffer = new Map<ArrayBufferLike, ViewedRange[]>()
+  readonly rangesByBuffer = new Map<ArrayBufferLike, ViewedRange[]>()
 
   /** The row's segment and offset are blank until `finish`. */
   add(className: string, buffer: ArrayBufferLike, start: number, byteLength: number): Row {
@@ -45,14 +48,12 @@ export class SegmentPlanner {
   }
 }
 
-interface Group {
-  start: number
-  end: number
-  members: ViewedRange[]
+interface Group<Range> extends ByteRange {
+  members: Range[]
 }
 
-function groupOverlapping(ranges: ViewedRange[]): Group[] {
-  const groups: Group[] = []
+export function groupOverlapping<Range extends ByteRange>(ranges: Range[]): Group<Range>[] {
+  const groups: Group<Range>[] = []
   for (const range of ranges.sort((left, right) => left.start - right.start || right.end - left.end)) {
     const group = groups.at(-1)
     if (group && range.start < group.end) {

@@ -34,5 +34,10 @@ export function parseTable(bytes: Uint8Array, maxMemoryBytes?: number): ParsedTa
 }
 
 function isPack(pack: unknown): boolean {
-  return Array.isArray(pack) && pack.length === 4 && pack[0] instanceof Uint8Array && pack.slice(1).every(Array.isArray)
+  return (
+    Array.isArray(pack) &&
+    pack[0] instanceof Uint8Array &&
+    [1, 2, 3].every((at) => Array.isArray(pack[at])) &&
+    typeof pack[4] === 'number'
+  )
 }

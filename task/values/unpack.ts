@@ -1,11 +1,13 @@
 import { formatBytes } from '../../base/text.js'
 import { bigIntOf, type Cell, MAX_PACK_DEPTH, type Pack, SHARED, type Shape, Tag } from './format.js'
 import { harmOf } from './harmless.js'
+import type { ViewReader } from './packed-views.js'
 import { emptyRecord, type RecordReader, recordReaderFor, setField, type ValueSource } from './record-readers.js'
 import { malformed } from './table.js'
 
 export interface UnpackSetting {
   shapes: Shape[]
+  views: ViewReader
   /** The value of a cell. The rows are complete by now. */
   resolve(cell: Cell | undefined): unknown
   protect: ((object: object) => void) | undefined
@@ -13,7 +15,7 @@ export interface UnpackSetting {
 }
 
 // About what each takes of the heap, without its text.
-const [OBJECT_BYTES, TABLE_BYTES, STRING_BYTES, FIELD_BYTES] = [56, 136, 24, 8]
+const [OBJECT_BYTES, TABLE_BYTES, VIEW_BYTES, STRING_BYTES, FIELD_BYTES] = [56, 136, 200, 24, 8]
 /** An engine makes a slow dictionary of a longer array that starts with all its holes. */
 const MAX_PRESIZED_LENGTH = 2 ** 24
 
@@ -194,6 +196,11 @@ export class Unpacker implements ValueSource {
         const timeMs = this.value()
         this.spend(TABLE_BYTES)
         return this.note(new Date(typeof timeMs === 'number' ? timeMs : malformed('a date has no time')), isShared)
+      }
+      case Tag.View: {
+        const array = this.setting.views.next(this.count(), this.count())
+        this.spend(VIEW_BYTES)
+        return this.note(array, isShared)
       }
       default:
         return malformed('an object is of no known kind')

@@ -22,9 +22,10 @@ import { FACTOR, Mutator } from './mutate.js'
 
 const runs = (count) => ({ seed: 7, numRuns: count * FACTOR })
 
-function withTable(table) {
+function withTable(table, segments = []) {
   const bytes = encodeCbor(table)
-  return Uint8Array.from([...new Uint8Array(Uint32Array.of(bytes.length).buffer), ...bytes])
+  const padding = new Uint8Array(segments.length > 0 ? -(4 + bytes.length) & 7 : 0)
+  return Uint8Array.from([...new Uint8Array(Uint32Array.of(bytes.length).buffer), ...bytes, ...padding, ...segments])
 }
 
 const accumulators = () => [new LongAccumulator(), new DoubleAccumulator(), new CollectionAccumulator()]
@@ -65,20 +66,25 @@ test('a driver that opens a damaged result, or error, throws at worst, and harms
     { ends: [9], firstKeys: [1], counts: [1] },
     [new Map([[/x/, new Set()]]), new Array(3)],
     new Error('boom', { cause: [1] }),
-    Array.from({ length: 12 }, (_, id) => [`key ${id}`, { id: id * 999, part: id / 3, shared, inner: { shared } }]),
+    Array.from({ length: 12 }, (_, id) => [
+      `key ${id}`,
+      { id: id * 999, part: id / 3, shared, inner: { shared }, vector: Int16Array.of(id) },
+    ]),
   ]
   const builtIns = () =>
     inspect([Object.prototype, Array.prototype, Error.prototype, LongAccumulator.prototype], { showHidden: true })
   const [mutator, before] = [new Mutator(2), builtIns()]
   const damaged = (value) => {
     const bytes = oneOf(mutator.random, [encodeValue, encodeRows])(value, 'it')
-    const table = decodeCbor(bytes.subarray(4))
+    const tableEnd = 4 + new DataView(bytes.buffer).getUint32(0, true)
+    const table = decodeCbor(bytes.subarray(4, tableEnd))
+    const segments = bytes.subarray(Math.ceil(tableEnd / 8) * 8)
     mutator.remember(table)
     return oneOf(mutator.random, [
       () => bytes,
       () => mutator.bytes(bytes),
-      () => withTable(mutator.value(table)),
-      () => withTable(mutator.value(mutator.value(table))),
+      () => withTable(mutator.value(table), segments),
+      () => withTable(mutator.value(mutator.value(table)), segments),
     ])()
   }
   const outcomes = new Set()

@@ -49,7 +49,9 @@ function randomGraph(random) {
       () => new Table(),
       () => new Error('odd'),
       () => /a/g,
-      () => new Float32Array(2),
+      () => new Float32Array([made.length, 0.5, -0]),
+      () => new Uint8Array(made.find(ArrayBuffer.isView)?.buffer ?? 3),
+      () => made.find(ArrayBuffer.isView)?.subarray(-1) ?? new BigInt64Array([-1n]),
       () => new Array(2),
       () => define([], 'added', 1),
       () => define({}, Symbol.for('key'), 1, random() < 0.5),
@@ -80,8 +82,9 @@ test('any graph arrives as it would in rows, whole or item by item, and again gi
     const bytes = encode(graph)
     assert.ok(parseTable(bytes).pack, `seed ${seed}`)
     const copy = decodeValue(bytes, options)
-    assert.ok(rowsOf(copy) === rowsOf(graph), `seed ${seed}`)
-    assert.ok(rowsOf([...new DecodedItems([bytes], options)]) === rowsOf([...graph]), `seed ${seed}`)
+    const expected = decodeValue(encodeRows(graph, 'it', hooks), options)
+    assert.ok(rowsOf(copy) === rowsOf(expected), `seed ${seed}`)
+    assert.ok(rowsOf([...new DecodedItems([bytes], options)]) === rowsOf([...expected]), `seed ${seed}`)
     assert.deepEqual(encode(copy), bytes, `seed ${seed}`)
   }
 })
@@ -157,7 +160,7 @@ test('an inserted row leaves the bytes of the other rows as they were', () => {
 
 test("a stranger's pack cannot take more memory or stack than its share", () => {
   const open = (stream, links = []) => {
-    const table = { root: undefined, rows: [], shapes: [[null]], pack: [Uint8Array.from(stream), [], [], links] }
+    const table = { root: undefined, rows: [], shapes: [[null]], pack: [Uint8Array.from(stream), [], [], links, 0] }
     return decodeValue(assembleValue(table, []), { maxMemoryBytes: 100_000 })
   }
   const repeated = (bytes, times) => indicesBelow(times).flatMap(() => bytes)
@@ -170,8 +173,23 @@ test("a stranger's pack cannot take more memory or stack than its share", () => 
     [repeated([Tag.Array, 1], 100), /nests too deep/],
     [[Tag.Array + SHARED, 1, Tag.Again], /link leads nowhere/],
     [[Tag.ShortText + 1], /has no text/],
+    [[Tag.View, 0, 8], /has no segment/],
     [[Tag.Null, Tag.Null], /bytes after its end/],
   ]) {
     assert.throws(() => open(stream, ['length']), { code: 'bad-message', message })
   }
+})
+
+test('small typed arrays need no rows, and each has a buffer of its own unless the bytes are borrowed', () => {
+  const rows = [new Int8Array([-1]), new Float64Array([0.1, 2]), new Uint16Array([1, 2, 3])].map((vector) => ({
+    vector,
+  }))
+  const bytes = encode(rows)
+  assert.equal(parseTable(bytes).segments.length, 1)
+  const unaligned = new Uint8Array([0, ...bytes]).subarray(1)
+  for (const copy of [decodeValue(bytes), decodeValue(unaligned)]) {
+    assert.deepEqual([copy, copy.map(({ vector }) => vector.buffer.byteLength)], [rows, [1, 16, 6]])
+  }
+  const borrowed = decodeValue(bytes, { borrowBytes: true })
+  assert.deepEqual([borrowed, borrowed[1].vector.buffer === bytes.buffer], [rows, true])
 })
