@@ -35,7 +35,9 @@ interface Slot {
 const isBusy = (slot: Slot): boolean =>
   slot.attemptId !== undefined || slot.batch !== undefined || slot.isTidying === true
 const isIdle = (slot: Slot): boolean => !isBusy(slot) && !slot.lastOutcome
-const isSmall = ({ assignment: { input } }: SlotRun): boolean => (input?.buffer.byteLength ?? 0) <= MAX_INLINE_BYTES
+/** A batch that is cut short runs its finished attempts again, which a `perSlot` value could tell. */
+const suitsBatch = ({ assignment: { input, recipes } }: SlotRun): boolean =>
+  !recipes?.length && (input?.buffer.byteLength ?? 0) <= MAX_INLINE_BYTES
 
 /**
  * Hands the attempts that a sandbox process receives to threads, each of which runs `serveSlot`.
@@ -108,7 +110,7 @@ export class SlotPool {
       if (!slot) return
       const share = Math.min(MAX_BATCH_RUNS, Math.ceil(this.queue.length / this.size))
       const runs = this.queue.slice(0, slot.hasRun && slot.cursor.wasLastTaskTiny ? share : 1)
-      if (runs.length > 1 && runs.every(isSmall)) this.startBatch(slot, this.queue.splice(0, runs.length))
+      if (runs.length > 1 && runs.every(suitsBatch)) this.startBatch(slot, this.queue.splice(0, runs.length))
       else this.start(slot, this.queue.shift() as SlotRun)
     }
   }
