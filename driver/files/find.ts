@@ -116,7 +116,7 @@ function describe(path: string, stats: Stats): ListedFile {
   return {
     path,
     name: join(basename(dirname(path)), basename(path)),
-    version: `${stats.dev} ${stats.ino} ${stats.isFile() ? `${stats.size} ${stats.mtimeMs}` : ''}`,
+    version: `${stats.dev} ${stats.ino} ${stats.isFile() ? `${stats.size} ${stats.mtimeMs} ${stats.ctimeMs}` : ''}`,
     isPipe: stats.isFIFO() || stats.isSocket(),
     storedBytes: stats.isFile() ? stats.size : 0,
   }

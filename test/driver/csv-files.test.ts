@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict'
+import { statSync, utimesSync, writeFileSync } from 'node:fs'
 import { test } from 'node:test'
 import { gzipSync } from 'node:zlib'
 import { captureStderr, integers, sharedCluster } from '../support/clusters.js'
-import { fileWith, folderWith } from '../support/processes.js'
+import { eventually, fileWith, folderWith } from '../support/processes.js'
 
 const { sc } = await sharedCluster({ peers: 1, slots: 2 }, { maxFailures: 1 })
 const rowsOf = (content, options = {}) => sc.csvFile(fileWith('in.csv', content), options).collect()
@@ -121,4 +122,18 @@ test('rows that are skipped on request are reported', async (t) => {
     { a: 7, b: 8 },
   ])
   assert.match(stderr(), /Skipped 2 malformed rows of \S*in\.csv: line 3 has 1 field/)
+})
+
+test('types are found anew for a file that was rewritten with its size and its date kept', async () => {
+  const path = fileWith('in.csv', 'code\n100\n')
+  utimesSync(path, 1, 1)
+  const { ctimeMs } = statSync(path)
+  const rows = sc.csvFile(path)
+  assert.deepEqual(await rows.collect(), [{ code: 100 }])
+  await eventually(() => {
+    writeFileSync(path, 'code\n007\n')
+    utimesSync(path, 1, 1)
+    return statSync(path).ctimeMs !== ctimeMs
+  })
+  assert.deepEqual(await rows.collect(), [{ code: '007' }])
 })
