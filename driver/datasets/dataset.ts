@@ -178,7 +178,7 @@ export class Dataset<out T> extends Actions<T> {
   }
 
   /** The items that equal none of `other`'s, repeats included. Items compare as keys do. */
-  subtract(other: Dataset<unknown>, partitions?: number): Dataset<T> {
+  subtract(other: Dataset<T>, partitions?: number): Dataset<T> {
     const sinkFor: Shuffle['sinkFor'] = (count, side) => ({
       kind: 'route',
       partitions: count,
@@ -189,7 +189,7 @@ export class Dataset<out T> extends Actions<T> {
   }
 
   /** The items that `other` has too, each once. Items compare as keys do. */
-  intersection(other: Dataset<unknown>, partitions?: number): Dataset<T> {
+  intersection(other: Dataset<T>, partitions?: number): Dataset<T> {
     return this.shuffle('intersection', partitions, routeDistinct, { kind: 'intersected' }, [other])
   }
 
@@ -328,6 +328,11 @@ export class Dataset<out T> extends Actions<T> {
     gather: Shuffle['gather'],
     others: unknown[] = [],
   ): Dataset<U> {
+    if ((partitions as unknown) instanceof Dataset)
+      throw new EmberswarmError(
+        'bad-argument',
+        `${method}() takes one other dataset at most. Call it again for the next.`,
+      )
     const parents = [this.lineage, ...others.map((other) => this.lineageOf(method, other))]
     return this.from(shuffled({ method, parents, partitions, sinkFor, gather }))
   }

@@ -29,7 +29,7 @@ export function findHarm(rows: Row[], objects: object[], maxMemoryBytes: number)
     // A class's prototype is the user's own, and that of a subclass of RegExp has no source to read.
     if (rows[index]?.[0] === Kind.Prototype) continue
     if (Array.isArray(object) && rows[index]?.[0] !== Kind.Array) holeBytes += BYTES_PER_HOLE * object.length
-    if (holeBytes > maxMemoryBytes) return 'its sparse arrays are too long to walk'
+    if (holeBytes > maxMemoryBytes) return 'its sparse arrays are too long to walk, where a Map would do'
     const harm = harmOf(object)
     if (harm) return harm
   }

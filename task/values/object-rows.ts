@@ -25,7 +25,7 @@ export class ObjectRows {
     if (typeof value === 'function') {
       throw new Refusal(
         'is a function or class that the driver did not send',
-        'Use plain data, or a class that your program defines outside the task or imports by name.',
+        'Use plain data with no getter or method of its own, or a class that your program defines outside the task or imports by name.',
       )
     }
     if (Object.hasOwn(value, 'constructor')) {

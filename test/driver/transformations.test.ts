@@ -324,6 +324,7 @@ test('subtract keeps repeats apart, and intersection compares by value', async (
   const left = await rows.subtract(others, 1).collect()
   assert.deepEqual([left, left[0] === left[1]], [[{ id: 1 }, { id: 1 }, 2], false])
   assert.deepEqual(await rows.intersection(others, 1).collect(), [{ id: 2 }, '2', Number.NaN])
+  assert.throws(() => rows.cogroup(others, others), /cogroup\(\) takes one other dataset at most/)
   for (const method of ['subtract', 'intersection', 'cartesian', 'cogroup'])
     assert.throws(() => rows[method]([1]), { message: new RegExp(`${method}\\(\\) takes a dataset`) })
 })
