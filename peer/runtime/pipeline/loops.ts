@@ -2,7 +2,7 @@
  * Fuses steps into one generated loop. Each combination of functions gets code of its own,
  * so the engine sees one callee at each call and can inline the callee.
  */
-import { getOrCreate, trimOldest } from '../../../base/collections.js'
+import { getOrCreate, isPlainArray, trimOldest } from '../../../base/collections.js'
 import type { Callback, ItemStep } from '../../../task/plan.js'
 import { evaluate } from '../evaluate.js'
 import { ENOUGH, type Flow, isThenable, Pause, pairOf, type Stream, settle, spread } from './flow.js'
@@ -30,7 +30,7 @@ type Loop = (input: Stream | Range, fns: (Callback | undefined)[], steps: LoopSt
 /** An engine optimises no function that is too long. */
 export const MAX_FUSED_STEPS = 32
 const MAX_CACHED_LOOPS = 256
-const TOOLS = { ENOUGH, isThenable, Pause, pairOf, settle, spread }
+const TOOLS = { ENOUGH, isPlainArray, isThenable, Pause, pairOf, settle, spread }
 
 const loops = new Map<string, Loop>()
 
@@ -48,27 +48,55 @@ export function runLoop(input: Stream | Range, steps: LoopStep[], end: LoopEnd):
   )
 }
 
-const PASS_PAUSE = (item: string): string => `if (${item} instanceof Pause) { yield ${item}; continue }`
+/**
+ * V8 inlines no function that a variable holds across a yield, so each call takes its function from the list anew.
+ * The comma keeps the list from being the function's `this`.
+ */
+const callee = (index: number): string => `(0, fns[${index}])`
 const AWAIT = (name: string): string => `if (isThenable(${name})) ${name} = yield* settle(${name});`
 
-function eachOf(returned: string, method: string, item: string): string {
-  return `const many = ${returned}; for (const ${item} of Array.isArray(many) ? many : spread(many, '${method}')) { ${PASS_PAUSE(item)}`
+/**
+ * Code that does what `for (const item of items) { body }` does, and passes pauses on. `asStream` makes a stream of
+ * `many` where that is no array. A real `for of` would keep its `next` in a variable across the loop's yields.
+ */
+function forEach(item: string, items: string, asStream: string, body: string): string {
+  return `const many = ${items}, iterator = isPlainArray(many) ? undefined : ${asStream}[Symbol.iterator]();
+    let at = 0, isOpen = false;
+    try {
+      for (;;) {
+        let ${item};
+        if (iterator === undefined) { if (at >= many.length) break; ${item} = many[at++] }
+        else {
+          isOpen = false;
+          const next = iterator.next();
+          if (next.done) break;
+          isOpen = true;
+          ${item} = next.value;
+          if (${item} instanceof Pause) { yield ${item}; continue }
+        }
+        ${body}
+      }
+    } catch (thrown) {
+      if (isOpen) { isOpen = false; try { iterator.return?.() } catch {} }
+      throw thrown
+    } finally { if (isOpen) iterator.return?.() }`
 }
 
 /** Code that makes `out` of `item`, and then runs `rest`. */
-function codeFor({ kind }: LoopStep, fn: string, item: string, out: string, rest: string): string {
+function codeFor({ kind }: LoopStep, index: number, rest: string): string {
+  const [fn, settled, item, out] = [callee(index), `steps[${index}].settled`, `item${index}`, `item${index + 1}`]
   switch (kind) {
     case 'map':
       return `let ${out} = ${fn}(${item}); ${AWAIT(out)} ${rest}`
     case 'mapSettled':
       return `let ${out}, pending;
         try {
-          ${fn}Step.enter(); const value = ${fn}(${item});
-          if (isThenable(value)) pending = ${fn}Step.awaited(${item}, value);
+          ${settled}.enter(); const value = ${fn}(${item});
+          if (isThenable(value)) pending = ${settled}.awaited(${item}, value);
           else ${out} = { status: 'fulfilled', item: ${item}, value };
-        } catch (thrown) { ${out} = ${fn}Step.rejected(${item}, thrown) }
+        } catch (thrown) { ${out} = ${settled}.rejected(${item}, thrown) }
         if (pending) ${out} = yield* settle(pending);
-        ${fn}Step.leave(); ${rest}`
+        ${settled}.leave(); ${rest}`
     case 'filter':
       return `let keeps = ${fn}(${item}); ${AWAIT('keeps')} if (keeps) { const ${out} = ${item}; ${rest} }`
     case 'keyBy':
@@ -85,10 +113,15 @@ function codeFor({ kind }: LoopStep, fn: string, item: string, out: string, rest
     case 'sample':
       return `for (let copies = ${fn}(); copies > 0; copies--) { const ${out} = ${item}; ${rest} }`
     case 'flatMapValues':
-      return `${eachOf(`${fn}(pairOf(${item})[1])`, kind, 'value')} const ${out} = [${item}[0], value]; ${rest} }`
+      return forEach(
+        'value',
+        `${fn}(pairOf(${item})[1])`,
+        `spread(many, '${kind}')`,
+        `const ${out} = [${item}[0], value]; ${rest}`,
+      )
     case 'flatMap':
     case 'broadcastJoin':
-      return `${eachOf(`${fn}(${item})`, kind, out)} ${rest} }`
+      return forEach(out, `${fn}(${item})`, `spread(many, '${kind}')`, rest)
   }
 }
 
@@ -107,15 +140,13 @@ function endCodeFor({ kind }: LoopEnd, fn: string, item: string): string {
 
 function compile(isRange: boolean, steps: LoopStep[], end: LoopEnd): Loop {
   const body = steps.reduceRight(
-    (rest, step, index) => `{ ${codeFor(step, `fn${index}`, `item${index}`, `item${index + 1}`, rest)} }`,
-    `{ ${endCodeFor(end, `fn${steps.length}`, `item${steps.length}`)} }`,
+    (rest, step, index) => `{ ${codeFor(step, index, rest)} }`,
+    `{ ${endCodeFor(end, callee(steps.length), `item${steps.length}`)} }`,
   )
-  const head = isRange
-    ? 'const { start, step, first, end } = input; for (let index = first; index < end; index++) { const item0 = start + index * step;'
-    : `for (const item0 of input) { ${PASS_PAUSE('item0')}`
-  const fns = [...steps, end].map((_, index) => `fn${index}`)
+  const whole = isRange
+    ? `const { start, step, first, end } = input; for (let index = first; index < end; index++) { const item0 = start + index * step; ${body} }`
+    : forEach('item0', 'input', 'many', body)
   const result = end.kind === 'reduce' ? 'count > 0 ? [total] : []' : 'count'
-  const settled = steps.map(({ kind }, index) => (kind === 'mapSettled' ? `{ settled: fn${index}Step }` : '{}'))
-  const loop = `function* (input, [${fns}], [${settled}]) { let count = 0, total = 0; ${head} ${body} } return ${result} }`
+  const loop = `function* (input, fns, steps) { let count = 0, total = 0; ${whole} return ${result} }`
   return (evaluate(`'use strict'; ({ ${Object.keys(TOOLS)} }) => ${loop}`) as (tools: typeof TOOLS) => Loop)(TOOLS)
 }
