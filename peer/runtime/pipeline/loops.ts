@@ -1,11 +1,12 @@
 /**
  * Fuses steps into one generated loop. Each combination of functions gets code of its own,
- * so the engine sees one callee at each call and can inline the callee.
+ * so the engine sees one callee at each call.
  */
 import { getOrCreate, isPlainArray, trimOldest } from '../../../base/collections.js'
 import type { Callback, ItemStep } from '../../../task/plan.js'
 import { evaluate } from '../evaluate.js'
 import { ENOUGH, type Flow, isThenable, Pause, pairOf, type Stream, settle, spread } from './flow.js'
+import { ItemPace } from './item-pace.js'
 import type { SettledStep } from './settling.js'
 
 export interface Range {
@@ -25,34 +26,45 @@ export interface LoopStep {
 /** What becomes of each item. With any kind but `yield`, the loop yields only pauses. */
 export type LoopEnd = { kind: 'yield' | 'count' | 'add' | 'reduce'; fn?: Callback }
 
-type Loop = (input: Stream | Range, fns: (Callback | undefined)[], steps: LoopStep[]) => Flow<unknown>
+type Loop = (
+  input: Stream | Range,
+  fns: (Callback | undefined)[],
+  steps: LoopStep[],
+  ended: (items: number) => void,
+) => Flow<unknown>
 
 /** An engine optimises no function that is too long. */
 export const MAX_FUSED_STEPS = 32
 const MAX_CACHED_LOOPS = 256
+// A task may replace the global.
+const { now } = Date
 const TOOLS = { ENOUGH, isPlainArray, isThenable, Pause, pairOf, settle, spread }
 
-const loops = new Map<string, Loop>()
+/** One combination of functions, with its code for slow items and its code for quick ones. */
+const loops = new Map<string, { pace: ItemPace; byQuickness: Map<boolean, Loop> }>()
 
 /** The flow returns the count for `count`, and for `reduce` an array of the total, empty if there was no item. */
 export function runLoop(input: Stream | Range, steps: LoopStep[], end: LoopEnd): Flow<unknown> {
   const isRange = !(Symbol.iterator in input)
   const parts = [...steps, end]
   const key = `${isRange}${parts.map(({ kind, fn }) => `${kind} ${fn && Function.prototype.toString.call(fn)}`)}`
-  const loop = getOrCreate(loops, key, () => compile(isRange, steps, end))
+  const { pace, byQuickness } = getOrCreate(loops, key, () => ({
+    pace: new ItemPace(),
+    byQuickness: new Map<boolean, Loop>(),
+  }))
   trimOldest(loops, MAX_CACHED_LOOPS)
-  return loop(
-    input,
-    parts.map(({ fn }) => fn),
-    steps,
-  )
+  const loop = getOrCreate(byQuickness, pace.isQuick, () => compile(isRange, steps, end, pace.isQuick))
+  const fns = parts.map(({ fn }) => fn)
+  const startMs = now()
+  return loop(input, fns, steps, (items) => pace.note(items, now() - startMs))
 }
 
 /**
- * V8 inlines no function that a variable holds across a yield, so each call takes its function from the list anew.
- * The comma keeps the list from being the function's `this`.
+ * V8 inlines no function that a variable holds across a yield, so for quick items each call takes its function from the
+ * list anew. The comma keeps the list from being `this`. Slow items gain nothing, and a hot loop of their own can take
+ * twice as long once it is inlined.
  */
-const callee = (index: number): string => `(0, fns[${index}])`
+const callee = (index: number, isQuick: boolean): string => (isQuick ? `(0, fns[${index}])` : `fn${index}`)
 const AWAIT = (name: string): string => `if (isThenable(${name})) ${name} = yield* settle(${name});`
 
 /**
@@ -74,6 +86,7 @@ function forEach(item: string, items: string, asStream: string, body: string): s
           ${item} = next.value;
           if (${item} instanceof Pause) { yield ${item}; continue }
         }
+        seen++;
         ${body}
       }
     } catch (thrown) {
@@ -83,8 +96,8 @@ function forEach(item: string, items: string, asStream: string, body: string): s
 }
 
 /** Code that makes `out` of `item`, and then runs `rest`. */
-function codeFor({ kind }: LoopStep, index: number, rest: string): string {
-  const [fn, settled, item, out] = [callee(index), `steps[${index}].settled`, `item${index}`, `item${index + 1}`]
+function codeFor({ kind }: LoopStep, index: number, fn: string, rest: string): string {
+  const [settled, item, out] = [`steps[${index}].settled`, `item${index}`, `item${index + 1}`]
   switch (kind) {
     case 'map':
       return `let ${out} = ${fn}(${item}); ${AWAIT(out)} ${rest}`
@@ -138,15 +151,18 @@ function endCodeFor({ kind }: LoopEnd, fn: string, item: string): string {
   }
 }
 
-function compile(isRange: boolean, steps: LoopStep[], end: LoopEnd): Loop {
+function compile(isRange: boolean, steps: LoopStep[], end: LoopEnd, isQuick: boolean): Loop {
   const body = steps.reduceRight(
-    (rest, step, index) => `{ ${codeFor(step, index, rest)} }`,
-    `{ ${endCodeFor(end, callee(steps.length), `item${steps.length}`)} }`,
+    (rest, step, index) => `{ ${codeFor(step, index, callee(index, isQuick), rest)} }`,
+    `{ ${endCodeFor(end, callee(steps.length, isQuick), `item${steps.length}`)} }`,
   )
   const whole = isRange
     ? `const { start, step, first, end } = input; for (let index = first; index < end; index++) { const item0 = start + index * step; ${body} }`
     : forEach('item0', 'input', 'many', body)
   const result = end.kind === 'reduce' ? 'count > 0 ? [total] : []' : 'count'
-  const loop = `function* (input, fns, steps) { let count = 0, total = 0; ${whole} return ${result} }`
+  const names = [...steps, end].map((_, index) => callee(index, false))
+  const loop = `function* (input, fns, steps, ended) {
+    const [${names}] = fns; let count = 0, total = 0, seen = ${isRange ? 'input.end - input.first' : 0};
+    ${whole} ended(seen); return ${result} }`
   return (evaluate(`'use strict'; ({ ${Object.keys(TOOLS)} }) => ${loop}`) as (tools: typeof TOOLS) => Loop)(TOOLS)
 }
