@@ -1,5 +1,5 @@
 import { EmberswarmError } from '../base/errors.js'
-import { plural } from '../base/text.js'
+import { plural, printable } from '../base/text.js'
 import type { TextPlace } from './formats.js'
 
 /** Fails at the first malformed row of a partition or, with `skips`, counts such rows for a warning. */
@@ -19,7 +19,9 @@ export class MalformedRows {
     if (this.skips) return
     throw new EmberswarmError(
       'bad-file',
-      `Cannot read ${this.file.name}: ${what}. ${remedy}, or leave such rows out with { malformedRows: 'skip' }.`,
+      printable(
+        `Cannot read ${this.file.name}: ${what}. ${remedy}, or leave such rows out with { malformedRows: 'skip' }.`,
+      ),
     )
   }
 

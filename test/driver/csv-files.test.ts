@@ -137,3 +137,8 @@ test('types are found anew for a file that was rewritten with its size and its d
   })
   assert.deepEqual(await rows.collect(), [{ code: '007' }])
 })
+
+test("a file's name stays text in the survey's error", async () => {
+  const rows = sc.csvFile(fileWith('a\x1b[2Jb.csv', 'x,y\n1,2\n3,4\n5\n'))
+  await assert.rejects(rows.count(), ({ message }) => /line 4 has 1 field/.test(message) && !message.includes('\x1b'))
+})
