@@ -3,6 +3,7 @@
  * own. The keys may be a stranger's, and enter that code only as string literals.
  */
 import { getOrCreate, trimOldest } from '../../base/collections.js'
+import { tryTo } from '../../base/errors.js'
 import { Tag } from './format.js'
 
 /** A pack's stream, and the place in it. */
@@ -75,12 +76,10 @@ export class RecordReader {
         ? `return (source) => { ${values} return { ${names.map((name, index) => `${name}: value${index}`)} } }`
         : `function Make(source) { ${values} ${names.map((name, index) => `this[${name}] = value${index}`)} }
            Make.prototype = prototype; return (source) => new Make(source)`
-    try {
-      // Equal texts would share their code, and with it the shapes that the engine has seen there.
-      this.read = new Compiler('prototype', `'use strict'; ${body} // ${compilations++}`)(prototype)
-    } catch {
-      // A driver may run where code from strings is forbidden.
-    }
+    // Equal texts would share their code, and with it the shapes that the engine has seen there.
+    const text = `'use strict'; ${body} // ${compilations++}`
+    // A driver may run where code from strings is forbidden.
+    this.read = tryTo(() => new Compiler('prototype', text)(prototype)) ?? this.read
   }
 }
 

@@ -6,7 +6,7 @@ export const FIRST_ENTRY = 1
 const NONE = -1
 
 /** The values of one side. Those of a key form a chain, since an array for each key would take more memory and time. */
-export class Side {
+class Side {
   private readonly values: unknown[] = []
   /** For each value, the position of its key's previous one. */
   private readonly previous: number[] = []
