@@ -62,7 +62,8 @@ export class DriverHandler implements MemberHandler {
         this.takeOutput(message.request, message.group, message.blob)
         break
       case 'release-outputs':
-        outputs.release(driver, message.group, false)
+        if (message.blob) outputs.releaseOnce(driver, message.group, message.blob)
+        else outputs.release(driver, message.group, false)
         break
       case 'result-taken':
         stageBlobs.resultTaken(this.stageOf(message.stage), message.partition)

@@ -13,6 +13,7 @@ import type { History } from '../history/history.js'
 import type { Driver, Peer } from '../members.js'
 import type { Outputs } from '../storage/outputs.js'
 import type { StageBlobs } from '../storage/stage-blobs.js'
+import type { LinkUse } from '../swarm/mesh.js'
 import type { Command } from './commands.js'
 import { progressOf } from './forecast.js'
 import { type Attempt, newTask, type PeerLoad, type Stage, type Task } from './model.js'
@@ -96,7 +97,7 @@ export class Dispatcher {
     if (stage.tasks.has(partition) || results.has(partition)) throw violation('It added one task twice.')
     if (stage.tasks.size + results.size >= MAX_OPEN_TASKS) throw violation(`It opened over ${MAX_OPEN_TASKS} tasks.`)
     const task = newTask(stage, partition, data, copyOutput)
-    this.scheduler.addTask(task, data.slices && stageBlobs.inputsOf(stage).homeOf(data.slices), this.nowMs)
+    this.scheduler.addTask(task, data.slices && stageBlobs.inputsOf(stage).spreadOf(data.slices), this.nowMs)
     stageBlobs.holdInput(task)
     this.dispatchSoon()
   }
@@ -137,7 +138,8 @@ export class Dispatcher {
     const { stageBlobs, outputs, environment } = this.services
     const { spec } = attempt.task.stage
     const isOutputExpected = spec.outputGroup !== undefined
-    if (success.output ? !isOutputExpected || !outputs.isGenuine(success.output) : isOutputExpected) {
+    const isOutputNeeded = isOutputExpected && spec.role !== 'leaves'
+    if (success.output ? !isOutputExpected || !outputs.isGenuine(success.output) : isOutputNeeded) {
       throw violation('It sent an output that does not fit its task.')
     }
     const failure = oversizeFailure(success, spec)
@@ -231,14 +233,29 @@ export class Dispatcher {
   }
 
   private run({ id, number, task: { stage, partition, data }, load: { peer } }: Attempt): void {
-    const routed = data.slices && this.services.stageBlobs.inputsOf(stage).route(data.slices, peer)
+    const routed =
+      data.slices && this.services.stageBlobs.inputsOf(stage).route(data.slices, peer, this.useBy(peer, id, stage))
     peer.send({ type: 'run', attempt: id, stage: stage.id, partition, number, ...data, ...routed })
+  }
+
+  /** A link outlives its use, so the use looks its attempt up, and holds on to no task. */
+  private useBy(peer: Peer, id: number, { spec: { role } }: Stage): LinkUse {
+    const isOver = (): boolean => {
+      const attempt = this.attemptOf(peer, id)
+      return !attempt || attempt.startedAtMs !== undefined
+    }
+    return { isOver, displacesIdleLinks: role === 'merges' }
   }
 
   private commit(attempt: Attempt, success: Success): void {
     const { task, load } = attempt
     this.services.stageBlobs.keep(attempt, success)
-    const report = { peer: load.peer.name, result: success.result, output: success.output?.blob }
+    const report = {
+      peer: load.peer.name,
+      result: success.result,
+      output: success.output?.blob,
+      holder: success.output && load.peer.id,
+    }
     driverOf(task).send({ type: 'committed', ...addressOf(task), ...report })
     this.dropResult(attempt, success)
   }

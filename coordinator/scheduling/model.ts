@@ -3,6 +3,7 @@ import type { StageSpec } from '../../protocol/messages/driver.js'
 import type { Failure, ItemSpan, TaskData } from '../../protocol/messages/fields.js'
 import type { Success } from '../../protocol/messages/peer.js'
 import type { Driver, Peer } from '../members.js'
+import { Runs } from './runs.js'
 
 /** A peer, as the scheduler sees it. */
 export interface PeerLoad {
@@ -60,6 +61,10 @@ export interface Stage {
   readonly running: Set<Task>
   /** The fresh tasks that have a home, by that peer. */
   readonly freshByHome: Map<PeerLoad, Set<Task>>
+  /** The fresh tasks that have no home, where neighbouring partitions should share a peer. */
+  readonly runs: Runs<Task> | undefined
+  /** Until then, a peer that has finished its own tasks takes none of another's. Set by the first leaf. */
+  firmUntilMs: number | undefined
   /** The peers that were sent the stage's code. */
   readonly introduced: Set<PeerLoad>
   /** The peers that have finished a task of this stage. */
@@ -156,6 +161,8 @@ export function newStage(
     retries: new Set(),
     running: new Set(),
     freshByHome: new Map(),
+    runs: spec.role === 'cache' || spec.role === 'leaves' ? new Runs() : undefined,
+    firmUntilMs: undefined,
     introduced: new Set(),
     proven: new Set(),
     pace: { durationsMs: [], medianMs: undefined, meanMs: 0, longestWaitMs: 0, longestLoadingMs: undefined },

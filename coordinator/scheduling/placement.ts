@@ -1,6 +1,7 @@
 /** Which of a stage's waiting tasks a peer should get. */
 import { firstOf } from '../../base/collections.js'
-import { MAX_ATTEMPTS_PER_SLOT } from '../../protocol/limits.js'
+import { MAX_ATTEMPTS_PER_SLOT, MAX_INLINE_BYTES } from '../../protocol/limits.js'
+import type { Peer } from '../members.js'
 import type { PeerLoad, Stage, Task } from './model.js'
 import type { PeerLoads } from './peer-loads.js'
 import { suitsRetry } from './retries.js'
@@ -13,6 +14,8 @@ const MAX_CONSIDERED = 64
 const UPLINK_BYTES_PER_MS = 1000
 const MIN_HOME_WAIT_MS = 100
 const MAX_HOME_WAIT_MS = 3000
+/** A merge is quick and holds up no slot while it waits, so moving its input is rarely worth it. */
+const MAX_MERGE_WAIT_MS = 60_000
 
 /** The time that a task loses on its way through a peer's processes, on top of the peer's `tripMs`. */
 const HANDOVER_MS = 5
@@ -21,8 +24,37 @@ const MAX_TRIPS_PER_TASK = 50
 const MIN_TASK_MS = 0.05
 const MIN_RECALL_MS = 100
 
-export function homeWaitMs(bytes: number): number {
-  return Math.min(MAX_HOME_WAIT_MS, Math.max(MIN_HOME_WAIT_MS, bytes / UPLINK_BYTES_PER_MS))
+/** How many bytes a task reads of earlier tasks' outputs, and how many of them each peer holds. */
+export interface InputSpread {
+  bytes: number
+  bytesByPeer: Map<Peer, number>
+}
+
+function sendingMs(bytes: number, maxMs: number): number {
+  return Math.min(maxMs, Math.max(MIN_HOME_WAIT_MS, bytes / UPLINK_BYTES_PER_MS))
+}
+
+/** The peers that each hold over two thirds of the input. For a merge, half will do: two sums meet where one of them is. */
+export function homeOf({ spec: { role } }: Stage, input: InputSpread, loads: PeerLoads, nowMs: number): Task['home'] {
+  const { bytes, bytesByPeer } = input
+  // So small an input rides along with its task.
+  if (bytes <= MAX_INLINE_BYTES && (role === 'leaves' || role === 'merges')) return undefined
+  const isMerge = role === 'merges'
+  const holders = [...bytesByPeer].filter(([, held]) => (isMerge ? 2 * held >= bytes : 3 * held > 2 * bytes))
+  const homes = holders.flatMap(([peer]) => loads.byPeer.get(peer) ?? [])
+  const untilMs = nowMs + sendingMs(bytes, isMerge ? MAX_MERGE_WAIT_MS : MAX_HOME_WAIT_MS)
+  return homes.length > 0 ? { loads: homes, untilMs } : undefined
+}
+
+/** A leaf that is made away from its neighbours must cross a link by itself, which may cost more than waiting for it. */
+export function noteLeaf(stage: Stage, outputBytes: number, nowMs: number): void {
+  if (stage.spec.role !== 'leaves' || outputBytes <= MAX_INLINE_BYTES) return
+  const waitMs = sendingMs(outputBytes, MAX_HOME_WAIT_MS)
+  stage.firmUntilMs ??= stage.pace.meanMs < waitMs ? nowMs + waitMs : 0
+}
+
+export function isFirm({ firmUntilMs = 0 }: Stage, nowMs: number): boolean {
+  return nowMs < firmUntilMs
 }
 
 export function waitingTask(stage: Stage, load: PeerLoad, loads: PeerLoads, nowMs: number): Task | undefined {
@@ -30,9 +62,10 @@ export function waitingTask(stage: Stage, load: PeerLoad, loads: PeerLoads, nowM
     stage.retries,
     (task) => mayVote(task, load, loads.peersByInvite) && suitsRetry(task, load, loads.usable, nowMs),
   )
+  const own = retry ?? firstOf(stage.freshByHome.get(load) ?? []) ?? stage.runs?.nextOf(load)
+  if (own || (isFirm(stage, nowMs) && stage.proven.has(load))) return own
   return (
-    retry ??
-    firstOf(stage.freshByHome.get(load) ?? []) ??
+    stage.runs?.bestStart() ??
     findNearFront(
       stage.fresh,
       ({ home }) => !home || nowMs >= home.untilMs || !home.loads.some((each) => loads.usable.has(each)),
@@ -49,7 +82,7 @@ export function taskToCopy(
   nowMs: number,
 ): Task | undefined {
   for (const task of stage.running) {
-    const isWanted = needsVoters(task) || deservesCopy(task, load, nowMs)
+    const isWanted = needsVoters(task) || (!isFirm(stage, nowMs) && deservesCopy(task, load, nowMs))
     if (!isWanted || [...task.live].some((attempt) => attempt.load === load)) continue
     // A running attempt may have read an input that is lost by now, and must not be given up for a copy's sake.
     if (mayVote(task, load, loads.peersByInvite) && hasInputs(task)) return task

@@ -1,6 +1,6 @@
 import { firstOf, getOrCreate } from '../../base/collections.js'
 import type { Random } from '../../base/random.js'
-import type { BlobId } from '../../protocol/blob-id.js'
+import { type BlobId, manifestOf } from '../../protocol/blob-id.js'
 import type { Failure } from '../../protocol/messages/fields.js'
 import type { Fate } from '../../protocol/status.js'
 import type { Peer } from '../members.js'
@@ -9,7 +9,16 @@ import { DriverQueues } from './driver-queues.js'
 import { graceFor, recordLoading } from './loading.js'
 import { type Attempt, type Claim, newAttempt, type PeerLoad, type Stage, type Task } from './model.js'
 import { PeerLoads } from './peer-loads.js'
-import { deservesTaskAhead, homeWaitMs, recallAfterMs, taskToCopy, waitingTask } from './placement.js'
+import {
+  deservesTaskAhead,
+  homeOf,
+  type InputSpread,
+  isFirm,
+  noteLeaf,
+  recallAfterMs,
+  taskToCopy,
+  waitingTask,
+} from './placement.js'
 import { blamesItems } from './retries.js'
 import { recordPace } from './stragglers.js'
 import { everyoneHasVoted, isHopeless, judgeVotes, quorumFor } from './voting.js'
@@ -48,15 +57,13 @@ export class Scheduler {
     return this.takeCommands()
   }
 
-  /** `home` has the peers that each hold most of the task's input. */
-  addTask(task: Task, home: { peers: Peer[]; bytes: number } | undefined, nowMs: number): void {
-    const loads = home?.peers.flatMap((peer) => this.loads.byPeer.get(peer) ?? [])
-    if (home && loads?.length) {
-      task.home = { loads, untilMs: nowMs + homeWaitMs(home.bytes) }
-      for (const load of loads) getOrCreate(task.stage.freshByHome, load, () => new Set<Task>()).add(task)
-    }
-    task.stage.tasks.set(task.partition, task)
-    task.stage.fresh.add(task)
+  addTask(task: Task, input: InputSpread | undefined, nowMs: number): void {
+    const { stage } = task
+    task.home = input && homeOf(stage, input, this.loads, nowMs)
+    for (const load of task.home?.loads ?? []) getOrCreate(stage.freshByHome, load, () => new Set<Task>()).add(task)
+    if (!task.home) stage.runs?.add(task)
+    stage.tasks.set(task.partition, task)
+    stage.fresh.add(task)
   }
 
   closeStage(stage: Stage): Command[] {
@@ -154,7 +161,7 @@ export class Scheduler {
     loads.reinstateUntil(nowMs)
     this.launchWaiting(nowMs)
     for (const stage of firstOf(loads.withFreeSlots()) ? queues.stages() : []) {
-      this.recallLate(stage, nowMs)
+      if (!isFirm(stage, nowMs)) this.recallLate(stage, nowMs)
       const task = firstOf(stage.retries)
       if (task && task.votes.length > 0 && everyoneHasVoted(task, loads.usable))
         this.commands.push({ type: 'ask-for-voters', task })
@@ -204,6 +211,7 @@ export class Scheduler {
     load.committed++
     this.end(attempt, 'committed')
     this.learnFrom(attempt, nowMs)
+    if (success.output) noteLeaf(task.stage, manifestOf(success.output.blob).bytes, nowMs)
     const { wrong = [], different = [] } = digest ? judgeVotes([...task.votes, { load, digest }], digest) : {}
     const suspects = [...task.failures.map((failure) => failure.load), ...different]
     for (const culprit of this.loads.judge(load, suspects, nowMs))
@@ -283,7 +291,7 @@ export class Scheduler {
       return
     }
     const attempt = newAttempt(++this.lastAttemptId, task, load, nowMs)
-    dequeue(task)
+    dequeue(task, load)
     stage.running.add(task)
     task.live.add(attempt)
     load.attempts.set(attempt.id, attempt)
@@ -331,9 +339,10 @@ function requeue(task: Task): void {
   task.stage.retries.add(task)
 }
 
-function dequeue(task: Task): void {
+function dequeue(task: Task, taker?: PeerLoad): void {
   const { stage, home } = task
   stage.fresh.delete(task)
   stage.retries.delete(task)
+  stage.runs?.remove(task, taker)
   for (const load of home?.loads ?? []) stage.freshByHome.get(load)?.delete(task)
 }

@@ -7,7 +7,8 @@ import type { Driver, Peer } from '../members.js'
 import type { Tracker } from '../swarm/tracker.js'
 import type { BlobStore } from './store.js'
 
-type Group = Set<Output>
+/** How often each output was added, since several partitions may have equal outputs. */
+type Group = Map<Output, number>
 
 interface Output {
   /** The coordinator's copy. It stays empty unless the output came inline or had to be pulled. */
@@ -66,17 +67,16 @@ export class Outputs {
   release(driver: Driver, number: number, keep: boolean): void {
     const group = this.groups.get(driver)?.get(number)
     this.groups.get(driver)?.delete(number)
-    for (const output of group ?? []) {
-      output.groups.delete(group as Group)
-      if (output.groups.size > 0) continue
-      const { id } = output.blob
-      this.outputs.delete(id)
-      this.store.release(id, output)
-      for (const holder of output.holders) {
-        this.unlist(output, holder)
-        holder.send({ type: 'release-output', blob: id, keep })
-      }
-    }
+    for (const output of group?.keys() ?? []) this.disown(group as Group, output, keep)
+  }
+
+  /** Undoes one addition of an output to a group. */
+  releaseOnce(driver: Driver, number: number, id: BlobId): void {
+    const [group, output] = [this.groups.get(driver)?.get(number), this.outputs.get(id)]
+    const times = output && group?.get(output)
+    if (!group || !output || !times) return
+    if (times > 1) group.set(output, times - 1)
+    else this.disown(group, output, false)
   }
 
   removeDriver(driver: Driver): void {
@@ -112,7 +112,7 @@ export class Outputs {
     const group = getOrCreate(
       getOrCreate(this.groups, driver, () => new Map<number, Group>()),
       number,
-      (): Group => new Set(),
+      (): Group => new Map(),
     )
     let output = this.outputs.get(id)
     if (!output) {
@@ -120,9 +120,22 @@ export class Outputs {
       output = Object.assign(owner, { blob: this.store.hold(id, owner) })
       this.outputs.set(id, output)
     }
-    group.add(output)
+    group.set(output, (group.get(output) ?? 0) + 1)
     output.groups.add(group)
     return output
+  }
+
+  private disown(group: Group, output: Output, keep: boolean): void {
+    group.delete(output)
+    output.groups.delete(group)
+    if (output.groups.size > 0) return
+    const { id } = output.blob
+    this.outputs.delete(id)
+    this.store.release(id, output)
+    for (const holder of output.holders) {
+      this.unlist(output, holder)
+      holder.send({ type: 'release-output', blob: id, keep })
+    }
   }
 
   private addHolder(output: Output, peer: Peer): void {

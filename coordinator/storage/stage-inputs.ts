@@ -7,7 +7,8 @@ import type { OutputName } from '../../protocol/messages/driver.js'
 import type { Route, Run } from '../../protocol/messages/peer.js'
 import { outputOf, packSlices, type Slice, unpackSlices } from '../../protocol/slices.js'
 import type { Peer } from '../members.js'
-import type { Mesh } from '../swarm/mesh.js'
+import type { InputSpread } from '../scheduling/placement.js'
+import type { LinkUse, Mesh } from '../swarm/mesh.js'
 import type { AvailableOutput, Outputs } from './outputs.js'
 
 /** Each partition's output, and as many again for outputs that were made anew with other bytes. */
@@ -33,11 +34,8 @@ export class StageInputs {
     if (this.named.size > MAX_NAMED_OUTPUTS) throw violation(`It named over ${MAX_NAMED_OUTPUTS} outputs in one stage.`)
   }
 
-  /**
-   * The peers that each hold over two thirds of the slices' bytes, if any does, and how many bytes the slices have.
-   * @throws a violation for slices that the other methods could not use.
-   */
-  homeOf(packed: Uint8Array): { peers: Peer[]; bytes: number } | undefined {
+  /** @throws a violation for slices that the other methods could not use. */
+  spreadOf(packed: Uint8Array): InputSpread {
     const bytesByPeer = new Map<Peer, number>()
     let totalBytes = 0
     for (const slice of unpackSlices(packed)) {
@@ -45,8 +43,7 @@ export class StageInputs {
       for (const peer of this.find(slice)?.holders ?? [])
         bytesByPeer.set(peer, (bytesByPeer.get(peer) ?? 0) + slice.bytes)
     }
-    const peers = [...bytesByPeer].filter(([, held]) => 3 * held > 2 * totalBytes).map(([peer]) => peer)
-    return peers.length > 0 ? { peers, bytes: totalBytes } : undefined
+    return { bytes: totalBytes, bytesByPeer }
   }
 
   /** The outputs behind these slices that neither a peer nor the coordinator has. */
@@ -57,7 +54,7 @@ export class StageInputs {
   }
 
   /** Tells `reader` where to get each slice, and opens links to holders where possible. No slice may be lost. */
-  route(packed: Uint8Array, reader: Peer): Pick<Run, 'slices' | 'routes' | 'carried'> {
+  route(packed: Uint8Array, reader: Peer, use: LinkUse): Pick<Run, 'slices' | 'routes' | 'carried'> {
     const slices = unpackSlices(packed)
     const told = getOrCreate(this.told, reader, () => new Map<number, number>())
     const links = new Map<Peer, number>()
@@ -76,7 +73,7 @@ export class StageInputs {
       }
       const holder = isLocal ? undefined : firstOf(holders)
       const link = holder
-        ? getOrCreate(links, holder, () => this.mesh.linkBetween(reader, holder)?.id ?? NO_LINK)
+        ? getOrCreate(links, holder, () => this.mesh.linkBetween(reader, holder, use)?.id ?? NO_LINK)
         : NO_LINK
       if (told.get(slice.output) === link) continue
       told.set(slice.output, link)

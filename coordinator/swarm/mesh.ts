@@ -11,6 +11,14 @@ export interface Link {
   readonly ends: readonly [Peer, Peer]
   open: boolean
   signals: number
+  latestUse?: LinkUse
+}
+
+/** An attempt's need of links, for its slices. */
+export interface LinkUse {
+  isOver(): boolean
+  /** Each level of a merge reads from other peers than the one before, and could otherwise run out of links. */
+  displacesIdleLinks: boolean
 }
 
 /** What went wrong between two peers. The nodes of both peers hold the same object. */
@@ -68,10 +76,15 @@ export class Mesh {
   }
 
   /** The link between two peers. Opens a link if they have none and both can take one. */
-  linkBetween(peer: Peer, other: Peer): Link | undefined {
-    const isNeeded = !this.linksOf(peer).has(other)
-    if (isNeeded && [peer, other].every((end) => this.hasRoom(end) && this.isLinkable(end))) this.connect(peer, other)
-    return this.linksOf(peer).get(other)
+  linkBetween(peer: Peer, other: Peer, use: LinkUse): Link | undefined {
+    const ends = [peer, other]
+    if (this.kindFor(peer, other) && ends.every((end) => this.isLinkable(end))) {
+      for (const end of use.displacesIdleLinks ? ends : []) this.makeRoom(end)
+      if (ends.every((end) => this.hasRoom(end))) this.connect(peer, other)
+    }
+    const link = this.linksOf(peer).get(other)
+    if (link) link.latestUse = use
+    return link
   }
 
   /** The best kind of link that two peers have in common and have not failed with. */
@@ -134,6 +147,12 @@ export class Mesh {
     for (const link of this.linksOf(peer).values()) this.disconnect(link)
     for (const other of this.troublesOf(peer).keys()) this.forgetTrouble(peer, other)
     this.nodes.delete(peer)
+  }
+
+  private makeRoom(peer: Peer): void {
+    if (this.hasRoom(peer)) return
+    const idle = [...this.linksOf(peer).values()].find(({ latestUse }) => latestUse?.isOver() ?? true)
+    if (idle) this.disconnect(idle)
   }
 
   private forgetTrouble(peer: Peer, other: Peer): void {

@@ -39,6 +39,11 @@ const StageSpec = v.object({
   expectedTasks: Count,
   /** Set if the stage's tasks leave outputs on their peers. The outputs stay until the group is released. */
   outputGroup: v.optional(Count),
+  /**
+   * The stage's part in a merge among peers, which decides where its tasks run. Its tasks make the `leaves`, of which
+   * an empty one needs no output, or they do the `merges`, or they fill a `cache` from which leaves may be made.
+   */
+  role: v.optional(v.picklist(['cache', 'leaves', 'merges'])),
   code: Payload,
   broadcasts: list(BroadcastRef, MAX_BROADCASTS_PER_STAGE),
   recipes: Recipes,
@@ -102,7 +107,8 @@ export const FROM_DRIVER = [
   message('keep-outputs', { group: Count, blobs: list(BlobIdField, MAX_SLICES) }),
   /** The driver has a copy of an output. Answered once a peer or the coordinator has that output too. */
   message('offer-output', { request: Count, group: Count, blob: BlobIdField }),
-  message('release-outputs', { group: Count }),
+  /** With `blob`, lets go of only one of the times that the group has got that output. */
+  message('release-outputs', { group: Count, blob: v.optional(BlobIdField) }),
   /** Unless the release is `final`, the handle may be used again, and the broadcast's statistics go on. */
   message('release-broadcast', { broadcast: Count, final: v.boolean() }),
   message('ask-stats', { request: Count, broadcast: Count }),
@@ -121,7 +127,14 @@ export type TaskFailed = v.InferOutput<typeof TaskFailed>
 const ConsoleMessage = message('console', { ...task, attempt: Count, line: ConsoleLine })
 export type ConsoleMessage = v.InferOutput<typeof ConsoleMessage>
 
-const Committed = message('committed', { ...task, peer: Name, result: Payload, output: v.optional(BlobIdField) })
+/** `peer` is a name, which peers may share. `holder` is the id of the peer that has made the output. */
+const Committed = message('committed', {
+  ...task,
+  peer: Name,
+  result: Payload,
+  output: v.optional(BlobIdField),
+  holder: v.optional(Name),
+})
 export type Committed = v.InferOutput<typeof Committed>
 
 export const TO_DRIVER = [

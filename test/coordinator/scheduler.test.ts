@@ -44,17 +44,17 @@ function scenario(slotsByPeer) {
       }
       return commands.flatMap((command) => WORDING[command.type]?.(command) ?? []).join(', ')
     }
-  const claim = (name, digest, missingBlobs = []) =>
+  const claim = (name, digest, missingBlobs = [], success = {}) =>
     scheduler.succeeded(
       attempts.get(name),
-      { success: {}, digest, missingBlobs, waitingBytes: 6 * missingBlobs.length, roomBytes: 10 },
+      { success, digest, missingBlobs, waitingBytes: 6 * missingBlobs.length, roomBytes: 10 },
       nowMs,
     )
   const steps = {
     join: step((id, slots = 1, traits = {}) => scheduler.loads.add(peers.set(id, { id, slots, ...traits }).get(id))),
     leave: step((id) => scheduler.removePeer(peers.get(id))),
-    submit: step((name, tasks, spec = {}, holders = []) => {
-      const home = { peers: holders.map((id) => peers.get(id)), bytes: 1_000_000 }
+    submit: step((name, tasks, spec = {}, holders = [], heldBytes = 1_000_000) => {
+      const input = { bytes: 1_000_000, bytesByPeer: new Map(holders.map((id) => [peers.get(id), heldBytes])) }
       const stage = scheduler.queues.open(spec.recipes ? sameDriver : { id: name }, 1, {
         name,
         maxFailures: 4,
@@ -64,9 +64,10 @@ function scenario(slotsByPeer) {
       })
       stages.set(name, stage)
       for (let partition = 0; partition < tasks; partition++)
-        scheduler.addTask(newTask(stage, partition, {}, false), home, nowMs)
+        scheduler.addTask(newTask(stage, partition, {}, false), input, nowMs)
     }),
     succeed: step((name) => claim(name)),
+    leaveOutput: step((name, bytes) => claim(name, undefined, [], { output: { blob: `root.${bytes}.4096` } })),
     answer: step(claim),
     announce: step((name) => claim(name, undefined, ['a large result'])),
     deliver: step((name) => scheduler.delivered(attempts.get(name), nowMs)),
@@ -356,4 +357,36 @@ test('a task goes at once to any peer that holds its input, and to another only 
   assert.equal(s.submit('a', 3, { speculation: false }, ['q', 'r']), 'run a0@q, run a1@r')
   assert.equal(s.wait(999), '')
   assert.equal(s.wait(1), 'run a2@p')
+})
+
+test('leaves go out in runs of neighbours, and a peer with none left halves the longest run', () => {
+  const s = scenario({ p: 1, q: 1 })
+  assert.equal(s.submit('a', 8, { role: 'leaves' }), 'run a0@p, run a4@q')
+  for (const partition of [0, 1, 2])
+    assert.equal(s.succeed(`a${partition}@p`), `commit a${partition}@p, run a${partition + 1}@p`)
+  assert.equal(s.succeed('a3@p'), 'commit a3@p, run a6@p')
+  assert.equal(s.succeed('a4@q'), 'commit a4@q, run a5@q')
+})
+
+test("a peer takes or races another's large leaves only once sending one would have taken as long", () => {
+  const s = scenario({ p: 1, q: 1 })
+  s.submit('a', 4, { role: 'leaves' })
+  assert.equal(s.leaveOutput('a0@p', 2_000_000), 'commit a0@p, run a1@p')
+  assert.equal(s.leaveOutput('a1@p', 2_000_000), 'commit a1@p')
+  assert.equal(s.wait(1999), '')
+  assert.equal(s.wait(1), 'run a3@p')
+})
+
+test('leaves that take longer to make than to send are taken over at once', () => {
+  const s = scenario({ p: 1, q: 1 })
+  s.submit('a', 4, { role: 'leaves', speculation: false })
+  s.wait(2500)
+  s.leaveOutput('a0@p', 2_000_000)
+  assert.equal(s.leaveOutput('a1@p', 2_000_000), 'commit a1@p, run a3@p')
+})
+
+test('a merge runs where half of its input is, and another task anywhere', () => {
+  const s = scenario({ p: 1, q: 1, r: 1 })
+  assert.equal(s.submit('merge', 1, { role: 'merges' }, ['q', 'r'], 500_000), 'run merge0@q')
+  assert.equal(s.submit('other', 1, {}, ['q', 'r'], 500_000), 'run other0@p')
 })
