@@ -20,5 +20,6 @@ export { type PerSlot, type PerSlotOptions, perSlot } from '../driver/per-slot.j
 export { Accumulator } from '../task/accumulators/accumulator.js'
 export { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../task/accumulators/built-in.js'
 export type { AccumulatorParam } from '../task/accumulators/classic.js'
+export { VectorAccumulator } from '../task/accumulators/vector.js'
 export { type TaskContext, taskContext } from '../task/context.js'
 export { createContext } from './create-context.js'

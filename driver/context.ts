@@ -4,6 +4,7 @@ import { checkInteger } from '../base/errors.js'
 import type { Accumulator } from '../task/accumulators/accumulator.js'
 import { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../task/accumulators/built-in.js'
 import type { AccumulatorParam } from '../task/accumulators/classic.js'
+import { VectorAccumulator } from '../task/accumulators/vector.js'
 import { createClassic, registerAccumulator } from './accumulators.js'
 import { type Broadcast, BroadcastHandle, BroadcastState } from './broadcast.js'
 import { driverOnly } from './closures/guards.js'
@@ -113,6 +114,11 @@ export class Context {
 
   collectionAccumulator<T>(name?: string): CollectionAccumulator<T> {
     return this.register(new CollectionAccumulator<T>(), name)
+  }
+
+  /** A sum of vectors of this length, element by element. Peers merge what tasks add among themselves. */
+  vectorAccumulator(length: number, name?: string): VectorAccumulator {
+    return this.register(new VectorAccumulator(length), name)
   }
 
   /** A sum that starts at `initial`. */

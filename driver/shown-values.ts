@@ -6,10 +6,13 @@ import { MAX_SHOWN_LENGTH } from '../protocol/limits.js'
 import type { AccumulatorReport } from '../protocol/messages/driver.js'
 import type { AnyAccumulator } from '../task/accumulators/accumulator.js'
 import { itemsOf, LongAccumulator } from '../task/accumulators/built-in.js'
+import { isVector } from '../task/accumulators/vector.js'
 
 type Shown = Pick<AccumulatorReport, 'shown' | 'number'>
 
 const SHOWN_ITEMS = 10
+const SHOWN_ELEMENTS = 4
+const SHOWN_DIGITS = 4
 const INSPECT_OPTIONS = {
   depth: 2,
   maxArrayLength: SHOWN_ITEMS,
@@ -26,6 +29,7 @@ const EXACT_HEX_DIGITS = 13
 export function show(accumulator: AnyAccumulator, added?: AnyAccumulator): Shown {
   try {
     const value = previewOf(accumulator, added)
+    if (isVector(accumulator)) return { shown: showVector(value as Float64Array) }
     if (typeof value === 'number') return { shown: String(value), number: value }
     if (typeof value === 'bigint') return { shown: showBigint(value), number: Number(value) }
     return { shown: clip(inspect(value, INSPECT_OPTIONS), MAX_SHOWN_LENGTH) }
@@ -45,6 +49,13 @@ function previewOf(accumulator: AnyAccumulator, added: AnyAccumulator | undefine
   const sum = added ? accumulator.copy() : accumulator
   if (added) sum.merge(added.copy())
   return sum instanceof LongAccumulator ? sum.bigint : sum.value
+}
+
+function showVector(vector: Float64Array): string {
+  const brief = (number: number): number => Number(number.toPrecision(SHOWN_DIGITS))
+  const norm = Math.sqrt(vector.reduce((total, element) => total + element * element, 0))
+  const first = [...vector.subarray(0, SHOWN_ELEMENTS).map(brief), ...(vector.length > SHOWN_ELEMENTS ? ['…'] : [])]
+  return `[${first.join(', ')}], length ${vector.length}, norm ${brief(norm)}`
 }
 
 /** All the decimal digits of a huge bigint take long to find, and the first of them hide its size. */

@@ -14,6 +14,8 @@ export type FileSource =
 /** Sources whose input is pieces of earlier tasks' outputs. */
 export type Gather =
   | { kind: 'stored' | 'distinct' | 'grouped' | 'cogrouped' | 'subtracted' | 'intersected' | 'crossed' }
+  /** Pieces of vectors. The items are their sums, encoded: one for each piece number in the place's range. */
+  | { kind: 'vector-sums' }
   | { kind: 'combined'; merge: Callback }
   | { kind: 'joined'; keepsLeft: boolean; keepsRight: boolean }
   | { kind: 'sorted'; ascending: boolean; givesPairs: boolean }
@@ -77,6 +79,10 @@ export type ResultSink =
 export type OutputSink =
   /** With `side`, the piece starts as a shuffle's does. */
   | { kind: 'store'; side?: 0 | 1 }
+  /** One piece with the total that `fold` gives, or none where there is no total. */
+  | { kind: 'total'; fold: Extract<ResultSink, { kind: 'reduce' | 'aggregate' }> }
+  /** The items are the pieces' bytes. */
+  | { kind: 'pieces' }
   | { kind: 'deal'; partitions: number }
   /** Like `scatter`, for items that are their own keys. */
   | { kind: 'route'; partitions: number; side: 0 | 1; dedupes: boolean }
@@ -87,6 +93,12 @@ export type OutputSink =
   | { kind: 'sort'; pieces: number; key: Callback | undefined; ascending: boolean }
 
 export type Sink = ResultSink | OutputSink
+
+const OUTPUT_SINKS = new Set<Sink['kind']>(['store', 'total', 'pieces', 'deal', 'route', 'scatter', 'combine', 'sort'])
+
+export function isOutputSink(sink: Sink): sink is OutputSink {
+  return OUTPUT_SINKS.has(sink.kind)
+}
 
 export interface Layout {
   /** The offset at which each piece of the output ends. */
@@ -106,6 +118,8 @@ export interface Plan {
   /** Those that it might name too, but that cannot travel, each with the reason. */
   absent?: [referenceId: number, message: string][]
   maxContributionBytes: number
+  /** Whether what a task adds to a vector of several pieces stays on its peer, at the end of its output. */
+  holdsVectors?: true
 }
 
 export const EMPTY_PLAN: Plan = {
@@ -136,6 +150,8 @@ export interface Place {
   /** For saving: the columns that every part must have. */
   columns?: SavedColumn[]
   settling?: Settling
+  /** In a merge of vectors: the numbers of the pieces to merge. */
+  pieces?: [first: number, end: number]
 }
 
 /** How an item has stopped its task: by its own time limit, by the task's, or by a crash. */
@@ -151,8 +167,11 @@ export interface Settling {
   search: (ItemSpan & { goesOn: boolean }) | undefined
 }
 
-/** What tasks add, by the reference id of each accumulator. */
+/** What tasks add, by the reference id of each accumulator: an instance of its class, or a vector's joined pieces. */
 export type Contributions = [referenceId: number, contribution: unknown][]
+
+/** For each vector in a task's output, the offset at which each of its pieces ends. */
+export type HeldVectors = [referenceId: number, ends: number[]][]
 
 /** The index of the item at which partition `index` of `partitions` starts. */
 export function partitionStart(index: number, partitions: number, itemCount: number): number {

@@ -16,6 +16,7 @@ import {
 import {
   aggregating,
   collecting,
+  copyOfZero,
   counting,
   type Fold,
   iterate,
@@ -24,6 +25,7 @@ import {
   reducing,
   refuseEmpty,
   runFold,
+  runTreeFold,
   signalOf,
   summing,
   tallying,
@@ -115,6 +117,37 @@ export abstract class Actions<out T> {
       aggregating(zero, callback('aggregate', add), callback('aggregate', merge), terminal) as Fold<U>,
       options,
     )
+  }
+
+  /**
+   * Like `reduce`, but peers merge the partitions' totals, two at a time and in order, and the driver gets one value.
+   * The order of merging depends only on the number of partitions.
+   */
+  treeReduce(
+    this: Actions<number>,
+    fn: (left: number, right: number) => MaybePromise<number>,
+    options?: ActionOptions,
+  ): Promise<number>
+  treeReduce(fn: (left: T, right: T) => MaybePromise<T>, options?: ActionOptions): Promise<T>
+  async treeReduce(fn: unknown, options?: ActionOptions): Promise<unknown> {
+    const merge = callback('treeReduce', fn)
+    const fold = { kind: 'reduce', fn: merge } as const
+    return runTreeFold(this.lineage, 'treeReduce', fold, merge, () => refuseEmpty('reduce'), options)
+  }
+
+  /** Like `aggregate`, but peers `merge` the partitions' totals, as for `treeReduce`. */
+  async treeAggregate<U>(
+    zero: U,
+    add: (total: U, item: T) => Total<U>,
+    merge: (left: U, right: U) => Total<U>,
+    options?: ActionOptions,
+  ): Promise<U> {
+    const method = 'treeAggregate'
+    const fold = { kind: 'aggregate', zero, fn: callback(method, add) } as const
+    const { copy, warnOfArrow } = copyOfZero(zero, this.lineage.core.terminal)
+    const total = await runTreeFold(this.lineage, method, fold, callback(method, merge), () => copy, options)
+    warnOfArrow()
+    return total as U
   }
 
   async sum(this: Actions<number>, options?: ActionOptions): Promise<number> {

@@ -8,6 +8,7 @@ import { knownReceiverOf } from '../closures/receivers.js'
 import { Job } from '../jobs/job.js'
 import { ALL_AT_ONCE, GRADUALLY, type ReadAhead, resultsOf, streaming } from '../jobs/results.js'
 import { blaming, countOf, listOf, pairsOf } from '../jobs/untrusted.js'
+import { foldAlongTree, type PartitionFold } from '../merging/tree-actions.js'
 import { decoderFor, encodeData } from '../references.js'
 import type { Terminal } from '../terminal.js'
 import type { ActionOptions } from './arguments.js'
@@ -58,6 +59,25 @@ export function runFold<Result>(
   })
 }
 
+export function runTreeFold(
+  lineage: Lineage,
+  method: string,
+  fold: PartitionFold,
+  merge: Callback,
+  ifEmpty: () => unknown,
+  options: ActionOptions | undefined,
+): Promise<unknown> {
+  if (typeof options === 'number')
+    throw new EmberswarmError(
+      'bad-argument',
+      `${method}() takes no depth: the number of partitions decides the tree. Leave it out.`,
+    )
+  return Job.run(lineage.core, method, signalOf(method, options), async (job) => {
+    const totals = await foldAlongTree(job, lineage, fold, merge)
+    return totals.length > 0 ? totals[0] : ifEmpty()
+  })
+}
+
 /** Leaving the loop early is a success: the partitions that the loop had begun to read count towards accumulators. */
 export async function* iterate(
   lineage: Lineage,
@@ -87,7 +107,7 @@ export async function* iterate(
     job.fail(error)
     throw error
   } finally {
-    if (!job.isOver) job.succeed()
+    if (!job.isOver) await job.succeed()
   }
 }
 
@@ -143,25 +163,30 @@ export function refuseEmpty(verb: string): never {
 }
 
 export function aggregating(zero: unknown, fn: Callback, merge: Callback, terminal: Terminal): Fold<unknown> {
-  const { bytes, needs } = encodeData(zero, 'the zero value')
-  let total = decoderFor(needs)(bytes)
+  const { copy, warnOfArrow } = copyOfZero(zero, terminal)
+  let total = copy
   return {
     sink: { kind: 'aggregate', zero, fn },
     async absorb(partial) {
       total = await merge(total, partial)
     },
     finish() {
-      // By now the plan is captured, so each arrow function's `this` is known.
-      const arrow = needs.find((need) => knownReceiverOf(need as AnyFunction)) as AnyFunction | undefined
-      if (arrow) warnOfArrowInZero(arrow, terminal)
+      warnOfArrow()
       return total
     },
   }
 }
 
-function warnOfArrowInZero({ name }: AnyFunction, terminal: Terminal): void {
-  const message = `The zero value holds the arrow function \`${name}\`, which uses \`this\`. In each copy of the zero value, that \`this\` is still the original, so the result may be wrong. Make the function a method.`
-  terminal.warnOnce(message, () => message)
+/** Call `warnOfArrow` once the plan is captured, when each arrow function's `this` is known. */
+export function copyOfZero(zero: unknown, terminal: Terminal): { copy: unknown; warnOfArrow(): void } {
+  const { bytes, needs } = encodeData(zero, 'the zero value')
+  const warnOfArrow = (): void => {
+    const arrow = needs.find((need) => knownReceiverOf(need as AnyFunction)) as AnyFunction | undefined
+    if (!arrow) return
+    const message = `The zero value holds the arrow function \`${arrow.name}\`, which uses \`this\`. In each copy of the zero value, that \`this\` is still the original, so the result may be wrong. Make the function a method.`
+    terminal.warnOnce(message, () => message)
+  }
+  return { copy: decoderFor(needs)(bytes), warnOfArrow }
 }
 
 export function ranking(limit: number, key: Callback | undefined, ascending: boolean): Fold<unknown[]> {

@@ -57,9 +57,13 @@ export class Lineage {
   /** The last stage of an action. */
   toStage(job: Job, name: string, sink: Sink): Stage {
     const builder = new StageBuilder(job)
+    return builder.finish(name, this.branchOfAction(builder), sink, { keepsVectors: true })
+  }
+
+  branchOfAction(builder: StageBuilder): Branch {
     const branch = runPlanning(this.branchIn(builder))
     this.readership.read([...builder.upstream].map(({ readership }) => readership))
-    return builder.finish(name, branch, sink)
+    return branch
   }
 
   /** A stage whose results last only as long as a job uses them. */
@@ -105,7 +109,7 @@ export class Lineage {
   private *readCache(builder: StageBuilder): Planning<Branch> {
     if (!this.cache || this.cache.isDropped) {
       const own = new StageBuilder(builder.job)
-      this.cache = own.keep('cache', yield* this.compute(own), { kind: 'store' }, 'cache')
+      this.cache = own.keep('cache', yield* this.compute(own), { kind: 'store' }, 'cache', 'cache')
     }
     return builder.readStored(this.cache)
   }

@@ -2,7 +2,9 @@ import { EmberswarmError } from '../../base/errors.js'
 import { formatBytes } from '../../base/text.js'
 import { MIB } from '../../base/units.js'
 import { MAX_BROADCASTS_PER_STAGE } from '../../protocol/limits.js'
-import type { Pipeline, Sink } from '../../task/plan.js'
+import { isVector } from '../../task/accumulators/vector.js'
+import { pieceCountOf } from '../../task/accumulators/vector-pieces.js'
+import { isOutputSink, type Pipeline, type Sink } from '../../task/plan.js'
 import { capturePlan } from '../closures/capture.js'
 import { mergeInherited } from '../closures/stored-references.js'
 import { type Feed, type Reader, wholeOf } from '../jobs/feed.js'
@@ -21,9 +23,14 @@ export interface Branch {
   countingPasses?: number
 }
 
+export interface StageTraits {
+  role?: Stage['role']
+  /** Whether the caller keeps the stage's outputs, so that large vectors can stay on peers to be merged there. */
+  keepsVectors?: boolean
+}
+
 /** Every task decodes its own copy of what its functions capture. */
 const LARGE_CAPTURE_BYTES = MIB
-const OUTPUT_SINKS = new Set<Sink['kind']>(['store', 'deal', 'route', 'scatter', 'combine', 'sort'])
 
 /** Gathers what a stage needs while a `Lineage` is walked, and makes the `Stage` that a `StageRunner` runs. */
 export class StageBuilder {
@@ -66,15 +73,17 @@ export class StageBuilder {
   }
 
   /** Captures variables as they are now. `name` is the method that the stage ends with. */
-  finish(name: string, { pipeline, feed }: Branch, sink: Sink): Stage {
-    const { core } = this.job
-    for (const member of Object.values(sink)) {
+  finish(name: string, { pipeline, feed }: Branch, sink: Sink, { role, keepsVectors }: StageTraits = {}): Stage {
+    const { core, mayEndEarly } = this.job
+    for (const member of Object.values(sink.kind === 'total' ? sink.fold : sink)) {
       if (typeof member === 'function') this.label(member, name)
     }
     const { maxContributionBytes } = core.settings
     const inherited = mergeInherited([...this.upstream].map((kept) => kept.inherited))
+    // A resume folder needs every vector anyway. And a merge must not queue behind tasks that were only read ahead.
+    const holdsVectors = keepsVectors && !core.resume && !mayEndEarly
     const plan = capturePlan(
-      { pipeline, sink, needs: [...this.needs], maxContributionBytes },
+      { pipeline, sink, needs: [...this.needs], maxContributionBytes, ...(holdsVectors && { holdsVectors }) },
       this.labels,
       core,
       inherited,
@@ -96,18 +105,27 @@ export class StageBuilder {
       )
     }
     const cargo = new Cargo(plan.imports, setUpFor(plan.imports, this.job.callSite, core.terminal))
-    const planned = { name, id: core.nextId(), plan }
-    const records = core.resume && new StageRecords(core.resume, this.job.name, planned, cargo)
-    return { ...planned, feed, attachments, cargo, records, leavesOutputs: OUTPUT_SINKS.has(sink.kind) }
+    const leavesVectors =
+      holdsVectors && [...plan.accumulators.values()].some((each) => isVector(each) && pieceCountOf(each.length) > 1)
+    const leavesItems = isOutputSink(sink) && (role === undefined || role === 'cache')
+    const outputs = leavesItems ? 'items' : leavesVectors || isOutputSink(sink) ? 'sums' : undefined
+    return numbered({ name, plan, feed, attachments, cargo, outputs, role: leavesVectors ? 'leaves' : role }, this.job)
   }
 
   checkpoint(branch: Branch): KeptStage {
-    const stage = { ...this.finish('checkpoint', branch, { kind: 'store' }), isCheckpoint: true }
+    const stage = { ...this.finish('checkpoint', branch, { kind: 'store' }, { role: 'cache' }), isCheckpoint: true }
     return new KeptStage(this.job.core, stage, [...this.upstream], 'cache')
   }
 
   /** Like `finish`, for a stage whose results later stages read. */
-  keep(name: string, branch: Branch, sink: Sink, lifetime: Lifetime): KeptStage {
-    return new KeptStage(this.job.core, this.finish(name, branch, sink), [...this.upstream], lifetime)
+  keep(name: string, branch: Branch, sink: Sink, lifetime: Lifetime, role?: Stage['role']): KeptStage {
+    const stage = this.finish(name, branch, sink, { role, keepsVectors: isOutputSink(sink) })
+    return new KeptStage(this.job.core, stage, [...this.upstream], lifetime)
   }
+}
+
+/** Gives a stage its identity, or a new one. */
+export function numbered(stage: Omit<Stage, 'id' | 'records'>, { core, name }: Job): Stage {
+  const planned = { name: stage.name, id: core.nextId(), plan: stage.plan }
+  return { ...stage, ...planned, records: core.resume && new StageRecords(core.resume, name, planned, stage.cargo) }
 }

@@ -90,11 +90,13 @@ async function fillFolder(
 ): Promise<void> {
   const folder = new PartFolder(pathOf(method, path), overwrite === true, core.resume)
   try {
-    await Job.run(core, method, signal, async (job) => {
-      await fill(folder, job)
-      job.checkRunning()
-      folder.commit()
-    })
+    await Job.run(
+      core,
+      method,
+      signal,
+      (job) => fill(folder, job),
+      () => folder.commit(),
+    )
   } finally {
     folder.discard()
   }

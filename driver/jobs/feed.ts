@@ -48,6 +48,9 @@ export interface KeptPartition extends HasWork {
     make(partition: KeptPartition, job: Job): Promise<void>
     /** Like `make`, but an output that only the driver has is handed to the cluster too. */
     provide(partition: KeptPartition, job: Job): Promise<void>
+    /** Frees the partition's output. It is made again if it is needed after all. */
+    letGo(partition: KeptPartition): void
+    useIn(job: Job): void
   }
   readonly index: number
   /** Absent until the partition's task has committed, and again once the output is lost. */
@@ -60,7 +63,9 @@ export interface KeptPartition extends HasWork {
 export interface TaskOutput {
   /** The output on the task's peer, if it left one. */
   blob: BlobId | undefined
-  /** What the task returned: a checked `Layout` where there is a blob. */
+  /** The id of the peer that made the blob. */
+  holder?: string
+  /** What the task returned: an `OutputLayout` in a stage that leaves outputs. */
   value: unknown
   copy?: OutputCopy
   /** Only the driver's copy is left, so no task can read the output yet. */

@@ -5,7 +5,7 @@ import { MAX_TEXT_LENGTH } from '../../protocol/limits.js'
 import type { DriverCore } from '../core.js'
 import { CallSite } from '../set-up/call-site.js'
 import type { Progress } from '../terminal.js'
-import { Ledger } from './ledger.js'
+import { Ledger, type StageSum } from './ledger.js'
 import { LiveAccumulators } from './live-accumulators.js'
 import type { Work } from './work.js'
 
@@ -27,11 +27,19 @@ export interface JobPart {
   progress?(): RunnerProgress
 }
 
+/** The contributions that a job must count and that peers hold. They are merged before the ledger is applied. */
+export interface VectorsOnPeers {
+  /** Nothing while `merge` has work to do. Another job may count some work upstream during that, and leave it more. */
+  readonly sums: StageSum[] | undefined
+  merge(): Promise<void>
+}
+
 /** One run of an action, from its call until its ledger is applied. The action's stage runners end with the job. */
 export class Job {
   readonly id: number
   readonly callSite = new CallSite()
   readonly ledger = new Ledger()
+  vectors: VectorsOnPeers | undefined
   readonly live: LiveAccumulators
   /** Whether the action may end before its last partition, as `take` does. */
   mayEndEarly = false
@@ -60,10 +68,11 @@ export class Job {
     name: string,
     signal: AbortSignal | undefined,
     body: (job: Job) => Promise<Result>,
+    commit?: () => void,
   ): Promise<Result> {
     const job = new Job(core, name, signal)
     const result = await job.during(() => body(job))
-    job.succeed()
+    await job.succeed(commit)
     return result
   }
 
@@ -101,11 +110,16 @@ export class Job {
     return getOrCreate(this.parts, key, create) as Part
   }
 
-  succeed(): void {
+  /** `commit` is called when nothing but the merging of accumulators can fail any more. */
+  async succeed(commit?: () => void): Promise<void> {
+    const { vectors } = this
+    let sums = vectors ? vectors.sums : []
+    for (; !sums; sums = vectors?.sums) await this.during(async () => vectors?.merge())
     this.checkRunning()
     let counted: Work[]
     try {
-      counted = this.ledger.apply()
+      commit?.()
+      counted = this.ledger.apply(sums)
     } catch (error) {
       this.fail(error)
       throw error

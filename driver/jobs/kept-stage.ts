@@ -10,9 +10,8 @@ import { OutputCopies } from './output-copies.js'
 import { Readership, tieToLife } from './readership.js'
 import type { Stage } from './stage.js'
 import { StageRunner, type Started } from './stage-runner.js'
-import type { FinishedTask } from './successes.js'
+import { type FinishedTask, layoutOf } from './successes.js'
 import { withoutHolder } from './task-inputs.js'
-import { blaming, outputLayoutOf } from './untrusted.js'
 
 /** What a stage's outputs are kept for. */
 export type Lifetime = 'cache' | 'shuffle' | 'job'
@@ -67,7 +66,7 @@ export class KeptStage {
     lifetime: Lifetime,
   ) {
     this.origin = { stage, upstream }
-    this.group = stage.leavesOutputs ? stage.id : undefined
+    this.group = stage.outputs && stage.id
     this.copies = new OutputCopies(core, stage.id)
     this.isDropped = lifetime === 'job'
     const release = lifetime === 'cache' ? undefined : KeptStage.releaserOf(new WeakRef(this))
@@ -164,6 +163,19 @@ export class KeptStage {
     return this.partitions
   }
 
+  /** For an action's own stage, whose tasks the action starts: keeps the vectors that one of them has left. */
+  adopt(finished: FinishedTask, job: Job): KeptPartition {
+    const partition = { stage: this, index: finished.work.partition, output: undefined, work: finished.work }
+    this.record(partition, finished, job)
+    return partition
+  }
+
+  letGo(partition: KeptPartition): void {
+    const { blob, isAway } = partition.output ?? {}
+    if (blob && !isAway) this.core.connection.outputs.remove(this.group as number, blob)
+    partition.output = withoutHolder(partition.output)
+  }
+
   /** No dataset leads here any more, or none needs the cluster to keep a checkpoint's outputs. */
   drop(): void {
     if (this.isSettled) this.isEvicted = true
@@ -251,15 +263,16 @@ export class KeptStage {
     return making
   }
 
-  private record(partition: KeptPartition, { blob, value, copy, isAway, work, key }: FinishedTask, job: Job): void {
+  private record(partition: KeptPartition, finished: FinishedTask, job: Job): void {
+    const { blob, holder, value, copy, isAway, work, key } = finished
     job.checkRunning()
     if (this.group === undefined) partition.output = { blob, value }
     else {
-      const layout = blaming(work, () => outputLayoutOf(value, blob, work.stage.plan.sink))
-      partition.output = { blob, value: layout, copy, isAway }
+      const layout = layoutOf(finished)
+      partition.output = { blob, holder, value: layout, copy, isAway }
       this.references.note(partition.index, layout)
       if (copy) this.copies.add(this, partition.index, copy, blob as BlobId)
-      if (!isAway) this.claim(blob as BlobId)
+      if (blob && !isAway) this.claim(blob)
     }
     if (!partition.work) job.live.add(work)
     partition.work ??= work

@@ -1,20 +1,46 @@
 import { getOrCreate } from '../../base/collections.js'
 import type { AnyAccumulator } from '../../task/accumulators/accumulator.js'
+import { addInto, isVector, sumsOf, type VectorAccumulator } from '../../task/accumulators/vector.js'
+import { TreeFold } from '../../task/merge-tree.js'
 import { zeroCopyOf } from '../accumulators.js'
 import { blaming, contributionsOf } from './untrusted.js'
 import type { HasWork, Work } from './work.js'
 
+/** What one stage's tasks have added to a vector, merged along the tree. */
+export interface StageSum {
+  stage: number
+  target: VectorAccumulator
+  sums: Float64Array
+}
+
 /** Sums of contributions, apart from the accumulators that they are for. */
 export class Totals {
   readonly byTarget = new Map<AnyAccumulator, AnyAccumulator>()
+  private readonly vectors = new Map<number, Map<VectorAccumulator, TreeFold<Float64Array>>>()
 
   add(target: AnyAccumulator, added: AnyAccumulator): void {
     getOrCreate(this.byTarget, target, () => zeroCopyOf(target)).merge(added)
   }
 
+  /** Call for a stage's work in partition order. */
   addWork(work: Work): void {
     if (!work.contributions) return
-    for (const [target, added] of blaming(work, () => contributionsOf(work))) this.add(target, added)
+    for (const [target, added] of blaming(work, () => contributionsOf(work))) {
+      if (isVector(target))
+        this.foldOf(work, target).add(work.partition, sumsOf(added as VectorAccumulator) as Float64Array)
+      else this.add(target, added)
+    }
+  }
+
+  stageSums(): StageSum[] {
+    return [...this.vectors].flatMap(([stage, folds]) =>
+      [...folds].map(([target, fold]) => ({ stage, target, sums: fold.finish() as Float64Array })),
+    )
+  }
+
+  private foldOf({ stage }: Work, target: VectorAccumulator): TreeFold<Float64Array> {
+    const folds = getOrCreate(this.vectors, stage.id, () => new Map<VectorAccumulator, TreeFold<Float64Array>>())
+    return getOrCreate(folds, target, () => new TreeFold<Float64Array>(addInto))
   }
 }
 
@@ -36,15 +62,17 @@ export class Ledger {
     for (const partitions of work.uses) this.uses.add(partitions)
   }
 
-  /** Returns the work upstream that it has counted. */
-  apply(): Work[] {
+  /** `fromPeers` is what peers have merged of the same work. Returns the work upstream that it has counted. */
+  apply(fromPeers: StageSum[]): Work[] {
     for (const partition of [...this.early.keys()].sort((left, right) => left - right)) this.merge(partition)
-    const earlier = [...this.uncountedWork()].sort(
-      (left, right) => left.stage.id - right.stage.id || left.partition - right.partition,
-    )
+    const earlier = this.uncountedPartitions()
+      .map(({ work }) => work as Work)
+      .sort((left, right) => left.stage.id - right.stage.id || left.partition - right.partition)
     const upstream = new Totals()
     for (const work of earlier) upstream.addWork(work)
     for (const [target, total] of [...upstream.byTarget, ...this.own.byTarget]) target.merge(total)
+    const stageSums = [...fromPeers, ...upstream.stageSums(), ...this.own.stageSums()]
+    for (const { target, sums } of stageSums.sort((left, right) => left.stage - right.stage)) target.add(sums)
     for (const work of earlier) work.isCounted = true
     return earlier
   }
@@ -59,23 +87,24 @@ export class Ledger {
     return work.isCounted
   }
 
+  uncountedPartitions(): HasWork[] {
+    const found = new Set<HasWork>()
+    // The set grows while it is walked.
+    for (const partitions of this.uses) {
+      for (const partition of partitions) {
+        const { work } = partition
+        if (!work || this.isCounted(work)) continue
+        found.add(partition)
+        for (const earlier of work.uses) this.uses.add(earlier)
+      }
+    }
+    return [...found]
+  }
+
   private merge(partition: number): void {
     const work = this.early.get(partition) as Work
     this.early.delete(partition)
     this.waitingBytes -= work.contributions?.length ?? 0
     this.own.addWork(work)
-  }
-
-  private uncountedWork(): Set<Work> {
-    const found = new Set<Work>()
-    // The set grows while it is walked.
-    for (const partitions of this.uses) {
-      for (const { work } of partitions) {
-        if (!work || this.isCounted(work)) continue
-        found.add(work)
-        for (const earlier of work.uses) this.uses.add(earlier)
-      }
-    }
-    return found
   }
 }

@@ -1,6 +1,7 @@
 import { firstOf } from '../../base/collections.js'
 import { MIB } from '../../base/units.js'
 import { MAX_OPEN_TASKS } from '../../protocol/limits.js'
+import { HeldVectors } from '../merging/held-vectors.js'
 import type { Job } from './job.js'
 import type { Stage } from './stage.js'
 import { StageRunner } from './stage-runner.js'
@@ -49,6 +50,7 @@ export async function* resultsOf(
   stage: Stage,
   { readAhead, isCounted = true, isAsCompleted = false, onArrival = (finished) => finished }: ResultOptions,
 ): AsyncGenerator<FinishedTask> {
+  const mergeVectors = isCounted ? HeldVectors.of(job).follow(stage) : undefined
   const runner = StageRunner.of(job, stage)
   const { clock } = job.core
   const arrived = new Map<number, FinishedTask | { error: unknown }>()
@@ -69,6 +71,7 @@ export async function* resultsOf(
   const succeed = (finished: FinishedTask): void => {
     waitingBytes += finished.resultBytes
     if (isCounted) job.live.add(finished.work)
+    mergeVectors?.(finished)
     arrive(finished.work.partition, finished)
   }
   const mayBegin = (partition: number): boolean => {

@@ -41,14 +41,17 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
   const submit = (doneTasks: number): Submission => {
     const shared = [...attached, ...libraries]
     for (const { blob, lease } of shared) lease.renew(blob)
-    const { maxFailures, timeLimitMs, speculation, verify, maxResultBytes } = settings
+    const { maxFailures, timeLimitMs, verify, maxResultBytes } = settings
+    // A merge takes as long as its input does to arrive, and a second attempt would only share the links.
+    const speculation = settings.speculation && stage.role !== 'merges'
     return connection.openStage(
       {
         ...{ maxFailures, timeLimitMs, speculation, verify, maxResultBytes },
         name: stage.name,
         job: { id: job.id, name: job.name },
         expectedTasks: stage.feed.expected,
-        outputGroup: stage.leavesOutputs ? stage.id : undefined,
+        outputGroup: stage.outputs && stage.id,
+        role: stage.role,
         code: code.payload,
         broadcasts: shared.map(({ ref }) => ref),
         recipes: recipes.length > 0 ? recipes : undefined,

@@ -12,7 +12,7 @@ import type { Job, JobPart, RunnerProgress } from './job.js'
 import { spilledCopy } from './output-copies.js'
 import type { Stage } from './stage.js'
 import { type PackedStage, pack, packStage } from './stage-packing.js'
-import { endsOf, type FinishedTask, openSuccess, usesOf } from './successes.js'
+import { type FinishedTask, layoutOf, openSuccess, usesOf } from './successes.js'
 import { encodePlace, forgetLost, type ReadRange, slicesFor } from './task-inputs.js'
 import { taskError } from './task-reports.js'
 import { heldBytesOf, TaskWindow } from './task-window.js'
@@ -36,6 +36,8 @@ const MAX_IDLE_STAGES = 16
 const REJOIN_GRACE_MS = 3000
 /** For this long after an output was lost, new outputs are copied to the coordinator. */
 const COPYING_MS = 60_000
+/** A copy of every sum would fill the origin's link, so a sum is copied only once it was lost so many times. */
+const MAX_UNCOPIED_SUMS = 2
 
 /**
  * Runs one stage for one job: reads the partitions that `resultsOf` or a `KeptStage` asks for,
@@ -55,6 +57,8 @@ export class StageRunner implements JobPart {
   /** Taken over from an earlier run while the stage was not open at the coordinator. */
   private skippedTasks = 0
   private count: number | undefined
+  /** By partition, in a stage that leaves sums. */
+  private readonly timesMade = new Map<number, number>()
   private stopWatching: CancelTimer | undefined
 
   private constructor(
@@ -202,9 +206,9 @@ export class StageRunner implements JobPart {
       if (settling) Object.assign(order, encodePlace({ ...place, settling }, partition))
       const slices = selections ? await slicesFor(selections, job) : []
       if (slices.length > 0 || order.slices) order.slices = slices
-      if (stage.leavesOutputs) {
+      if (stage.outputs) {
         order.pullsOutput = stage.isCheckpoint || record !== undefined
-        order.copyOutput = order.pullsOutput || job.core.clock.now() - job.core.lostOutputAtMs < COPYING_MS
+        order.copyOutput = order.pullsOutput || this.deservesCopy(partition)
       }
       const settlement = await this.settle(partition, order, task)
       if ('failed' in settlement) {
@@ -214,14 +218,23 @@ export class StageRunner implements JobPart {
         losses++
         await this.recover(settlement.lost, slices)
       } else {
+        if (stage.outputs === 'sums') this.timesMade.set(partition, (this.timesMade.get(partition) ?? 0) + 1)
         const finished = openSuccess(stage, partition, uses, settlement)
         if (record && stage.records) return stage.records.keep(record, settlement, finished)
         const { outputBytes } = settlement
-        return outputBytes ? { ...finished, copy: spilledCopy(job.core, outputBytes, endsOf(finished)) } : finished
+        return outputBytes
+          ? { ...finished, copy: spilledCopy(job.core, outputBytes, layoutOf(finished).ends) }
+          : finished
       }
     }
     const message = `The input of partition ${partition} of ${stage.name} was lost ${MAX_INPUT_LOSSES} times. Peers leave too soon for this job: add one that stays.`
     throw new EmberswarmError('task-failed', message)
+  }
+
+  private deservesCopy(partition: number): boolean {
+    const { clock, lostOutputAtMs } = this.job.core
+    if (this.stage.outputs === 'items') return clock.now() - lostOutputAtMs < COPYING_MS
+    return (this.timesMade.get(partition) ?? 0) >= MAX_UNCOPIED_SUMS
   }
 
   /** Runs a task, and again for as long as it lacks something of its packages that can be shipped. */

@@ -1,3 +1,4 @@
+import type { StageSpec } from '../../protocol/messages/driver.js'
 import type { Cargo } from '../packages/cargo.js'
 import type { StageRecords } from '../resume/stage-records.js'
 import type { Attachment, PreparedBroadcast } from '../wire/attachment.js'
@@ -10,8 +11,12 @@ export interface Stage extends PlannedStage {
   readonly feed: Feed
   readonly attachments: StageAttachment[]
   readonly cargo: Cargo
-  /** Whether the tasks leave outputs on their peers. The stage's id then names the outputs' group. */
-  readonly leavesOutputs: boolean
+  /**
+   * What the tasks leave on their peers, if anything: `items` for later stages, or only `sums` that are to be merged.
+   * The stage's id names the outputs' group.
+   */
+  readonly outputs: 'items' | 'sums' | undefined
+  readonly role: StageSpec['role']
   /** Whether the driver keeps a copy of each output. */
   readonly isCheckpoint?: boolean
   /** In a context that resumes. */

@@ -1,12 +1,13 @@
 /** Turns a task's success into what its action or its kept stage takes. */
 import type { Success } from '../wire/submission.js'
 import type { KeptPartition, PieceSelection, TaskOutput } from './feed.js'
-import { blaming, openResult, outputLayoutOf } from './untrusted.js'
+import { blaming, type OutputLayout, openResult, outputLayoutOf, type VectorEnds } from './untrusted.js'
 import type { PlannedStage, Work } from './work.js'
 
 export interface FinishedTask extends TaskOutput {
   work: Work
   resultBytes: number
+  vectors: VectorEnds | undefined
   /** What the task is kept under, in a context that resumes. */
   key?: string
 }
@@ -20,14 +21,15 @@ export function openSuccess(
   stage: PlannedStage,
   partition: number,
   uses: KeptPartition[][],
-  { peer, result, output }: Success,
+  { peer, holder, result, output }: Success,
 ): FinishedTask {
   const work: Work = { stage, partition, peer, contributions: undefined, uses, isCounted: false }
-  const { value, contributions } = blaming(work, () => openResult(result, stage.plan))
+  const { value, contributions, vectors } = blaming(work, () => openResult(result, stage.plan))
   work.contributions = contributions
-  return { value, work, blob: output, resultBytes: result.length }
+  if (vectors) work.heldVectors = [...vectors.keys()]
+  return { value, work, blob: output, holder, vectors, resultBytes: result.length }
 }
 
-export function endsOf({ value, blob, work }: FinishedTask): number[] {
-  return blaming(work, () => outputLayoutOf(value, blob, work.stage.plan.sink)).ends
+export function layoutOf({ value, blob, vectors, work }: FinishedTask): OutputLayout {
+  return blaming(work, () => outputLayoutOf(value, blob, work.stage.plan.sink, vectors))
 }

@@ -7,11 +7,21 @@ import { KIB, MIB } from '../../base/units.js'
 import { type BlobId, manifestOf } from '../../protocol/blob-id.js'
 import type { AnyAccumulator } from '../../task/accumulators/accumulator.js'
 import { isWellFormed } from '../../task/accumulators/built-in.js'
+import { isVector, type VectorAccumulator, vectorOf } from '../../task/accumulators/vector.js'
+import { pieceCountOf, readPieces } from '../../task/accumulators/vector-pieces.js'
 import { OUTPUT_HEADER_BYTES, splitPieces } from '../../task/pieces.js'
-import type { Layout, Sink } from '../../task/plan.js'
+import { isOutputSink, type Layout, type OutputSink, type Sink } from '../../task/plan.js'
 import { checkOrdered } from '../../task/values/keys.js'
 import type { CapturedPlan } from '../closures/capture.js'
 import type { Work } from './work.js'
+
+/** For each vector that a task has left in its output, the offset at which each of its pieces ends. */
+export type VectorEnds = Map<VectorAccumulator, number[]>
+
+/** A checked `Layout`, whose `ends` go on with the pieces of any vectors. */
+export interface OutputLayout extends Layout {
+  firstPieces?: Map<VectorAccumulator, number>
+}
 
 /** Up to this size, asking for the heap's statistics costs more than decoding. */
 const SMALL_BYTES = 16 * KIB
@@ -35,13 +45,28 @@ export function blaming<T>({ peer, partition, stage }: Pick<Work, 'peer' | 'part
 export function openResult(
   result: Uint8Array,
   plan: CapturedPlan,
-): { value: unknown; contributions: Uint8Array | undefined } {
-  const [value, contributions] = splitPieces(result, 2)
+): { value: unknown; contributions: Uint8Array | undefined; vectors: VectorEnds | undefined } {
+  const [value, contributions, vectors] = splitPieces(result, plan.holdsVectors ? 3 : 2)
   if (!value) throw violation('It is empty.')
   if (contributions && contributions.length > plan.maxContributionBytes) {
     throw violation(`It adds ${formatBytes(contributions.length)} to accumulators, which is over maxContributionSize.`)
   }
-  return { value: decodeUntrusted(value, plan), contributions: contributions?.slice() }
+  return {
+    value: decodeUntrusted(value, plan),
+    contributions: contributions?.slice(),
+    vectors: vectors && vectorEndsOf(decodeUntrusted(vectors, plan), plan),
+  }
+}
+
+function vectorEndsOf(held: unknown, { accumulators }: CapturedPlan): VectorEnds {
+  return new Map(
+    Array.from(pairsOf(held), ([id, ends]): [VectorAccumulator, number[]] => {
+      const target = accumulators.get(id as number)
+      const offsets = Array.from(listOf(ends), countOf)
+      if (target && isVector(target) && offsets.length === pieceCountOf(target.length)) return [target, offsets]
+      throw violation('It holds a vector that fits no accumulator.')
+    }),
+  )
 }
 
 export function listOf(value: unknown): unknown[] {
@@ -71,16 +96,40 @@ export function contributionsOf({
 }: Work): [target: AnyAccumulator, added: AnyAccumulator][] {
   return Array.from(pairsOf(contributions ? decodeUntrusted(contributions, plan) : []), ([id, added]) => {
     const target = plan.accumulators.get(id as number)
+    if (target && isVector(target))
+      return [target, vectorOf(readPieces(bytesOf(added), new Float64Array(target.length)))]
     if (target && added instanceof target.constructor && isWellFormed(added)) return [target, added as AnyAccumulator]
     throw violation('It has a contribution that fits no accumulator.')
   })
 }
 
-export function outputLayoutOf(value: unknown, blob: BlobId | undefined, sink: Sink): Layout {
+/** With its vectors' pieces after the sink's. `value` is what the task returned, which is a layout for an output's sink. */
+export function outputLayoutOf(
+  value: unknown,
+  blob: BlobId | undefined,
+  sink: Sink,
+  vectors?: VectorEnds,
+): OutputLayout {
+  const layout: OutputLayout = isOutputSink(sink) ? sinkLayoutOf(value, sink) : { ends: [] }
+  const { ends } = layout
+  for (const [target, vectorEnds] of vectors ?? []) {
+    layout.firstPieces ??= new Map()
+    layout.firstPieces.set(target, ends.length)
+    ends.push(...vectorEnds)
+  }
+  const isOrdered = ends.every((end, index) => end >= (ends[index - 1] ?? OUTPUT_HEADER_BYTES))
+  const isWhole = blob
+    ? manifestOf(blob).bytes === (ends.at(-1) ?? OUTPUT_HEADER_BYTES)
+    : !isOutputSink(sink) && !vectors
+  if (isOrdered && isWhole) return layout
+  throw violation('Its layout does not fit its output.')
+}
+
+function sinkLayoutOf(value: unknown, sink: OutputSink): Layout {
   const { ends, firstKeys, counts, references = [] } = (value ?? {}) as Record<keyof Layout, unknown>
   const offsets = Array.from(listOf(ends), countOf)
   const layout: Layout = { ends: offsets, references: Array.from(listOf(references)) as object[] }
-  let fits = offsets.length === ('partitions' in sink ? sink.partitions : 1)
+  let fits = sink.kind === 'pieces' || offsets.length === ('partitions' in sink ? sink.partitions : 1)
   if (sink.kind === 'sort') {
     layout.firstKeys = Array.from(listOf(firstKeys))
     layout.counts = Array.from(listOf(counts), countOf)
@@ -90,7 +139,6 @@ export function outputLayoutOf(value: unknown, blob: BlobId | undefined, sink: S
       layout.firstKeys.length === offsets.length &&
       layout.counts.length === offsets.length
   }
-  fits &&= offsets.every((end, index) => end >= (offsets[index - 1] ?? OUTPUT_HEADER_BYTES))
-  if (fits && blob && manifestOf(blob).bytes === (offsets.at(-1) ?? OUTPUT_HEADER_BYTES)) return layout
+  if (fits) return layout
   throw violation('Its layout does not fit its output.')
 }

@@ -1,3 +1,4 @@
+import type { VectorAccumulator } from '../../task/accumulators/vector.js'
 import type { CapturedPlan } from '../closures/capture.js'
 
 /** What is needed of a stage to open its results and to count them. */
@@ -16,6 +17,8 @@ export interface Work {
   readonly peer: string
   /** Encoded, so that each reader gets a copy of its own to merge. */
   contributions: Uint8Array | undefined
+  /** The accumulators whose contributions stay on the peer, in the task's output. */
+  heldVectors?: VectorAccumulator[]
   readonly uses: HasWork[][]
   isCounted: boolean
 }

@@ -8,7 +8,7 @@ import type { Layout, Place } from '../../task/plan.js'
 import type { CapturedPlan } from '../closures/capture.js'
 import type { KeptPartition, TaskInput } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
-import { endsOf, type FinishedTask, openSuccess } from '../jobs/successes.js'
+import { type FinishedTask, layoutOf, openSuccess } from '../jobs/successes.js'
 import type { PlannedStage } from '../jobs/work.js'
 import type { Cargo } from '../packages/cargo.js'
 import { decoderFor, encodeData, referenceIdOf } from '../references.js'
@@ -103,14 +103,14 @@ export class StageRecords {
     if (!folder.isUsed(name.key)) folder.noteTakenOver()
     folder.noteUsed(name.key)
     const numbers = (finished.value as Layout | undefined)?.references && output ? earlier.numbers : undefined
-    const copy = output && new RecordedOutput(folder, name.key, endsOf(finished), numbers)
+    const copy = output && new RecordedOutput(folder, name.key, layoutOf(finished).ends, numbers)
     return { ...finished, key: name.key, ...(copy && { copy, isAway: true }) }
   }
 
   keep(name: RecordName, { peer, result, output, outputBytes }: Success, finished: FinishedTask): FinishedTask {
     const { folder } = this
     const { print, ids } = this.known as NonNullable<typeof this.known>
-    const copy = output && new RecordedOutput(folder, name.key, endsOf(finished), undefined)
+    const copy = output && new RecordedOutput(folder, name.key, layoutOf(finished).ends, undefined)
     const { bytes } = joinPieces([Buffer.from(JSON.stringify({ peer, output } satisfies Header)), ids, result])
     folder.writing(() => {
       const partsPath = folder.records.stagePathOf(name.stage)

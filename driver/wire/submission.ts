@@ -51,6 +51,7 @@ export interface Success {
   output: BlobId | undefined
   outputBytes?: Uint8Array
   peer: string
+  holder?: string
 }
 
 interface OpenTask {
@@ -103,11 +104,11 @@ export class Submission {
     this.host.send({ type: 'skip-task', stage: this.id })
   }
 
-  committed({ partition, peer, output, result: { content } }: Committed): void {
+  committed({ partition, peer, holder, output, result: { content } }: Committed): void {
     const task = this.openTasks.get(partition)
     if (!task || task.stopPulling) return
     const succeed = (result: Uint8Array): void => {
-      const success = { result, output, peer }
+      const success = { result, output, peer, holder }
       if (!output || !task.order.pullsOutput) this.settle(partition, success)
       else
         task.stopPulling = this.host.blobs.pull(output, (outputBytes) =>

@@ -2,6 +2,7 @@ import { getOrCreate } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
 import { type AnyAccumulator, describeAccumulator } from '../../task/accumulators/accumulator.js'
 import { BuiltInAccumulator, CollectionAccumulator } from '../../task/accumulators/built-in.js'
+import { isVector } from '../../task/accumulators/vector.js'
 import { classNameOf } from '../../task/values/known-classes.js'
 import type { Intake } from './intake.js'
 
@@ -41,6 +42,13 @@ export function disguise(facade: object, real: AnyAccumulator, intake: Intake): 
     real.add(addend)
   }
   Object.defineProperty(facade, 'add', { value })
+  if (!isVector(real)) return contribution
+  const addAt = (index: number, amount: number): void => {
+    if (!intake.isOpen) return void invoke(contribution, real.addAt, [index, amount])
+    contribution.isTouched = true
+    real.addAt(index, amount)
+  }
+  Object.defineProperties(facade, { addAt: { value: addAt }, length: { value: real.length } })
   return contribution
 }
 
@@ -53,8 +61,9 @@ function invoke(contribution: Contribution, method: unknown, args: unknown[]): u
   }
   // While an add waits, its caller may change an object that it has passed. Only a collection would see that anyway.
   const isFixed = (arg: unknown): boolean => real instanceof CollectionAccumulator || Object(arg) !== arg
+  const isAdd = method === real.add || (isVector(real) && method === real.addAt)
   if (intake.isOpen) apply()
-  else intake.admit(real, apply, method === real.add && args.every(isFixed))
+  else intake.admit(real, apply, isAdd && args.every(isFixed))
   return returned
 }
 

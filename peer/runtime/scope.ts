@@ -1,6 +1,5 @@
 import { getOrCreate } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
-import { formatBytes } from '../../base/text.js'
 import { WeakTable } from '../../base/weak-table.js'
 import { type AnyAccumulator, registrations } from '../../task/accumulators/accumulator.js'
 import type {
@@ -13,7 +12,7 @@ import type {
 } from '../../task/definitions.js'
 import { resolveBuiltIn } from '../../task/globals.js'
 import { isPart } from '../../task/library.js'
-import type { Contributions, Plan } from '../../task/plan.js'
+import type { Plan } from '../../task/plan.js'
 import { DecodedItems, type DecodeOptions, decodeValue, encodeValue, type RowReader } from '../../task/values/codec.js'
 import { type Cell, Kind } from '../../task/values/format.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
@@ -166,17 +165,9 @@ export class AttemptScope {
     })
   }
 
-  /** Empty if the attempt added nothing to any accumulator. */
-  encodeContributions(maxBytes: number): Uint8Array {
-    const touched: Contributions = this.contributions
-      .filter(([, contribution]) => contribution.isTouched)
-      .map(([id, { real }]) => [id, real])
-    const bytes = touched.length > 0 ? this.encode(touched, 'what was added to accumulators') : new Uint8Array()
-    if (bytes.length <= maxBytes) return bytes
-    throw new EmberswarmError(
-      'too-large',
-      `It added ${formatBytes(bytes.length)} to accumulators, and the limit is ${formatBytes(maxBytes)}. Return the data from the task instead, or raise maxContributionSize.`,
-    )
+  /** What the attempt has added, by the reference id of each accumulator that it has touched. */
+  get added(): [id: number, added: AnyAccumulator][] {
+    return this.contributions.filter(([, { isTouched }]) => isTouched).map(([id, { real }]) => [id, real])
   }
 
   /** What `build` makes of a broadcast's bytes, made once for all attempts. */

@@ -2,6 +2,7 @@ import { EmberswarmError } from '../../base/errors.js'
 import { Accumulator } from '../accumulators/accumulator.js'
 import { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../accumulators/built-in.js'
 import { ClassicAccumulator } from '../accumulators/classic.js'
+import { VectorAccumulator } from '../accumulators/vector.js'
 
 export type AnyFunction = ((...args: never[]) => unknown) & { prototype?: object }
 
@@ -12,6 +13,7 @@ export const PACKAGE_CLASSES = {
   DoubleAccumulator,
   CollectionAccumulator,
   ClassicAccumulator,
+  VectorAccumulator,
   EmberswarmError,
 }
 

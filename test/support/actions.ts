@@ -58,6 +58,11 @@ export const ACTIONS: Record<string, Action> = {
     dataset: (data, note) => data.aggregate<Item[]>([], async (list, item) => [...list, note(item)], concat),
     notes: true,
   },
+  treeReduce: { dataset: (data) => data.glom().treeReduce(async (left, right) => concat(left, right)) },
+  treeAggregate: {
+    dataset: (data, note) => data.treeAggregate<Item[]>([], (list, item) => [...list, note(item)], concat),
+    notes: true,
+  },
   sum: { dataset: (data) => data.values().sum(), array: sumOf },
   mean: { dataset: (data) => data.values().mean(), array: (items) => sumOf(items) / items.length },
   foreach: { dataset: (data, note) => data.foreach(note), array: () => undefined, notes: true },

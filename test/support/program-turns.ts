@@ -10,6 +10,9 @@ export const GENTLE_TURNS = [
   'unpersist',
   'checkpoint',
   'partial read',
+  'vector for the driver',
+  'vector for peers',
+  'vector in slices',
 ] as const
 
 const HARSH_TURNS = [

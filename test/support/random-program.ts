@@ -44,6 +44,7 @@ interface Node extends Model {
 }
 
 const MAX_ITEMS = 150
+const VECTOR_LENGTHS = { 'vector for the driver': 5, 'vector for peers': 2100, 'vector in slices': 12_000 }
 
 function checksum(bytes: Uint8Array): number {
   let total = 0
@@ -66,7 +67,9 @@ export class RandomProgram implements Program {
   ) {
     const random = seededRandom(seed)
     this.random = random
-    this.accumulators = new ProgramAccumulators(sc, this.takes('NaN', 0.05))
+    const vector = this.pick(VECTOR_LENGTHS, 0.2)
+    if (vector) this.met.add(vector)
+    this.accumulators = new ProgramAccumulators(sc, this.takes('NaN', 0.05), vector && VECTOR_LENGTHS[vector])
     for (const _ of indicesBelow(between(random, 1, 2))) this.addSource()
     for (const _ of indicesBelow(between(random, 0, 4))) this.addTransformation()
   }

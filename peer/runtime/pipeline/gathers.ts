@@ -1,5 +1,6 @@
 /** The reading half of a shuffle. Pieces come in the order of their partitions, so the items' order is fixed. */
 import { firstIndexWhere } from '../../../base/collections.js'
+import { sumPieces } from '../../../task/accumulators/vector-pieces.js'
 import { splitPieces } from '../../../task/pieces.js'
 import type { Callback, Gather, Place } from '../../../task/plan.js'
 import { comparatorFor } from '../../../task/values/keys.js'
@@ -16,6 +17,8 @@ export function* gatherPieces(source: Gather, place: Place, { scope, input }: Pi
   switch (source.kind) {
     case 'stored':
       return scope.decodeItems(splitPieces(input))
+    case 'vector-sums':
+      return sumPieces(splitPieces(input), place.pieces as [number, number])
     case 'distinct':
       return indexOf(sidesOf(pieces)[0]).keys
     case 'grouped': {

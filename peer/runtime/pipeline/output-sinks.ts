@@ -15,15 +15,24 @@ export class EncodedOutput {
   readonly bytes: Uint8Array
   readonly layout: Layout
 
-  /** A piece of no more than `emptyLength` entries is left out. */
-  constructor(scope: AttemptScope, pieces: unknown[][], emptyLength: number, sorted?: Omit<Layout, 'ends'>) {
-    const encoded = pieces.map((piece) =>
-      piece.length > emptyLength ? scope.encode(piece, 'the items', true) : NO_BYTES,
-    )
-    const { bytes, ends } = joinPieces(encoded, OUTPUT_HEADER_BYTES)
+  constructor(pieces: Uint8Array[], scope: AttemptScope, sorted?: Omit<Layout, 'ends'>) {
+    const { bytes, ends } = joinPieces(pieces, OUTPUT_HEADER_BYTES)
     this.bytes = bytes
     this.layout = { ends, ...sorted, ...(scope.stored.size > 0 && { references: [...scope.stored] }) }
   }
+}
+
+/** A piece of no more than `emptyLength` entries is left out. */
+function outputOf(
+  scope: AttemptScope,
+  pieces: unknown[][],
+  emptyLength: number,
+  sorted?: Omit<Layout, 'ends'>,
+): EncodedOutput {
+  const encoded = pieces.map((piece) =>
+    piece.length > emptyLength ? scope.encode(piece, 'the items', true) : NO_BYTES,
+  )
+  return new EncodedOutput(encoded, scope, sorted)
 }
 
 /** Returns a function that gives a new copy of `value` each time. */
@@ -33,7 +42,10 @@ export function copierOf(value: unknown, scope: AttemptScope): () => unknown {
   return () => scope.decode(bytes)
 }
 
-export function outputConsumerFor(sink: OutputSink, { scope, place }: SinkSetting): Consumer<EncodedOutput> {
+export function outputConsumerFor(
+  sink: Exclude<OutputSink, { kind: 'total' | 'pieces' }>,
+  { scope, place }: SinkSetting,
+): Consumer<EncodedOutput> {
   if (sink.kind === 'sort') return sorting(sink, scope)
   if (sink.kind === 'combine') return combining(sink, scope)
   if (sink.kind === 'scatter') {
@@ -43,20 +55,20 @@ export function outputConsumerFor(sink: OutputSink, { scope, place }: SinkSettin
         const pair = pairOf(item)
         pieces[partitionOfKey(pair[0], sink.partitions)]?.push(pair[0], pair[1])
       },
-      finish: () => new EncodedOutput(scope, pieces, FIRST_ENTRY),
+      finish: () => outputOf(scope, pieces, FIRST_ENTRY),
     }
   }
   if (sink.kind === 'route') return routing(sink, scope)
   if (sink.kind === 'store') {
     const piece: unknown[] = sink.side === undefined ? [] : [sink.side]
     const emptyLength = piece.length
-    return { add: (item) => void piece.push(item), finish: () => new EncodedOutput(scope, [piece], emptyLength) }
+    return { add: (item) => void piece.push(item), finish: () => outputOf(scope, [piece], emptyLength) }
   }
   const pieces = indicesBelow(sink.partitions).map((): unknown[] => [])
   let turn = place.index
   return {
     add: (item) => void pieces[turn++ % pieces.length]?.push(item),
-    finish: () => new EncodedOutput(scope, pieces, 0),
+    finish: () => outputOf(scope, pieces, 0),
   }
 }
 
@@ -71,7 +83,7 @@ function routing(
       const known = seen.keys.length
       if (!dedupes || seen.numberOf(item) === known) pieces[partitionOfKey(item, partitions)]?.push(item)
     },
-    finish: () => new EncodedOutput(scope, pieces, FIRST_ENTRY),
+    finish: () => outputOf(scope, pieces, FIRST_ENTRY),
   }
 }
 
@@ -103,7 +115,7 @@ function combining(
       const pieces = indicesBelow(partitions).map((): unknown[] => [0])
       for (const [index, key] of keyIndex.keys.entries())
         pieces[partitionOfKey(key, partitions)]?.push(key, totals[index])
-      return new EncodedOutput(scope, pieces, FIRST_ENTRY)
+      return outputOf(scope, pieces, FIRST_ENTRY)
     },
   }
 }
@@ -136,7 +148,7 @@ function sorting(sink: Extract<OutputSink, { kind: 'sort' }>, scope: AttemptScop
           piece.push(keys[order[at] as number], items[order[at] as number])
         return piece
       })
-      return new EncodedOutput(scope, pieces, FIRST_ENTRY, {
+      return outputOf(scope, pieces, FIRST_ENTRY, {
         firstKeys: pieces.map((piece) => piece[FIRST_ENTRY]),
         counts: pieces.map((piece) => (piece.length - FIRST_ENTRY) / 2),
       })

@@ -6,10 +6,13 @@ import { savedFileOf } from '../formats/whole-files.js'
 import { writePart } from '../formats/write.js'
 import { type Consumer, ENOUGH, pairOf, type SinkSetting, whenReady } from './flow.js'
 import { KeyIndex } from './key-index.js'
-import { copierOf, outputConsumerFor } from './output-sinks.js'
+import { copierOf, EncodedOutput, outputConsumerFor } from './output-sinks.js'
 
-/** For every sink but `count` and `reduce`, which the generated loop does by itself. */
-export function consumerFor(sink: Exclude<Sink, { kind: 'count' | 'reduce' }>, setting: SinkSetting): Consumer {
+/** The generated loop does `count` and `reduce` by itself, and a `total` is another sink's. */
+export function consumerFor(
+  sink: Exclude<Sink, { kind: 'count' | 'reduce' | 'total' }>,
+  setting: SinkSetting,
+): Consumer {
   const { scope, place } = setting
   const items: unknown[] = []
   switch (sink.kind) {
@@ -19,6 +22,8 @@ export function consumerFor(sink: Exclude<Sink, { kind: 'count' | 'reduce' }>, s
       return { add: (item) => void items.push(item), finish: () => writePart(sink.format, items, place.columns) }
     case 'files':
       return { add: (item) => void items.push(savedFileOf(item)), finish: () => items }
+    case 'pieces':
+      return { add: (item) => void items.push(item), finish: () => new EncodedOutput(items as Uint8Array[], scope) }
     case 'table':
       items.push(0)
       return {

@@ -25,6 +25,7 @@ import { EncodedOutput } from './output-sinks.js'
 import { applyBuffered, applyStreaming, gather } from './partitions.js'
 import { consumerFor } from './sinks.js'
 import { toLoopStep } from './steps.js'
+import { successOf } from './success.js'
 
 type PlainSource = Exclude<Pipeline['source'], { kind: 'union' }>
 
@@ -40,10 +41,7 @@ interface Pending {
  */
 const MAX_NESTED_STEPS = 150
 
-/**
- * Computes one attempt for the Runtime, which calls the returned function once nothing can add to accumulators any more.
- * The result is what the sink made, followed by any contributions.
- */
+/** Computes one attempt for the Runtime, which calls the returned function once nothing can add to accumulators. */
 export function* computeTask(
   scope: AttemptScope,
   assignment: Assignment<SlotBytes>,
@@ -66,11 +64,7 @@ export function* computeTask(
   run.items.endSpan()
   const output = made instanceof EncodedOutput ? made : undefined
   const value = scope.encode(output ? output.layout : made, "the task's result")
-  return () => ({
-    kind: 'success',
-    result: joinPieces([value, scope.encodeContributions(plan.maxContributionBytes)]).bytes,
-    output: output && { bytes: output.bytes, pieces: Math.max(1, output.layout.ends.length) },
-  })
+  return () => successOf(scope, plan, value, output, assignment.context.partition)
 }
 
 function inputOf({ input }: Assignment<SlotBytes>): Uint8Array {
@@ -110,7 +104,13 @@ function* search(
   return () => ({ kind: 'failure', failure: { kind: 'searched', summary: '' } })
 }
 
-function* drain({ input, steps }: Pending, sink: Sink, place: Place, { scope }: PipelineRun): Flow<unknown> {
+function* drain({ input, steps }: Pending, sink: Sink, place: Place, run: PipelineRun): Flow<unknown> {
+  const { scope } = run
+  if (sink.kind === 'total') {
+    const folded = yield* drain({ input, steps }, sink.fold, place, run)
+    const totals = sink.fold.kind === 'reduce' ? (folded as unknown[]) : [folded]
+    return new EncodedOutput([totals.length > 0 ? scope.encode(totals, 'the total', true) : new Uint8Array()], scope)
+  }
   if (sink.kind === 'count' || sink.kind === 'reduce') return yield* runLoop(input, steps, sink)
   const consumer = consumerFor(sink, { scope, place })
   yield* runLoop(input, steps, { kind: 'add', fn: consumer.add })
