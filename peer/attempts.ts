@@ -8,6 +8,7 @@ import type { FromPeer, Grace, OpenStage, Outcome, Run } from '../protocol/messa
 import type { ResidentOutputs } from './blobs/resident-outputs.js'
 import { Routes } from './blobs/routes.js'
 import type { SliceReader } from './blobs/slices.js'
+import { readStaggered } from './blobs/staggered-reading.js'
 import type { TaskBlobs } from './blobs/task-blobs.js'
 import type { Transfers } from './blobs/transfers.js'
 import { ItemWatch } from './item-watch.js'
@@ -108,9 +109,10 @@ export class Attempts {
     this.attempts.set(id, attempt)
     const inputBlob = blobIdOf(input)
     if (inputBlob !== undefined) this.options.transfers.fetchInput(inputBlob)
-    if (slices && !resident)
-      attempt.stopReading = this.options.slices.read(slices, (bytes) => this.slicesRead(attempt, bytes))
-    else this.startIfReady(attempt)
+    const read = (bytes: Uint8Array | undefined): void => this.slicesRead(attempt, bytes)
+    if (!slices || resident) this.startIfReady(attempt)
+    else if (stage.isMerge) attempt.stopReading = readStaggered(this.options.slices, slices, partition, read)
+    else attempt.stopReading = this.options.slices.read(slices, read)
   }
 
   /** To be called when a blob is complete, since attempts may be waiting for that blob. */

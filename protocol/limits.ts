@@ -46,6 +46,11 @@ export const MAX_ATTEMPTS_PER_SLOT = 128
 export const MAX_SLICES = 50_000
 /** The slices of small outputs ride in the message that gives a peer the task, up to this many bytes. */
 export const MAX_CARRIED_BYTES = 512 * KIB
+/**
+ * The peers that send one party sums at a time. In a merge all are ready at once, and each paces only its own uplink.
+ * Together they would overflow the receiver's downlink, and then wait seconds for TCP to try again.
+ */
+export const MAX_MERGE_SOURCES = 2
 /** The outputs that one driver may be handing back at a time. */
 export const MAX_OFFERS = 256
 export const MAX_PLACE_BYTES = MIB

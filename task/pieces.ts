@@ -4,7 +4,7 @@
  */
 import { violation } from '../base/errors.js'
 
-const LENGTH_BYTES = 4
+export const LENGTH_BYTES = 4
 /** An output starts with four bytes of 0xff, so no output is empty or has the blob id of a result or an input. */
 export const OUTPUT_HEADER_BYTES = 4
 

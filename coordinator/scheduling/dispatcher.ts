@@ -228,8 +228,18 @@ export class Dispatcher {
     const { driver } = stage.queue
     getOrCreate(this.hosts, driver, () => new Set<Peer>()).add(peer)
     this.services.stageBlobs.deliverShared(stage, peer)
-    const { code, broadcasts, recipes, timeLimitMs } = stage.spec
-    peer.send({ type: 'open-stage', stage: stage.id, driver: driver.id, code, broadcasts, recipes, timeLimitMs })
+    const { code, broadcasts, recipes, timeLimitMs, role } = stage.spec
+    const isMerge = role === 'merges' || undefined
+    peer.send({
+      type: 'open-stage',
+      stage: stage.id,
+      driver: driver.id,
+      code,
+      broadcasts,
+      recipes,
+      isMerge,
+      timeLimitMs,
+    })
   }
 
   private run({ id, number, task: { stage, partition, data }, load: { peer } }: Attempt): void {

@@ -63,8 +63,8 @@ export interface Stage {
   readonly freshByHome: Map<PeerLoad, Set<Task>>
   /** The fresh tasks that have no home, where neighbouring partitions should share a peer. */
   readonly runs: Runs<Task> | undefined
-  /** Until then, a peer that has finished its own tasks takes none of another's. Set by the first leaf. */
-  firmUntilMs: number | undefined
+  /** Set once a task has left a leaf that is large enough to matter where it is made. */
+  leaves: Leaves | undefined
   /** The peers that were sent the stage's code. */
   readonly introduced: Set<PeerLoad>
   /** The peers that have finished a task of this stage. */
@@ -76,6 +76,14 @@ export interface Stage {
   lastFailure: Failure | undefined
   /** The most that one success has left waiting on its peer. */
   mostWaitingBytes: number
+}
+
+export interface Leaves {
+  /** What a leaf costs that is made away from its neighbours. */
+  strayMs: number
+  /** When the latest was committed, of all and of each peer. */
+  latestMs: number
+  readonly latestMsOf: WeakMap<PeerLoad, number>
 }
 
 /** How long a stage's tasks take. */
@@ -162,7 +170,7 @@ export function newStage(
     running: new Set(),
     freshByHome: new Map(),
     runs: spec.role === 'cache' || spec.role === 'leaves' ? new Runs() : undefined,
-    firmUntilMs: undefined,
+    leaves: undefined,
     introduced: new Set(),
     proven: new Set(),
     pace: { durationsMs: [], medianMs: undefined, meanMs: 0, longestWaitMs: 0, longestLoadingMs: undefined },

@@ -2,7 +2,7 @@
 import { firstOf } from '../../base/collections.js'
 import { MAX_ATTEMPTS_PER_SLOT, MAX_INLINE_BYTES } from '../../protocol/limits.js'
 import type { Peer } from '../members.js'
-import type { PeerLoad, Stage, Task } from './model.js'
+import type { Attempt, PeerLoad, Stage, Task } from './model.js'
 import type { PeerLoads } from './peer-loads.js'
 import { suitsRetry } from './retries.js'
 import { deservesCopy } from './stragglers.js'
@@ -46,15 +46,22 @@ export function homeOf({ spec: { role } }: Stage, input: InputSpread, loads: Pee
   return homes.length > 0 ? { loads: homes, untilMs } : undefined
 }
 
-/** A leaf that is made away from its neighbours must cross a link by itself, which may cost more than waiting for it. */
-export function noteLeaf(stage: Stage, outputBytes: number, nowMs: number): void {
+/** A stray leaf crosses a link by itself, and leaves its neighbours in two sums where there would be one. */
+export function noteLeaf({ task: { stage }, load }: Attempt, outputBytes: number, nowMs: number): void {
   if (stage.spec.role !== 'leaves' || outputBytes <= MAX_INLINE_BYTES) return
-  const waitMs = sendingMs(outputBytes, MAX_HOME_WAIT_MS)
-  stage.firmUntilMs ??= stage.pace.meanMs < waitMs ? nowMs + waitMs : 0
+  stage.leaves ??= { strayMs: sendingMs(2 * outputBytes, MAX_HOME_WAIT_MS), latestMs: nowMs, latestMsOf: new WeakMap() }
+  stage.leaves.latestMs = nowMs
+  stage.leaves.latestMsOf.set(load, nowMs)
 }
 
-export function isFirm({ firmUntilMs = 0 }: Stage, nowMs: number): boolean {
-  return nowMs < firmUntilMs
+/**
+ * Whether waiting for the peers that have the rest of the leaves should cost less than taking some over.
+ * The wait counts from the latest leaf of the peer that would take them, or else of any peer.
+ */
+export function sparesLeaves({ leaves, pace, fresh, running }: Stage, nowMs: number, taker?: PeerLoad): boolean {
+  const sinceMs = taker ? leaves?.latestMsOf.get(taker) : leaves?.latestMs
+  if (!leaves || sinceMs === undefined || nowMs - sinceMs >= leaves.strayMs) return false
+  return pace.meanMs * (1 + fresh.size / Math.max(1, running.size)) < leaves.strayMs
 }
 
 export function waitingTask(stage: Stage, load: PeerLoad, loads: PeerLoads, nowMs: number): Task | undefined {
@@ -63,7 +70,7 @@ export function waitingTask(stage: Stage, load: PeerLoad, loads: PeerLoads, nowM
     (task) => mayVote(task, load, loads.peersByInvite) && suitsRetry(task, load, loads.usable, nowMs),
   )
   const own = retry ?? firstOf(stage.freshByHome.get(load) ?? []) ?? stage.runs?.nextOf(load)
-  if (own || (isFirm(stage, nowMs) && stage.proven.has(load))) return own
+  if (own || sparesLeaves(stage, nowMs, load)) return own
   return (
     stage.runs?.bestStart() ??
     findNearFront(
@@ -82,7 +89,7 @@ export function taskToCopy(
   nowMs: number,
 ): Task | undefined {
   for (const task of stage.running) {
-    const isWanted = needsVoters(task) || (!isFirm(stage, nowMs) && deservesCopy(task, load, nowMs))
+    const isWanted = needsVoters(task) || (!sparesLeaves(stage, nowMs) && deservesCopy(task, load, nowMs))
     if (!isWanted || [...task.live].some((attempt) => attempt.load === load)) continue
     // A running attempt may have read an input that is lost by now, and must not be given up for a copy's sake.
     if (mayVote(task, load, loads.peersByInvite) && hasInputs(task)) return task

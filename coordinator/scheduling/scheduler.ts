@@ -13,9 +13,9 @@ import {
   deservesTaskAhead,
   homeOf,
   type InputSpread,
-  isFirm,
   noteLeaf,
   recallAfterMs,
+  sparesLeaves,
   taskToCopy,
   waitingTask,
 } from './placement.js'
@@ -161,7 +161,7 @@ export class Scheduler {
     loads.reinstateUntil(nowMs)
     this.launchWaiting(nowMs)
     for (const stage of firstOf(loads.withFreeSlots()) ? queues.stages() : []) {
-      if (!isFirm(stage, nowMs)) this.recallLate(stage, nowMs)
+      if (!sparesLeaves(stage, nowMs)) this.recallLate(stage, nowMs)
       const task = firstOf(stage.retries)
       if (task && task.votes.length > 0 && everyoneHasVoted(task, loads.usable))
         this.commands.push({ type: 'ask-for-voters', task })
@@ -211,7 +211,7 @@ export class Scheduler {
     load.committed++
     this.end(attempt, 'committed')
     this.learnFrom(attempt, nowMs)
-    if (success.output) noteLeaf(task.stage, manifestOf(success.output.blob).bytes, nowMs)
+    if (success.output) noteLeaf(attempt, manifestOf(success.output.blob).bytes, nowMs)
     const { wrong = [], different = [] } = digest ? judgeVotes([...task.votes, { load, digest }], digest) : {}
     const suspects = [...task.failures.map((failure) => failure.load), ...different]
     for (const culprit of this.loads.judge(load, suspects, nowMs))

@@ -1,6 +1,7 @@
 import { getOrCreate } from '../../base/collections.js'
 import type { Blob } from '../../blobs/blob.js'
 import type { BlobId } from '../../protocol/blob-id.js'
+import { MAX_MERGE_SOURCES } from '../../protocol/limits.js'
 import type { Attempt } from '../scheduling/model.js'
 import type { BlobStore } from './store.js'
 
@@ -8,6 +9,8 @@ import type { BlobStore } from './store.js'
 export class IncomingResults {
   private readonly incoming = new Map<Attempt, Blob[]>()
   private readonly waitingFor = new Map<BlobId, Set<Attempt>>()
+  /** The merges among them, of which only the first few are being pulled. */
+  private readonly merges = new Set<Attempt>()
 
   constructor(private readonly store: BlobStore) {}
 
@@ -16,10 +19,9 @@ export class IncomingResults {
       attempt,
       ids.map((id) => this.store.hold(id, attempt, attempt.load.peer.downloads)),
     )
-    for (const id of ids) {
-      getOrCreate(this.waitingFor, id, () => new Set<Attempt>()).add(attempt)
-      this.store.want(id)
-    }
+    for (const id of ids) getOrCreate(this.waitingFor, id, () => new Set<Attempt>()).add(attempt)
+    if (attempt.task.stage.spec.role === 'merges') this.merges.add(attempt)
+    if (!this.merges.has(attempt) || this.merges.size <= MAX_MERGE_SOURCES) this.start(attempt)
   }
 
   /** The attempts that waited for this blob, and now have all of theirs here. */
@@ -35,5 +37,15 @@ export class IncomingResults {
       this.store.release(id, attempt)
     }
     this.incoming.delete(attempt)
+    if (!this.merges.delete(attempt)) return
+    let started = 0
+    for (const next of this.merges) {
+      if (started++ === MAX_MERGE_SOURCES) break
+      this.start(next)
+    }
+  }
+
+  private start(attempt: Attempt): void {
+    for (const { id } of this.incoming.get(attempt) ?? []) this.store.want(id)
   }
 }

@@ -1,10 +1,10 @@
 import { getOrCreate } from '../../base/collections.js'
 import type { Sha256 } from '../../base/environment.js'
 import { Blob } from '../../blobs/blob.js'
-import { blockBytesFor, outputBlockBytesFor, RESULT_BLOCK_BYTES } from '../../blobs/block-sizes.js'
+import { blockBytesFor, RESULT_BLOCK_BYTES } from '../../blobs/block-sizes.js'
 import { parcelOf } from '../../blobs/payload.js'
 import type { BlobId } from '../../protocol/blob-id.js'
-import { MAX_INLINE_BYTES } from '../../protocol/limits.js'
+import { MAX_BLOCKS, MAX_INLINE_BYTES } from '../../protocol/limits.js'
 import type { FromPeer, Success } from '../../protocol/messages/peer.js'
 import type { SlotOutcome } from '../sandbox/sandbox.js'
 import type { BlobCache } from './cache.js'
@@ -52,8 +52,9 @@ export class TaskBlobs {
     )
     if (blob) this.pin(attempt, blob)
     if (!output) return { kind: 'success', result: payload }
-    const { bytes, pieces } = output
-    const { id } = this.pin(attempt, Blob.of(bytes, this.sha256, outputBlockBytesFor(bytes.length, pieces)))
+    const { bytes } = output
+    const blockBytes = Math.max(output.blockBytes, Math.ceil(bytes.length / MAX_BLOCKS))
+    const { id } = this.pin(attempt, Blob.of(bytes, this.sha256, blockBytes))
     return {
       kind: 'success',
       result: payload,

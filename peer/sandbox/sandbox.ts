@@ -1,6 +1,6 @@
 import * as v from 'valibot'
 import type { BlobId } from '../../protocol/blob-id.js'
-import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
+import { MAX_BLOB_BYTES, MAX_BLOCK_BYTES, MIN_BLOCK_BYTES } from '../../protocol/limits.js'
 import { bytes, ConsoleLine, Count, Failure, ItemSpan, integer, message } from '../../protocol/messages/fields.js'
 import type { Assignment } from './assignment.js'
 
@@ -16,9 +16,12 @@ export const SlotOutcome = v.variant('kind', [
   v.object({
     kind: v.literal('success'),
     result: bytes(MAX_BLOB_BYTES),
-    /** The bytes that stay on the peer, and in how many pieces later tasks will read them. */
+    /** The bytes that stay on the peer, and the size of block that suits the pieces which later tasks will read. */
     output: v.optional(
-      v.object({ bytes: v.pipe(bytes(MAX_BLOB_BYTES), v.minLength(1)), pieces: integer(1, MAX_BLOB_BYTES) }),
+      v.object({
+        bytes: v.pipe(bytes(MAX_BLOB_BYTES), v.minLength(1)),
+        blockBytes: integer(MIN_BLOCK_BYTES, MAX_BLOCK_BYTES),
+      }),
     ),
   }),
   v.object({ kind: v.literal('failure'), failure: Failure }),

@@ -102,6 +102,7 @@ const OpenStage = message('open-stage', {
   code: Payload,
   broadcasts: list(BroadcastRef, MAX_BROADCASTS_PER_STAGE),
   recipes: Recipes,
+  isMerge: v.optional(v.boolean()),
   timeLimitMs: v.optional(integer(1, MAX_TIMER_MS)),
 })
 export type OpenStage = v.InferOutput<typeof OpenStage>

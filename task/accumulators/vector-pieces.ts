@@ -2,11 +2,13 @@
  * A vector travels in pieces, so that several peers can each merge a part of it. A piece is three uint32s: a partition
  * of its subtree, its number and its length. Then come all its elements as float64s or, where that is shorter, those
  * that are not zero, each behind its index as a uint32. A piece of zeros takes no bytes. All is little-endian.
+ * A piece with all its elements ends in four spare bytes, which the first of an output gives up for the output's header.
  */
 import { indicesBelow } from '../../base/collections.js'
 import { violation } from '../../base/errors.js'
+import { KIB } from '../../base/units.js'
 import { TreeFold } from '../merge-tree.js'
-import { splitPieces } from '../pieces.js'
+import { LENGTH_BYTES, OUTPUT_HEADER_BYTES, splitPieces } from '../pieces.js'
 import { addInto } from './vector.js'
 
 interface VectorPiece {
@@ -21,8 +23,9 @@ const SPARSE_BYTES = 12
 const MAX_PIECES = 64
 /** A vector of one such piece rides inside messages, and is no work for peers to merge. */
 const MIN_PIECE_LENGTH = 2048
+const MAX_ALIGNED_BYTES = 129 * KIB
 /** Engines and processors give a NaN different bits, and peers that verify compare bytes. */
-const NAN_HIGH_WORD = 0x7ff8_0000
+const NAN_BYTES = Uint8Array.of(0, 0, 0, 0, 0, 0, 0xf8, 0x7f)
 
 function pieceLengthOf(vectorLength: number): number {
   return Math.max(MIN_PIECE_LENGTH, Math.ceil(vectorLength / MAX_PIECES))
@@ -32,26 +35,35 @@ export function pieceCountOf(vectorLength: number): number {
   return Math.ceil(vectorLength / pieceLengthOf(vectorLength))
 }
 
+const bytesOf = (sums: Float64Array): Uint8Array => new Uint8Array(sums.buffer, sums.byteOffset, sums.byteLength)
+
 function encodePiece({ partition, number, sums }: VectorPiece): Uint8Array {
-  let nonZeros = 0
-  for (let index = 0; index < sums.length; index++) nonZeros += Number(sums[index] !== 0)
-  if (nonZeros === 0) return new Uint8Array()
-  const isSparse = SPARSE_BYTES * nonZeros < DENSE_BYTES * sums.length
-  const bytes = new Uint8Array(HEADER_BYTES + (isSparse ? SPARSE_BYTES * nonZeros : DENSE_BYTES * sums.length))
+  let zeros = 0
+  for (let index = 0; index < sums.length; index++) {
+    const sum = sums[index] as number
+    if (sum === 0) zeros++
+    else if (Number.isNaN(sum)) bytesOf(sums).set(NAN_BYTES, DENSE_BYTES * index)
+  }
+  if (zeros === sums.length) return new Uint8Array()
+  const sparseBytes = SPARSE_BYTES * (sums.length - zeros)
+  const isSparse = sparseBytes < sums.byteLength
+  const bytes = new Uint8Array(HEADER_BYTES + (isSparse ? sparseBytes : sums.byteLength + OUTPUT_HEADER_BYTES))
   const view = new DataView(bytes.buffer)
   for (const [at, field] of [partition, number, sums.length].entries()) view.setUint32(4 * at, field, true)
-  for (let index = 0, offset = HEADER_BYTES; index < sums.length; index++) {
-    const sum = sums[index] as number
-    if (isSparse) {
-      if (sum === 0) continue
-      view.setUint32(offset, index, true)
-      offset += 4
-    }
-    if (Number.isNaN(sum)) view.setUint32(offset + 4, NAN_HIGH_WORD, true)
-    else view.setFloat64(offset, sum, true)
-    offset += DENSE_BYTES
-  }
+  if (isSparse) writeSparse(sums, view)
+  else bytes.set(bytesOf(sums), HEADER_BYTES)
   return bytes
+}
+
+function writeSparse(sums: Float64Array, view: DataView): void {
+  const words = new Uint32Array(sums.buffer, sums.byteOffset, 2 * sums.length)
+  for (let index = 0, offset = HEADER_BYTES; index < sums.length; index++) {
+    if (sums[index] === 0) continue
+    view.setUint32(offset, index, true)
+    view.setUint32(offset + 4, words[2 * index] as number, true)
+    view.setUint32(offset + 8, words[2 * index + 1] as number, true)
+    offset += SPARSE_BYTES
+  }
 }
 
 function headerOf(bytes: Uint8Array): { view: DataView; partition: number; number: number; length: number } {
@@ -60,20 +72,20 @@ function headerOf(bytes: Uint8Array): { view: DataView; partition: number; numbe
   return { view, partition: view.getUint32(0, true), number: view.getUint32(4, true), length: view.getUint32(8, true) }
 }
 
+function isDense(piece: Uint8Array): boolean {
+  return piece.length > 0 && piece.length - HEADER_BYTES >= DENSE_BYTES * headerOf(piece).length
+}
+
 /** `placeFor` gives the zeros into which a piece of this number and length is read. */
 function decodePiece(bytes: Uint8Array, placeFor: (number: number, length: number) => Float64Array): VectorPiece {
   const { view, partition, number, length } = headerOf(bytes)
   const sums = placeFor(number, length)
-  const isSparse = bytes.length - HEADER_BYTES !== DENSE_BYTES * length
+  const isSparse = !isDense(bytes)
   if (sums.length !== length || (isSparse && (bytes.length - HEADER_BYTES) % SPARSE_BYTES !== 0))
     throw violation('It has a piece that fits no vector.')
-  for (let index = 0, offset = HEADER_BYTES; offset < bytes.length; index++, offset += DENSE_BYTES) {
-    if (isSparse) {
-      index = view.getUint32(offset, true)
-      offset += 4
-    }
-    sums[index] = view.getFloat64(offset, true)
-  }
+  if (!isSparse) bytesOf(sums).set(bytes.subarray(HEADER_BYTES, HEADER_BYTES + sums.byteLength))
+  for (let offset = HEADER_BYTES; isSparse && offset < bytes.length; offset += SPARSE_BYTES)
+    sums[view.getUint32(offset, true)] = view.getFloat64(offset + 4, true)
   return { partition, number, sums }
 }
 
@@ -86,6 +98,17 @@ export function piecesOf(vector: Float64Array, partition: number): Uint8Array[] 
   return indicesBelow(pieceCountOf(vector.length)).map((number) =>
     encodePiece({ partition, number, sums: partOf(vector, number) }),
   )
+}
+
+/**
+ * For an output of these pieces alone. Where they are equally long, each can be a block of its own. Readers then get no
+ * byte that they do not need, in far fewer messages than with blocks that are small beside the pieces.
+ */
+export function alignedToBlocks(pieces: Uint8Array[]): { pieces: Uint8Array[]; blockBytes?: number } {
+  const [first, ...rest] = pieces
+  const isEven = first && isDense(first) && rest.slice(0, -1).every(({ length }) => length === first.length)
+  if (!isEven || rest.length === 0 || first.length > MAX_ALIGNED_BYTES) return { pieces }
+  return { pieces: [first.subarray(0, -OUTPUT_HEADER_BYTES), ...rest], blockBytes: LENGTH_BYTES + first.length }
 }
 
 /** Reads joined pieces into their places, which must be zero. @throws a violation if a piece does not fit. */

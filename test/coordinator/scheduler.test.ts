@@ -368,11 +368,11 @@ test('leaves go out in runs of neighbours, and a peer with none left halves the 
   assert.equal(s.succeed('a4@q'), 'commit a4@q, run a5@q')
 })
 
-test("a peer takes or races another's large leaves only once sending one would have taken as long", () => {
+test("a peer takes or races another's large leaves only once that would have cost less than waiting", () => {
   const s = scenario({ p: 1, q: 1 })
   s.submit('a', 4, { role: 'leaves' })
-  assert.equal(s.leaveOutput('a0@p', 2_000_000), 'commit a0@p, run a1@p')
-  assert.equal(s.leaveOutput('a1@p', 2_000_000), 'commit a1@p')
+  assert.equal(s.leaveOutput('a0@p', 1_000_000), 'commit a0@p, run a1@p')
+  assert.equal(s.leaveOutput('a1@p', 1_000_000), 'commit a1@p')
   assert.equal(s.wait(1999), '')
   assert.equal(s.wait(1), 'run a3@p')
 })
@@ -381,8 +381,8 @@ test('leaves that take longer to make than to send are taken over at once', () =
   const s = scenario({ p: 1, q: 1 })
   s.submit('a', 4, { role: 'leaves', speculation: false })
   s.wait(2500)
-  s.leaveOutput('a0@p', 2_000_000)
-  assert.equal(s.leaveOutput('a1@p', 2_000_000), 'commit a1@p, run a3@p')
+  s.leaveOutput('a0@p', 1_000_000)
+  assert.equal(s.leaveOutput('a1@p', 1_000_000), 'commit a1@p, run a3@p')
 })
 
 test('a merge runs where half of its input is, and another task anywhere', () => {

@@ -14,6 +14,8 @@ const NO_BYTES = new Uint8Array()
 export class EncodedOutput {
   readonly bytes: Uint8Array
   readonly layout: Layout
+  /** Set where the pieces were cut to fit blocks of this size. */
+  blockBytes: number | undefined
 
   constructor(pieces: Uint8Array[], scope: AttemptScope, sorted?: Omit<Layout, 'ends'>) {
     const { bytes, ends } = joinPieces(pieces, OUTPUT_HEADER_BYTES)

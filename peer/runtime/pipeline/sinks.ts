@@ -1,4 +1,5 @@
 import { kindOf } from '../../../base/text.js'
+import { alignedToBlocks } from '../../../task/accumulators/vector-pieces.js'
 import { joinPieces } from '../../../task/pieces.js'
 import type { Sink } from '../../../task/plan.js'
 import { Ranking } from '../../../task/values/keys.js'
@@ -23,7 +24,13 @@ export function consumerFor(
     case 'files':
       return { add: (item) => void items.push(savedFileOf(item)), finish: () => items }
     case 'pieces':
-      return { add: (item) => void items.push(item), finish: () => new EncodedOutput(items as Uint8Array[], scope) }
+      return {
+        add: (item) => void items.push(item),
+        finish() {
+          const { pieces, blockBytes } = alignedToBlocks(items as Uint8Array[])
+          return Object.assign(new EncodedOutput(pieces, scope), { blockBytes })
+        },
+      }
     case 'table':
       items.push(0)
       return {

@@ -1,8 +1,9 @@
 import { concatBytes } from '../../../base/bytes.js'
 import { EmberswarmError } from '../../../base/errors.js'
 import { formatBytes } from '../../../base/text.js'
+import { outputBlockBytesFor } from '../../../blobs/block-sizes.js'
 import { isVector, sumsOf } from '../../../task/accumulators/vector.js'
-import { piecesOf } from '../../../task/accumulators/vector-pieces.js'
+import { alignedToBlocks, piecesOf } from '../../../task/accumulators/vector-pieces.js'
 import { joinPieces, OUTPUT_HEADER_BYTES } from '../../../task/pieces.js'
 import type { Contributions, HeldVectors, Plan } from '../../../task/plan.js'
 import type { SlotOutcome } from '../../sandbox/sandbox.js'
@@ -33,16 +34,19 @@ export function successOf(
   if (sent.length + held.length > 0) result.push(scope.encode(sent, 'what was added to accumulators'))
   const heldPieces = held.flatMap(([, pieces]) => pieces)
   checkSize([...result.slice(1), ...heldPieces], maxContributionBytes)
-  let bytes = output?.bytes
+  let { bytes, blockBytes } = output ?? {}
   if (held.length > 0) {
-    const tail = joinPieces(heldPieces, bytes ? 0 : OUTPUT_HEADER_BYTES)
+    const aligned = bytes ? { pieces: heldPieces } : alignedToBlocks(heldPieces)
+    const tail = joinPieces(aligned.pieces, bytes ? 0 : OUTPUT_HEADER_BYTES)
+    blockBytes = aligned.blockBytes
     const ends = tail.ends.map((end) => end + (bytes?.length ?? 0))
     const list: HeldVectors = held.map(([id, { length }]) => [id, ends.splice(0, length)])
     result.push(scope.encode(list, 'the list of vectors'))
     bytes = bytes ? concatBytes([bytes, tail.bytes]) : tail.bytes
   }
   const pieces = Math.max(1, (output?.layout.ends.length ?? 0) + heldPieces.length)
-  return { kind: 'success', result: joinPieces(result).bytes, output: bytes && { bytes, pieces } }
+  const kept = bytes && { bytes, blockBytes: blockBytes ?? outputBlockBytesFor(bytes.length, pieces) }
+  return { kind: 'success', result: joinPieces(result).bytes, output: kept }
 }
 
 function checkSize(parts: Uint8Array[], maxBytes: number): void {
