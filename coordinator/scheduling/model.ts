@@ -63,7 +63,7 @@ export interface Stage {
   readonly freshByHome: Map<PeerLoad, Set<Task>>
   /** The fresh tasks that have no home, where neighbouring partitions should share a peer. */
   readonly runs: Runs<Task> | undefined
-  /** Set once a task has left a leaf that is large enough to matter where it is made. */
+  /** Set once a task has left a leaf or a cached partition that is large enough to matter where it is made. */
   leaves: Leaves | undefined
   /** The peers that were sent the stage's code. */
   readonly introduced: Set<PeerLoad>
@@ -104,6 +104,8 @@ export interface Task {
   readonly data: TaskData
   /** The task counts only once the coordinator has a copy of its output. */
   readonly copyOutput: boolean
+  /** What the task reads of earlier tasks' outputs. */
+  inputBytes: number
   /** The peers that each hold most of the task's input, and until when the task waits for one of them. */
   home: { loads: PeerLoad[]; untilMs: number } | undefined
   /** Attempts that may still be committed. A commit empties the set, so a task is committed once. */
@@ -187,6 +189,7 @@ export function newTask(stage: Stage, partition: number, data: TaskData, copyOut
     partition,
     data,
     copyOutput,
+    inputBytes: 0,
     home: undefined,
     live: new Set(),
     attemptsMade: 0,

@@ -16,6 +16,8 @@ const MIN_HOME_WAIT_MS = 100
 const MAX_HOME_WAIT_MS = 3000
 /** A merge is quick and holds up no slot while it waits, so moving its input is rarely worth it. */
 const MAX_MERGE_WAIT_MS = 60_000
+/** A cached partition that strays makes its leaf stray in every round, but there may be no round at all. */
+const CACHE_STRAY_MS = 1000
 
 /** The time that a task loses on its way through a peer's processes, on top of the peer's `tripMs`. */
 const HANDOVER_MS = 5
@@ -48,8 +50,9 @@ export function homeOf({ spec: { role } }: Stage, input: InputSpread, loads: Pee
 
 /** A stray leaf crosses a link by itself, and leaves its neighbours in two sums where there would be one. */
 export function noteLeaf({ task: { stage }, load }: Attempt, outputBytes: number, nowMs: number): void {
-  if (stage.spec.role !== 'leaves' || outputBytes <= MAX_INLINE_BYTES) return
-  stage.leaves ??= { strayMs: sendingMs(2 * outputBytes, MAX_HOME_WAIT_MS), latestMs: nowMs, latestMsOf: new WeakMap() }
+  if (!stage.runs || outputBytes <= MAX_INLINE_BYTES) return
+  const strayMs = stage.spec.role === 'cache' ? CACHE_STRAY_MS : sendingMs(2 * outputBytes, MAX_HOME_WAIT_MS)
+  stage.leaves ??= { strayMs, latestMs: nowMs, latestMsOf: new WeakMap() }
   stage.leaves.latestMs = nowMs
   stage.leaves.latestMsOf.set(load, nowMs)
 }
@@ -58,10 +61,13 @@ export function noteLeaf({ task: { stage }, load }: Attempt, outputBytes: number
  * Whether waiting for the peers that have the rest of the leaves should cost less than taking some over.
  * The wait counts from the latest leaf of the peer that would take them, or else of any peer.
  */
-export function sparesLeaves({ leaves, pace, fresh, running }: Stage, nowMs: number, taker?: PeerLoad): boolean {
+export function sparesLeaves(stage: Stage, nowMs: number, taker?: PeerLoad): boolean {
+  const { leaves, pace, fresh, running, tasks, committed, spec } = stage
   const sinceMs = taker ? leaves?.latestMsOf.get(taker) : leaves?.latestMs
   if (!leaves || sinceMs === undefined || nowMs - sinceMs >= leaves.strayMs) return false
-  return pace.meanMs * (1 + fresh.size / Math.max(1, running.size)) < leaves.strayMs
+  // While the driver holds tasks back, the few that are here would all fall to one peer.
+  if (running.size === 0 || committed + tasks.size < spec.expectedTasks) return false
+  return pace.meanMs * (1 + fresh.size / running.size) < leaves.strayMs
 }
 
 export function waitingTask(stage: Stage, load: PeerLoad, loads: PeerLoads, nowMs: number): Task | undefined {
@@ -70,7 +76,8 @@ export function waitingTask(stage: Stage, load: PeerLoad, loads: PeerLoads, nowM
     (task) => mayVote(task, load, loads.peersByInvite) && suitsRetry(task, load, loads.usable, nowMs),
   )
   const own = retry ?? firstOf(stage.freshByHome.get(load) ?? []) ?? stage.runs?.nextOf(load)
-  if (own || sparesLeaves(stage, nowMs, load)) return own
+  const isFull = load.attempts.size >= load.peer.slots
+  if (own || (isFull && stage.runs) || sparesLeaves(stage, nowMs, load)) return own
   return (
     stage.runs?.bestStart() ??
     findNearFront(
@@ -107,9 +114,11 @@ function findNearFront(tasks: Set<Task>, suits: (task: Task) => boolean): Task |
 }
 
 /** Whether a peer whose slots are full should get a task now, so that no slot idles while a task is on its way. */
-export function deservesTaskAhead({ stage, data }: Task, load: PeerLoad): boolean {
+export function deservesTaskAhead({ stage, data, home, inputBytes }: Task, load: PeerLoad): boolean {
   const { tripMs, attempts, peer, slow } = load
   if (tripMs === undefined || slow || !stage.proven.has(load)) return false
+  // Such a merge is all reading, so two at once would only share the peer's link.
+  if (stage.spec.role === 'merges' && !home && inputBytes > MAX_INLINE_BYTES) return false
   if (load.waitingBytes + (attempts.size + 1) * stage.mostWaitingBytes > load.roomBytes) return false
   const taskMs = Math.max(MIN_TASK_MS, stage.pace.meanMs)
   if (taskMs > MAX_TRIPS_PER_TASK * (tripMs + 1)) return false

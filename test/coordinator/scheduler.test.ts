@@ -60,6 +60,7 @@ function scenario(slotsByPeer) {
         maxFailures: 4,
         speculation: true,
         verify: 1,
+        expectedTasks: tasks,
         ...spec,
       })
       stages.set(name, stage)
@@ -381,6 +382,13 @@ test('leaves that take longer to make than to send are taken over at once', () =
   const s = scenario({ p: 1, q: 1 })
   s.submit('a', 4, { role: 'leaves', speculation: false })
   s.wait(2500)
+  s.leaveOutput('a0@p', 1_000_000)
+  assert.equal(s.leaveOutput('a1@p', 1_000_000), 'commit a1@p, run a3@p')
+})
+
+test('no peer waits for its neighbours while the driver still holds tasks back', () => {
+  const s = scenario({ p: 1, q: 1 })
+  s.submit('a', 4, { role: 'leaves', expectedTasks: 100 })
   s.leaveOutput('a0@p', 1_000_000)
   assert.equal(s.leaveOutput('a1@p', 1_000_000), 'commit a1@p, run a3@p')
 })

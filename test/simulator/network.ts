@@ -8,9 +8,12 @@ const SEGMENT_OVERHEAD_BYTES = 66
 const FRAME_OVERHEAD_BYTES = 30
 const LOOPBACK_MS = 0.1
 
-/** A machine. Only its uplink is limited, and all that it sends queues there in order. */
+/** A machine. All that it sends queues on its uplink in order, and so does what arrives if its downlink is limited. */
 export class Host {
   sentBytes = 0
+  receivedBytes = 0
+  /** No queue here overflows, so this shows less than a real thin downlink does. */
+  downBytesPerMs: number | undefined
   /** Whatever the host sends or is sent vanishes. */
   isPartitioned = false
   /** A socket of this host that holds more unread bytes than this loses its connection. */
@@ -18,6 +21,7 @@ export class Host {
   overflows = 0
   readonly ends = new Set<End>()
   private busyUntilMs = 0
+  private receivingUntilMs = 0
 
   constructor(
     readonly address: string,
@@ -31,6 +35,13 @@ export class Host {
     this.sentBytes += bytes
     this.busyUntilMs = Math.max(nowMs, this.busyUntilMs) + bytes / this.bytesPerMs
     return this.busyUntilMs
+  }
+
+  /** For bytes whose last has reached the downlink now. Returns when that one is through. */
+  receive(bytes: number, nowMs: number): number {
+    this.receivedBytes += bytes
+    this.receivingUntilMs = Math.max(nowMs, this.receivingUntilMs + bytes / (this.downBytesPerMs as number))
+    return this.receivingUntilMs
   }
 }
 
@@ -98,9 +109,9 @@ export class End implements Socket {
         ? timeline.nowMs + LOOPBACK_MS
         : host.transmit(wireBytes, timeline.nowMs) + host.delayMs + other.host.delayMs
     this.lastArrivalMs = Math.max(this.lastArrivalMs, arrivalMs)
-    timeline.at(this.lastArrivalMs, () =>
-      other.process.execute(() => !other.isClosed && other.events && arrive(other.events)),
-    )
+    const deliver = (): void => other.process.execute(() => !other.isClosed && other.events && arrive(other.events))
+    const queue = (): void => void timeline.at(other.host.receive(wireBytes, timeline.nowMs), deliver)
+    timeline.at(this.lastArrivalMs, other.host.downBytesPerMs && host !== other.host ? queue : deliver)
   }
 }
 
