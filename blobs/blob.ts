@@ -1,4 +1,3 @@
-import { indicesBelow } from '../base/collections.js'
 import type { Sha256 } from '../base/environment.js'
 import { type BlobId, type Manifest, manifestOf } from '../protocol/blob-id.js'
 import { blockBytesFor } from './block-sizes.js'
@@ -33,7 +32,7 @@ export class Blob {
 
   private constructor(
     readonly id: BlobId,
-    private readonly tree: MerkleTree,
+    private tree: MerkleTree,
     private readonly allocate: Allocate,
   ) {
     this.manifest = manifestOf(id)
@@ -43,12 +42,24 @@ export class Blob {
 
   /** A complete blob over `bytes`, which must not change afterwards. */
   static of(bytes: Uint8Array, sha256: Sha256, blockBytes = blockBytesFor(bytes.length)): Blob {
-    const blocks = indicesBelow(Math.ceil(bytes.length / blockBytes)).map((index) =>
-      bytes.subarray(index * blockBytes, (index + 1) * blockBytes),
+    const hashing = Blob.hashing(bytes, sha256, blockBytes)
+    for (;;) {
+      const step = hashing.next()
+      if (step.done) return step.value
+    }
+  }
+
+  /** Like `of`, a block at a time. Yields the bytes of each. */
+  static *hashing(bytes: Uint8Array, sha256: Sha256, blockBytes: number): Generator<number, Blob> {
+    const blocks = Math.ceil(bytes.length / blockBytes)
+    const tree = new MerkleTree(blocks, sha256)
+    for (let index = 0; index < blocks; index++) {
+      tree.addLeaf(index, bytes.subarray(index * blockBytes, (index + 1) * blockBytes))
+      yield blockBytes
+    }
+    return new Blob(`${tree.build()}.${bytes.length}.${blockBytes}`, tree, allocateMemory).completeWith(
+      storageOver(bytes),
     )
-    const tree = new MerkleTree(blocks.length, sha256)
-    const blob = new Blob(`${tree.build(blocks)}.${bytes.length}.${blockBytes}`, tree, allocateMemory)
-    return blob.completeWith(storageOver(bytes))
   }
 
   static empty(id: BlobId, sha256: Sha256, allocate = allocateMemory): Blob {
@@ -100,6 +111,13 @@ export class Blob {
     const storage = allocate(this.manifest.bytes)
     storage.write(0, this.bytes())
     return new Blob(this.id, this.tree, allocate).completeWith(storage)
+  }
+
+  /** Takes over the bytes of a complete blob with the same id. */
+  completeFrom(whole: Blob): void {
+    this.free()
+    this.tree = whole.tree
+    this.completeWith(whole.storage as Storage)
   }
 
   free(): void {

@@ -27,9 +27,12 @@ export class MerkleTree {
     this.proven = new Uint8Array(2 * this.firstLeaf)
   }
 
-  /** Computes every node and returns the root. */
-  build(blocks: Uint8Array[]): string {
-    for (const [index, block] of blocks.entries()) this.prove(this.firstLeaf + index, this.sha256(LEAF, block))
+  addLeaf(index: number, block: Uint8Array): void {
+    this.prove(this.firstLeaf + index, this.sha256(LEAF, block))
+  }
+
+  /** Once every leaf is added, computes the other nodes and returns the root. */
+  build(): string {
     for (let node = this.firstLeaf - 1; node >= 1; node--) {
       this.prove(node, this.sha256(BRANCH, this.hashOf(2 * node), this.hashOf(2 * node + 1)))
     }

@@ -9,7 +9,7 @@ export interface Parcel {
   blob?: Blob
 }
 
-/** `inflatedBytes` is given if `bytes` are deflated. */
+/** `inflatedBytes` is given if `bytes` are compressed. */
 export function parcelOf(bytes: Uint8Array, sha256: Sha256, inflatedBytes?: number, blockBytes?: number): Parcel {
   if (bytes.length <= MAX_INLINE_BYTES) return { payload: { content: bytes, inflatedBytes } }
   const blob = Blob.of(bytes, sha256, blockBytes)

@@ -18,6 +18,7 @@ interface Flight {
   block: BlockRef | undefined
   bytes: number
   sentAtMs: number
+  answered?(): void
 }
 
 /** The sending side of one link. */
@@ -80,10 +81,10 @@ export class Uplink {
     outlet.queue = outlet.queue.filter((block) => block.index !== index || block.blob.id !== blobId)
   }
 
-  /** Measures the trip to a receiver with no block in the way. */
-  probe(outlet: Outlet): void {
-    outlet.flights.push({ outlet, block: undefined, bytes: 0, sentAtMs: this.clock.now() })
-    outlet.send({ type: 'probe' })
+  /** Measures the trip to a receiver with no block in the way. `answered` is not called if the receiver leaves. */
+  probe(outlet: Outlet, padding?: Uint8Array, answered?: () => void): void {
+    outlet.flights.push({ outlet, block: undefined, bytes: 0, sentAtMs: this.clock.now(), answered })
+    outlet.send({ type: 'probe', ...(padding && { padding }) })
   }
 
   /** Takes a credit back, and returns the block that the credit confirms. */
@@ -99,6 +100,7 @@ export class Uplink {
     if (outlet.flights.length === 0) outlet.overdue = false
     this.land(flight)
     this.pump()
+    flight.answered?.()
     return flight.block
   }
 

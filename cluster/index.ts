@@ -1,5 +1,5 @@
 export { EmberswarmError, type ErrorCode } from '../base/errors.js'
-export type { Broadcast, BroadcastStats } from '../driver/broadcast.js'
+export type { Broadcast, BroadcastOptions, BroadcastStats } from '../driver/broadcast.js'
 export type { Context } from '../driver/context.js'
 export type { ActionOptions, Pair, SortKey } from '../driver/datasets/arguments.js'
 export type { Dataset, Settled } from '../driver/datasets/dataset.js'

@@ -188,10 +188,10 @@ export class Coordinator {
   }
 
   private enrolDriver(channel: MemberChannel, id: string, name: string, address: string): MemberHandler {
-    const { tokens, publicUrl, log } = this.options
+    const { tokens, publicUrl, network, log } = this.options
     channel.keepAlive(DRIVER_SILENCE_LIMIT_MS)
     this.welcome(channel, { id, joinToken: tokens.join, publicUrl })
-    const handler = new DriverHandler(this.services, { id, name }, channel.send)
+    const handler = new DriverHandler(this.services, { id, name }, channel.send, network?.isLocal)
     this.sendCapacity(handler.driver)
     this.drivers.add(handler.driver)
     log(`Driver ${name} connected from ${address}.`)

@@ -1,5 +1,6 @@
 import { violation } from '../base/errors.js'
 import { refuseDecline } from '../blobs/downloads.js'
+import { isLoopback } from '../protocol/address.js'
 import type { BlobId } from '../protocol/blob-id.js'
 import { MAX_OFFERS } from '../protocol/limits.js'
 import { FROM_DRIVER, type StageSpec, type ToDriver } from '../protocol/messages/driver.js'
@@ -24,6 +25,8 @@ export class DriverHandler implements MemberHandler {
     private readonly services: Services,
     identity: { id: string; name: string },
     send: (message: ToDriver) => void,
+    /** Whether no other machine can reach the coordinator. */
+    private readonly isLocalOnly = false,
   ) {
     this.driver = {
       ...identity,
@@ -34,7 +37,7 @@ export class DriverHandler implements MemberHandler {
 
   receive(input: unknown): void {
     const { driver } = this
-    const { dispatcher, stageBlobs, broadcasts, outputs, history, barriers } = this.services
+    const { dispatcher, stageBlobs, broadcasts, outputs, history, barriers, tracker } = this.services
     const message = parse(input)
     switch (message.type) {
       case 'open-stage':
@@ -79,6 +82,12 @@ export class DriverHandler implements MemberHandler {
       case 'ask-stats':
         driver.send({ type: 'reply', request: message.request, spread: broadcasts.spreadOf(driver, message.broadcast) })
         break
+      case 'ask-holders':
+        driver.send({ type: 'reply', request: message.request, holders: tracker.holdersOf(message.blob).length })
+        break
+      case 'ask-path':
+        this.probePath(message.request, message.padding)
+        break
       case 'sync':
         barriers.after(dispatcher.hostsOf(driver), () => driver.send({ type: 'reply', request: message.request }))
         break
@@ -107,6 +116,16 @@ export class DriverHandler implements MemberHandler {
     outputs.reclaim(this.driver, group, [id])
     if (outputs.find(id)) reply()
     else store.fetch(id, offer, this.driver.downloads, reply)
+  }
+
+  private probePath(request: number, padding: Uint8Array): void {
+    const { dispatcher, uplink } = this.services
+    const peers = [...dispatcher.scheduler.loads.byPeer.keys()]
+    const remote = peers.find(({ address }) => !isLoopback(address))
+    const path = remote ? 'remote' : peers.length > 0 || this.isLocalOnly ? 'local' : 'unknown'
+    const reply = (): void => this.driver.send({ type: 'reply', request, path })
+    if (remote) uplink.probe(remote.blocks.outlet, padding, reply)
+    else reply()
   }
 
   private openStage(submission: number, spec: StageSpec, committed: number): void {

@@ -57,10 +57,10 @@ export class PeerHandler implements MemberHandler {
         break
       case 'held':
       case 'dropped':
+        if (message.type === 'held')
+          broadcasts.countTraffic(message.blob, peer, message.bytesFromCoordinator, message.bytesFromPeers)
         tracker.setHolder(message.blob, peer, message.type === 'held')
         outputs.setHolder(message.blob, peer, message.type === 'held')
-        if (message.type === 'held')
-          broadcasts.countTraffic(message.blob, message.bytesFromCoordinator, message.bytesFromPeers)
         // The peer's last report of progress on this blob is now either counted or void.
         peer.report = { ...peer.report, blobs: peer.report.blobs.filter(({ blob }) => blob !== message.blob) }
         break

@@ -1,3 +1,4 @@
+import { indicesBelow } from '../base/collections.js'
 import { printableLine } from '../base/text.js'
 import { manifestOf } from '../protocol/blob-id.js'
 import { MAX_BLOCK_CELLS } from '../protocol/limits.js'
@@ -26,11 +27,12 @@ export function statusOf({ services, drivers, bans, options }: Coordinator): Sta
       })),
     ),
     broadcasts: [...broadcasts.byDriver].flatMap(([driver, handles]) =>
-      [...handles.values()].map(({ id, blob }) => ({
+      [...handles.values()].map(({ id, blob, difference }) => ({
         driver: driver.name,
         id,
         blob,
         bytes: manifestOf(blob).bytes,
+        ...(difference && { differenceBytes: manifestOf(difference).bytes }),
         ...broadcasts.spreadOf(driver, id),
       })),
     ),
@@ -83,14 +85,14 @@ export function pictureOf({ tracker, broadcasts }: Services, id: string): SwarmP
   const width = Math.min(blocks, MAX_BLOCK_CELLS)
   const picture: SwarmPicture = { blocks, ...broadcasts.trafficOf(id), peers: [] }
   for (const peer of swarm.peers) {
-    const progress = swarm.lacking.has(peer) ? peer.report.blobs.find(({ blob }) => blob === id) : undefined
+    const awaited = swarm.lacking.has(peer) ? id : swarm.rebuilding.get(peer)?.blob.id
+    const progress = peer.report.blobs.find(({ blob }) => blob === awaited)
     picture.bytesFromCoordinator += progress?.bytesFromCoordinator ?? 0
     picture.bytesFromPeers += progress?.bytesFromPeers ?? 0
     const digits = Array.from(progress?.cells ?? [], (cell) => (cell >> 4).toString(16)).join('')
-    picture.peers.push({
-      name: peer.name,
-      cells: digits.padEnd(width, swarm.lacking.has(peer) ? '0' : 'f').slice(0, width),
-    })
+    // A difference has fewer cells, and is stretched over its blob's.
+    const cellAt = (cell: number): string => digits[Math.floor((cell * digits.length) / width)] ?? (awaited ? '0' : 'f')
+    picture.peers.push({ name: peer.name, cells: indicesBelow(width).map(cellAt).join('') })
   }
   return picture
 }

@@ -1,21 +1,20 @@
 import { inspect } from 'node:util'
 import { EmberswarmError } from '../base/errors.js'
 import { formatBytes } from '../base/text.js'
-import { MIB } from '../base/units.js'
-import { Blob } from '../blobs/blob.js'
-import { FIRST_INTERNAL_BROADCAST, MAX_BLOCKS } from '../protocol/limits.js'
+import { MAX_BLOCKS } from '../protocol/limits.js'
 import { registrations } from '../task/accumulators/accumulator.js'
+import { AnyObject, checkOptions } from './check-options.js'
 import { wayOutThrough } from './closures/advice.js'
-import { compress, unpacked } from './compression.js'
 import type { DriverCore } from './core.js'
 import { decoderFor, type EncodedData, encodeData, handles } from './references.js'
 import { digestOf } from './resume/digests.js'
 import { positionsOf, renumbered } from './resume/renumbering.js'
+import { prepareBroadcast, type Version } from './sending/preparation.js'
 import type { Attachment, PreparedBroadcast } from './wire/attachment.js'
 import { Lease } from './wire/lease.js'
 
 export interface BroadcastStats {
-  /** The size as sent, after any compression. */
+  /** The size of the whole value as sent, after any compression. */
   bytes: number
   blocks: number
   /** Peers that hold the whole value. */
@@ -23,6 +22,10 @@ export interface BroadcastStats {
   /** Block bytes that peers received, by source. A peer's bytes are counted once it has the whole value. */
   bytesFromCoordinator: number
   bytesFromPeers: number
+  /** The size of what peers that hold the base get in place of `bytes`. Absent where all get the whole value. */
+  differenceBytes?: number
+  /** `bytes` less `differenceBytes`, for each peer that has rebuilt the value. */
+  bytesSaved: number
 }
 
 /** A read-only value that each peer downloads once. Capture the handle in a task, and read `value` there. */
@@ -41,34 +44,18 @@ export interface Broadcast<T> {
   toString(): string
 }
 
-/** On one machine, compressing a larger value takes longer than sending it. */
-const MAX_LOCAL_COMPRESSION_BYTES = 4 * MIB
-
-let internalBroadcasts = 0
-
-/** @internal */
-export function newInternalBroadcastId(): number {
-  return FIRST_INTERNAL_BROADCAST + internalBroadcasts++
-}
-
-/** @internal */
-export async function prepareBroadcast(
-  core: DriverCore,
-  id: number,
-  bytes: Uint8Array,
-  blockBytes?: number,
-): Promise<PreparedBroadcast> {
-  const compresses = core.settings.compress ?? (!core.isLocal || bytes.length <= MAX_LOCAL_COMPRESSION_BYTES)
-  const packed = await (compresses ? compress(bytes) : unpacked(bytes))
-  const blob = Blob.of(packed.bytes, core.environment.sha256, blockBytes)
-  return { blob, ref: { id, content: blob.id, inflatedBytes: packed.inflatedBytes } }
+export interface BroadcastOptions {
+  /** An earlier broadcast. Peers that hold it get only the difference. It may be destroyed straight after the call. */
+  base?: Broadcast<unknown>
 }
 
 /** @internal The snapshot behind a broadcast's handle. Each stage that captures the handle gets an attachment here. */
 export class BroadcastState {
   private data: EncodedData | undefined
   private decoded: { value: unknown } | undefined
-  private prepared: Promise<PreparedBroadcast> | undefined
+  private version: Version | undefined
+  /** The base, and the latest broadcast before it that an action has needed. Let go of once this one is out. */
+  private bases: { version: Version; lease: Lease }[] = []
   private destroyedAt = ''
   readonly lease: Lease
   /** Of the value, in a context that resumes, once a plan has captured the handle. */
@@ -78,6 +65,7 @@ export class BroadcastState {
     readonly core: DriverCore,
     readonly id: number,
     value: unknown,
+    base?: BroadcastState,
   ) {
     this.lease = new Lease(core.connection, id)
     this.data = encodeData(value, 'the broadcast value', { wayOutThrough })
@@ -95,6 +83,13 @@ export class BroadcastState {
         `Cannot broadcast ${sizes}: the limit is ${MAX_BLOCKS} blocks. Raise broadcast.blockSize, or leave it out.`,
       )
     }
+    this.version = { bytes: this.data.bytes, prepared: undefined }
+    if (!base?.version) return
+    this.bases = [
+      { version: base.version, lease: base.lease },
+      ...base.bases.filter(({ version }) => version.prepared).slice(0, 1),
+    ]
+    for (const { lease } of this.bases) this.lease.keep(lease)
   }
 
   get isDestroyed(): boolean {
@@ -118,8 +113,13 @@ export class BroadcastState {
 
   prepare(): Promise<PreparedBroadcast> {
     const { bytes } = this.snapshot()
-    this.prepared ??= prepareBroadcast(this.core, this.id, bytes, this.core.settings.blockBytes)
-    return this.prepared
+    const version = this.version as Version
+    const bases = this.bases.map((base) => base.version)
+    version.prepared ??= prepareBroadcast(this.core, this.id, bytes, {
+      blockBytes: this.core.settings.blockBytes,
+      bases,
+    })
+    return version.prepared
   }
 
   /** The attachment outlives `destroy`, for a running action and for cached data that may have to be made again. */
@@ -127,14 +127,25 @@ export class BroadcastState {
     const prepared = this.prepare()
     const { bytes, needs } = this.snapshot()
     if (this.core.resume) this.digest ??= digestOf([needs.length > 0 ? renumbered(bytes, positionsOf(needs)) : bytes])
-    return { lease: this.lease, prepare: () => prepared, isSpent: () => this.isDestroyed }
+    return {
+      lease: this.lease,
+      prepare: () => prepared,
+      isSpent: () => this.isDestroyed,
+      hasServed: () => this.letGoOfBases(),
+    }
   }
 
   destroy(site: string): void {
     this.destroyedAt = site
     this.data = undefined
     this.decoded = undefined
-    this.prepared = undefined
+    this.version = undefined
+    this.bases = []
+  }
+
+  private letGoOfBases(): void {
+    this.bases = []
+    this.lease.letGoOfBases()
   }
 }
 
@@ -144,6 +155,20 @@ const unreachable = new FinalizationRegistry<Lease>((lease) => lease.release(tru
 /** @internal */
 export function broadcastStateOf(handle: object): BroadcastState | undefined {
   return states.get(handle)
+}
+
+/** @internal */
+export function baseOf(core: DriverCore, options: BroadcastOptions): BroadcastState | undefined {
+  // As a callback of an array's map(), broadcast() gets an index here.
+  if (typeof options === 'number') return undefined
+  checkOptions('broadcast()', options, { base: AnyObject })
+  const base = options.base && states.get(options.base)
+  if (options.base === undefined || base?.core === core) return base
+  const given = base ? 'is a broadcast of another context' : 'is no broadcast'
+  throw new EmberswarmError(
+    'bad-argument',
+    `The base of broadcast() ${given}. Pass what an earlier call of this context's broadcast() returned.`,
+  )
 }
 
 /** @internal */
@@ -175,8 +200,16 @@ export class BroadcastHandle<T> implements Broadcast<T> {
   }
 
   async stats(): Promise<BroadcastStats> {
-    const { bytes, blocks } = (await this.#state.prepare()).blob.manifest
-    return { bytes, blocks, ...(await this.#state.core.spreadOf(this.id)) }
+    const { core } = this.#state
+    this.#state.snapshot()
+    const [whole, difference] = (await core.during(0, () => this.#state.prepare())).blobs
+    const { bytes, blocks } = whole.manifest
+    return {
+      bytes,
+      blocks,
+      ...(await core.spreadOf(this.id)),
+      ...(difference && { differenceBytes: difference.manifest.bytes }),
+    }
   }
 
   toString(): string {

@@ -6,7 +6,7 @@ import { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../ta
 import type { AccumulatorParam } from '../task/accumulators/classic.js'
 import { VectorAccumulator } from '../task/accumulators/vector.js'
 import { createClassic, registerAccumulator } from './accumulators.js'
-import { type Broadcast, BroadcastHandle, BroadcastState } from './broadcast.js'
+import { type Broadcast, BroadcastHandle, type BroadcastOptions, BroadcastState, baseOf } from './broadcast.js'
 import { driverOnly } from './closures/guards.js'
 import type { DriverCore } from './core.js'
 import type { ActionOptions } from './datasets/arguments.js'
@@ -96,9 +96,11 @@ export class Context {
    * Takes a snapshot of a value, for tasks to read. No peer gets the value until an action needs it.
    * @throws EmberswarmError if the value cannot travel or is too large.
    */
-  broadcast<T>(value: T): Broadcast<T> {
+  broadcast<T>(value: T, options: BroadcastOptions = {}): Broadcast<T> {
     this.core.checkRunning()
-    const handle = new BroadcastHandle<T>(new BroadcastState(this.core, this.broadcasts, value))
+    const handle = new BroadcastHandle<T>(
+      new BroadcastState(this.core, this.broadcasts, value, baseOf(this.core, options)),
+    )
     this.broadcasts++
     return handle
   }

@@ -11,6 +11,7 @@ import { GarbagePrompter, type Holdings } from './garbage.js'
 import { ReleaseQueue } from './jobs/release-queue.js'
 import type { Settings } from './options.js'
 import type { ResumeFolder } from './resume/folder.js'
+import { LinkSpeed } from './sending/link-speed.js'
 import { ShortageNotices } from './shortage.js'
 import type { Terminal } from './terminal.js'
 import { Connection } from './wire/connection.js'
@@ -47,6 +48,7 @@ export class DriverCore {
   readonly environment: Environment
   readonly clock: Clock
   readonly isLocal: boolean
+  readonly linkSpeed: LinkSpeed
   readonly releases: ReleaseQueue
   private readonly garbage: GarbagePrompter
   readonly jobs = new Map<number, RunningJob>()
@@ -101,6 +103,7 @@ export class DriverCore {
           .get(id)
           ?.fail(new EmberswarmError('cancelled', 'The job was cancelled from the dashboard.'), 'cancelled'),
     })
+    this.linkSpeed = new LinkSpeed(this.connection, this.clock, this.isLocal)
   }
 
   get joinLink(): string {
@@ -119,8 +122,10 @@ export class DriverCore {
   addJob(job: RunningJob): number {
     const id = this.nextId()
     this.jobs.set(id, job)
-    const { groups, bytes } = this.connection.outputs.holdings
-    this.garbage.consider({ groups: groups + this.copyHoldings.groups, bytes: bytes + this.copyHoldings.bytes })
+    const held = [this.connection.outputs.holdings, this.connection.leased, this.copyHoldings]
+    this.garbage.consider(
+      held.reduce((total, { groups, bytes }) => ({ groups: total.groups + groups, bytes: total.bytes + bytes })),
+    )
     return id
   }
 
@@ -149,7 +154,7 @@ export class DriverCore {
 
   spreadOf(broadcast: number): Promise<Spread> {
     return this.wait(0, undefined, (resolve) => {
-      this.connection.ask({ type: 'ask-stats', broadcast }, (spread) => resolve(spread as Spread))
+      this.connection.ask({ type: 'ask-stats', broadcast }, ({ spread }) => resolve(spread as Spread))
       return undefined
     })
   }

@@ -3,7 +3,7 @@ import { runInNewContext } from 'node:vm'
 import type { Clock } from '../base/clock.js'
 import { MIB } from '../base/units.js'
 
-/** What the cluster keeps for one driver: how many caches and shuffles, and about how many bytes. */
+/** What the cluster keeps for one driver: how many caches, shuffles and broadcasts, and about how many bytes. */
 export interface Holdings {
   groups: number
   bytes: number

@@ -53,7 +53,7 @@ export interface ContextOptions {
   broadcast?: {
     /** In bytes. Default: from 16 KiB to 256 KiB, by the size of the value. */
     blockSize?: number
-    /** Default: where a sample shows that compressing pays. */
+    /** Default: where compressing pays, in bytes and in time on the link to the peers. */
     compress?: boolean
   }
 }

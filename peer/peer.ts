@@ -1,6 +1,7 @@
 import type { Environment } from '../base/environment.js'
 import type { EmberswarmError } from '../base/errors.js'
 import type { Allocate } from '../blobs/blob.js'
+import type { Inflate } from '../blobs/packing.js'
 import { bracketed, type CoordinatorAddress, isLoopback } from '../protocol/address.js'
 import { Client } from '../protocol/client.js'
 import { PROTOCOL_VERSION } from '../protocol/limits.js'
@@ -12,6 +13,7 @@ import type { Connect } from '../protocol/socket.js'
 import { Attempts } from './attempts.js'
 import { BlobCache } from './blobs/cache.js'
 import { BlobExchange } from './blobs/exchange.js'
+import { Rebuilds } from './blobs/rebuilds.js'
 import { ResidentOutputs } from './blobs/resident-outputs.js'
 import { SliceReader } from './blobs/slices.js'
 import { TaskBlobs } from './blobs/task-blobs.js'
@@ -25,6 +27,7 @@ export interface PeerOptions {
   address: Pick<CoordinatorAddress, 'base' | 'host'>
   identity: Pick<PeerHello, 'token' | 'secret' | 'name' | 'platform' | 'engine' | 'slots'>
   sandbox: Sandbox
+  inflate: Inflate
   /** Best first. */
   linkMakers: LinkMaker[]
   cacheBytes: number
@@ -42,6 +45,7 @@ export interface PeerOptions {
 /** What lasts as long as one connection to the coordinator. */
 interface Membership {
   exchange: BlobExchange
+  rebuilds: Rebuilds
   links: Links
   attempts: Attempts
   taskBlobs: TaskBlobs
@@ -58,7 +62,7 @@ const parse = parserOf(TO_PEER)
 
 /**
  * The core of a peer, the same under `startNodePeer`, Volunteer and the simulator.
- * Hands each message from the coordinator to Attempts, TaskBlobs, Links or the BlobExchange.
+ * Hands each message from the coordinator to Attempts, TaskBlobs, Rebuilds, Links or the BlobExchange.
  */
 export class Peer {
   /** Totals over all of this peer's connections to the coordinator. */
@@ -141,9 +145,13 @@ export class Peer {
       taskBlobs,
       slices,
       traffic: new TrafficMeter(environment.clock, this.traffic, () => exchange.transfers.unfinished, send),
-      completed: () => attempts.startReady(),
+      completed: () => {
+        rebuilds.beginReady()
+        attempts.startReady()
+      },
       released: (id) => sandbox.dropBlob(id),
     })
+    const rebuilds = new Rebuilds(environment, this.options.inflate, exchange.transfers)
     const attempts = new Attempts({
       environment,
       peerId: welcome.id,
@@ -162,7 +170,7 @@ export class Peer {
       send,
       changed: () => slices.pump(),
     })
-    return { exchange, links, attempts, taskBlobs, send }
+    return { exchange, rebuilds, links, attempts, taskBlobs, send }
   }
 
   private reachOf({ stunPort, iceServers = [], isLocal = false }: Welcome): Reach {
@@ -174,13 +182,14 @@ export class Peer {
 
   private endMembership(): void {
     this.membership?.attempts.close()
+    this.membership?.rebuilds.close()
     this.membership?.links.closeAll()
     this.membership?.taskBlobs.close()
     this.membership?.exchange.close()
     this.membership = undefined
   }
 
-  private receive({ exchange, links, attempts, taskBlobs, send }: Membership, message: ToPeer): void {
+  private receive({ exchange, rebuilds, links, attempts, taskBlobs, send }: Membership, message: ToPeer): void {
     switch (message.type) {
       case 'open-stage':
         attempts.openStage(message)
@@ -215,10 +224,14 @@ export class Peer {
       case 'fetch':
         exchange.transfers.fetch(message.blob)
         break
+      case 'rebuild':
+        rebuilds.start(message.blob, message.difference)
+        break
       case 'pull':
         exchange.transfers.pull(message.blob, message.atOnce)
         break
       case 'release':
+        rebuilds.release(message.blob)
         exchange.transfers.release(message.blob, message.keep)
         break
       case 'open-link':

@@ -18,6 +18,8 @@ export const MAX_BLOB_BYTES = 2000 * MIB
 export const MIN_BLOCK_BYTES = KIB
 export const MAX_BLOCK_BYTES = 4 * MIB
 export const MAX_BLOCKS = 65_536
+/** What a driver may send along to a peer, to time the way there. */
+export const MAX_PADDING_BYTES = MIB
 /** Block requests that one side may have open on one link. */
 export const MAX_OPEN_REQUESTS = 128
 

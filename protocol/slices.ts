@@ -4,6 +4,7 @@
  * A slice is three unsigned LEB128 numbers: output, offset, and twice its length, plus 1 if it is carried.
  */
 import { violation } from '../base/errors.js'
+import { Leb128Reader, Leb128Writer, MAX_LEB128_BYTES } from '../base/leb128.js'
 import { MAX_SLICES } from './limits.js'
 
 /** A byte range of whole pieces in the output that a task left on its peer. */
@@ -15,41 +16,26 @@ export interface Slice {
   isCarried: boolean
 }
 
-const MAX_NUMBER_BYTES = 5
-export const MAX_PACKED_SLICE_BYTES = 3 * MAX_NUMBER_BYTES
+export const MAX_PACKED_SLICE_BYTES = 3 * MAX_LEB128_BYTES
 
 export function packSlices(slices: Slice[]): Uint8Array {
-  const packed = new Uint8Array(slices.length * MAX_PACKED_SLICE_BYTES)
-  let end = 0
-  const write = (number: number): void => {
-    let rest = number
-    for (; rest >= 128; rest >>>= 7) packed[end++] = rest | 128
-    packed[end++] = rest
-  }
+  const numbers = new Leb128Writer()
   for (const { output, offset, bytes, isCarried } of slices) {
-    write(output)
-    write(offset)
-    write(2 * bytes + Number(isCarried))
+    numbers.write(output)
+    numbers.write(offset)
+    numbers.write(2 * bytes + Number(isCarried))
   }
-  return packed.slice(0, end)
+  return numbers.finish()
 }
 
 /** @throws a violation if the bytes are not packed slices. */
 export function unpackSlices(packed: Uint8Array): Slice[] {
-  let at = 0
-  const read = (): number => {
-    for (let number = 0, factor = 1; at < packed.length && factor < 128 ** MAX_NUMBER_BYTES; factor *= 128) {
-      const byte = packed[at++] as number
-      number += (byte & 127) * factor
-      if (byte < 128) return number
-    }
-    throw violation('It sent slices that are cut short.')
-  }
+  const numbers = new Leb128Reader(packed)
   const slices: Slice[] = []
-  while (at < packed.length) {
-    const output = read()
-    const offset = read()
-    const length = read()
+  while (!numbers.isDone) {
+    const output = numbers.read()
+    const offset = numbers.read()
+    const length = numbers.read()
     if (length < 2) throw violation('It sent an empty slice.')
     slices.push({ output, offset, bytes: Math.floor(length / 2), isCarried: length % 2 === 1 })
   }

@@ -103,6 +103,9 @@ export const Status = v.object({
       holders: v.number(),
       bytesFromCoordinator: v.number(),
       bytesFromPeers: v.number(),
+      /** Set if peers that hold the broadcast's base get only a difference of this size. */
+      differenceBytes: v.optional(v.number()),
+      bytesSaved: v.number(),
     }),
   ),
   /** Attempts by fate, since the coordinator started. */

@@ -3,6 +3,7 @@
 import { indicesBelow } from '../../base/collections.js'
 import { nodeEnvironment } from '../../base/node/environment.js'
 import { MIB } from '../../base/units.js'
+import { inflate } from '../../blobs/node/inflate.js'
 import { Peer } from '../../peer/peer.js'
 import type { Sandbox } from '../../peer/sandbox/sandbox.js'
 import { parseAddress } from '../../protocol/address.js'
@@ -38,6 +39,7 @@ for (const index of indicesBelow(Number(process.argv[3]))) {
       slots: 1,
     }
     new Peer({
+      inflate,
       environment: nodeEnvironment,
       connect: dialWebSocket(address.socketUrl),
       address,

@@ -12,7 +12,9 @@ import { StageInputs } from './stage-inputs.js'
 import type { BlobStore } from './store.js'
 
 function sharedBlobsOf({ code, broadcasts }: StageSpec): BlobId[] {
-  return [code, ...broadcasts].flatMap((payload) => blobIdOf(payload) ?? [])
+  return [code, ...broadcasts, ...broadcasts.map(({ difference }) => difference)].flatMap(
+    (payload) => blobIdOf(payload) ?? [],
+  )
 }
 
 /** Holds, for the dispatcher, the blobs of open stages: code, broadcasts, and the tasks' inputs and results. */
@@ -45,7 +47,9 @@ export class StageBlobs {
   }
 
   deliverShared({ spec }: Stage, peer: Peer): void {
-    for (const id of sharedBlobsOf(spec)) this.tracker.deliver(id, peer)
+    const code = blobIdOf(spec.code)
+    if (code !== undefined) this.tracker.deliver(code, peer)
+    for (const { content, difference } of spec.broadcasts) this.tracker.deliver(content, peer, difference)
   }
 
   holdInput(task: Task): void {

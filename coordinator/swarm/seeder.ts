@@ -44,10 +44,11 @@ export class Seeder {
     return { peer, index }
   }
 
-  /** A block need not be pushed if a peer has asked for it. */
-  markSent(index: number): void {
-    this.lost.delete(index)
+  /** A block need not be pushed if a peer has asked for it. Returns whether it was yet to be sent. */
+  markSent(index: number): boolean {
+    const isNew = this.lost.delete(index) || this.sent[index] === 0
     this.sent[index] = 1
+    return isNew
   }
 
   relayed(peer: Peer, blocks: number[]): void {

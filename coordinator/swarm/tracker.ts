@@ -2,10 +2,12 @@ import { coalesce } from '../../base/clock.js'
 import { getOrCreate } from '../../base/collections.js'
 import type { Environment } from '../../base/environment.js'
 import { violation } from '../../base/errors.js'
+import { KIB } from '../../base/units.js'
 import type { Blob } from '../../blobs/blob.js'
 import type { Downloads } from '../../blobs/downloads.js'
 import type { BlockRef, Outlet, Uplink } from '../../blobs/uplink.js'
 import type { BlobId } from '../../protocol/blob-id.js'
+import type { Difference } from '../../protocol/messages/fields.js'
 import type { Peer } from '../members.js'
 import type { BlobStore } from '../storage/store.js'
 import { Mesh } from './mesh.js'
@@ -13,6 +15,8 @@ import { Swarm } from './swarm.js'
 
 /** Settling walks all peers, so a burst of events shares one walk. */
 const SETTLE_DELAY_MS = 25
+/** Peers that get a difference are still linked from its base. */
+const MIN_SHARED_DIFFERENCE_BYTES = 2 * KIB
 const MAX_HELD_BLOBS = 100_000
 
 /** Knows which peers need and hold each broadcast and each stage's code. The uplink asks here which block to push. */
@@ -53,11 +57,17 @@ export class Tracker {
     this.store.release(id, owner)
   }
 
-  /** Adds the peer to the blob's swarm, which gets the blob to the peer. */
-  deliver(id: BlobId, peer: Peer): void {
+  /** Adds the peer to the blob's swarm, which gets the blob to the peer. Any `difference` must be shared too. */
+  deliver(id: BlobId, peer: Peer, difference?: Difference): void {
     const swarm = this.swarms.get(id) as Swarm
+    const holdings = this.holdingsOf(peer)
     if (swarm.peers.has(peer)) return
-    swarm.join(peer, this.holdingsOf(peer).has(id))
+    if (difference && holdings.has(difference.base.content) && !holdings.has(id)) {
+      const differenceSwarm = this.swarms.get(difference.content) as Swarm
+      differenceSwarm.minSharedBytes = MIN_SHARED_DIFFERENCE_BYTES
+      this.deliver(difference.content, peer)
+      swarm.joinToRebuild(peer, difference, differenceSwarm)
+    } else swarm.join(peer, holdings.has(id), this.environment.clock.now())
     this.spreading.add(swarm)
     this.settleSoon()
   }
@@ -102,7 +112,7 @@ export class Tracker {
       if (!push) continue
       this.spreading.delete(swarm)
       this.spreading.add(swarm)
-      swarm.noteSend(push.peer, push.index, this.environment.clock.now())
+      swarm.notePush(push.peer, push.index, this.environment.clock.now())
       if (swarm.seeder.finished) this.settleLater()
       return { outlet: push.peer.blocks.outlet, block: { blob: swarm.blob, index: push.index } }
     }

@@ -1,8 +1,8 @@
 /** Puts a stage into the terms of the wire. */
 import { MAX_DEFAULT_BLOCK_BYTES } from '../../blobs/block-sizes.js'
 import { type Parcel, parcelOf } from '../../blobs/payload.js'
-import { compress } from '../compression.js'
 import type { DriverCore } from '../core.js'
+import { compress } from '../sending/compression.js'
 import type { Submission } from '../wire/submission.js'
 import type { KeptPartition } from './feed.js'
 import type { Job } from './job.js'
@@ -40,7 +40,7 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
   }
   const submit = (doneTasks: number): Submission => {
     const shared = [...attached, ...libraries]
-    for (const { blob, lease } of shared) lease.renew(blob)
+    for (const { blobs, lease } of shared) lease.renew(blobs)
     const { maxFailures, timeLimitMs, verify, maxResultBytes } = settings
     // A merge takes as long as its input does to arrive, and a second attempt would only share the links.
     const speculation = settings.speculation && stage.role !== 'merges'
@@ -56,7 +56,7 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
         broadcasts: shared.map(({ ref }) => ref),
         recipes: recipes.length > 0 ? recipes : undefined,
       },
-      [code, ...shared].flatMap(({ blob }) => blob ?? []),
+      [code.blob ?? [], ...shared.map(({ blobs }) => blobs)].flat(),
       (message) => printConsole(message, terminal),
       doneTasks,
     )

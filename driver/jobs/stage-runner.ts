@@ -92,10 +92,11 @@ export class StageRunner implements JobPart {
     })
   }
 
-  close(): void {
+  close(hasSucceeded: boolean): void {
     this.closeSubmission()
     this.reader.close?.()
     for (const attachment of this.packed ? this.stage.attachments : []) {
+      if (hasSucceeded) attachment.hasServed?.()
       if (attachment.isSpent()) attachment.lease.release(true)
     }
   }

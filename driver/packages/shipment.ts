@@ -3,8 +3,8 @@ import { formatBytes } from '../../base/text.js'
 import { MIB } from '../../base/units.js'
 import { FIRST_LIBRARY_ID, type Library } from '../../task/library.js'
 import { encodeValue } from '../../task/values/codec.js'
-import { prepareBroadcast } from '../broadcast.js'
 import type { DriverCore } from '../core.js'
+import { prepareBroadcast } from '../sending/preparation.js'
 import type { Attachment } from '../wire/attachment.js'
 import { Lease } from '../wire/lease.js'
 import type { Resolution } from './resolution.js'
@@ -50,7 +50,7 @@ export class Shipment {
     return getOrCreate(this.attachments, core, () => {
       this.warnOfDifferences(core)
       const prepared = prepareBroadcast(core, this.id, this.bytes).then((ready) => {
-        if (this.bytes.length >= LARGE_BYTES) core.terminal.notice(this.describe(ready.blob.manifest.bytes))
+        if (this.bytes.length >= LARGE_BYTES) core.terminal.notice(this.describe(ready.blobs[0].manifest.bytes))
         return ready
       })
       return { lease: new Lease(core.connection, this.id), prepare: () => prepared, isSpent: () => false }

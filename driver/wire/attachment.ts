@@ -3,7 +3,8 @@ import type { BroadcastRef } from '../../protocol/messages/fields.js'
 import type { Lease } from './lease.js'
 
 export interface PreparedBroadcast {
-  blob: Blob
+  /** The whole, and then any difference. */
+  blobs: [Blob, ...Blob[]]
   ref: BroadcastRef
 }
 
@@ -15,4 +16,6 @@ export interface Attachment {
   prepare(): Promise<PreparedBroadcast>
   /** Whether peers should drop the blob when the job ends. */
   isSpent(): boolean
+  /** Called when a job that has used the blob succeeds. */
+  hasServed?(): void
 }

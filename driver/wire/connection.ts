@@ -7,7 +7,7 @@ import { Client } from '../../protocol/client.js'
 import { PROTOCOL_VERSION } from '../../protocol/limits.js'
 import {
   type FromDriver,
-  type Spread,
+  type Reply,
   type StageSpec,
   TO_DRIVER,
   type ToDriver,
@@ -37,12 +37,16 @@ export interface ConnectionOptions {
   cancelled(job: number): void
 }
 
-type Question =
-  { type: 'sync' } | { type: 'ask-stats'; broadcast: number } | { type: 'offer-output'; group: number; blob: BlobId }
+export type Question =
+  | { type: 'sync' }
+  | { type: 'ask-stats'; broadcast: number }
+  | { type: 'ask-holders'; blob: BlobId }
+  | { type: 'ask-path'; padding: Uint8Array }
+  | { type: 'offer-output'; group: number; blob: BlobId }
 
 interface OpenQuestion {
   question: Question
-  answer(spread: Spread | undefined): void
+  answer(reply: Reply): void
 }
 
 const parse = parserOf(TO_DRIVER)
@@ -57,6 +61,8 @@ export class Connection {
   capacity: { peers: number; slots: number } | undefined
   readonly outputs = new OutputGroups((message) => this.send(message))
   readonly offers: OutputOffers
+  /** The broadcasts that peers keep for this driver. */
+  readonly leased = { groups: 0, bytes: 0 }
   joinToken = ''
   publicUrl: string | undefined
   rejoinedAtMs = Number.NEGATIVE_INFINITY
@@ -134,6 +140,24 @@ export class Connection {
     this.send({ ...question, request: this.lastId })
   }
 
+  /** For what only saves time. Resolves to nothing if the reply is late. */
+  askWithin(limitMs: number, question: Question): Promise<Reply | undefined> {
+    return new Promise((resolve) => {
+      this.ask(question, (reply) => {
+        cancel()
+        resolve(reply)
+      })
+      const request = this.lastId
+      const { clock } = this.options.environment
+      const giveUp = (): void => {
+        this.questions.delete(request)
+        resolve(undefined)
+      }
+      // One more turn lets in a reply that came while the program kept the thread busy.
+      const cancel = clock.after(limitMs, () => clock.soon(giveUp))
+    })
+  }
+
   private disconnect(): void {
     this.transmit = undefined
     this.capacity = undefined
@@ -178,7 +202,7 @@ export class Connection {
         this.submissions.get(message.stage)?.print(message)
         break
       case 'reply':
-        this.questions.get(message.request)?.answer(message.spread)
+        this.questions.get(message.request)?.answer(message)
         this.questions.delete(message.request)
         break
       default:

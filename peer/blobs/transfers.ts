@@ -67,6 +67,26 @@ export class Transfers {
     if (transfer.blob.complete) this.reportHeld(transfer)
   }
 
+  /** The bytes of a blob that this peer has all of, whether or not a job needs it now. */
+  findWhole(id: BlobId): Uint8Array | undefined {
+    const blob = this.byId.get(id)?.blob ?? this.options.cache.spare.get(id)
+    return blob?.complete ? blob.bytes() : undefined
+  }
+
+  /** In place of `fetch`, for a blob that this peer has made itself. */
+  install(whole: Blob): void {
+    this.transferOf(whole.id).blob.completeFrom(whole)
+    this.fetch(whole.id)
+    this.options.completed(whole.id)
+  }
+
+  /** For a blob that the coordinator expects this peer to make itself. */
+  fetchAfterAll(id: BlobId): void {
+    this.options.send({ type: 'dropped', blob: id })
+    this.fetch(id)
+    if (this.bytesOf(id)) this.options.completed(id)
+  }
+
   pull(id: BlobId, atOnce: boolean): void {
     const transfer = this.byId.get(id)
     if (!transfer) return

@@ -9,6 +9,7 @@ import { webRtcLinks } from '../links/webrtc-link.js'
 import { Peer } from '../peer.js'
 import { FrameEnclosure } from '../sandbox/browser/frame-enclosure.js'
 import { RestartingSandbox } from '../sandbox/restarting.js'
+import { inflate } from './inflate.js'
 import { type Battery, keepScreenOn, preventFreezing } from './stay-awake.js'
 import { dialFromBrowser } from './websocket.js'
 
@@ -57,6 +58,7 @@ export class Volunteer {
     this.sandbox = new RestartingSandbox(clock, (events) => new FrameEnclosure(slots, clock, events))
     this.peer = new Peer({
       environment,
+      inflate,
       connect: dialFromBrowser(address.socketUrl),
       address,
       identity: {

@@ -2,6 +2,7 @@ import { totalmem } from 'node:os'
 import { nanoid } from 'nanoid'
 import type { EmberswarmError } from '../../base/errors.js'
 import { nodeEnvironment } from '../../base/node/environment.js'
+import { inflate } from '../../blobs/node/inflate.js'
 import type { CoordinatorAddress } from '../../protocol/address.js'
 import type { LinkKind } from '../../protocol/messages/handshake.js'
 import { dialWebSocket } from '../../protocol/node/websocket.js'
@@ -62,6 +63,7 @@ export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
     connect: dialWebSocket(address.socketUrl, (tcp) => listener.moveTo(tcp.localAddress ?? '127.0.0.1')),
     identity: { token, secret: nanoid(), name, platform: 'node', engine, slots },
     sandbox,
+    inflate,
     maxResidentBytes: RESIDENT_SHARE * maxMemoryBytes,
     linkMakers: options.links.flatMap((kind) => makers[kind] ?? []),
     failed: (error) => void stop().then(() => options.failed(error)),

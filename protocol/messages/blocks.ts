@@ -1,7 +1,7 @@
 /** Messages that move blocks: the same between any two parties, in both directions. */
 import * as v from 'valibot'
 import { KIB } from '../../base/units.js'
-import { MAX_BLOCK_BYTES, MAX_BLOCKS } from '../limits.js'
+import { MAX_BLOCK_BYTES, MAX_BLOCKS, MAX_PADDING_BYTES } from '../limits.js'
 import { BlobIdField, BlockIndex, bytes, list, message } from './fields.js'
 
 const address = { blob: BlobIdField, index: BlockIndex }
@@ -16,7 +16,7 @@ export const BLOCK_MESSAGES = [
   message('withdraw', address),
   message('decline', address),
   BlockData,
-  message('probe', {}),
+  message('probe', { padding: v.optional(bytes(MAX_PADDING_BYTES)) }),
   /** Answers each block and probe, with the time at which the block or probe arrived. */
   message('credit', { atMs: Time }),
 ] as const

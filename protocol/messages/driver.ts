@@ -3,6 +3,7 @@ import * as v from 'valibot'
 import {
   MAX_BROADCASTS_PER_STAGE,
   MAX_FAILURES,
+  MAX_PADDING_BYTES,
   MAX_PARTITIONS,
   MAX_SHOWN_CONTRIBUTIONS,
   MAX_SHOWN_LENGTH,
@@ -14,6 +15,7 @@ import { BLOCK_MESSAGES } from './blocks.js'
 import {
   BlobIdField,
   BroadcastRef,
+  bytes,
   ConsoleLine,
   Count,
   Failure,
@@ -112,13 +114,25 @@ export const FROM_DRIVER = [
   /** Unless the release is `final`, the handle may be used again, and the broadcast's statistics go on. */
   message('release-broadcast', { broadcast: Count, final: v.boolean() }),
   message('ask-stats', { request: Count, broadcast: Count }),
+  message('ask-holders', { request: Count, blob: BlobIdField }),
+  /** Answered once some peer on another machine has the padding, and at once if there is none. */
+  message('ask-path', { request: Count, padding: bytes(MAX_PADDING_BYTES) }),
   /** Answered once every peer has acted on all that the driver sent before. */
   message('sync', { request: Count }),
 ] as const
 export type FromDriver = v.InferOutput<(typeof FROM_DRIVER)[number]>
 
-const Spread = v.object({ holders: Count, bytesFromCoordinator: Count, bytesFromPeers: Count })
+const Spread = v.object({ holders: Count, bytesFromCoordinator: Count, bytesFromPeers: Count, bytesSaved: Count })
 export type Spread = v.InferOutput<typeof Spread>
+
+const Reply = message('reply', {
+  request: Count,
+  spread: v.optional(Spread),
+  holders: v.optional(Count),
+  /** Where the peers are. It is `unknown` while none has joined a coordinator that other machines can reach. */
+  path: v.optional(v.picklist(['local', 'remote', 'unknown'])),
+})
+export type Reply = v.InferOutput<typeof Reply>
 
 /** The task has used up its attempts, and is dropped. Its stage goes on, since the action may not need the task. */
 const TaskFailed = message('task-failed', { ...task, peer: Name, attempts: Count, failure: Failure })
@@ -149,6 +163,6 @@ export const TO_DRIVER = [
   message('cancel-job', { job: Count }),
   TaskFailed,
   ConsoleMessage,
-  message('reply', { request: Count, spread: v.optional(Spread) }),
+  Reply,
 ] as const
 export type ToDriver = v.InferOutput<(typeof TO_DRIVER)[number]>

@@ -58,7 +58,7 @@ export const BlockIndex = integer(0, MAX_BLOCKS - 1)
 
 const InflatedBytes = v.optional(integer(1, MAX_BLOB_BYTES))
 
-/** The bytes themselves, or the id of a blob that holds them. `inflatedBytes` is set if the bytes are deflated. */
+/** The bytes themselves, or the id of a blob that holds them. `inflatedBytes` is set if the bytes are compressed. */
 export const Payload = v.object({
   content: v.union([copiedBytes(MAX_INLINE_BYTES), BlobIdField]),
   inflatedBytes: InflatedBytes,
@@ -76,8 +76,14 @@ export const taskDataFields = {
 }
 export type TaskData = v.InferOutput<v.ObjectSchema<typeof taskDataFields, undefined>>
 
+const sharedBlobFields = { content: BlobIdField, inflatedBytes: InflatedBytes }
+
+/** With this blob, a peer that holds `base` can make another blob itself. */
+export const Difference = v.object({ ...sharedBlobFields, base: v.object(sharedBlobFields) })
+export type Difference = v.InferOutput<typeof Difference>
+
 /** A handle's identity is apart from its content, so that equal broadcasts have lives of their own. */
-export const BroadcastRef = v.object({ id: Count, content: BlobIdField, inflatedBytes: InflatedBytes })
+export const BroadcastRef = v.object({ id: Count, ...sharedBlobFields, difference: v.optional(Difference) })
 export type BroadcastRef = v.InferOutput<typeof BroadcastRef>
 
 /** The ids of those of a stage's broadcasts from which slots make `perSlot` values. Absent if there are none. */

@@ -17,6 +17,7 @@ import {
   ConsoleLine,
   Count,
   copiedBytes,
+  Difference,
   Failure,
   integer,
   list,
@@ -152,6 +153,8 @@ export const TO_PEER = [
   message('release-output', { blob: BlobIdField, keep: v.boolean() }),
   /** Get this blob through the swarm, and keep it until it is released. */
   message('fetch', { blob: BlobIdField }),
+  /** Like `fetch`, but make the blob from a difference. A peer that cannot says `dropped`, and fetches it after all. */
+  message('rebuild', { blob: BlobIdField, difference: Difference }),
   /** No more blocks will come unasked. Ask for the blocks that no neighbour has: at once, or when the swarm stalls. */
   message('pull', { blob: BlobIdField, atOnce: v.boolean() }),
   /** With `keep`, the blob may stay as long as there is room. */

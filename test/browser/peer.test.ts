@@ -6,7 +6,9 @@ import { gzipSync } from 'node:zlib'
 import { taskContext } from 'emberswarm'
 import { WebSocket } from 'ws'
 import { browserLab } from '../support/browsers.js'
+import { afterStep, weightsOf } from '../support/changed-values.js'
 import { captureStderr, forever, pause } from '../support/clusters.js'
+import { alongTree, gradientOf, plus } from '../support/merge-trees.js'
 import { eventually, folderWith, listening, start, startPeer } from '../support/processes.js'
 import { SEALED_ATTEMPTS } from '../support/sealed-attempts.js'
 
@@ -98,6 +100,27 @@ labTest('a tab and a Node peer relay both ways, and a task sees the same on each
   })
   assert.deepEqual([...views.values()], new Array(2).fill([5, 1_300_000, 0, Date.UTC(2020, 0, 1), 'aA==']))
   await until(({ peers }) => peers.every(({ bytesFromPeers, bytesToPeers }) => bytesFromPeers > 0 && bytesToPeers > 0))
+})
+
+labTest('a tab rebuilds weights from a difference, and merges with a Node peer to the bits of the tree', async (t) => {
+  await Promise.all([join(t, 'tab'), startPeer(t, lab.joinLink)])
+  const before = weightsOf(300_000)
+  const after = afterStep(before, 1e-3)
+  const base = sc.broadcast(before)
+  for (const value of (await onEachPeer(2, () => base.value)).values()) assert.deepEqual(value, before)
+  const next = sc.broadcast(after, { base })
+  for (const value of (await onEachPeer(2, () => next.value)).values()) assert.deepEqual(value, after)
+  const { bytes, differenceBytes, bytesSaved } = await next.stats()
+  assert.equal(bytesSaved, 2 * (bytes - differenceBytes))
+
+  const total = sc.vectorAccumulator(50_000)
+  const gradients = sc.range(0, 11, 1, 11).map((index) => gradientOf(index, total.length))
+  const reduced = await gradients.map((gradient) => total.add(gradient) ?? gradient).treeReduce(plus)
+  const sum = alongTree(
+    Array.from({ length: 11 }, (_, index) => gradientOf(index, total.length)),
+    plus,
+  )
+  assert.deepEqual([total.value, reduced], [sum, sum])
 })
 
 labTest('a tab that closes in mid-task says goodbye, and the accumulators are exact', async (t) => {

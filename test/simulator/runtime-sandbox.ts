@@ -1,5 +1,6 @@
-import { inflateRawSync } from 'node:zlib'
 import { messageOf } from '../../base/errors.js'
+import { inflate } from '../../blobs/node/inflate.js'
+import { unpack } from '../../blobs/packing.js'
 import type { SlotBytes } from '../../peer/runtime/scope.js'
 import { type Assignment, mapAssignment } from '../../peer/sandbox/assignment.js'
 import { crashed } from '../../peer/sandbox/outcomes.js'
@@ -36,8 +37,8 @@ interface Slot {
 const keyOf = (blob: string, { id }: SimulatedThread): string => `${id}/${blob}`
 
 /** As in LoadedBytes, a blob is in shared memory, so that each realm can have an object of its own for it. */
-function load({ blob, bytes, inflatedBytes: maxOutputLength }: Content, thread: SimulatedThread): SlotBytes {
-  const plain = maxOutputLength ? inflateRawSync(bytes, { maxOutputLength }) : bytes
+function load({ blob, bytes, inflatedBytes }: Content, thread: SimulatedThread): SlotBytes {
+  const plain = inflatedBytes ? unpack(bytes, new Uint8Array(inflatedBytes), inflate) : bytes
   const buffer = new (blob ? SharedArrayBuffer : ArrayBuffer)(plain.length)
   new Uint8Array(buffer).set(plain)
   return { key: blob && keyOf(blob, thread), buffer }

@@ -4,6 +4,7 @@ import { type Random, seededRandom } from '../../base/random.js'
 import { MIB } from '../../base/units.js'
 import type { Allocate } from '../../blobs/blob.js'
 import { allocateMemory } from '../../blobs/blob.js'
+import { inflate } from '../../blobs/node/inflate.js'
 import { Coordinator } from '../../coordinator/coordinator.js'
 import { Context } from '../../driver/context.js'
 import { DriverCore } from '../../driver/core.js'
@@ -110,6 +111,7 @@ export class World {
       address: { base: 'origin', host: 'origin' },
       identity: { token: TOKENS.join, secret: name, name, platform: 'node', engine: 'V8', slots: traits.slots },
       sandbox: traits.sandbox(party.process),
+      inflate,
       linkMakers: traits.hasLinks === false ? [] : [links],
       cacheBytes: traits.cacheBytes ?? MIB,
       maxResidentBytes: MIB / 8,

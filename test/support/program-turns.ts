@@ -10,6 +10,7 @@ export const GENTLE_TURNS = [
   'unpersist',
   'checkpoint',
   'partial read',
+  'difference',
   'vector for the driver',
   'vector for peers',
   'vector in slices',

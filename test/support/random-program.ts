@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { indicesBelow } from '../../base/collections.js'
 import { type Random, seededRandom } from '../../base/random.js'
+import type { Broadcast } from '../../driver/broadcast.js'
 import type { Context } from '../../driver/context.js'
 import type { Dataset } from '../../driver/datasets/dataset.js'
 import { ACTIONS, type Action, assertResult } from './actions.js'
@@ -87,6 +88,7 @@ export class RandomProgram implements Program {
       )
       if (this.takes('unpersist', 0.4) && cached) this.unpersist(cached)
     }
+    if (this.takes('difference', 0.25)) await this.broadcastVersions()
     if (this.accumulators.isNaN) this.met.add('NaN')
   }
 
@@ -142,6 +144,27 @@ export class RandomProgram implements Program {
     if (error.code !== 'task-failed') throw error
     this.transcript.push(this.accumulators.check())
     this.met.add(turn)
+  }
+
+  /** With few partitions, some peers miss a version. */
+  private async broadcastVersions(): Promise<void> {
+    const { sc, random } = this
+    const bytes = new Uint8Array(30_000).map(() => random() * 256)
+    let base: Broadcast<Uint8Array> | undefined
+    for (const _ of indicesBelow(between(random, 2, 4))) {
+      const start = between(random, 0, 20_000)
+      for (let at = start + oneOf(random, [10, 9000]); at > start; at--) bytes[at] = random() * 256
+      const shared = sc.broadcast(bytes, { base })
+      await base?.destroy()
+      base = shared
+      const tasks = between(random, 1, 6)
+      const sums = await sc
+        .range(0, tasks, 1, tasks)
+        .map(() => checksum(shared.value))
+        .collect()
+      assertResult(sums, new Array(tasks).fill(checksum(bytes)))
+      if ((await shared.stats()).bytesSaved > 0) this.met.add('difference')
+    }
   }
 
   private unpersist(node: Node): void {

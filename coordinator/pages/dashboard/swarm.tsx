@@ -69,6 +69,8 @@ export function Swarm({ broadcasts }: Pick<Status, 'broadcasts'>): JSX.Element {
             {holders}.{' '}
             <b class="accent">{percent(data.bytesFromPeers, data.bytesFromPeers + data.bytesFromCoordinator)}</b> came
             from other peers, and {formatBytes(data.bytesFromCoordinator)} from the coordinator.
+            {shown?.differenceBytes !== undefined &&
+              ` Peers with its base got a difference of ${formatBytes(shown.differenceBytes)}, which saved ${formatBytes(shown.bytesSaved)}.`}
           </p>
         </div>
       ) : (

@@ -1,5 +1,6 @@
 /** The script of the sandboxed frame. Tasks run only in workers, so the frame always answers pings. */
 import { messageOf } from '../../../base/errors.js'
+import { chunksOf, placePlanes } from '../../../blobs/packing.js'
 import { mapAssignment } from '../assignment.js'
 import type { FromSandbox, SentBytes } from '../messages.js'
 import { crashed } from '../outcomes.js'
@@ -11,16 +12,24 @@ declare const WORKER_SOURCE: string
 
 async function inflate(bytes: Uint8Array, inflatedBytes: number | undefined): Promise<ArrayBuffer> {
   if (inflatedBytes === undefined) return bytes.buffer as ArrayBuffer
-  const stream = new Blob([bytes as Uint8Array<ArrayBuffer>])
-    .stream()
-    .pipeThrough(new DecompressionStream('deflate-raw'))
-  const inflated = new Uint8Array(inflatedBytes)
-  const reader = stream.getReader()
-  for (let offset = 0, next = await reader.read(); !next.done; next = await reader.read()) {
+  const plain = new Uint8Array(inflatedBytes)
+  for (const [{ stride, data }, place] of chunksOf(bytes, plain))
+    placePlanes(stride === 0 ? data : await inflateChunk(data, place.length), stride, place)
+  return plain.buffer
+}
+
+async function inflateChunk(data: Uint8Array, maxBytes: number): Promise<Uint8Array> {
+  const { readable, writable } = new DecompressionStream('deflate-raw')
+  const [reader, writer] = [readable.getReader(), writable.getWriter()]
+  // The reader meets the same failure.
+  Promise.all([writer.write(data as Uint8Array<ArrayBuffer>), writer.close()]).catch(() => {})
+  const inflated = new Uint8Array(maxBytes)
+  let offset = 0
+  for (let next = await reader.read(); !next.done; next = await reader.read()) {
     inflated.set(next.value, offset)
     offset += next.value.length
   }
-  return inflated.buffer
+  return inflated.subarray(0, offset)
 }
 
 function serve(port: MessagePort, { slots }: FrameStart): void {

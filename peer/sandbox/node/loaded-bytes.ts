@@ -1,6 +1,5 @@
-import { pipeline } from 'node:stream/promises'
-import { createInflateRaw, inflateRawSync } from 'node:zlib'
-import { KIB } from '../../../base/units.js'
+import { inflate } from '../../../blobs/node/inflate.js'
+import { CHUNK_HEADER_BYTES, placesIn, readHeader, unpack, unpackChunk } from '../../../blobs/packing.js'
 import type { SlotBytes } from '../../runtime/scope.js'
 import type { Load, SentBytes } from '../messages.js'
 
@@ -13,6 +12,8 @@ export class LoadedBytes {
   private readonly pipe: AsyncIterator<Buffer>
   /** Read from the pipe, and not used yet. */
   private rest: Buffer = Buffer.alloc(0)
+  /** Of the present load. */
+  private unreadBytes = 0
 
   constructor(pipe: AsyncIterable<Buffer>) {
     this.pipe = pipe[Symbol.asyncIterator]()
@@ -20,18 +21,19 @@ export class LoadedBytes {
 
   /** Loads must not overlap, since all read from one pipe. */
   async load({ key, totalBytes, inflatedBytes, shared }: Load): Promise<void> {
-    const chunks = this.read(totalBytes)
+    this.unreadBytes = totalBytes
     try {
-      const buffer = new (shared ? SharedArrayBuffer : ArrayBuffer)(inflatedBytes ?? totalBytes)
-      const store = (parts: AsyncIterable<Buffer>): Promise<void> => copyInto(new Uint8Array(buffer), parts)
-      // Without `return`, a reader that gives up leaves the rest to be skipped below.
-      const source = { [Symbol.asyncIterator]: () => ({ next: () => chunks.next() }) }
-      await (inflatedBytes ? pipeline(source, createInflateRaw({ chunkSize: 256 * KIB }), store) : store(source))
-      this.entries.set(key, buffer)
+      const bytes = new Uint8Array(new (shared ? SharedArrayBuffer : ArrayBuffer)(inflatedBytes ?? totalBytes))
+      if (inflatedBytes === undefined) await this.fill(bytes)
+      for (const place of inflatedBytes === undefined ? [] : placesIn(bytes)) {
+        const { stride, length } = readHeader(await this.fill(new Uint8Array(CHUNK_HEADER_BYTES)))
+        unpackChunk({ stride, data: await this.fill(new Uint8Array(length)) }, place, inflate)
+      }
+      this.entries.set(key, bytes.buffer)
     } catch (problem) {
       this.entries.set(key, { problem })
     }
-    while (!(await chunks.next()).done);
+    while (this.unreadBytes > 0) await this.read(this.unreadBytes)
   }
 
   drop(key: string): void {
@@ -47,29 +49,26 @@ export class LoadedBytes {
       this.drop(sent.key)
       return { key: undefined, buffer: entry }
     }
-    const { bytes, inflatedBytes: maxOutputLength } = sent
-    return {
-      key: undefined,
-      buffer: new Uint8Array(maxOutputLength ? inflateRawSync(bytes, { maxOutputLength }) : bytes).buffer,
-    }
+    const { bytes, inflatedBytes } = sent
+    const plain = inflatedBytes ? unpack(bytes, new Uint8Array(inflatedBytes), inflate) : new Uint8Array(bytes)
+    return { key: undefined, buffer: plain.buffer }
   }
 
-  private async *read(totalBytes: number): AsyncGenerator<Buffer> {
-    for (let missingBytes = totalBytes; missingBytes > 0; ) {
-      if (this.rest.length === 0) this.rest = (await this.pipe.next()).value
-      const chunk = this.rest.subarray(0, missingBytes)
-      this.rest = this.rest.subarray(chunk.length)
-      missingBytes -= chunk.length
-      yield chunk
+  private async fill(target: Uint8Array): Promise<Uint8Array> {
+    if (target.length > this.unreadBytes) throw new RangeError('Compressed data is cut short.')
+    for (let offset = 0; offset < target.length; ) {
+      const part = await this.read(target.length - offset)
+      target.set(part, offset)
+      offset += part.length
     }
+    return target
   }
-}
 
-/** @throws RangeError if there are more bytes than fit. */
-async function copyInto(target: Uint8Array, chunks: AsyncIterable<Buffer>): Promise<void> {
-  let offset = 0
-  for await (const chunk of chunks) {
-    target.set(chunk, offset)
-    offset += chunk.length
+  private async read(maxBytes: number): Promise<Buffer> {
+    if (this.rest.length === 0) this.rest = (await this.pipe.next()).value
+    const part = this.rest.subarray(0, maxBytes)
+    this.rest = this.rest.subarray(part.length)
+    this.unreadBytes -= part.length
+    return part
   }
 }
