@@ -1,9 +1,10 @@
 /**
- * Trains a classifier by gradient descent. The points are cached on the peers, and each round broadcasts new weights.
+ * Trains a classifier by gradient descent. The points are cached on the peers. Each round broadcasts the weights, with
+ * the last round's as their base, and sums the gradients in a vector accumulator. Both matter once a model is large.
  *
  *     emberswarm run examples/logistic-regression.ts [POINTS [ROUNDS]]
  */
-import { createContext } from 'emberswarm'
+import { type Broadcast, createContext } from 'emberswarm'
 import { seededRandom } from './support/random.js'
 
 /** The points are generated from these, so the training should find their direction. */
@@ -12,11 +13,9 @@ const PARTITIONS = 8
 const LEARNING_RATE = 4
 const [pointCount = 40_000, rounds = 20] = process.argv.slice(2).map(Number)
 
-const dot = (left: number[], right: number[]): number =>
-  left.reduce((total, value, index) => total + value * (right[index] ?? 0), 0)
+const dot = (weights: ArrayLike<number>, features: number[]): number =>
+  features.reduce((total, feature, index) => total + feature * (weights[index] ?? 0), 0)
 const sigmoid = (score: number): number => 1 / (1 + Math.exp(-score))
-const addScaled = (total: number[], vector: number[], factor = 1): number[] =>
-  total.map((value, index) => value + factor * (vector[index] ?? 0))
 
 const sc = await createContext({ appName: 'logistic-regression' })
 const generated = sc.longAccumulator('points generated')
@@ -31,22 +30,24 @@ const points = sc
   })
   .cache()
 
-const zeros = TRUE_WEIGHTS.map(() => 0)
-let weights = zeros
+const gradient = sc.vectorAccumulator(TRUE_WEIGHTS.length, 'gradient')
+let weights = new Float64Array(TRUE_WEIGHTS.length)
+let base: Broadcast<Float64Array> | undefined
 for (let round = 0; round < rounds; round++) {
-  const current = sc.broadcast(weights)
-  const gradient = await points.aggregate(
-    zeros,
-    (total, { features, label }) => addScaled(total, features, sigmoid(dot(current.value, features)) - label),
-    (left, right) => addScaled(left, right),
-  )
-  await current.destroy()
-  weights = addScaled(weights, gradient, -LEARNING_RATE / pointCount)
+  const current = sc.broadcast(weights, { base })
+  await base?.destroy()
+  base = current
+  gradient.reset()
+  await points.foreach(({ features, label }) => {
+    const error = sigmoid(dot(current.value, features)) - label
+    for (const [index, feature] of features.entries()) gradient.addAt(index, error * feature)
+  })
+  weights = weights.map((weight, index) => weight - (LEARNING_RATE / pointCount) * (gradient.value[index] ?? 0))
 }
 
 const correct = await points.filter(({ features, label }) => dot(weights, features) > 0 === (label === 1)).count()
 await sc.stop()
 
-console.log(`Weights: ${weights.map((weight) => weight.toFixed(2)).join(', ')}`)
+console.log(`Weights: ${Array.from(weights, (weight) => weight.toFixed(2)).join(', ')}`)
 console.log(`Accuracy: ${((100 * correct) / pointCount).toFixed(1)}%`)
 console.log(`Points generated: ${generated.value}`)
