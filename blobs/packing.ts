@@ -17,6 +17,8 @@ export interface Chunk {
 /** Undoes a raw deflate. @throws if the data is damaged, or holds more than `maxBytes`. */
 export type Inflate = (data: Uint8Array, maxBytes: number) => Uint8Array
 
+export type MaybeAsyncInflate = (...args: Parameters<Inflate>) => Uint8Array | Promise<Uint8Array>
+
 export function headerOf({ stride, data: { length } }: Chunk): Uint8Array {
   return Uint8Array.of(length, length >> 8, length >> 16, stride)
 }

@@ -1,7 +1,7 @@
 import type { Environment } from '../base/environment.js'
 import type { EmberswarmError } from '../base/errors.js'
 import type { Allocate } from '../blobs/blob.js'
-import type { Inflate } from '../blobs/packing.js'
+import type { MaybeAsyncInflate } from '../blobs/packing.js'
 import { bracketed, type CoordinatorAddress, isLoopback } from '../protocol/address.js'
 import { Client } from '../protocol/client.js'
 import { PROTOCOL_VERSION } from '../protocol/limits.js'
@@ -27,7 +27,7 @@ export interface PeerOptions {
   address: Pick<CoordinatorAddress, 'base' | 'host'>
   identity: Pick<PeerHello, 'token' | 'secret' | 'name' | 'platform' | 'engine' | 'slots'>
   sandbox: Sandbox
-  inflate: Inflate
+  inflate: MaybeAsyncInflate
   /** Best first. */
   linkMakers: LinkMaker[]
   cacheBytes: number

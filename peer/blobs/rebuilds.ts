@@ -3,7 +3,7 @@ import { tryTo } from '../../base/errors.js'
 import { MIB } from '../../base/units.js'
 import { Blob } from '../../blobs/blob.js'
 import { applyDifference } from '../../blobs/difference.js'
-import { chunksOf, type Inflate, unpackChunk } from '../../blobs/packing.js'
+import { chunksOf, type MaybeAsyncInflate, placePlanes } from '../../blobs/packing.js'
 import { type BlobId, manifestOf } from '../../protocol/blob-id.js'
 import type { Difference } from '../../protocol/messages/fields.js'
 import type { Transfers } from './transfers.js'
@@ -15,6 +15,9 @@ interface Rebuild {
   hasBegun: boolean
 }
 
+/** Each step yields how many bytes it has worked through, or what the next must wait for. */
+type Steps<Result> = Generator<number | Promise<unknown>, Result>
+
 /** The peer must go on trading blocks and sending heartbeats, so it works through only so much in one turn. */
 const BYTES_PER_TURN = 4 * MIB
 
@@ -24,7 +27,7 @@ export class Rebuilds {
 
   constructor(
     private readonly environment: Environment,
-    private readonly inflate: Inflate,
+    private readonly inflate: MaybeAsyncInflate,
     private readonly transfers: Transfers,
   ) {}
 
@@ -58,18 +61,24 @@ export class Rebuilds {
     this.byId.clear()
   }
 
-  private proceed(id: BlobId, rebuild: Rebuild, steps: Generator<number, Blob>): void {
-    if (this.byId.get(id) !== rebuild) return
+  private proceed(id: BlobId, rebuild: Rebuild, steps: Steps<Blob>): void {
+    const isWanted = (): boolean => this.byId.get(id) === rebuild
+    const goOn = (): void => this.proceed(id, rebuild, steps)
+    if (!isWanted()) return
     for (let bytes = 0; bytes < BYTES_PER_TURN; ) {
       const step = tryTo(() => steps.next())
       if (!step || step.done) {
         this.finish(id, step?.value)
         return
       }
+      if (typeof step.value !== 'number') {
+        step.value.then(goOn, () => isWanted() && this.finish(id, undefined))
+        return
+      }
       // A step of no bytes takes time too.
       bytes += step.value + 1
     }
-    this.environment.clock.soon(() => this.proceed(id, rebuild, steps))
+    this.environment.clock.soon(goOn)
   }
 
   private finish(id: BlobId, blob: Blob | undefined): void {
@@ -78,7 +87,7 @@ export class Rebuilds {
     else this.transfers.fetchAfterAll(id)
   }
 
-  private *stepsOf(id: BlobId, { base, difference }: Rebuild, differenceBytes: Uint8Array): Generator<number, Blob> {
+  private *stepsOf(id: BlobId, { base, difference }: Rebuild, differenceBytes: Uint8Array): Steps<Blob> {
     const { bytes, blockBytes } = manifestOf(id)
     const target = new Uint8Array(bytes)
     const plainBase = yield* this.unpacking(base, difference.base.inflatedBytes)
@@ -86,11 +95,14 @@ export class Rebuilds {
     return yield* Blob.hashing(target, this.environment.sha256, blockBytes)
   }
 
-  private *unpacking(bytes: Uint8Array, inflatedBytes: number | undefined): Generator<number, Uint8Array> {
+  private *unpacking(bytes: Uint8Array, inflatedBytes: number | undefined): Steps<Uint8Array> {
     if (inflatedBytes === undefined) return bytes
     const plain = new Uint8Array(inflatedBytes)
-    for (const [chunk, place] of chunksOf(bytes, plain)) {
-      unpackChunk(chunk, place, this.inflate)
+    for (const [{ stride, data }, place] of chunksOf(bytes, plain)) {
+      const planes = stride === 0 ? data : this.inflate(data, place.length)
+      const put = (inflated: Uint8Array): void => placePlanes(inflated, stride, place)
+      if (planes instanceof Promise) yield planes.then(put)
+      else put(planes)
       yield place.length
     }
     return plain

@@ -8,8 +8,8 @@ import { engineName } from '../engine-name.js'
 import { webRtcLinks } from '../links/webrtc-link.js'
 import { Peer } from '../peer.js'
 import { FrameEnclosure } from '../sandbox/browser/frame-enclosure.js'
+import { inflateChunk } from '../sandbox/browser/inflate.js'
 import { RestartingSandbox } from '../sandbox/restarting.js'
-import { inflate } from './inflate.js'
 import { type Battery, keepScreenOn, preventFreezing } from './stay-awake.js'
 import { dialFromBrowser } from './websocket.js'
 
@@ -58,7 +58,7 @@ export class Volunteer {
     this.sandbox = new RestartingSandbox(clock, (events) => new FrameEnclosure(slots, clock, events))
     this.peer = new Peer({
       environment,
-      inflate,
+      inflate: inflateChunk,
       connect: dialFromBrowser(address.socketUrl),
       address,
       identity: {

@@ -8,7 +8,6 @@ import { inflate } from '../../blobs/node/inflate.js'
 import { CHUNK_BYTES, unpack } from '../../blobs/packing.js'
 import { compress } from '../../driver/sending/compression.js'
 import { differenceOf } from '../../driver/sending/differences.js'
-import { inflate as inflateInTab } from '../../peer/browser/inflate.js'
 import { encodeValue } from '../../task/values/codec.js'
 import { afterStep, changedTable, weightsOf, withSomeChanged } from '../support/changed-values.js'
 
@@ -49,12 +48,10 @@ test('a difference gives back the new bytes, whatever the two have in common', a
   await fc.assert(fc.asyncProperty(mixtures, mixtures, fc.boolean(), holds), { seed: 16, numRuns: 300 })
 })
 
-test('compressed bytes come back the same in Node and in a tab, over several chunks too', async () => {
+test('compressed bytes come back the same, over several chunks too', async () => {
   const holds = async (plain) => {
     const { bytes, inflatedBytes } = await compress(plain, 0)
-    for (const each of inflatedBytes ? [inflate, inflateInTab] : [])
-      assert.ok(Buffer.compare(unpack(bytes, new Uint8Array(inflatedBytes), each), plain) === 0)
-    return inflatedBytes !== undefined || bytes === plain
+    return Buffer.compare(inflatedBytes ? unpack(bytes, new Uint8Array(inflatedBytes), inflate) : bytes, plain) === 0
   }
   await fc.assert(fc.asyncProperty(mixtures, holds), { seed: 16, numRuns: 100 })
   const chunks = concatBytes(Object.values(KINDS).map((make) => make(CHUNK_BYTES + 4, 1)))
@@ -63,10 +60,8 @@ test('compressed bytes come back the same in Node and in a tab, over several chu
 
 test('damaged compressed bytes are refused', async () => {
   const { bytes, inflatedBytes } = await compress(KINDS.text(5000, 1))
-  for (const each of [inflate, inflateInTab]) {
-    assert.throws(() => unpack(bytes.subarray(0, -3), new Uint8Array(inflatedBytes), each))
-    for (const off of [-1, 1]) assert.throws(() => unpack(bytes, new Uint8Array(inflatedBytes + off), each))
-  }
+  assert.throws(() => unpack(bytes.subarray(0, -3), new Uint8Array(inflatedBytes), inflate))
+  for (const off of [-1, 1]) assert.throws(() => unpack(bytes, new Uint8Array(inflatedBytes + off), inflate))
 })
 
 test('the difference for each kind of change is small beside the compressed whole', async () => {

@@ -4,6 +4,7 @@ import { chunksOf, placePlanes } from '../../../blobs/packing.js'
 import { mapAssignment } from '../assignment.js'
 import type { FromSandbox, SentBytes } from '../messages.js'
 import { crashed } from '../outcomes.js'
+import { inflateChunk } from './inflate.js'
 import type { FrameStart, ToFrame, WorkerBytes } from './messages.js'
 import { WorkerPool } from './worker-pool.js'
 
@@ -16,20 +17,6 @@ async function inflate(bytes: Uint8Array, inflatedBytes: number | undefined): Pr
   for (const [{ stride, data }, place] of chunksOf(bytes, plain))
     placePlanes(stride === 0 ? data : await inflateChunk(data, place.length), stride, place)
   return plain.buffer
-}
-
-async function inflateChunk(data: Uint8Array, maxBytes: number): Promise<Uint8Array> {
-  const { readable, writable } = new DecompressionStream('deflate-raw')
-  const [reader, writer] = [readable.getReader(), writable.getWriter()]
-  // The reader meets the same failure.
-  Promise.all([writer.write(data as Uint8Array<ArrayBuffer>), writer.close()]).catch(() => {})
-  const inflated = new Uint8Array(maxBytes)
-  let offset = 0
-  for (let next = await reader.read(); !next.done; next = await reader.read()) {
-    inflated.set(next.value, offset)
-    offset += next.value.length
-  }
-  return inflated.subarray(0, offset)
 }
 
 function serve(port: MessagePort, { slots }: FrameStart): void {
