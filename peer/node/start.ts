@@ -48,7 +48,7 @@ export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
   tuneV8ForRelaying()
   const engine = engineName(`node ${process.versions.v8.split('.', 2)} ${process.versions.icu}`, nodeEnvironment.sha256)
   const listener = new LinkListener(options.linkPort ?? 0)
-  const makers = { ws: directLinks(listener), webrtc: nodeWebRtcLinks() }
+  const makers = { ws: directLinks(listener), webrtc: nodeWebRtcLinks(options.links[0] === 'webrtc') }
   if (!makers.webrtc && options.links.includes('webrtc')) {
     options.warn('The optional package @roamhq/wrtc is not installed, so this peer has no WebRTC links.')
   }

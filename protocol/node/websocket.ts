@@ -1,3 +1,4 @@
+import { randomInt } from 'node:crypto'
 import type { Socket as TcpSocket } from 'node:net'
 import { type ClientOptions, WebSocket } from 'ws'
 import { formatBytes } from '../../base/text.js'
@@ -22,10 +23,12 @@ const PLAIN_REASONS: Record<string, string> = {
 export function dialWebSocket(url: string, connected?: (tcp: TcpSocket) => void, options?: ClientOptions): Connect {
   return (events) => {
     // Masking guards proxies against chosen bytes, at a high price. Where no proxy can read, a zero mask is free.
-    const isPrivate = url.startsWith('wss:') || isLoopback(parseAddress(url).host)
-    const generateMask = isPrivate ? (mask: Buffer): unknown => mask.fill(0) : undefined
+    let isPrivate = url.startsWith('wss:') || isLoopback(parseAddress(url).host)
+    const generateMask = (mask: Buffer): unknown => (isPrivate ? mask.fill(0) : mask.writeUInt32LE(randomInt(2 ** 32)))
     const webSocket = new WebSocket(url, { ...WEBSOCKET_OPTIONS, generateMask, ...options })
     webSocket.once('upgrade', ({ socket }) => {
+      // The coordinator's own machine may dial it by any of its addresses.
+      isPrivate ||= socket.localAddress === socket.remoteAddress
       webSocket.once('open', () => {
         socket.on('data', events.activity)
         connected?.(socket)

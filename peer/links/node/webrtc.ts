@@ -1,16 +1,26 @@
 import type SimplePeer from 'simple-peer'
+import { tryTo } from '../../../base/errors.js'
 import type { LinkMaker } from '../links.js'
 import { webRtcLinks } from '../webrtc-link.js'
 
-/** Nothing if the optional native module is not installed. The module is slow to load, so the first link loads it. */
-export function nodeWebRtcLinks(): LinkMaker | undefined {
+function load(): [typeof SimplePeer, SimplePeer.Options['wrtc']] {
+  return [require('simple-peer'), require('@roamhq/wrtc')]
+}
+
+/**
+ * Nothing if the optional native module is not installed. The module is slow to load, so unless these links are the
+ * peer's first choice, the first of them loads it.
+ */
+export function nodeWebRtcLinks(isFirstChoice: boolean): LinkMaker | undefined {
   try {
     require.resolve('@roamhq/wrtc')
   } catch {
     return undefined
   }
+  // A module that does not load fails each link, with the reason.
+  if (isFirstChoice) tryTo(load)
   return webRtcLinks((options) => {
-    const Peer: typeof SimplePeer = require('simple-peer')
-    return new Peer({ ...options, wrtc: require('@roamhq/wrtc') })
+    const [Peer, wrtc] = load()
+    return new Peer({ ...options, wrtc })
   })
 }
