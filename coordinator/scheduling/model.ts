@@ -104,10 +104,8 @@ export interface Task {
   readonly data: TaskData
   /** The task counts only once the coordinator has a copy of its output. */
   readonly copyOutput: boolean
-  /** What the task reads of earlier tasks' outputs. */
-  inputBytes: number
-  /** The peers that each hold most of the task's input, and until when the task waits for one of them. */
-  home: { loads: PeerLoad[]; untilMs: number } | undefined
+  /** The peers that each hold most of the task's input, or some if that `isScattered`, and how long it waits for one. */
+  home: { loads: PeerLoad[]; untilMs: number; isScattered: boolean } | undefined
   /** Attempts that may still be committed. A commit empties the set, so a task is committed once. */
   readonly live: Set<Attempt>
   attemptsMade: number
@@ -189,7 +187,6 @@ export function newTask(stage: Stage, partition: number, data: TaskData, copyOut
     partition,
     data,
     copyOutput,
-    inputBytes: 0,
     home: undefined,
     live: new Set(),
     attemptsMade: 0,

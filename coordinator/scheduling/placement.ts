@@ -36,16 +36,20 @@ function sendingMs(bytes: number, maxMs: number): number {
   return Math.min(maxMs, Math.max(MIN_HOME_WAIT_MS, bytes / UPLINK_BYTES_PER_MS))
 }
 
-/** The peers that each hold over two thirds of the input. For a merge, half will do: two sums meet where one of them is. */
+/**
+ * The peers that each hold over two thirds of the input. For a merge half will do, so two sums meet where one of them is.
+ * Failing that any holder will, since the holders then need links only among themselves.
+ */
 export function homeOf({ spec: { role } }: Stage, input: InputSpread, loads: PeerLoads, nowMs: number): Task['home'] {
   const { bytes, bytesByPeer } = input
   // So small an input rides along with its task.
   if (bytes <= MAX_INLINE_BYTES && (role === 'leaves' || role === 'merges')) return undefined
   const isMerge = role === 'merges'
   const holders = [...bytesByPeer].filter(([, held]) => (isMerge ? 2 * held >= bytes : 3 * held > 2 * bytes))
-  const homes = holders.flatMap(([peer]) => loads.byPeer.get(peer) ?? [])
+  const isScattered = isMerge && holders.length === 0
+  const homes = (isScattered ? [...bytesByPeer] : holders).flatMap(([peer]) => loads.byPeer.get(peer) ?? [])
   const untilMs = nowMs + sendingMs(bytes, isMerge ? MAX_MERGE_WAIT_MS : MAX_HOME_WAIT_MS)
-  return homes.length > 0 ? { loads: homes, untilMs } : undefined
+  return homes.length > 0 ? { loads: homes, untilMs, isScattered } : undefined
 }
 
 /** A stray leaf crosses a link by itself, and leaves its neighbours in two sums where there would be one. */
@@ -114,11 +118,11 @@ function findNearFront(tasks: Set<Task>, suits: (task: Task) => boolean): Task |
 }
 
 /** Whether a peer whose slots are full should get a task now, so that no slot idles while a task is on its way. */
-export function deservesTaskAhead({ stage, data, home, inputBytes }: Task, load: PeerLoad): boolean {
+export function deservesTaskAhead({ stage, data, home }: Task, load: PeerLoad): boolean {
   const { tripMs, attempts, peer, slow } = load
   if (tripMs === undefined || slow || !stage.proven.has(load)) return false
   // Such a merge is all reading, so two at once would only share the peer's link.
-  if (stage.spec.role === 'merges' && !home && inputBytes > MAX_INLINE_BYTES) return false
+  if (home?.isScattered) return false
   if (load.waitingBytes + (attempts.size + 1) * stage.mostWaitingBytes > load.roomBytes) return false
   const taskMs = Math.max(MIN_TASK_MS, stage.pace.meanMs)
   if (taskMs > MAX_TRIPS_PER_TASK * (tripMs + 1)) return false

@@ -59,7 +59,6 @@ export class Scheduler {
 
   addTask(task: Task, input: InputSpread | undefined, nowMs: number): void {
     const { stage } = task
-    task.inputBytes = input?.bytes ?? 0
     task.home = input && homeOf(stage, input, this.loads, nowMs)
     for (const load of task.home?.loads ?? []) getOrCreate(stage.freshByHome, load, () => new Set<Task>()).add(task)
     if (!task.home) stage.runs?.add(task)
