@@ -3,6 +3,7 @@ import { trimOldest } from '../base/collections.js'
 import type { Environment } from '../base/environment.js'
 import { clip, plural, printableLine } from '../base/text.js'
 import type { Allocate } from '../blobs/blob.js'
+import { isLoopback } from '../protocol/address.js'
 import { Channel } from '../protocol/channel.js'
 import { explainFault, typeOf } from '../protocol/faults.js'
 import {
@@ -70,6 +71,7 @@ export class Coordinator {
   /** By member id: the fault over which this end closed the member's connection, until the member is back. */
   private readonly lastFaults = new Map<string, Fault>()
   private slots = 0
+  private remotePeers = 0
   private readonly announceCapacity: () => void
 
   constructor(readonly options: CoordinatorOptions) {
@@ -188,10 +190,10 @@ export class Coordinator {
   }
 
   private enrolDriver(channel: MemberChannel, id: string, name: string, address: string): MemberHandler {
-    const { tokens, publicUrl, network, log } = this.options
+    const { tokens, publicUrl, log } = this.options
     channel.keepAlive(DRIVER_SILENCE_LIMIT_MS)
     this.welcome(channel, { id, joinToken: tokens.join, publicUrl })
-    const handler = new DriverHandler(this.services, { id, name }, channel.send, network?.isLocal)
+    const handler = new DriverHandler(this.services, { id, name }, channel.send)
     this.sendCapacity(handler.driver)
     this.drivers.add(handler.driver)
     log(`Driver ${name} connected from ${address}.`)
@@ -215,18 +217,21 @@ export class Coordinator {
     const handler = new PeerHandler(this.services, identity, { ...hello, links }, channel)
     this.peers.add(handler.peer)
     this.slots += hello.slots
+    this.remotePeers += Number(!isLoopback(address))
     this.announceCapacity()
     log(`Peer ${name} joined from ${address} with ${plural(hello.slots, 'slot')}.`)
     return followedBy(handler, (reason) => {
       this.peers.delete(handler.peer)
       this.slots -= hello.slots
+      this.remotePeers -= Number(!isLoopback(address))
       this.announceCapacity()
       log(`Peer ${name} left. ${reason}`)
     })
   }
 
   private sendCapacity(driver: Driver): void {
-    driver.send({ type: 'capacity', peers: this.peers.size, slots: this.slots })
+    const arePeersLocal = this.peers.size > 0 ? this.remotePeers === 0 : this.options.network?.isLocal
+    driver.send({ type: 'capacity', peers: this.peers.size, slots: this.slots, arePeersLocal })
   }
 }
 

@@ -25,8 +25,6 @@ export class DriverHandler implements MemberHandler {
     private readonly services: Services,
     identity: { id: string; name: string },
     send: (message: ToDriver) => void,
-    /** Whether no other machine can reach the coordinator. */
-    private readonly isLocalOnly = false,
   ) {
     this.driver = {
       ...identity,
@@ -120,10 +118,8 @@ export class DriverHandler implements MemberHandler {
 
   private probePath(request: number, padding: Uint8Array): void {
     const { dispatcher, uplink } = this.services
-    const peers = [...dispatcher.scheduler.loads.byPeer.keys()]
-    const remote = peers.find(({ address }) => !isLoopback(address))
-    const path = remote ? 'remote' : peers.length > 0 || this.isLocalOnly ? 'local' : 'unknown'
-    const reply = (): void => this.driver.send({ type: 'reply', request, path })
+    const remote = [...dispatcher.scheduler.loads.byPeer.keys()].find(({ address }) => !isLoopback(address))
+    const reply = (): void => this.driver.send({ type: 'reply', request })
     if (remote) uplink.probe(remote.blocks.outlet, padding, reply)
     else reply()
   }

@@ -118,8 +118,8 @@ export interface Plan {
   /** Those that it might name too, but that cannot travel, each with the reason. */
   absent?: [referenceId: number, message: string][]
   maxContributionBytes: number
-  /** Whether what a task adds to a vector of several pieces stays on its peer, at the end of its output. */
-  holdsVectors?: true
+  /** What a task adds to a vector of this length or more stays on its peer, at the end of its output. Default: none. */
+  minHeldLength?: number
 }
 
 export const EMPTY_PLAN: Plan = {

@@ -38,7 +38,7 @@ import {
 export interface CapturedPlan extends PlanParts {
   sink: Sink
   maxContributionBytes: number
-  holdsVectors?: boolean
+  minHeldLength?: number
   /** Decodes the tasks' results. Holds every reference, and so keeps the plan's broadcasts from being collected. */
   decode: Decode
   /** By reference id. */
@@ -209,7 +209,7 @@ function encodePlan(
     bytes,
     sink: plan.sink,
     maxContributionBytes: plan.maxContributionBytes,
-    holdsVectors: plan.holdsVectors,
+    minHeldLength: plan.minHeldLength,
     decode: decoderFor(known),
     references: known,
     labels,

@@ -3,7 +3,6 @@ import { formatBytes } from '../../base/text.js'
 import { MIB } from '../../base/units.js'
 import { MAX_BROADCASTS_PER_STAGE } from '../../protocol/limits.js'
 import { isVector } from '../../task/accumulators/vector.js'
-import { pieceCountOf } from '../../task/accumulators/vector-pieces.js'
 import { isOutputSink, type Pipeline, type Sink } from '../../task/plan.js'
 import { capturePlan } from '../closures/capture.js'
 import { mergeInherited } from '../closures/stored-references.js'
@@ -11,6 +10,7 @@ import { type Feed, type Reader, wholeOf } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
 import { KeptStage, type Lifetime } from '../jobs/kept-stage.js'
 import type { Stage, StageAttachment } from '../jobs/stage.js'
+import { minHeldLengthIn } from '../merging/held-length.js'
 import { Cargo } from '../packages/cargo.js'
 import { StageRecords } from '../resume/stage-records.js'
 import { setUpFor } from '../set-up/set-up.js'
@@ -74,16 +74,15 @@ export class StageBuilder {
 
   /** Captures variables as they are now. `name` is the method that the stage ends with. */
   finish(name: string, { pipeline, feed }: Branch, sink: Sink, { role, keepsVectors }: StageTraits = {}): Stage {
-    const { core, mayEndEarly } = this.job
+    const { core } = this.job
     for (const member of Object.values(sink.kind === 'total' ? sink.fold : sink)) {
       if (typeof member === 'function') this.label(member, name)
     }
     const { maxContributionBytes } = core.settings
     const inherited = mergeInherited([...this.upstream].map((kept) => kept.inherited))
-    // A resume folder needs every vector anyway. And a merge must not queue behind tasks that were only read ahead.
-    const holdsVectors = keepsVectors && !core.resume && !mayEndEarly
+    const minHeldLength = keepsVectors ? minHeldLengthIn(this.job, feed.expected) : undefined
     const plan = capturePlan(
-      { pipeline, sink, needs: [...this.needs], maxContributionBytes, ...(holdsVectors && { holdsVectors }) },
+      { pipeline, sink, needs: [...this.needs], maxContributionBytes, ...(minHeldLength && { minHeldLength }) },
       this.labels,
       core,
       inherited,
@@ -106,7 +105,8 @@ export class StageBuilder {
     }
     const cargo = new Cargo(plan.imports, setUpFor(plan.imports, this.job.callSite, core.terminal))
     const leavesVectors =
-      holdsVectors && [...plan.accumulators.values()].some((each) => isVector(each) && pieceCountOf(each.length) > 1)
+      minHeldLength !== undefined &&
+      [...plan.accumulators.values()].some((each) => isVector(each) && each.length >= minHeldLength)
     const leavesItems = isOutputSink(sink) && (role === undefined || role === 'cache')
     const outputs = leavesItems ? 'items' : leavesVectors || isOutputSink(sink) ? 'sums' : undefined
     return numbered({ name, plan, feed, attachments, cargo, outputs, role: leavesVectors ? 'leaves' : role }, this.job)

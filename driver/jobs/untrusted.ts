@@ -46,7 +46,7 @@ export function openResult(
   result: Uint8Array,
   plan: CapturedPlan,
 ): { value: unknown; contributions: Uint8Array | undefined; vectors: VectorEnds | undefined } {
-  const [value, contributions, vectors] = splitPieces(result, plan.holdsVectors ? 3 : 2)
+  const [value, contributions, vectors] = splitPieces(result, plan.minHeldLength ? 3 : 2)
   if (!value) throw violation('It is empty.')
   if (contributions && contributions.length > plan.maxContributionBytes) {
     throw violation(`It adds ${formatBytes(contributions.length)} to accumulators, which is over maxContributionSize.`)

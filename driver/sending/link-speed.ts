@@ -22,15 +22,18 @@ export class LinkSpeed {
     private readonly isDriverLocal: boolean,
   ) {}
 
+  get isOneMachine(): boolean {
+    return this.isDriverLocal && this.connection.capacity?.arePeersLocal === true
+  }
+
   /** In bytes a millisecond, for a value of this size. It is 0 where it is not known, and infinite within one machine. */
   async rateFor(valueBytes: number): Promise<number> {
     const { connection, clock, measured } = this
     if (valueBytes <= MIN_ASKED_BYTES) return 0
     const startMs = clock.now()
-    const { path = 'unknown' } =
-      (await connection.askWithin(ANSWER_LIMIT_MS, { type: 'ask-path', padding: new Uint8Array() })) ?? {}
-    if (path === 'unknown') return 0
-    if (path === 'local' && this.isDriverLocal) return Number.POSITIVE_INFINITY
+    const reply = await connection.askWithin(ANSWER_LIMIT_MS, { type: 'ask-path', padding: new Uint8Array() })
+    if (this.isOneMachine) return Number.POSITIVE_INFINITY
+    if (!reply || !connection.capacity?.peers) return 0
     if (measured && startMs - measured.atMs < REMEMBERED_MS) return measured.bytesPerMs
     const paddingBytes = Math.min(MAX_PADDING_BYTES, Math.floor(valueBytes * PADDING_SHARE))
     if (paddingBytes < MIN_PADDING_BYTES) return 0

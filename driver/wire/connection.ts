@@ -58,7 +58,7 @@ const parse = parserOf(TO_DRIVER)
 export class Connection {
   readonly blobs: DriverBlobs
   /** Absent while there is no connection. */
-  capacity: { peers: number; slots: number } | undefined
+  capacity: { peers: number; slots: number; arePeersLocal?: boolean } | undefined
   readonly outputs = new OutputGroups((message) => this.send(message))
   readonly offers: OutputOffers
   /** The broadcasts that peers keep for this driver. */

@@ -129,8 +129,6 @@ const Reply = message('reply', {
   request: Count,
   spread: v.optional(Spread),
   holders: v.optional(Count),
-  /** Where the peers are. It is `unknown` while none has joined a coordinator that other machines can reach. */
-  path: v.optional(v.picklist(['local', 'remote', 'unknown'])),
 })
 export type Reply = v.InferOutput<typeof Reply>
 
@@ -153,7 +151,8 @@ export type Committed = v.InferOutput<typeof Committed>
 
 export const TO_DRIVER = [
   ...BLOCK_MESSAGES,
-  message('capacity', { peers: Count, slots: Count }),
+  /** `arePeersLocal` if all peers are on the coordinator's machine. While there is none, if no other can reach it. */
+  message('capacity', { peers: Count, slots: Count, arePeersLocal: v.optional(v.boolean()) }),
   Committed,
   /** Nobody holds these outputs any more. The task is dropped, and may be added again. */
   message('input-lost', { ...task, blobs: list(BlobIdField, MAX_SLICES) }),

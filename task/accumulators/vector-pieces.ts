@@ -21,7 +21,6 @@ const HEADER_BYTES = 12
 const DENSE_BYTES = 8
 const SPARSE_BYTES = 12
 const MAX_PIECES = 64
-/** A vector of one such piece rides inside messages, and is no work for peers to merge. */
 const MIN_PIECE_LENGTH = 2048
 const MAX_ALIGNED_BYTES = 129 * KIB
 /** Engines and processors give a NaN different bits, and peers that verify compare bytes. */

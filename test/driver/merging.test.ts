@@ -9,7 +9,8 @@ import { folderWith } from '../support/processes.js'
 
 const { cluster, sc } = await sharedCluster({ peers: 3, slots: 2 })
 const SMALL = 5
-const LARGE = 20_000
+/** Peers merge nine of these, even within one machine. */
+const LARGE = 60_000
 
 const sumOf = (partitions, length) =>
   alongTree(

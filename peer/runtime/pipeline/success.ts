@@ -16,7 +16,7 @@ import type { EncodedOutput } from './output-sinks.js'
  */
 export function successOf(
   scope: AttemptScope,
-  { maxContributionBytes, holdsVectors }: Plan,
+  { maxContributionBytes, minHeldLength = Number.POSITIVE_INFINITY }: Plan,
   value: Uint8Array,
   output: EncodedOutput | undefined,
   partition: number,
@@ -24,11 +24,10 @@ export function successOf(
   const sent: Contributions = []
   const held: [id: number, pieces: Uint8Array[]][] = []
   for (const [id, added] of scope.added) {
-    const sums = isVector(added) && sumsOf(added)
-    const pieces = sums && piecesOf(sums, partition)
-    if (pieces === false) sent.push([id, added])
-    else if (pieces && holdsVectors && pieces.length > 1) held.push([id, pieces])
-    else if (pieces) sent.push([id, joinPieces(pieces).bytes])
+    const sums = isVector(added) ? sumsOf(added) : undefined
+    if (!isVector(added)) sent.push([id, added])
+    else if (sums && sums.length >= minHeldLength) held.push([id, piecesOf(sums, partition)])
+    else if (sums) sent.push([id, joinPieces(piecesOf(sums, partition)).bytes])
   }
   const result = [value]
   if (sent.length + held.length > 0) result.push(scope.encode(sent, 'what was added to accumulators'))
