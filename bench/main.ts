@@ -10,6 +10,10 @@ import * as datasets from './datasets/suite.js'
 import * as growth from './growth/suite.js'
 import { inference } from './inference/suite.js'
 import * as longJobs from './long-jobs/suite.js'
+import { differences } from './rounds/differences.js'
+import { roundScaling } from './rounds/scaling.js'
+import { smallVectors } from './rounds/small-vectors.js'
+import { round } from './rounds/suite.js'
 import * as rows from './rows/suite.js'
 import { tenThousandPeers, thousandPeers } from './scale/suite.js'
 import { soak } from './soak/suite.js'
@@ -23,6 +27,7 @@ const ON_LOOPBACK = {
   ...growth,
   ...longJobs,
   inference,
+  smallVectors,
   churn,
   churnWithShuffle,
   straggler,
@@ -31,7 +36,17 @@ const ON_LOOPBACK = {
   tenThousandPeers,
   ...browser,
 }
-const IN_NAMESPACES = { headline, coordinatorOnly, slowerWire, roundTrip, large, scaling }
+const IN_NAMESPACES = {
+  headline,
+  coordinatorOnly,
+  slowerWire,
+  roundTrip,
+  large,
+  scaling,
+  round,
+  differences,
+  roundScaling,
+}
 const BENCHMARKS = new Map(Object.entries({ ...ON_LOOPBACK, ...IN_NAMESPACES, soak }))
 
 function quit(message: string): never {

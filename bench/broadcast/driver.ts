@@ -1,4 +1,4 @@
-/** The driver of a broadcast benchmark: `PEERS TASKS HOLDERS MIB`. It times one value until HOLDERS peers have all of it. */
+/** The driver of a broadcast benchmark: `PEERS TASKS HOLDERS MIB`. It times one value, on peers that have run nothing, until HOLDERS peers have all of it. */
 import { randomFillSync } from 'node:crypto'
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -8,8 +8,6 @@ const [peers, tasks, holders, mebibytes] = process.argv.slice(2).map(Number) as 
 const value = randomFillSync(new Uint8Array(mebibytes * 2 ** 20))
 const sc = await createContext({ speculation: false })
 await sc.waitForPeers(peers)
-// Every process has started once it has run a task. That opens no link.
-await sc.range(0, tasks, 1, tasks).foreach(() => {})
 console.log('ready')
 await once(process.stdin, 'data')
 

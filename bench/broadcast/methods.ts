@@ -8,10 +8,11 @@ import { fileURLToPath } from 'node:url'
 import type { BroadcastStats } from 'emberswarm'
 import { MIB } from '../../base/units.js'
 import { bytesSentBy, type Host } from '../../test/support/lab.js'
-import { Child, CLI } from '../support/children.js'
+import { Child } from '../support/children.js'
 import { childrenOf } from '../support/clusters.js'
+import { busyShareSince, processorTicks, untilQuiet } from '../support/processors.js'
 import { timed } from '../support/report.js'
-import { onNetwork, type Shape } from './network.js'
+import { clusterOn, onNetwork, type Shape } from './network.js'
 
 export interface Trial extends Shape {
   mebibytes: number
@@ -48,42 +49,32 @@ function meter(origin: Host, trial: Trial): () => number {
   return () => (bytesSentBy(origin) - before) / (trial.mebibytes * MIB)
 }
 
-function processorTicks(): { idle: number; all: number } {
-  const ticks = (readFileSync('/proc/stat', 'utf8').split('\n')[0] as string).split(/ +/).slice(1, 9).map(Number)
-  return { idle: ticks[3] as number, all: ticks.reduce((sum, part) => sum + part) }
-}
-
 function peakBytes(pid: number): number {
   const own = 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1])
   return childrenOf(pid).reduce((sum, child) => sum + peakBytes(child), own)
 }
 
 export function emberswarm(trial: Trial, { links, slots = 1, kill }: OurOptions): Promise<OurSpread> {
-  return onNetwork(trial, async ({ origin, peers }, children) => {
-    const tokens = ['--join-token', 'join', '--driver-token', 'driver']
-    const coordinator = new Child(origin.namespace.wrap(...CLI, 'coordinator', '--host', origin.address, ...tokens))
-    const link = await coordinator.hear('Join link:')
-    const volunteers = peers.map(
-      ({ namespace }) => new Child(namespace.wrap(...CLI, 'peer', link, '--slots', `${slots}`, '--links', links)),
-    )
+  return onNetwork(trial, async (network, children) => {
+    const { origin, peers } = network
+    const { coordinator, volunteers, run } = await clusterOn(network, children, links, slots)
     const holders = peers.length - (kill?.count ?? 0)
     const args = [peers.length, peers.length * slots, holders, trial.mebibytes].map(String)
-    const env = { EMBERSWARM_URL: `${origin.address}:7077`, EMBERSWARM_TOKEN: 'driver' }
-    const driver = new Child(origin.namespace.wrap(...CLI, 'run', beside('driver.ts'), ...args), env)
-    children.push(coordinator, ...volunteers, driver)
+    const driver = run(beside('driver.ts'), ...args)
     await driver.hear('ready')
+    await untilQuiet()
     const [copies, ticksBefore] = [meter(origin, trial), processorTicks()]
     driver.say('go')
     if (kill)
       await sleep(kill.afterMs).then(() => Promise.all(volunteers.slice(holders).map((peer) => peer.stop('SIGKILL'))))
     const stats: BroadcastStats & { durationMs: number } = JSON.parse(await driver.hear('done'))
-    const [originCopies, ticks] = [copies(), processorTicks()]
+    const [originCopies, load] = [copies(), busyShareSince(ticksBefore)]
     await driver.hear('checked')
     return {
       durationMs: stats.durationMs,
       originCopies,
       peerCopies: (stats.bytesFromCoordinator + stats.bytesFromPeers) / stats.bytes / holders,
-      load: 1 - (ticks.idle - ticksBefore.idle) / (ticks.all - ticksBefore.all),
+      load,
       peakPeerBytes: Math.max(...volunteers.slice(0, holders).map(({ pid }) => peakBytes(pid))),
       peakCoordinatorBytes: peakBytes(coordinator.pid),
     }
@@ -106,6 +97,7 @@ export function libtorrent(trial: Trial, mode: 'plain' | 'super-seed'): Promise<
       started.push(client)
       await client.hear('ready')
     }
+    await untilQuiet()
     const copies = meter(origin, trial)
     const durationMs = await timed(() => {
       for (const client of started) client.say(mode)

@@ -3,11 +3,13 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { type Host, Lab } from '../../test/support/lab.js'
-import { Child } from '../support/children.js'
+import { Child, CLI } from '../support/children.js'
 
 export interface Shape {
   /** Of the origin, and then of each peer. `undefined` leaves one unshaped. */
   uplinks: (string | undefined)[]
+  /** Of every host. Not together with `roundTripMs`. */
+  downlink?: string
   roundTripMs?: number
 }
 
@@ -25,13 +27,50 @@ export async function onNetwork<T>(shape: Shape, use: (network: Network, childre
   const children: Child[] = []
   try {
     const hosts: Host[] = []
-    for (const uplink of shape.uplinks) hosts.push(await lab.addHost(uplink))
+    for (const uplink of shape.uplinks) hosts.push(await lab.addHost(uplink, shape.downlink))
     if (shape.roundTripMs) children.push(...(await delay(lab, hosts, shape.roundTripMs, folder)))
     return await use({ origin: hosts[0] as Host, peers: hosts.slice(1), folder }, children)
   } finally {
     for (const child of children.toReversed()) await child.stop()
     lab.close()
     rmSync(folder, { recursive: true, force: true })
+  }
+}
+
+export interface NetworkCluster {
+  coordinator: Child
+  volunteers: Child[]
+  /** Starts a driver on the origin. */
+  run(file: string, ...args: string[]): Child
+}
+
+/** A coordinator on the origin, and a peer on each other host. */
+export async function clusterOn(
+  { origin, peers }: Network,
+  children: Child[],
+  links: string,
+  slots = 1,
+): Promise<NetworkCluster> {
+  const start = ({ namespace }: Host, args: string[], env?: Record<string, string>): Child => {
+    const child = new Child(namespace.wrap(...CLI, ...args), env)
+    children.push(child)
+    return child
+  }
+  const coordinator = start(origin, [
+    'coordinator',
+    '--host',
+    origin.address,
+    '--join-token',
+    'join',
+    '--driver-token',
+    'driver',
+  ])
+  const link = await coordinator.hear('Join link:')
+  const env = { EMBERSWARM_URL: `${origin.address}:7077`, EMBERSWARM_TOKEN: 'driver' }
+  return {
+    coordinator,
+    volunteers: peers.map((peer) => start(peer, ['peer', link, '--slots', `${slots}`, '--links', links])),
+    run: (file, ...args) => start(origin, ['run', file, ...args], env),
   }
 }
 

@@ -72,6 +72,7 @@ export async function large(): Promise<void> {
     ours.durationMs / theirs.durationMs,
     '× libtorrent',
     `${detailOf(ours)}; libtorrent ${seconds(theirs.durationMs)}`,
+    1,
   )
 
   const toOnePeer = (mebibytes: number): Promise<OurSpread> =>

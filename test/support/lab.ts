@@ -41,6 +41,7 @@ export interface Host {
   address: string
   /** The end of the host's cable at the switch. */
   port: string
+  networkSwitch: Namespace
 }
 
 export class Lab {
@@ -55,16 +56,23 @@ export class Lab {
     return lab
   }
 
-  /** `uplink` is a rate as tc takes it, such as `10mbit`. */
-  async addHost(uplink?: string): Promise<Host> {
+  /** `uplink` and `downlink` are rates as tc takes them, such as `10mbit`. */
+  async addHost(uplink?: string, downlink?: string): Promise<Host> {
     const number = ++this.hosts
-    const host = { namespace: await this.newNamespace(), address: `10.77.0.${number}`, port: `port${number}` }
+    const { networkSwitch } = this
+    const host = {
+      namespace: await this.newNamespace(),
+      address: `10.77.0.${number}`,
+      port: `port${number}`,
+      networkSwitch,
+    }
     this.networkSwitch.shell(
       `ip link add ${host.port} master br0 up type veth peer name eth0 netns ${host.namespace.pid}`,
     )
     // Browsers gather no ICE candidate without a default route.
     host.namespace.shell(`${bringUp('eth0', host.address)}; ip route add default dev eth0`)
-    if (uplink) host.namespace.shell(`tc qdisc add dev eth0 root tbf rate ${uplink} burst 32kb latency 100ms`)
+    if (uplink) host.namespace.shell(shape('eth0', uplink))
+    if (downlink) this.networkSwitch.shell(shape(host.port, downlink))
     return host
   }
 
@@ -95,11 +103,33 @@ export class Lab {
   }
 }
 
+function shape(device: string, rate: string): string {
+  return `tc qdisc add dev ${device} root tbf rate ${rate} burst 32kb latency 100ms`
+}
+
 function bringUp(device: string, address: string): string {
   return `ip link set ${device} addrgenmode none; ip address add ${address}/24 dev ${device}; ip link set ${device} up`
 }
 
+/** Of Ethernet, IP and TCP with its timestamps. */
+const PACKET_HEADER_BYTES = 66
+
 /** All that has left a shaped host, with every header. */
 export function bytesSentBy({ namespace }: Host): number {
-  return JSON.parse(namespace.shell('tc -stats -json qdisc show dev eth0'))[0].bytes
+  return countsOf(namespace, 'eth0').bytes
+}
+
+/** The same, without the packets' headers: all that programs have written to their sockets. */
+export function socketBytesSentBy({ namespace }: Host): number {
+  const { bytes, packets } = countsOf(namespace, 'eth0')
+  return bytes - PACKET_HEADER_BYTES * packets
+}
+
+/** All that has reached a host whose downlink is shaped, with every header. */
+export function bytesReceivedBy({ networkSwitch, port }: Host): number {
+  return countsOf(networkSwitch, port).bytes
+}
+
+function countsOf(namespace: Namespace, device: string): { bytes: number; packets: number } {
+  return JSON.parse(namespace.shell(`tc -stats -json qdisc show dev ${device}`))[0]
 }
