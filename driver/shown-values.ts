@@ -55,7 +55,7 @@ function showVector(vector: Float64Array): string {
   const brief = (number: number): number => Number(number.toPrecision(SHOWN_DIGITS))
   const norm = Math.sqrt(vector.reduce((total, element) => total + element * element, 0))
   const first = [...vector.subarray(0, SHOWN_ELEMENTS).map(brief), ...(vector.length > SHOWN_ELEMENTS ? ['…'] : [])]
-  return `[${first.join(', ')}], length ${vector.length}, norm ${brief(norm)}`
+  return `norm ${brief(norm)}, length ${vector.length}: [${first.join(', ')}]`
 }
 
 /** All the decimal digits of a huge bigint take long to find, and the first of them hide its size. */

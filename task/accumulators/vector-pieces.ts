@@ -9,7 +9,7 @@ import { violation } from '../../base/errors.js'
 import { KIB } from '../../base/units.js'
 import { TreeFold } from '../merge-tree.js'
 import { LENGTH_BYTES, OUTPUT_HEADER_BYTES, splitPieces } from '../pieces.js'
-import { addInto } from './vector.js'
+import { addInto, withPlainNaNs } from './vector.js'
 
 interface VectorPiece {
   partition: number
@@ -23,8 +23,6 @@ const SPARSE_BYTES = 12
 const MAX_PIECES = 64
 const MIN_PIECE_LENGTH = 2048
 const MAX_ALIGNED_BYTES = 129 * KIB
-/** Engines and processors give a NaN different bits, and peers that verify compare bytes. */
-const NAN_BYTES = Uint8Array.of(0, 0, 0, 0, 0, 0, 0xf8, 0x7f)
 
 function pieceLengthOf(vectorLength: number): number {
   return Math.max(MIN_PIECE_LENGTH, Math.ceil(vectorLength / MAX_PIECES))
@@ -38,12 +36,10 @@ const bytesOf = (sums: Float64Array): Uint8Array => new Uint8Array(sums.buffer, 
 
 function encodePiece({ partition, number, sums }: VectorPiece): Uint8Array {
   let zeros = 0
-  for (let index = 0; index < sums.length; index++) {
-    const sum = sums[index] as number
-    if (sum === 0) zeros++
-    else if (Number.isNaN(sum)) bytesOf(sums).set(NAN_BYTES, DENSE_BYTES * index)
-  }
+  for (let index = 0; index < sums.length; index++) if (sums[index] === 0) zeros++
   if (zeros === sums.length) return new Uint8Array()
+  // Peers that verify compare bytes.
+  withPlainNaNs(sums)
   const sparseBytes = SPARSE_BYTES * (sums.length - zeros)
   const isSparse = sparseBytes < sums.byteLength
   const bytes = new Uint8Array(HEADER_BYTES + (isSparse ? sparseBytes : sums.byteLength + OUTPUT_HEADER_BYTES))

@@ -5,6 +5,7 @@ import { BuiltInAccumulator } from './built-in.js'
 
 /** 256 MiB, so that several vectors fit one task's input. */
 const MAX_LENGTH = 2 ** 25
+const NAN_BYTES = Uint8Array.of(0, 0, 0, 0, 0, 0, 0xf8, 0x7f)
 
 /**
  * A floating-point sum of vectors, element by element. Peers merge the contributions among themselves, along a tree
@@ -81,8 +82,9 @@ export class VectorAccumulator extends BuiltInAccumulator<ArrayLike<number>, Flo
 
   /** A copy of the sums. It is the same array until the accumulator changes, so a loop may read `value[i]`. */
   get value(): Float64Array {
-    this.snapshot ??= this.sums?.slice() ?? new Float64Array(this.elements)
-    return this.snapshot
+    if (this.snapshot) return this.snapshot
+    this.snapshot = this.sums?.slice() ?? new Float64Array(this.elements)
+    return withPlainNaNs(this.snapshot)
   }
 
   private changeableSums(): Float64Array {
@@ -105,6 +107,15 @@ export function sumsOf(accumulator: VectorAccumulator): Float64Array | undefined
 /** @internal An accumulator that takes `sums` for its own. */
 export function vectorOf(sums: Float64Array): VectorAccumulator {
   return Object.assign(new VectorAccumulator(sums.length) as object, { sums }) as unknown as VectorAccumulator
+}
+
+/** @internal Engines and processors give a NaN different bits. This gives each the same, and returns `sums`. */
+export function withPlainNaNs(sums: Float64Array): Float64Array {
+  const bytes = new Uint8Array(sums.buffer, sums.byteOffset, sums.byteLength)
+  for (let index = 0; index < sums.length; index++) {
+    if (Number.isNaN(sums[index])) bytes.set(NAN_BYTES, NAN_BYTES.length * index)
+  }
+  return sums
 }
 
 /** @internal Returns `sums`. */

@@ -61,6 +61,17 @@ test('partitions that add nothing, sparse adds and several vectors in one task',
   assert.ok(unused.isZero())
 })
 
+test('a NaN has the same bits wherever it comes about', async () => {
+  for (const length of [SMALL, LARGE]) {
+    const total = sc.vectorAccumulator(length)
+    await indices(9).foreach((index) => {
+      total.addAt(0, (index % 2 ? 1 : -1) * Number.POSITIVE_INFINITY)
+      total.addAt(1, new Float64Array(BigUint64Array.of(0xfff8_0000_0000_0001n + BigInt(index)).buffer)[0])
+    })
+    assert.deepEqual([...new BigUint64Array(total.value.buffer, 0, 2)], [0x7ff8n << 48n, 0x7ff8n << 48n])
+  }
+})
+
 test('every kind of action and stage gives the same bits, and work before a cache or shuffle counts once', async () => {
   const folder = folderWith({})
   const actions = {
@@ -137,7 +148,7 @@ test('a vector checks what it is given, and its value is a copy', async () => {
     /A task can only add to VectorAccumulator "pair"/,
   )
   const shown = ({ accumulators }) => accumulators.find(({ name }) => name === 'pair')?.shown
-  await cluster.until((status) => shown(status) === '[2, 3.5], length 2, norm 4.031')
+  await cluster.until((status) => shown(status) === 'norm 4.031, length 2: [2, 3.5]')
 })
 
 test('treeReduce and treeAggregate merge neighbours in order, on peers, and skip empty partitions', async () => {
