@@ -75,7 +75,8 @@ export class StageBuilder {
   /** Captures variables as they are now. `name` is the method that the stage ends with. */
   finish(name: string, { pipeline, feed }: Branch, sink: Sink, { role, keepsVectors }: StageTraits = {}): Stage {
     const { core } = this.job
-    for (const member of Object.values(sink.kind === 'total' ? sink.fold : sink)) {
+    const fold = sink.kind === 'total' ? sink.fold : sink
+    for (const member of Object.values(fold)) {
       if (typeof member === 'function') this.label(member, name)
     }
     const { maxContributionBytes } = core.settings
@@ -98,9 +99,12 @@ export class StageBuilder {
     const parts = pipeline.source.kind === 'union' ? pipeline.source.parts.length : 1
     if (plan.bytes.length / parts > LARGE_CAPTURE_BYTES) {
       const size = formatBytes(plan.bytes.length)
+      const ofZero =
+        fold.kind === 'aggregate' ? ' If that is the zero value, start from null, or use a vectorAccumulator.' : ''
       core.terminal.warnOnce(
         'large capture',
-        () => `${name}() captures ${size}, which every task decodes anew. Use sc.broadcast() for large values.`,
+        () =>
+          `${name}() captures ${size}, which every task decodes anew. Use sc.broadcast() for large values.${ofZero}`,
       )
     }
     const cargo = new Cargo(plan.imports, setUpFor(plan.imports, this.job.callSite, core.terminal))

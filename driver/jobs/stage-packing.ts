@@ -28,7 +28,8 @@ export async function packStage(stage: Stage, job: Job): Promise<PackedStage> {
   const recipes = stage.attachments.flatMap(({ isRecipe, lease }) => (isRecipe ? lease.broadcastId : []))
   const prepareLibraries = async (): Promise<Prepared[]> => prepareAll(await stage.cargo.attachTo(job.core), job)
   let [code, attached, libraries] = await Promise.all([
-    pack(stage.plan.bytes, job.core),
+    // The plan goes to every peer, like a broadcast, and a large zero value may be most of it.
+    pack(stage.plan.bytes, job.core, settings.compress ?? !job.core.linkSpeed.isOneMachine),
     prepareAll(stage.attachments, job),
     prepareLibraries(),
   ])
@@ -81,9 +82,13 @@ async function prepareAll(attachments: StageAttachment[], job: Job): Promise<Pre
   return prepared
 }
 
-export async function pack(raw: Uint8Array, { isLocal, environment }: DriverCore): Promise<Parcel> {
+export async function pack(
+  raw: Uint8Array,
+  { isLocal, environment }: DriverCore,
+  compresses = !isLocal,
+): Promise<Parcel> {
   // On one machine, what costs is each message and not each byte.
-  if (isLocal) return parcelOf(raw, environment.sha256, undefined, MAX_DEFAULT_BLOCK_BYTES)
+  if (!compresses) return parcelOf(raw, environment.sha256, undefined, isLocal ? MAX_DEFAULT_BLOCK_BYTES : undefined)
   const { bytes, inflatedBytes } = await compress(raw)
   return parcelOf(bytes, environment.sha256, inflatedBytes)
 }

@@ -33,9 +33,9 @@ export function taskError(action: string, stage: PlannedStage, report: TaskFaile
   const { partition, peer, attempts, failure } = report
   const summary = `${failure.kind === 'lack' ? 'It asks for something that cannot be shipped: ' : ''}${failure.summary}`
   const times = attempts > 0 ? ` after ${plural(attempts, 'attempt')}, the last on peer ${peer}` : ''
-  const lines = [
-    `${action}() failed in partition ${partition}${stage.name === action ? '' : ` before ${stage.name}()`}${times}: ${summary}`,
-  ]
+  const task =
+    stage.describeTask?.(partition) ?? `partition ${partition}${stage.name === action ? '' : ` before ${stage.name}()`}`
+  const lines = [`${action}() failed in ${task}${times}: ${summary}`]
   let options: { cause: unknown } | undefined
   try {
     options = failure.thrown && { cause: decodeUntrusted(failure.thrown, stage.plan) }

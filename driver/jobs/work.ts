@@ -8,6 +8,8 @@ export interface PlannedStage {
   /** Unique in the driver, and higher than the id of every stage that this stage reads. */
   readonly id: number
   readonly plan: CapturedPlan
+  /** For messages, where a task is not the work on one of the user's partitions. */
+  readonly describeTask?: (partition: number) => string
 }
 
 /** What one committed task added to accumulators, and the kept partitions that the task stood on. */

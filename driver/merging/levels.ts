@@ -24,12 +24,12 @@ export class MergeLevels {
   ) {}
 
   /** Levels count from 1. Stages are numbered here, so call it for the lower levels first. */
-  at(level: number): (input: TaskInput) => Promise<KeptPartition> {
+  at(level: number, describeTask = this.model.describeTask): (input: TaskInput) => Promise<KeptPartition> {
     const { job } = this
     if (!this.levels[level]) {
       const inputs = new Map<number, TaskInput>()
       const feed = listedFeed(inputs, Math.floor(this.leaves / 2 ** level))
-      const stage = new KeptStage(job.core, numbered({ ...this.model, feed }, job), [], 'job')
+      const stage = new KeptStage(job.core, numbered({ ...this.model, feed, describeTask }, job), [], 'job')
       stage.useIn(job)
       this.levels[level] = { stage, inputs }
     }

@@ -30,14 +30,19 @@ export async function foldAlongTree(
     return reader.finish(job.name, reader.readStored(leaves), sink, { role: 'merges' })
   }
   const levels = new MergeLevels(job, stageFor({ kind: 'total', fold: { kind: 'reduce', fn: merge } }), leaves.expected)
-  const delivery = stageFor({ kind: 'collect', limit: Number.POSITIVE_INFINITY })
+  // As in aggregate(), the last merge is into one more copy of the zero value.
+  const lastSink: Sink =
+    fold.kind === 'aggregate' ? { ...fold, fn: merge } : { kind: 'collect', limit: Number.POSITIVE_INFINITY }
+  const delivery = { ...stageFor(lastSink), describeTask: () => 'the last merge' }
 
   const watched = (total: Promise<KeptPartition>): Promise<KeptPartition> => {
     total.catch((error: unknown) => job.fail(error))
     return total
   }
   const tree = new TreeFold<Promise<KeptPartition>>((left, right, level, index) => {
-    const run = levels.at(level)
+    const describeTask = (node: number): string =>
+      `the merge of the partitions from ${node << level} on with those from ${(2 * node + 1) << (level - 1)} on`
+    const run = levels.at(level, describeTask)
     const mergePair = async (pair: KeptPartition[]): Promise<KeptPartition> => {
       const merged = await run({ place: { index }, selections: [wholeOf(pair)] })
       // The vectors in an output are merged only when the action has its total.
@@ -57,5 +62,5 @@ export async function foldAlongTree(
   const started = await StageRunner.of(job, { ...delivery, feed: listedFeed(inputs, 1) }).start(0)
   const { value, work } = await (started as Started).done
   job.ledger.add(work)
-  return blaming(work, () => listOf(value))
+  return fold.kind === 'aggregate' ? [value] : blaming(work, () => listOf(value))
 }

@@ -130,7 +130,8 @@ export class VectorMerge {
 
   private stageFor(sink: Sink, feed: Feed): Stage {
     const branch = { pipeline: { source: { kind: 'vector-sums' as const }, steps: [] }, feed }
-    return new StageBuilder(this.job).finish('vectorAccumulator', branch, sink, { role: 'merges' })
+    const stage = new StageBuilder(this.job).finish('vectorAccumulator', branch, sink, { role: 'merges' })
+    return { ...stage, describeTask: () => `a merge for ${this.target}` }
   }
 }
 

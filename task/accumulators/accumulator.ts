@@ -44,6 +44,7 @@ export function checkSameClass(accumulator: AnyAccumulator, other: unknown): voi
 }
 
 export function refuseAddend(accumulator: AnyAccumulator, value: unknown, takes: string): TypeError {
-  const shown = typeof value === 'string' ? JSON.stringify(value) : String(value)
+  const shown =
+    typeof value === 'string' ? JSON.stringify(value) : `${String(value)}${typeof value === 'bigint' ? 'n' : ''}`
   return new TypeError(`Cannot add ${shown} to ${describeAccumulator(accumulator)}: it takes ${takes}.`)
 }

@@ -1,5 +1,5 @@
 import { checkInteger } from '../../base/errors.js'
-import { kindOf } from '../../base/text.js'
+import { kindOf, plural } from '../../base/text.js'
 import { checkSameClass, refuseAddend } from './accumulator.js'
 import { BuiltInAccumulator } from './built-in.js'
 
@@ -47,10 +47,11 @@ export class VectorAccumulator extends BuiltInAccumulator<ArrayLike<number>, Flo
   /** @throws TypeError, and adds nothing, unless `vector` is an array or a typed array of `length` numbers. */
   add(vector: ArrayLike<number>): void {
     const isTyped = ArrayBuffer.isView(vector)
-    if (!(isTyped || Array.isArray(vector)) || vector.length !== this.elements) {
-      const given = typeof vector === 'object' && vector && 'length' in vector ? `${vector.length} elements` : undefined
+    const isArray = Array.isArray(vector) || (isTyped && 'length' in vector)
+    if (!isArray || vector.length !== this.elements) {
+      const given = isArray ? plural(vector.length, 'element') : kindOf(vector)
       throw new TypeError(
-        `Cannot add ${given ?? kindOf(vector)} to ${this}: it takes arrays of ${this.elements} numbers.`,
+        `Cannot add ${given} to ${this}: it takes arrays or typed arrays of ${this.elements} numbers.`,
       )
     }
     for (let index = 0, end = isTyped ? Math.min(1, this.elements) : this.elements; index < end; index++) {

@@ -131,7 +131,12 @@ test('a vector checks what it is given, and its value is a copy', async () => {
   value[0] = 100
   total.addAt(1, 0.5)
   for (const [add, problem] of [
-    [() => total.add([1]), /Cannot add 1 elements to VectorAccumulator "pair": it takes arrays of 2 numbers/],
+    [
+      () => total.add([1]),
+      /Cannot add 1 element to VectorAccumulator "pair": it takes arrays or typed arrays of 2 numbers/,
+    ],
+    [() => total.add({ length: 2, 0: 1, 1: 1 }), /Cannot add an object/],
+    [() => total.addAt(0, 1n), /Cannot add 1n/],
     [() => total.add(1), /Cannot add a number/],
     [() => total.add([1, '2']), /element 1 is a string/],
     [() => total.add(BigInt64Array.of(1n, 2n)), /element 0 is a bigint/],
@@ -167,15 +172,7 @@ test('treeReduce and treeAggregate merge neighbours in order, on peers, and skip
   const onPeer = async (left, right) => bracket(left, right) + (taskContext().peer ? '' : ' on the driver')
   assert.equal(
     await sc.parallelize([...'abcde'], 3).treeAggregate('0', (total, item) => total + item, onPeer),
-    '((0a 0bc) 0de)',
-  )
-  assert.deepEqual(
-    await sc.parallelize([]).treeAggregate(
-      [1],
-      () => [],
-      () => [],
-    ),
-    [1],
+    '(0 ((0a 0bc) 0de))',
   )
   await assert.rejects(
     indices(4)
@@ -200,8 +197,19 @@ test('totals may be instances, and what a merge adds to accumulators counts once
     (total, item) => total.cover({ low: item, high: item }),
     (left, right) => merges.add(1) ?? left.cover(right),
   )
-  assert.deepEqual([range instanceof Range, range.low, range.high, merges.value], [true, 3, 49, 10])
-  const failing = indices(4).treeReduce(() => merges.add(1) ?? assert.fail('no merge'))
-  await assert.rejects(failing, /treeReduce\(\) failed .* no merge/)
-  assert.equal(merges.value, 10)
+  assert.deepEqual([range instanceof Range, range.low, range.high, merges.value], [true, 3, 49, 11])
+  const failing = indices(16).treeReduce(
+    (left, right) => merges.add(1) ?? (right === 12 ? assert.fail('no merge') : left),
+  )
+  await assert.rejects(
+    failing,
+    /treeReduce\(\) failed in the merge of the partitions from 8 on with those from 12 on .* no merge/,
+  )
+  assert.equal(merges.value, 11)
+})
+
+test('treeAggregate uses its zero value as often as aggregate does', async () => {
+  const add = (left, right) => left + right
+  for (const data of [indices(4), indices(3).filter(() => false), sc.parallelize([])])
+    assert.equal(await data.treeAggregate(100, add, add), await data.aggregate(100, add, add))
 })

@@ -104,3 +104,16 @@ test('in a cluster too large for all to link, the sums still pass the origin by'
     assert.equal(statusIn(room).blockBytesSent < 3 * 1.05 * BYTES, true, 'the coordinator has passed blocks on')
   })
 })
+
+test("a large zero value is compressed on its way to peers, though the driver is on the coordinator's machine", async () => {
+  await Room.use({ peers: 1, mbit: 4, options: { broadcast: {} } }, async (room) => {
+    const { sc } = room
+    const length = () =>
+      sc.range(0, 1).treeAggregate(
+        new Float64Array(7000),
+        (total) => total,
+        (left) => left.length,
+      )
+    assert.ok((await room.measure(length)).fromOriginBytes < 20_000)
+  })
+})

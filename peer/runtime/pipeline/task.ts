@@ -109,7 +109,7 @@ function* drain({ input, steps }: Pending, sink: Sink, place: Place, run: Pipeli
   if (sink.kind === 'total') {
     const folded = yield* drain({ input, steps }, sink.fold, place, run)
     const totals = sink.fold.kind === 'reduce' ? (folded as unknown[]) : [folded]
-    return new EncodedOutput([totals.length > 0 ? scope.encode(totals, 'the total', true) : new Uint8Array()], scope)
+    return new EncodedOutput([totals.length > 0 ? scope.encode(totals, 'the totals', true) : new Uint8Array()], scope)
   }
   if (sink.kind === 'count' || sink.kind === 'reduce') return yield* runLoop(input, steps, sink)
   const consumer = consumerFor(sink, { scope, place })
