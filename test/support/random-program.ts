@@ -68,7 +68,7 @@ export class RandomProgram implements Program {
   ) {
     const random = seededRandom(seed)
     this.random = random
-    const vector = this.pick(VECTOR_LENGTHS, 0.2)
+    const vector = this.pick(VECTOR_LENGTHS, 0.12)
     if (vector) this.met.add(vector)
     this.accumulators = new ProgramAccumulators(sc, this.takes('NaN', 0.05), vector && VECTOR_LENGTHS[vector])
     for (const _ of indicesBelow(between(random, 1, 2))) this.addSource()
@@ -88,7 +88,7 @@ export class RandomProgram implements Program {
       )
       if (this.takes('unpersist', 0.4) && cached) this.unpersist(cached)
     }
-    if (this.takes('difference', 0.25)) await this.broadcastVersions()
+    if (this.takes('difference', 0.15)) await this.broadcastVersions()
     if (this.accumulators.isNaN) this.met.add('NaN')
   }
 
@@ -133,9 +133,10 @@ export class RandomProgram implements Program {
   }
 
   private async failOn(node: Node, turn: keyof typeof FAILING_ALWAYS): Promise<void> {
-    const [, fatal] = oneOf(this.random, node.items)
+    // By key, so that a wrong value shows in the next action as what it is.
+    const [fatal] = oneOf(this.random, node.items)
     const note = this.accumulators.noteAt('doomed')
-    const doomed = node.dataset.map(FAILING_ALWAYS[turn](note, ([, value]) => value === fatal))
+    const doomed = node.dataset.map(FAILING_ALWAYS[turn](note, ([key]) => key === fatal))
     const [, action] = this.actionFor(node)
     const error = await action.dataset(doomed, note).then(
       () => assert.fail(`an action succeeds despite a ${turn}`),
