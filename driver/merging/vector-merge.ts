@@ -19,7 +19,7 @@ const EAGER_ADDENDS = 4
 /** In a cluster too large for all to link, a step joins so many peers' sums: each then links to twice as many. */
 const SPARSE_HOLDERS = 8
 /** The last step has so many slices for each holder, so that the first are on their way to the driver during the rest. */
-const LAST_STEP_WAVES = 2
+const LAST_STEP_WAVES = 4
 /** Less is not worth a task of its own. */
 const MIN_SLICE_INPUT_BYTES = 128 * KIB
 
