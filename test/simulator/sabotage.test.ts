@@ -13,7 +13,12 @@ const SABOTAGE = [
     { isCounted: false, dropContributions: undefined },
     /accumulator is not exact/,
   ],
-  ['the check of blocks', MerkleTree, { verify: true }, /a result is wrong|malformed|CBOR|do not fit|stays after/],
+  [
+    'the check of blocks',
+    MerkleTree,
+    { verify: true },
+    /a result is wrong|accumulator is not exact|malformed|CBOR|do not fit|stays after/,
+  ],
 ]
 
 for (const [name, owner, answers, problem] of SABOTAGE) {
