@@ -52,11 +52,11 @@ export async function roundScaling(): Promise<void> {
     reportRound(`${peers} peers, simulated: second round`, second)
     simulated.push([peers, second.durationMs / COPY_MS])
   }
-  const points = [1, 1.5, 2, 2.75].map((peers): Point => [peers, 1 + PARTITIONS_PER_PEER * peers])
+  const points = [1, 1.5, 2, 3, 4, 4.75].map((peers): Point => [peers, 1 + PARTITIONS_PER_PEER * peers])
   const picture = plot({
     title: "A round's time against the number of peers",
     heading: 'Weights out and gradients summed, in times one copy (not the first round)',
-    gridLines: [0, 4, 8, 12],
+    gridLines: [0, 5, 10, 15, 20],
     rival: { label: 'reduce, 4 gradients for each peer (arithmetic)', points },
     measured,
     simulated,

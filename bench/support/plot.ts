@@ -37,12 +37,12 @@ export function plot({ title, heading, gridLines, rival, measured, simulated }: 
     ...[1, 10, 100, 1000].map((peers) => text(x(peers), 310, peers, 'text-anchor="middle"')),
     text(340, 330, 'peers', 'text-anchor="middle"'),
     line(rival.points, 'stroke="#888" stroke-dasharray="2 3"'),
-    text(160, 70, rival.label, 'fill="#666"'),
+    text(Number(x(rival.points.at(-1)?.[0] ?? 1)) + 4, 70, rival.label, 'fill="#666"'),
     line(simulated, 'stroke="#1c64b8" stroke-dasharray="6 4"'),
-    ...dots([...simulated, [40, 0.117 * top]], hollow),
-    ...dots([...measured, [40, 0.217 * top]], solid),
-    text(x(46), y(0.2 * top), 'measured'),
-    text(x(46), y(0.1 * top), 'simulated, 40 ms round trip'),
+    ...dots([...simulated, [40, 0.05 * top]], hollow),
+    ...dots([...measured, [40, 0.125 * top]], solid),
+    text(x(46), y(0.108 * top), 'measured'),
+    text(x(46), y(0.033 * top), 'simulated, 40 ms round trip'),
     '</svg>\n',
   ].join('\n')
 }
