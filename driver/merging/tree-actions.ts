@@ -2,13 +2,13 @@ import { TreeFold } from '../../task/merge-tree.js'
 import type { Callback, OutputSink, Sink } from '../../task/plan.js'
 import type { Lineage } from '../datasets/lineage.js'
 import { StageBuilder } from '../datasets/stage-builder.js'
-import { type KeptPartition, type TaskInput, wholeOf } from '../jobs/feed.js'
+import { fixedFeed, type KeptPartition, wholeOf } from '../jobs/feed.js'
 import type { Job } from '../jobs/job.js'
 import type { Stage } from '../jobs/stage.js'
 import { StageRunner, type Started } from '../jobs/stage-runner.js'
 import { blaming, listOf } from '../jobs/untrusted.js'
 import { HeldVectors } from './held-vectors.js'
-import { listedFeed, MergeLevels, sharesHolder } from './levels.js'
+import { MergeLevels, sharesHolder } from './levels.js'
 
 export type PartitionFold = Extract<OutputSink, { kind: 'total' }>['fold']
 
@@ -58,8 +58,8 @@ export async function foldAlongTree(
   }
   const root = await tree.finish()
   if (!root) return []
-  const inputs = new Map<number, TaskInput>([[0, { place: { index: 0 }, selections: [wholeOf([root])] }]])
-  const started = await StageRunner.of(job, { ...delivery, feed: listedFeed(inputs, 1) }).start(0)
+  const feed = fixedFeed(1, (index) => ({ place: { index }, selections: [wholeOf([root])] }))
+  const started = await StageRunner.of(job, { ...delivery, feed }).start(0)
   const { value, work } = await (started as Started).done
   job.ledger.add(work)
   return fold.kind === 'aggregate' ? [value] : blaming(work, () => listOf(value))

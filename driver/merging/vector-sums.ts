@@ -60,7 +60,7 @@ export function bytesOfAll(sums: HeldSum[]): number {
   return sums.reduce((total, { bytes }) => total + bytes, 0)
 }
 
-export function holdersOf(sums: HeldSum[]): number {
+function holdersOf(sums: HeldSum[]): number {
   return new Set(sums.map((sum) => sum.holder ?? sum)).size
 }
 

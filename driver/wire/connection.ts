@@ -37,7 +37,7 @@ export interface ConnectionOptions {
   cancelled(job: number): void
 }
 
-export type Question =
+type Question =
   | { type: 'sync' }
   | { type: 'ask-stats'; broadcast: number }
   | { type: 'ask-holders'; blob: BlobId }

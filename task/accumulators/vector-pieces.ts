@@ -9,7 +9,7 @@ import { violation } from '../../base/errors.js'
 import { KIB } from '../../base/units.js'
 import { TreeFold } from '../merge-tree.js'
 import { LENGTH_BYTES, OUTPUT_HEADER_BYTES, splitPieces } from '../pieces.js'
-import { addInto, withPlainNaNs } from './vector.js'
+import { addInto, bytesOf, withPlainNaNs } from './vector.js'
 
 interface VectorPiece {
   partition: number
@@ -31,8 +31,6 @@ function pieceLengthOf(vectorLength: number): number {
 export function pieceCountOf(vectorLength: number): number {
   return Math.ceil(vectorLength / pieceLengthOf(vectorLength))
 }
-
-const bytesOf = (sums: Float64Array): Uint8Array => new Uint8Array(sums.buffer, sums.byteOffset, sums.byteLength)
 
 function encodePiece({ partition, number, sums }: VectorPiece): Uint8Array {
   let zeros = 0

@@ -110,9 +110,14 @@ export function vectorOf(sums: Float64Array): VectorAccumulator {
   return Object.assign(new VectorAccumulator(sums.length) as object, { sums }) as unknown as VectorAccumulator
 }
 
+/** @internal */
+export function bytesOf(sums: Float64Array): Uint8Array {
+  return new Uint8Array(sums.buffer, sums.byteOffset, sums.byteLength)
+}
+
 /** @internal Engines and processors give a NaN different bits. This gives each the same, and returns `sums`. */
 export function withPlainNaNs(sums: Float64Array): Float64Array {
-  const bytes = new Uint8Array(sums.buffer, sums.byteOffset, sums.byteLength)
+  const bytes = bytesOf(sums)
   for (let index = 0; index < sums.length; index++) {
     if (Number.isNaN(sums[index])) bytes.set(NAN_BYTES, NAN_BYTES.length * index)
   }
