@@ -84,7 +84,7 @@ export class Context {
 
   /** Rows as objects, one partition for each row group. `Row` is not checked. */
   parquetFile<Row = Record<string, unknown>>(path: string | URL, options: ParquetFileOptions = {}): Dataset<Row> {
-    return this.dataset(parquetSource(path, options))
+    return this.dataset(parquetSource(this.core, path, options))
   }
 
   /** Each file of a folder or glob, whole and as it is stored. A file is read only when a task needs it. */

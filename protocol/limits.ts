@@ -1,7 +1,7 @@
 import { KIB, MIB } from '../base/units.js'
 
 /** Raise the version with any change that an older coordinator, peer or driver would misread. */
-export const PROTOCOL_VERSION = 4
+export const PROTOCOL_VERSION = 5
 
 export const MAX_MESSAGE_BYTES = 8 * MIB
 export const MAX_CBOR_DEPTH = 16

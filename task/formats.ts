@@ -7,6 +7,14 @@ export interface TextPlace {
   line: number
 }
 
+/** A column that a folder such as `year=2024` adds to the rows of the files below it. */
+export type FolderValue = [name: string, value: string | number | null]
+
+export interface JsonPlace extends TextPlace {
+  /** Whether a save of ours wrote the file. Its long integers were then numbers, and are no ids. */
+  isOurs: boolean
+}
+
 /** Follows each value in a partition of a JSON document. JSON text never holds this character. */
 export const JSON_SEPARATOR = '\x1e'
 

@@ -1,6 +1,6 @@
 /** What a driver tells a slot to compute. A plan travels as an encoded value, which the coordinator never opens. */
 import type { ItemSpan } from '../protocol/messages/fields.js'
-import type { CsvPlace, CsvRules, ParquetPlace, SavedColumn, SaveFormat, TextPlace } from './formats.js'
+import type { CsvPlace, CsvRules, FolderValue, JsonPlace, ParquetPlace, SavedColumn, SaveFormat } from './formats.js'
 
 export type Callback = (...args: unknown[]) => unknown
 
@@ -144,7 +144,8 @@ export interface Place {
   inner?: Place
   /** For each `zipWithIndex`, the index of the partition's first item. */
   offsets?: number[]
-  file?: TextPlace | CsvPlace | ParquetPlace
+  file?: JsonPlace | CsvPlace | ParquetPlace
+  folderValues?: FolderValue[]
   /** After a sort: the first key of this partition and of the next partition, where such a key exists. */
   bounds?: [from: [unknown] | undefined, to: [unknown] | undefined]
   /** For saving: the columns that every part must have. */

@@ -106,8 +106,8 @@ export class FileFeed implements Feed {
   }
 }
 
-function inputOf(index: number, { name }: FoundFile, { bytes, file }: Cut): TaskInput {
-  return { place: { index, ...(file && { file }) }, bytes, fileName: name }
+function inputOf(index: number, { name, folderValues }: FoundFile, { bytes, file }: Cut): TaskInput {
+  return { place: { index, ...(file && { file }), ...(folderValues && { folderValues }) }, bytes, fileName: name }
 }
 
 function checkUndrained({ isPipe, version }: FoundFile): void {

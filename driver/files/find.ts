@@ -1,11 +1,13 @@
-import { closeSync, existsSync, openSync, readSync, type Stats, statSync } from 'node:fs'
-import { basename, dirname, join, resolve, sep } from 'node:path'
+import { closeSync, openSync, readSync, type Stats, statSync } from 'node:fs'
+import { basename, dirname, join, relative, resolve, sep } from 'node:path'
 import { fileURLToPath } from 'node:url'
-import { globSync, isDynamicPattern } from 'tinyglobby'
 import { EmberswarmError, messageOf } from '../../base/errors.js'
 import { printableLine } from '../../base/text.js'
-import { looksLikeBookkeeping, markedAsData, SUCCESS_MARKER } from './marker.js'
-import { filesBelow } from './walk.js'
+import type { FolderValue } from '../../task/formats.js'
+import type { DriverCore } from '../core.js'
+import { isGlob, statIfAny } from './glob.js'
+import { type Marker, type Origin, originOf } from './marker.js'
+import { type Lister, Selection } from './selection.js'
 
 export interface ListedFile {
   path: string
@@ -17,22 +19,20 @@ export interface ListedFile {
   storedBytes: number
 }
 
-export interface FoundFile extends ListedFile {
+export interface FoundFile extends ListedFile, Origin {
   /** After unzipping. Only an estimate, and 0 for a pipe. */
   bytes: number
+  /** The names of the folders between the listing's base and the file. */
+  folders: string[]
+  /** What those folders add to each row. */
+  folderValues?: FolderValue[]
 }
 
 interface Listing {
   /** The folder that was named, a lone file's folder, or the part of a glob before its first wildcard. */
   base: string
   files: ListedFile[]
-  /** What a folder holds, beside success markers, that is left out for a name that starts with "_". */
-  underscored: string[]
 }
-
-type Matches = Omit<Listing, 'files'> & { paths: string[] }
-
-const FOLDERS_BEFORE_WILDCARD = /^(?:\\.|[^\\*?[{(])*\//
 
 const PLAIN_REASONS: Record<string, string> = {
   EACCES: 'this user may not read it',
@@ -60,56 +60,44 @@ export function isGzip(head: Uint8Array): boolean {
   return head[0] === 0x1f && head[1] === 0x8b
 }
 
+export function listerFor({ terminal }: DriverCore, method: string): Lister {
+  return { method, warn: (message) => terminal.warnOnce(message, () => message) }
+}
+
 /** The files that a path, folder or glob names, in the order of their names, with 2 before 10. None is opened. */
-export function listFiles(pattern: string): Listing {
+export function listFiles(pattern: string, lister: Lister): Listing {
   try {
-    const stats = statSync(pattern, { throwIfNoEntry: false })
-    if (stats && !stats.isDirectory())
-      return { base: dirname(pattern), files: [describe(pattern, stats)], underscored: [] }
-    if (!stats && !isDynamicPattern(pattern))
-      throw new Error(`there is no such file or folder (looked for ${resolve(pattern)})`)
-    const { paths, ...listing } = stats ? listFolder(pattern) : listMatches(pattern)
-    const keyed = paths.map((path) => ({
+    const stats = statIfAny(pattern)
+    if (stats && !stats.isDirectory()) return { base: dirname(pattern), files: [describe(pattern, stats)] }
+    if (!stats && !isGlob(pattern)) throw new Error(`there is no such file or folder (looked for ${resolve(pattern)})`)
+    const { base, paths } = new Selection(pattern, stats !== undefined, lister)
+    const keyed = [...paths].map((path) => ({
       path,
       key: `${path.replace(/\d+/g, (digits) => digits.padStart(20, '0'))}\0${path}`,
     }))
     keyed.sort((left, right) => (left.key < right.key ? -1 : 1))
-    return { ...listing, files: keyed.map(({ path }) => describe(path, statSync(path))) }
+    return { base, files: keyed.map(({ path }) => describe(path, statSync(path))) }
   } catch (problem) {
     throw unreadable(pattern, problem)
   }
 }
 
-/** The listed files, each with its size after unzipping. */
-export function findFiles(pattern: string): FoundFile[] {
-  return listFiles(pattern).files.map((file) => {
+/** The listed files, with what a reader of lines or rows must know of each. */
+export function findFiles(pattern: string, lister: Lister): FoundFile[] {
+  const { base, files } = listFiles(pattern, lister)
+  const markers = new Map<string, Marker | undefined>()
+  return files.map((file) => {
     try {
-      return { ...file, bytes: file.storedBytes < 4 ? file.storedBytes : unzippedBytes(file.path, file.storedBytes) }
+      return {
+        ...file,
+        bytes: file.storedBytes < 4 ? file.storedBytes : unzippedBytes(file.path, file.storedBytes),
+        folders: relative(base, dirname(file.path)).split(sep),
+        ...originOf(file.path, markers),
+      }
     } catch (problem) {
       throw unreadable(file.path, problem)
     }
   })
-}
-
-function listFolder(folder: string): Matches {
-  const marked = markedAsData(folder)
-  const isData = (path: string): boolean => marked.has(path) || !looksLikeBookkeeping(path)
-  const all = filesBelow(folder, marked.size > 0)
-  const paths = all.filter(isData).map((path) => resolve(folder, path).replaceAll(sep, '/'))
-  const underscored = all.filter(
-    (path) => !isData(path) && !/(?:^|\/)\./.test(path) && basename(path) !== SUCCESS_MARKER,
-  )
-  if (paths.length > 0 || existsSync(join(folder, SUCCESS_MARKER))) return { base: folder, paths, underscored }
-  const but =
-    underscored.length > 0 ? ' but those whose names start with "_". To read them, use a glob that ends in /**' : ''
-  throw new Error(`that folder has no files${but}`)
-}
-
-function listMatches(glob: string): Matches {
-  const paths = globSync(glob, { absolute: true, expandDirectories: false })
-  if (paths.length === 0) throw new Error('no file matches that pattern')
-  const base = (FOLDERS_BEFORE_WILDCARD.exec(glob)?.[0] ?? '.').replace(/\\(.)/g, '$1')
-  return { base, paths, underscored: [] }
 }
 
 function describe(path: string, stats: Stats): ListedFile {

@@ -6,6 +6,7 @@ import type { DatasetSource } from '../datasets/lineage.js'
 import { type Chunks, peek } from './byte-stream.js'
 import type { Cut, Span } from './feed.js'
 import type { FoundFile } from './find.js'
+import { withFolderValues } from './folder-columns.js'
 import { countLineEnds, groupLines, spanned } from './line-groups.js'
 import type { JsonFileOptions } from './options.js'
 import { MalformedRows, TextFiles } from './text.js'
@@ -16,22 +17,26 @@ const SEPARATOR = Buffer.from(JSON_SEPARATOR)
 const [QUOTE, BACKSLASH, COMMA, OPEN_ARRAY, CLOSE_ARRAY, OPEN_OBJECT, CLOSE_OBJECT, SPACE] = Buffer.from('"\\,[]{} ')
 
 export function jsonSource(core: DriverCore, path: string | URL, given: JsonFileOptions): DatasetSource {
-  const files = new TextFiles(core, 'jsonFile', path, given, { lines: v.boolean(), malformedRows: MalformedRows })
+  const files = new TextFiles(core, 'jsonFile', path, given, {
+    folderColumns: v.boolean(),
+    lines: v.boolean(),
+    malformedRows: MalformedRows,
+  })
   const { lines, malformedRows } = files.options
-  async function* cut({ name }: FoundFile, text: Chunks, partitionBytes: number): AsyncIterable<Cut> {
+  async function* cut({ name, savedBy }: FoundFile, text: Chunks, partitionBytes: number): AsyncIterable<Cut> {
     const { head, whole } = await peek(text, HEAD_BYTES)
     const isLines = lines ?? looksLikeLines(head.toString(), name)
     let line = 1
     for await (const { bytes, span } of isLines
       ? spanned(groupLines(whole, partitionBytes))
       : groupValues(whole, partitionBytes)) {
-      yield { bytes, span, file: { name, line } }
+      yield { bytes, span, file: { name, line, isOurs: savedBy === 'emberswarm' } }
       line += countLineEnds(bytes)
     }
   }
   return () => ({
     pipeline: { source: { kind: 'json', skipsMalformed: malformedRows === 'skip' }, steps: [] },
-    feed: files.feed(files.find(), cut, true),
+    feed: files.feed(withFolderValues(files.find(), files.options), cut, true),
   })
 }
 

@@ -1,32 +1,60 @@
-/** The file that marks a folder as saved whole. */
+/** The file that marks a folder as saved whole, and tells a reader what the parts cannot. */
 
 import { readFileSync } from 'node:fs'
-import { join } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 import * as v from 'valibot'
+import { getOrCreate } from '../../base/collections.js'
 
 /** As in Spark. */
 export const SUCCESS_MARKER = '_SUCCESS'
 
-/** The version of the folder's layout. */
-const FORMAT_VERSION = 1
-const MarkerSchema = v.object({ data: v.array(v.string()) })
+const CsvNotesSchema = v.object({
+  delimiter: v.pipe(v.string(), v.length(1)),
+  header: v.boolean(),
+  /** A column is of numbers or of strings only if all its values were. */
+  columns: v.array(v.tuple([v.string(), v.picklist(['number', 'string', 'other'])])),
+})
+const MarkerSchema = v.object({
+  version: v.number(),
+  data: v.optional(v.array(v.string())),
+  csv: v.optional(CsvNotesSchema),
+})
 
-/** As in Spark, names that start with "." or "_" are a folder's bookkeeping. The path has forward slashes. */
-export function looksLikeBookkeeping(path: string): boolean {
-  return /(?:^|\/)[._]/.test(path)
+export type CsvNotes = v.InferOutput<typeof CsvNotesSchema>
+export type Marker = v.InferOutput<typeof MarkerSchema>
+
+export interface Origin {
+  /** Who wrote the file, if it is a part of a saved folder. */
+  savedBy?: 'emberswarm' | 'spark'
+  csvNotes?: CsvNotes
 }
 
-/** The marker lists the saved files that a reader would otherwise take for bookkeeping. */
-export function markerFor(savedPaths: string[]): string {
-  const data = savedPaths.filter(looksLikeBookkeeping).sort()
-  return `${JSON.stringify({ version: FORMAT_VERSION, ...(data.length > 0 && { data }) })}\n`
+const OUR_PART = /^part-\d{5,}(?:\.csv|\.jsonl|\.parquet)?$/
+const SPARKS_PART = /^part-(?:r-)?\d{5,}-[\da-f]{8}-/
+
+/** The marker lists the saved files that a reader would otherwise leave out. Version 2 adds only `csv`. */
+export function markerFor(savedPaths: string[], csv?: CsvNotes): string {
+  const data = savedPaths.filter((path) => /(?:^|\/)[._]/.test(path)).sort()
+  return `${JSON.stringify({ version: csv ? 2 : 1, ...(data.length > 0 && { data }), csv })}\n`
 }
 
-/** The paths that a folder's marker lists. The marker may be absent, or another program's. */
 export function markedAsData(folder: string): Set<string> {
+  return new Set(markerIn(folder)?.data)
+}
+
+/** `markers` keeps those that were read, by folder. */
+export function originOf(path: string, markers: Map<string, Marker | undefined>): Origin {
+  const [folder, name] = [dirname(path), basename(path)]
+  if (SPARKS_PART.test(name)) return { savedBy: 'spark' }
+  const marker = OUR_PART.test(name) ? getOrCreate(markers, folder, () => markerIn(folder)) : undefined
+  return marker ? { savedBy: 'emberswarm', csvNotes: marker.csv } : {}
+}
+
+/** The marker may be absent, or another program's. */
+function markerIn(folder: string): Marker | undefined {
   try {
-    return new Set(v.parse(MarkerSchema, JSON.parse(readFileSync(join(folder, SUCCESS_MARKER), 'utf8'))).data)
+    return v.parse(MarkerSchema, JSON.parse(readFileSync(join(folder, SUCCESS_MARKER), 'utf8')))
   } catch {
-    return new Set()
+    return undefined
   }
 }

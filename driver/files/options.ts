@@ -5,6 +5,11 @@ export interface FileOptions {
   partitions?: number
 }
 
+export interface RowFileOptions extends FileOptions {
+  /** Whether folders such as `year=2024` give columns. Default: true. */
+  folderColumns?: boolean
+}
+
 export interface TextFileOptions extends FileOptions {
   /**
    * Such as `'shift_jis'`. Default: UTF-8, or UTF-16 or Windows-1252 where a file shows signs of either.
@@ -15,14 +20,14 @@ export interface TextFileOptions extends FileOptions {
   invalidBytes?: 'fail' | 'replace'
 }
 
-export interface JsonFileOptions extends TextFileOptions {
+export interface JsonFileOptions extends TextFileOptions, RowFileOptions {
   /** Whether each line is a value, as opposed to one array or a run of values. Default: as the file looks. */
   lines?: boolean
   /** What to do with malformed rows: fail, which is the default, or leave them out and say how many. */
   malformedRows?: 'fail' | 'skip'
 }
 
-export interface CsvFileOptions extends TextFileOptions {
+export interface CsvFileOptions extends TextFileOptions, RowFileOptions {
   /** One character. Default: whichever of comma, semicolon, tab and bar the file uses. */
   delimiter?: string
   /** Whether the first row names the columns. Default: true. Without a header, columns are `_c0`, `_c1` and so on. */
@@ -43,7 +48,7 @@ export interface CsvFileOptions extends TextFileOptions {
   malformedRows?: 'fail' | 'skip'
 }
 
-export interface ParquetFileOptions extends FileOptions {
+export interface ParquetFileOptions extends RowFileOptions {
   /** What 64-bit integers become. Default: numbers, unless the files' statistics show that a column needs bigints. */
   int64?: 'number' | 'bigint'
 }

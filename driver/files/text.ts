@@ -7,7 +7,7 @@ import { DEFAULT_PARTITIONS, Partitions } from '../datasets/sources.js'
 import { type Chunks, readBytes } from './byte-stream.js'
 import { checkEncoding, settleUtf8, toUtf8 } from './encodings.js'
 import { type Cut, FileFeed, MAX_PARTITION_BYTES } from './feed.js'
-import { type FoundFile, findFiles, pathOf } from './find.js'
+import { type FoundFile, findFiles, listerFor, pathOf } from './find.js'
 import { groupLines, spanned } from './line-groups.js'
 import type { TextFileOptions } from './options.js'
 
@@ -24,7 +24,7 @@ export class TextFiles<Options extends TextFileOptions> {
   /** `formatOptions` are the options that only this format has. */
   constructor(
     private readonly core: DriverCore,
-    method: string,
+    private readonly method: string,
     path: string | URL,
     given: Options,
     formatOptions: v.ObjectEntries = {},
@@ -41,7 +41,7 @@ export class TextFiles<Options extends TextFileOptions> {
   }
 
   find(): FoundFile[] {
-    return findFiles(this.pattern)
+    return findFiles(this.pattern, listerFor(this.core, this.method))
   }
 
   /**

@@ -4,7 +4,7 @@ import { relative, sep } from 'node:path'
 import { crc32 } from 'node:zlib'
 import { firstIndexWhere } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
-import { formatBytes, plural, printableLine } from '../../base/text.js'
+import { formatBytes, printableLine } from '../../base/text.js'
 import { MIB } from '../../base/units.js'
 import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
 import type { FileEntry } from '../../task/formats.js'
@@ -15,7 +15,7 @@ import { Partitions } from '../datasets/sources.js'
 import { fixedFeed } from '../jobs/feed.js'
 import { readInto } from './byte-stream.js'
 import { checkUnchanged, MAX_PARTITION_BYTES } from './feed.js'
-import { type ListedFile, listFiles, pathOf, unreadable } from './find.js'
+import { type ListedFile, listerFor, listFiles, pathOf, unreadable } from './find.js'
 import type { BinaryFilesOptions } from './options.js'
 
 /** More than for rows, since each file tends to be heavy work. Fixed, so that no result depends on the cluster. */
@@ -33,15 +33,7 @@ export function wholeFilesSource(core: DriverCore, path: string | URL, options: 
   checkOptions('binaryFiles()', options, { partitions: Partitions })
   const { partitions = DEFAULT_FILE_PARTITIONS } = options
   return (builder) => {
-    const { base, files: listed, underscored } = listFiles(pattern)
-    // Cameras give such names to photos.
-    if (underscored.length > 0) {
-      core.terminal.warnOnce(`underscored ${base}`, () =>
-        printableLine(
-          `binaryFiles() leaves out ${plural(underscored.length, 'file')} in ${pattern}, such as ${underscored[0]}, for a name that starts with "_". To read such files, use a glob that ends in /**.`,
-        ),
-      )
-    }
+    const { base, files: listed } = listFiles(pattern, { ...listerFor(core, 'binaryFiles'), globsUnderscores: true })
     const files = listed.map((file) => wholeFileOf(file, base))
     const starts = partitionStarts(
       files.map(({ inputBytes }) => inputBytes),

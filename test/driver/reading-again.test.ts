@@ -42,7 +42,7 @@ for (const [name, source, content, isPlain, options] of [
   ['a JSON array', jsonSource, `\ufeff${JSON.stringify(rows, null, 1)}\n`, true],
   ['a JSON array of arrays', jsonSource, JSON.stringify(rows.map(Object.values)), true],
   ['a run of JSON objects', jsonSource, rows.map((row) => JSON.stringify(row, null, 1)).join(''), true],
-  ['Parquet', (_, path) => parquetSource(path, {}), parquet, true],
+  ['Parquet', parquetSource, parquet, true],
   ['gzip', textSource, gzipSync(lines.join('\n')), false],
   ['UTF-16', textSource, Buffer.from(`\ufeff${lines.join('\n')}`, 'utf16le'), false],
   [

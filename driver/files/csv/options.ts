@@ -19,6 +19,7 @@ function typesProblem(types: Record<string, unknown>): string | undefined {
 }
 
 export const CSV_OPTIONS: OptionSchemas<Omit<CsvFileOptions, keyof TextFileOptions>> = {
+  folderColumns: v.boolean(),
   delimiter: Delimiter,
   header: v.boolean(),
   columns: texts('columns'),

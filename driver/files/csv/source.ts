@@ -9,6 +9,7 @@ import type { Job } from '../../jobs/job.js'
 import { type Chunks, dropFirst, peek } from '../byte-stream.js'
 import type { Cut, FileFeed } from '../feed.js'
 import { type FoundFile, unreadable } from '../find.js'
+import { withFolderValues } from '../folder-columns.js'
 import type { CsvFileOptions } from '../options.js'
 import { TextFiles } from '../text.js'
 import { type CsvLayout, layoutOf } from './layout.js'
@@ -45,7 +46,7 @@ class CsvFiles {
   }
 
   feed(): Feed {
-    const files = this.text.find()
+    const files = withFolderValues(this.text.find(), this.options)
     const layouts = new Map<FoundFile, CsvLayout>()
     // The survey reads the same feed as the tasks, whose partitions then need not be cut again.
     const feed = this.cutFeed(files, layouts)
@@ -147,7 +148,9 @@ class CsvFiles {
         `its columns (${columns.join(', ')}) are not those of ${otherFile.name} (${other.columns.join(', ')}). Read such files apart, or name the columns with the columns option`,
       )
     }
-    const unknown = Object.keys(this.options.types ?? {}).find((name) => !columns.includes(name))
+    const unknown = Object.keys(this.options.types ?? {}).find(
+      (name) => !columns.includes(name) && !file.folderValues?.some(([other]) => other === name),
+    )
     if (unknown !== undefined)
       throw new Error(`the types option names ${JSON.stringify(unknown)}, and its columns are ${columns.join(', ')}`)
     if (titleRows > 0) {

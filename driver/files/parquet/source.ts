@@ -1,14 +1,17 @@
 import type { ColumnMetaData, FileMetaData, RowGroup } from 'hyparquet'
+import * as v from 'valibot'
 import { messageOf } from '../../../base/errors.js'
 import { formatBytes } from '../../../base/text.js'
 import { MAX_BLOB_BYTES } from '../../../protocol/limits.js'
 import type { Callback } from '../../../task/plan.js'
 import { checkOptions, choice } from '../../check-options.js'
+import type { DriverCore } from '../../core.js'
 import type { DatasetSource } from '../../datasets/lineage.js'
 import { Partitions } from '../../datasets/sources.js'
 import { readRange } from '../byte-stream.js'
 import { type Cut, FileFeed } from '../feed.js'
-import { type FoundFile, findFiles, pathOf, unreadable } from '../find.js'
+import { type FoundFile, findFiles, listerFor, pathOf, unreadable } from '../find.js'
+import { withFolderValues } from '../folder-columns.js'
 import type { ParquetFileOptions } from '../options.js'
 import { parquetLibrary } from './load.js'
 
@@ -18,12 +21,16 @@ interface Catalogue {
 }
 
 /** Each row group is a partition, which its task decodes. */
-export function parquetSource(path: string | URL, options: ParquetFileOptions): DatasetSource {
+export function parquetSource(core: DriverCore, path: string | URL, options: ParquetFileOptions): DatasetSource {
   const pattern = pathOf('parquetFile', path)
-  checkOptions('parquetFile()', options, { partitions: Partitions, int64: choice('int64', ['number', 'bigint']) })
-  const { partitions, int64 } = options
+  checkOptions('parquetFile()', options, {
+    partitions: Partitions,
+    folderColumns: v.boolean(),
+    int64: choice('int64', ['number', 'bigint']),
+  })
+  const { partitions, folderColumns, int64 } = options
   return () => {
-    const files = findFiles(pattern)
+    const files = withFolderValues(findFiles(pattern, listerFor(core, 'parquetFile')), { folderColumns })
     let catalogue: Catalogue | undefined
     async function* cut(file: FoundFile): AsyncIterable<Cut> {
       catalogue ??= await catalogueOf(files, int64)
