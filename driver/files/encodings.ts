@@ -3,6 +3,7 @@ import { EmberswarmError } from '../../base/errors.js'
 import { type Chunks, dropFirst, peek } from './byte-stream.js'
 import { countLineEnds } from './line-groups.js'
 import type { TextFileOptions } from './options.js'
+import { otherFormatOf } from './other-formats.js'
 
 const BYTE_ORDER_MARKS: [hex: string, encoding: string][] = [
   ['efbbbf', 'utf-8'],
@@ -10,30 +11,52 @@ const BYTE_ORDER_MARKS: [hex: string, encoding: string][] = [
   ['feff', 'utf-16be'],
 ]
 
-const OTHER_FORMATS: [start: RegExp, name: string][] = [
-  [/^504b0304/, 'a zip archive'],
-  [/^425a683.314159/, 'compressed with bzip2'],
-  [/^fd377a585a00/, 'compressed with xz'],
-  [/^28b52ffd/, 'compressed with zstd'],
-  [/^5041523115/, 'a Parquet file, which parquetFile() reads'],
-  [/^(fffe0000|0000feff)/, 'in UTF-32'],
-]
+const NOT_WINDOWS_1252 = new RegExp(
+  [
+    // Common UTF-8 sequences, and bytes that Windows-1252 leaves out.
+    /[\xc2-\xc5][\x80-\xbf]|[\xe2-\xe9\xf0][\x80-\xbf]{2}|[\x81\x8d\x8f\x90\x9d]/,
+    // Other alphabets make long runs, and whole words without an ASCII letter. A run of one sign, as "£££", is no word.
+    /[\x80-\xff]{5}|(?<![a-zA-Z\x80-\xff])(?!(.)\1\1)[\xa1-\xaa\xac-\xff][\xa1-\xff]{2,}(?![a-zA-Z\x80-\xff])/,
+  ]
+    .map(({ source }) => source)
+    .join('|'),
+)
 
-/** Common UTF-8 sequences, bytes that Windows-1252 leaves out, and the long runs of other alphabets. */
-const NOT_WINDOWS_1252 = /[\xc2-\xc5][\x80-\xbf]|[\xe2-\xe9\xf0][\x80-\xbf]{2}|[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{5}/
+/** The code pages whose numbers `TextDecoder` does not know. */
+const CODE_PAGES: Record<string, string> = {
+  874: 'windows-874',
+  932: 'shift_jis',
+  936: 'gbk',
+  949: 'euc-kr',
+  950: 'big5',
+  1200: 'utf-16le',
+  1201: 'utf-16be',
+  10000: 'macintosh',
+  20866: 'koi8-r',
+  28591: 'latin1',
+  54936: 'gb18030',
+  65001: 'utf-8',
+}
+const UTF8_MARK = Buffer.from('\ufeff')
 
 const INVALID_TEXT_ADVICE =
   "Name its encoding, as in { encoding: 'windows-1252' }, or read past bad bytes with { invalidBytes: 'replace' }"
 
-export function checkEncoding(label: string): void {
-  try {
-    new TextDecoder(label)
-  } catch {
-    throw new EmberswarmError(
-      'bad-argument',
-      `The encoding ${JSON.stringify(label)} is unknown. Try 'utf-8', 'utf-16le' or 'windows-1252'.`,
-    )
+/** The name under which `TextDecoder` knows an encoding, which may be named as Windows or Python does. */
+export function standardEncoding(label: string): string {
+  const page = /^(?:cp|ms|windows|ibm)?[-_ ]?(\d+)$/i.exec(label)?.[1]
+  const spellings = page
+    ? [CODE_PAGES[page] ?? `cp${page}`]
+    : [label.replaceAll('_', '-').replace(/-(?:sig|bom)$|(?<=latin|16)-/gi, '')]
+  for (const spelling of [label, ...spellings]) {
+    try {
+      return new TextDecoder(spelling).encoding
+    } catch {}
   }
+  const problem = page
+    ? `is code page ${page}, which Node cannot decode. Convert the file to UTF-8 first`
+    : "is unknown. Try 'utf-8', 'utf-16le', or a code page such as 'windows-1252' or 'cp932'"
+  throw new EmberswarmError('bad-argument', `The encoding ${JSON.stringify(label)} ${problem}.`)
 }
 
 /** UTF-16 without a mark shows itself by a zero in every other byte, which no other text has. */
@@ -52,21 +75,30 @@ function guessEncoding(head: Buffer): string {
 export async function toUtf8(
   chunks: Chunks,
   { encoding: label, invalidBytes }: TextFileOptions,
+  isOurs: boolean,
 ): Promise<{ text: Chunks; isGuess: boolean; offsetBytes: number | undefined }> {
   const { head, whole } = await peek(chunks)
-  const start = head.toString('hex', 0, 8)
+  // What we saved is UTF-8 from its first byte on, whatever that looks like.
+  const signs = isOurs ? Buffer.alloc(0) : head
+  const start = signs.toString('hex', 0, 8)
   const [mark = '', marked] = BYTE_ORDER_MARKS.find(([hex]) => start.startsWith(hex)) ?? []
-  const format = OTHER_FORMATS.find(([pattern]) => pattern.test(start))?.[1]
-  const decoder = new TextDecoder(marked ?? label ?? guessEncoding(head), {
+  const format = otherFormatOf(signs)
+  const decoder = new TextDecoder(marked ?? label ?? guessEncoding(signs), {
     fatal: invalidBytes !== 'replace',
     ignoreBOM: true,
   })
   const isUtf8Already = decoder.encoding === 'utf-8'
+  const decode = (chunk: Buffer): string => {
+    const text = decoder.decode(chunk, { stream: true })
+    // Node's decoder gives a control character for the first byte of each syllable that code page 949 adds to EUC-KR.
+    if (decoder.encoding !== 'euc-kr' || !decoder.fatal || !/[\x80-\x9f]/.test(text)) return text
+    throw new Error('it has syllables of code page 949 that Node cannot decode. Convert the file to UTF-8 first')
+  }
   async function* convert(): Chunks {
     try {
       for await (const chunk of dropFirst(whole, mark.length / 2)) {
-        if (format) throw new Error(`it is ${format}. This reads only plain text and gzip`)
-        yield isUtf8Already ? chunk : Buffer.from(decoder.decode(chunk, { stream: true }))
+        if (format) throw new Error(`it is ${format}`)
+        yield isUtf8Already ? chunk : Buffer.from(decode(chunk))
       }
       yield Buffer.from(decoder.decode())
     } catch (error) {
@@ -84,8 +116,13 @@ export async function toUtf8(
 /**
  * Passes on groups of whole characters, and fails at the first line that is not UTF-8.
  * With `fellBack`, text whose first special characters fit Windows-1252 is read as Windows-1252.
+ * `sawMark` hears the line of each group's first byte-order mark.
  */
-export async function* settleUtf8(groups: Chunks, fellBack: (() => void) | undefined): Chunks {
+export async function* settleUtf8(
+  groups: Chunks,
+  fellBack: (() => void) | undefined,
+  sawMark: (line: number) => void,
+): Chunks {
   let encoding: 'utf-8' | 'windows-1252' | undefined = fellBack ? undefined : 'utf-8'
   let line = 1
   let firstBadLine: number | undefined
@@ -93,6 +130,8 @@ export async function* settleUtf8(groups: Chunks, fellBack: (() => void) | undef
     if (isAscii(group)) yield group
     else if (encoding !== 'windows-1252' && isUtf8(group)) {
       encoding = 'utf-8'
+      const markAt = group.indexOf(UTF8_MARK)
+      if (markAt >= 0) sawMark(line + countLineEnds(group.subarray(0, markAt)))
       yield group
     } else {
       const text = group.toString('latin1')

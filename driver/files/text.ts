@@ -5,7 +5,7 @@ import type { DriverCore } from '../core.js'
 import type { DatasetSource } from '../datasets/lineage.js'
 import { DEFAULT_PARTITIONS, Partitions } from '../datasets/sources.js'
 import { type Chunks, readBytes } from './byte-stream.js'
-import { checkEncoding, settleUtf8, toUtf8 } from './encodings.js'
+import { settleUtf8, standardEncoding, toUtf8 } from './encodings.js'
 import { type Cut, FileFeed, MAX_PARTITION_BYTES } from './feed.js'
 import { type FoundFile, findFiles, listerFor, pathOf } from './find.js'
 import { groupLines, spanned } from './line-groups.js'
@@ -37,7 +37,7 @@ export class TextFiles<Options extends TextFileOptions> {
       ...formatOptions,
     })
     this.options = structuredClone(given)
-    if (given.encoding !== undefined) checkEncoding(given.encoding)
+    if (given.encoding !== undefined) this.options.encoding = standardEncoding(given.encoding)
   }
 
   find(): FoundFile[] {
@@ -55,8 +55,9 @@ export class TextFiles<Options extends TextFileOptions> {
   }
 
   private async *cutsOf(file: FoundFile, cut: CutText, partitionBytes: number, cutsLines: boolean): AsyncIterable<Cut> {
+    const isOurs = file.savedBy === 'emberswarm'
     const { chunks, isZipped } = await readBytes(file)
-    const { text, isGuess, offsetBytes } = await toUtf8(chunks, this.options)
+    const { text, isGuess, offsetBytes } = await toUtf8(chunks, this.options, isOurs)
     /** Where the text starts in the file, for as long as the text is the file's own bytes. */
     let shift = isZipped || file.storedBytes === 0 ? undefined : offsetBytes
     const fellBack = (): void => {
@@ -66,9 +67,17 @@ export class TextFiles<Options extends TextFileOptions> {
         () => `${file.name} is not UTF-8, and is read as Windows-1252. To be sure of it, set the encoding option.`,
       )
     }
+    const sawMark = (line: number): void => {
+      if (isOurs) return
+      this.core.terminal.warnOnce(
+        `mark ${this.pattern}`,
+        () =>
+          `${file.name} has a byte-order mark in line ${line}, as where files were joined. If so, read the folder of those files, or check that line.`,
+      )
+    }
     const groups = groupLines(text, partitionBytes, cutsLines)
     const settled =
-      this.options.invalidBytes === 'replace' ? groups : settleUtf8(groups, isGuess ? fellBack : undefined)
+      this.options.invalidBytes === 'replace' ? groups : settleUtf8(groups, isGuess ? fellBack : undefined, sawMark)
     for await (const { span, ...rest } of cut(file, settled, partitionBytes)) {
       yield span && shift !== undefined
         ? { ...rest, span: { ...span, start: span.start + shift, end: span.end + shift } }

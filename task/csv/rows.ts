@@ -30,15 +30,14 @@ export class CsvRows {
       let count = scanner.fieldCount
       // Some programs end each row with a delimiter.
       while (count > columns.length && scanner.field(count - 1) === '') count--
-      if (problem) malformed.add(line, problem, 'Double each quote inside a quoted field')
+      if (problem) malformed.add(line, { problem, remedy: 'Double each quote inside a quoted field' })
       else if (scanner.isBlank) continue
       else if (count === columns.length) return true
       else {
-        malformed.add(
-          line,
-          `has ${plural(count, 'field')} where the file has ${plural(columns.length, 'column')}`,
-          `If the delimiter is not ${JSON.stringify(delimiter[0])} or the header is further down, set delimiter or skipLines. Otherwise mend the row`,
-        )
+        malformed.add(line, {
+          problem: `has ${plural(count, 'field')} where the file has ${plural(columns.length, 'column')}`,
+          remedy: `If the delimiter is not ${JSON.stringify(delimiter[0])} or the header is further down, set delimiter or skipLines. Otherwise mend the row`,
+        })
       }
     }
     return false

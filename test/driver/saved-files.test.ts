@@ -47,6 +47,18 @@ test('long JSON ids stay whole, and bad JSON is named with its line', async (t) 
   assert.match(stderr(), /Skipped 1 malformed row/)
 })
 
+test("Python's NaN, joined files and a value that swallows others are named as such", async (t) => {
+  const stderr = captureStderr(t)
+  for (const value of ['NaN', '-Infinity', '[1, Infinity]'])
+    await assert.rejects(jsonOf(`{"v":1}\n{"v":${value}}\n`), /line 2 is not valid JSON: NaN and Infinity .* Python/)
+  await assert.rejects(jsonOf('{"v":1}\n{"v":"NaN",}\n'), /line 2 is not valid JSON \(/)
+  for (const joined of ['\ufeff{"v":1}\n\ufeff{"v":2}\n', '\ufeff[{"v":1}]\n\ufeff[\n{"v":2}]'])
+    assert.deepEqual(await jsonOf(joined, { lines: !joined.includes('[') }), [{ v: 1 }, { v: 2 }])
+  await assert.rejects(jsonOf('{"v":0}\n{"v":1}\ufeff{"v":2}\n'), /line 2 .* byte-order mark.*before the mark\.$/m)
+  assert.deepEqual(await jsonOf('{\n"v":1}\n{"v":2,\n{"v":3}\n{"v":4}\n', { malformedRows: 'skip' }), [{ v: 1 }])
+  assert.match(stderr(), /That makes 3 lines, which may hold good rows: one row runs over lines 3 to 5/)
+})
+
 test('every format reads back what was saved, in order', async () => {
   const rows = integers(1, 24).map((id) => ({ id, price: id / 8, name: id % 5 ? `n°${id}, "x"\n;` : null }))
   for (const [saver, reader] of [

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { execFileSync } from 'node:child_process'
 import { appendFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
@@ -121,4 +122,45 @@ test('a file that changes under a cache is not mixed with its old self, and one 
   await own.addPeer()
   assert.equal(await cached[0].count(), 5000)
   await assert.rejects(cached[1].count(), /edited: it has changed since its first read/)
+})
+
+test('a tar archive is refused by name, in each of its forms and zipped', async () => {
+  const folder = folderWith({ 'day.log': 'one\ntwo\n' })
+  for (const format of ['ustar', 'pax', ...(process.platform === 'linux' ? ['gnu', 'v7'] : [])]) {
+    const archive = execFileSync('tar', ['-cf', '-', `--format=${format}`, '-C', folder, 'day.log'])
+    for (const bytes of [archive, gzipSync(archive)])
+      await assert.rejects(linesOf(bytes), /it is a tar archive\. Unpack/)
+  }
+  assert.equal((await linesOf(`${'x'.repeat(257)}ustar is a word`)).length, 1)
+})
+
+test('short words of other alphabets are not taken for Windows-1252, and Western ones are', async (t) => {
+  captureStderr(t)
+  for (const hex of ['b1b1bea9', 'c4eeec', 'bcadbfef'])
+    await assert.rejects(linesOf(Buffer.from(`312c${hex}0a`, 'hex')), /line 1 is not valid UTF-8/)
+  const western = ['£££', 'þú', 'ação', '«à»', 'jäääär']
+  assert.deepEqual(await linesOf(Buffer.from(western.join('\n'), 'latin1')), western)
+})
+
+test('a code page may be named as Windows or Python does', async () => {
+  for (const [encoding, hex, text] of [
+    ['cp932', '93fa967b', '日本'],
+    ['Windows-936', 'b1b1bea9', '北京'],
+    ['cp949', 'bcadbfef', '서울'],
+    ['950', 'a440', '一'],
+    ['1251', 'c4e0', 'Да'],
+    ['utf-8-sig', 'c3a9', 'é'],
+    ['latin-1', 'e9', 'é'],
+    ['utf_16_le', 'e900', 'é'],
+  ])
+    assert.deepEqual(await linesOf(Buffer.from(hex, 'hex'), { encoding }), [text], encoding)
+  assert.throws(() => sc.textFile('x', { encoding: 'cp850' }), /is code page 850, which Node cannot decode\. Convert/)
+  const rare = await linesOf(Buffer.from('8c63', 'hex'), { encoding: 'cp949' }).catch(({ message }) => message)
+  assert.match(String(rare), /^똠$|syllables of code page 949/)
+})
+
+test('a byte-order mark further down is named as the sign of joined files', async (t) => {
+  const stderr = captureStderr(t)
+  await linesOf('\ufeffa\nb\n\ufeffc\n')
+  assert.match(stderr(), /input\.txt has a byte-order mark in line 3, as where files were joined/)
 })

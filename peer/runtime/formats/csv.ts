@@ -40,7 +40,7 @@ export function readCsv(bytes: Uint8Array, file: CsvPlace, rules: CsvRules): unk
   const refuse = (index: number): void => {
     const shown = JSON.stringify(clip(scanner.field(index).trim(), SHOWN_LENGTH))
     const problem = `has ${shown} in the number column ${JSON.stringify(columns[index])}`
-    malformed.add(scanner.line, problem, 'Add it to nullValues, set decimal')
+    malformed.add(scanner.line, { problem, remedy: 'Add it to nullValues, set decimal' })
   }
 
   const rows: object[] = []

@@ -1,35 +1,47 @@
 import { messageOf } from '../../../base/errors.js'
 import { clip } from '../../../base/text.js'
 import { countLineEnds } from '../../../task/csv/scanner.js'
-import { JSON_SEPARATOR, type TextPlace } from '../../../task/formats.js'
-import { MalformedRows } from '../../../task/malformed-rows.js'
+import { JSON_SEPARATOR, type JsonPlace } from '../../../task/formats.js'
+import { parseJson, withoutStringsAndNumbers } from '../../../task/json.js'
+import { type Flaw, MalformedRows } from '../../../task/malformed-rows.js'
 import { splitLines } from './lines.js'
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?/g
-
-/** An integer that a number would round is an id, and stays text. */
-function quoteLongIntegers(json: string): string {
-  if (!/\d{16}/.test(json)) return json
-  return json.replace(STRING_OR_NUMBER, (token) =>
-    /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token,
-  )
-}
-
-export function readJson(text: string, file: TextPlace, skipsMalformed: boolean): unknown[] {
+export function readJson(text: string, file: JsonPlace, skipsMalformed: boolean): unknown[] {
   const isDocument = text.endsWith(JSON_SEPARATOR)
   const malformed = new MalformedRows(file, skipsMalformed)
   const rows: unknown[] = []
   let line = 0
-  for (const json of isDocument ? text.split(JSON_SEPARATOR) : splitLines(text)) {
+  for (const padded of isDocument ? text.split(JSON_SEPARATOR) : splitLines(text)) {
+    // Trimming also removes the byte-order mark of a file that was joined on.
+    const json = padded.trim()
     try {
-      if (json.trim() !== '') rows.push(JSON.parse(quoteLongIntegers(json)))
+      if (json !== '') rows.push(parseJson(json, file.isOurs))
     } catch (error) {
-      const leadingLines = countLineEnds(json.slice(0, json.search(/\S/)))
-      const problem = `${isDocument ? 'starts a value that ' : ''}is not valid JSON (${clip(messageOf(error), 100)})`
-      malformed.add(line + leadingLines, problem, 'Mend it')
+      const leadingLines = countLineEnds(padded.slice(0, padded.search(/\S/)))
+      const flaw = flawOf(json, error)
+      const problem = `${isDocument ? 'starts a value that ' : ''}is not valid JSON${flaw.problem}`
+      malformed.add(line + leadingLines, { ...flaw, problem }, 1 + countLineEnds(json))
     }
-    line += isDocument ? countLineEnds(json) : 1
+    line += isDocument ? countLineEnds(padded) : 1
   }
   malformed.report()
   return rows
+}
+
+function flawOf(json: string, error: unknown): Flaw {
+  const syntax = withoutStringsAndNumbers(json)
+  if (/\b(?:NaN|Infinity)\b/.test(syntax)) {
+    return {
+      problem: ': NaN and Infinity are no part of JSON, though Python writes them',
+      remedy: "Write them as null, as pandas' to_json() does",
+    }
+  }
+  if (syntax.includes('\ufeff')) {
+    return {
+      problem: ': it has a byte-order mark, as where files were joined',
+      remedy: 'Read the folder of those files, or put a line end before the mark',
+      hidesGoodRows: true,
+    }
+  }
+  return { problem: ` (${clip(messageOf(error), 100)})`, remedy: 'Mend it' }
 }
