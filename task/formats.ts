@@ -39,6 +39,9 @@ export interface ParquetPlace {
   offset: number
   /** The file's metadata, with only the partition's row group. */
   metadata: unknown
+  /** The columns of all the source's files, with their types. */
+  fields: unknown
+  isOurs: boolean
   /** The columns whose 64-bit integers stay bigints. */
   bigintColumns: string[]
 }

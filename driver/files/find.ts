@@ -100,6 +100,11 @@ export function findFiles(pattern: string, lister: Lister): FoundFile[] {
   })
 }
 
+/** Changes when any of the files does. */
+export function versionOf(files: ListedFile[]): string {
+  return files.map(({ path, version }) => path + version).join()
+}
+
 function describe(path: string, stats: Stats): ListedFile {
   return {
     path,

@@ -51,6 +51,11 @@ export interface CsvFileOptions extends TextFileOptions, RowFileOptions {
 export interface ParquetFileOptions extends RowFileOptions {
   /** What 64-bit integers become. Default: numbers, unless the files' statistics show that a column needs bigints. */
   int64?: 'number' | 'bigint'
+  /**
+   * What decimals become: the nearest numbers, or exactly bigints or, with a fraction, strings.
+   * Default: numbers, unless a number would change a value of the column. Finding out may take an extra pass.
+   */
+  decimals?: 'number' | 'exact'
 }
 
 export interface BinaryFilesOptions {

@@ -1,48 +1,60 @@
 /** The entry of a bundle that the driver loads, and sends to peers for the jobs that need it. */
-import { type FileMetaData, parquetReadObjects } from 'hyparquet'
+import { type ColumnMetaData, type FileMetaData, parquetReadObjects, parquetSchema } from 'hyparquet'
 import { compressors } from 'hyparquet-compressors'
 import { type ColumnSource, parquetWriteBuffer } from 'hyparquet-writer'
 import type { ParquetPlace } from '../../../task/formats.js'
+import { type Fields, leavesOf } from './columns.js'
+import { type ColumnRules, PARSERS, plainName, plainSchema, structConverter } from './values.js'
 
-export { parquetMetadataAsync as readMetadata } from 'hyparquet'
+export { parquetMetadataAsync as readMetadata, parquetSchema as schemaTreeOf } from 'hyparquet'
 
+/** Reads only the columns that the place's `fields` name. */
 export async function readRowGroup(
   bytes: Uint8Array,
-  { name, offset, metadata, bigintColumns }: ParquetPlace,
+  place: ParquetPlace,
+  sawLongDecimal?: ColumnRules['sawLongDecimal'],
 ): Promise<unknown[]> {
+  const { offset, bigintColumns, isOurs } = place
+  const [metadata, fields] = [place.metadata as FileMetaData, place.fields as Fields]
   const byteLength = offset + bytes.length
   const slice = (start: number, end = byteLength): ArrayBuffer =>
     new Uint8Array(bytes.subarray(start - offset, end - offset)).buffer
   try {
-    // Spark marks its text as text, so bytes that have no mark are binary.
-    const rows = await parquetReadObjects({
+    const tree = parquetSchema(metadata)
+    const wanted = new Set(fields.map(([name]) => name))
+    const decoded = await parquetReadObjects({
       file: { byteLength, slice },
-      metadata: metadata as FileMetaData,
+      metadata: plainMetadata(metadata),
+      columns: tree.children.flatMap(({ element }, index) => (wanted.has(element.name) ? [plainName(index)] : [])),
       compressors,
+      parsers: PARSERS,
+      // Spark marks its text as text, so bytes that have no mark are binary.
       utf8: false,
     })
-    for (const row of rows) {
-      for (const column of Object.keys(row)) {
-        if (!bigintColumns.includes(column)) row[column] = withNumbers(row[column], column)
-      }
-    }
-    return rows
+    const rulesOf = (name: string): ColumnRules => ({
+      name,
+      keepsBigints: bigintColumns.includes(name),
+      isOurs,
+      sawLongDecimal,
+    })
+    return decoded.map(structConverter(tree, fields, rulesOf))
   } catch (cause) {
-    throw new Error(`Cannot read ${name}: ${(cause as Error).message}.`)
+    throw new Error(`Cannot read ${place.name}: ${(cause as Error).message}.`, { cause })
   }
 }
 
-function withNumbers(value: unknown, column: string): unknown {
-  if (typeof value === 'bigint') {
-    if (Number.isSafeInteger(Number(value))) return Number(value)
-    throw new Error(
-      `its column ${JSON.stringify(column)} holds ${value}, which a number would round. Set { int64: 'bigint' }`,
-    )
-  }
-  if (Array.isArray(value)) return value.map((item) => withNumbers(item, column))
-  if (value === undefined) return null
-  if (value === null || Object.getPrototypeOf(value) !== Object.prototype) return value
-  return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, withNumbers(member, column)]))
+/** A row group's chunks are in the order of the schema's leaves. */
+function plainMetadata(metadata: FileMetaData): FileMetaData {
+  const plain = { ...metadata, schema: plainSchema(parquetSchema(metadata), 'root') }
+  const leaves = leavesOf(parquetSchema(plain))
+  const groups = metadata.row_groups.map((group) => ({
+    ...group,
+    columns: group.columns.map((chunk, index) => ({
+      ...chunk,
+      meta_data: { ...(chunk.meta_data as ColumnMetaData), path_in_schema: leaves[index]?.path ?? [] },
+    })),
+  }))
+  return { ...plain, row_groups: groups }
 }
 
 export function writeColumns(columnData: ColumnSource[]): Uint8Array {
