@@ -21,16 +21,38 @@ export const JSON_SEPARATOR = '\x1e'
 /** Ways to write a number, as bits: `1,234.5` and `1.234,5`. */
 export const Notation = { Point: 1, Comma: 2 } as const
 
-export interface CsvPlace extends TextPlace {
+/** Each is one ASCII character, or empty for none. */
+export interface CsvDialect {
+  /** A space after the character says that each delimiter may be followed by one. */
   delimiter: string
+  quote: string
+  /** Stands before a quote inside quotes. It is the quote itself where quotes are doubled. */
+  escape: string
+  comment: string
+}
+
+/** What may be wrong with a reading, though every row fits it. */
+export type CsvDoubt = 'blank-rows' | 'repeated-header' | 'swallowed-rows' | 'backslashes' | 'decimal-mark'
+
+export interface CsvPlace extends TextPlace {
+  dialect: CsvDialect
   columns: string[]
   /** For each column: its notation, or 0 for text. */
   notations: number[]
+  /** The fields of the file's header, if a row that repeats them is to be noticed. */
+  header: string[]
+  skipsRepeatedHeaders: boolean
+  /** Which blank rows are rows of nulls. */
+  keptBlankRows: 'all' | 'quoted' | 'none'
+  keepsEmptyStrings: boolean
+  /** Those that no option has settled, and that the reader of this partition is to voice. */
+  doubts: CsvDoubt[]
 }
 
 export interface CsvRules {
   nullValues: string[]
   skipsMalformed: boolean
+  padsShortRows: boolean
 }
 
 export interface ParquetPlace {
@@ -64,7 +86,11 @@ export type SavedColumn = [name: string, type: (typeof COLUMN_TYPES)[number] | u
 export interface SavedPart {
   bytes: Uint8Array
   columns: SavedColumn[]
+  /** For CSV, by column: the kinds of its values, as bits. */
+  kinds?: number[]
 }
+
+export const ValueKind = { Number: 1, String: 2, Other: 4 } as const
 
 /** Notes that a column holds a value of `type`. Returns what is wrong if the column already holds another type. */
 export function noteColumnType(types: Map<string, SavedColumn[1]>, [name, type]: SavedColumn): string | undefined {

@@ -30,6 +30,20 @@ export interface JsonFileOptions extends TextFileOptions, RowFileOptions {
 export interface CsvFileOptions extends TextFileOptions, RowFileOptions {
   /** One character. Default: whichever of comma, semicolon, tab and bar the file uses. */
   delimiter?: string
+  /** One character, or `''` if no field is quoted, as is common with tabs. Default: `"`. */
+  quote?: string
+  /** What stands before a quote inside quotes. Default: another quote, or a backslash where the file shows that. */
+  escape?: string
+  /** Lines that start with this character are left out. Default: none. */
+  comment?: string
+  /** Whether a row with too few fields gets nulls for the rest. Default: false, so that such a row is malformed. */
+  padShortRows?: boolean
+  /** Whether a row of empty fields is left out, or is a row of nulls. Default: left out, except in a saved folder. */
+  blankRows?: 'skip' | 'keep'
+  /** What to do with a row that equals the header. Default: warn, and leave it out unless there is only one column. */
+  repeatedHeaders?: 'skip' | 'keep'
+  /** Whether `""` is an empty string, and only a bare empty field null. Default: only in what `saveAsCsv` wrote. */
+  emptyStrings?: boolean
   /** Whether the first row names the columns. Default: true. Without a header, columns are `_c0`, `_c1` and so on. */
   header?: boolean
   /** Names for the columns, in place of the header's. */
@@ -40,7 +54,7 @@ export interface CsvFileOptions extends TextFileOptions, RowFileOptions {
   inferTypes?: boolean
   /** Settles the type of these columns. */
   types?: Record<string, 'number' | 'string'>
-  /** The decimal mark. Default: the mark that each file uses. */
+  /** The decimal mark. Default: the mark that the numbers show. */
   decimal?: '.' | ','
   /** Fields that become `null`. Default: `['']`. */
   nullValues?: string[]

@@ -16,7 +16,7 @@ import { printableLine } from '../../base/text.js'
 import type { ResumeFolder } from '../resume/folder.js'
 import type { SaveNote } from '../resume/save-note.js'
 import { FileTree } from './file-tree.js'
-import { markerFor, SUCCESS_MARKER } from './marker.js'
+import { type CsvNotes, markerFor, SUCCESS_MARKER } from './marker.js'
 
 const unfinished = new Set<PartFolder>()
 
@@ -26,6 +26,8 @@ function discardAll(): void {
 
 /** A save writes its files into a hidden folder beside the target, and one rename puts them all in place. */
 export class PartFolder {
+  /** For the marker. */
+  csvNotes: CsvNotes | undefined
   private readonly path: string
   private readonly scratch: string
   private readonly parts: string
@@ -63,7 +65,7 @@ export class PartFolder {
 
   commit(): void {
     this.guarded(() => {
-      writeFileSync(join(this.parts, SUCCESS_MARKER), markerFor(this.tree.filePaths), { flag: 'wx' })
+      writeFileSync(join(this.parts, SUCCESS_MARKER), markerFor(this.tree.filePaths, this.csvNotes), { flag: 'wx' })
       const old = this.checkFree() ? undefined : join(this.scratch, 'old')
       this.note?.willCommit(this.parts)
       if (old) renameSync(this.path, old)

@@ -11,6 +11,7 @@ import {
   type SavedFile,
   type SavedPart,
   type SaveFormat,
+  ValueKind,
 } from '../../task/formats.js'
 import type { Callback } from '../../task/plan.js'
 import { AnyObject, checkOptions } from '../check-options.js'
@@ -22,6 +23,7 @@ import type { Stage } from '../jobs/stage.js'
 import type { FinishedTask } from '../jobs/successes.js'
 import { blaming, bytesOf, pairsOf } from '../jobs/untrusted.js'
 import { pathOf } from './find.js'
+import type { CsvNotes } from './marker.js'
 import type { CsvSaveOptions, SaveOptions } from './options.js'
 import { parquetLibrary } from './parquet/load.js'
 import { PartFolder } from './part-folder.js'
@@ -36,6 +38,7 @@ const MAX_COLUMNS = 100_000
 const SavedPartSchema = v.object({
   bytes: bytes(MAX_BLOB_BYTES),
   columns: list(v.tuple([v.string(), v.optional(v.picklist(COLUMN_TYPES))]), MAX_COLUMNS),
+  kinds: v.optional(list(v.number(), MAX_COLUMNS)),
 })
 
 export async function save(
@@ -57,9 +60,11 @@ export async function save(
     const columns = new Columns()
     for await (const finished of resultsOf(job, stage, { readAhead: streaming(job) })) {
       const part = partOf(finished)
-      columns.add(finished.work.partition, part.columns)
+      columns.add(finished.work.partition, part)
       write(finished.work.partition, part)
     }
+    if (format.kind === 'csv')
+      folder.csvNotes = { delimiter: format.delimiter, header: format.header, columns: columns.csvTypes() }
     // Parts that lacked a column are written again, in a pass that does not count towards accumulators.
     const odd = columns.oddPartitions()
     for await (const finished of odd.length > 0
@@ -138,8 +143,11 @@ function redo(stage: Stage, partitions: number[], columns: SavedColumn[]): Stage
 class Columns {
   private readonly types = new Map<string, SavedColumn[1]>()
   private readonly layouts = new Map<number, string>()
+  private readonly kinds = new Map<string, number>()
 
-  add(partition: number, columns: SavedColumn[]): void {
+  add(partition: number, { columns, kinds = [] }: SavedPart): void {
+    for (const [index, [name]] of columns.entries())
+      this.kinds.set(name, (this.kinds.get(name) ?? 0) | (kinds[index] ?? 0))
     if (columns.length > 0) this.layouts.set(partition, JSON.stringify(columns))
     for (const column of columns) {
       const conflict = noteColumnType(this.types, column)
@@ -149,6 +157,13 @@ class Columns {
 
   all(): SavedColumn[] {
     return [...this.types]
+  }
+
+  csvTypes(): CsvNotes['columns'] {
+    return [...this.kinds].map(([name, kinds]) => [
+      name,
+      kinds === ValueKind.Number ? 'number' : kinds === ValueKind.String ? 'string' : 'other',
+    ])
   }
 
   oddPartitions(): number[] {

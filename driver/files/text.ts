@@ -19,7 +19,7 @@ type CutText = (file: FoundFile, text: Chunks, partitionBytes: number) => AsyncI
 /** Finds and decodes the files of a text, CSV or JSON source, and gives the source a `FileFeed` of them. */
 export class TextFiles<Options extends TextFileOptions> {
   readonly options: Options
-  private readonly pattern: string
+  readonly pattern: string
 
   /** `formatOptions` are the options that only this format has. */
   constructor(

@@ -1,11 +1,13 @@
 /** Splits CSV into records, for the driver and tasks. Tasks have no Buffer, which rules out Node's CSV libraries. */
 
 import { indicesBelow } from '../../base/collections.js'
+import type { CsvDialect } from '../formats.js'
 
 const LF = 10
 const CR = 13
 const SPACE = 32
-const QUOTE = 34
+/** The code of a character that a dialect lacks. No byte equals it. */
+const NONE = -1
 
 export function countLineEnds(text: string): number {
   return text.match(/\r\n?|\n/g)?.length ?? 0
@@ -13,7 +15,7 @@ export function countLineEnds(text: string): number {
 
 /**
  * Stands at one record of a text, and knows where its fields lie, so that a reader can take a number without making
- * its string. A quote is special only at the start of a field. Where `delimiter` ends with a space, the space is optional.
+ * its string. A quote is special only at the start of a field. It passes over comments, and a byte-order mark before a record.
  */
 export class CsvScanner {
   fieldCount = 0
@@ -27,7 +29,10 @@ export class CsvScanner {
   end = 0
   problem: string | undefined = undefined
   private nextLine = 0
-  private readonly isQuoted: boolean[] = []
+  readonly isQuoted: boolean[] = []
+  private readonly quoteCode: number
+  private readonly escapeCode: number
+  private readonly commentCode: number
 
   /** The text's characters, where ASCII, and otherwise numbers above 127. An engine reads them far faster than a string's. */
   readonly codes: Uint8Array
@@ -35,19 +40,23 @@ export class CsvScanner {
   /** `bytes` are the text in UTF-8, if the caller has them. */
   constructor(
     private readonly text: string,
-    private readonly delimiter: string,
+    private readonly dialect: CsvDialect,
     bytes?: Uint8Array,
   ) {
+    this.quoteCode = codeOf(dialect.quote)
+    this.escapeCode = codeOf(dialect.escape)
+    this.commentCode = codeOf(dialect.comment)
     this.codes =
       bytes?.length === text.length ? new Uint8Array(bytes.buffer, bytes.byteOffset, bytes.length) : codesOf(text)
   }
 
   /** Moves to the next record, if there is one. */
   advance(): boolean {
-    const { codes, delimiter, starts, ends, isQuoted } = this
+    const { codes, starts, ends, isQuoted, quoteCode } = this
+    const { delimiter } = this.dialect
     const { length } = codes
     const delimiterCode = delimiter.charCodeAt(0)
-    let at = this.end
+    let at = this.startOfRecord()
     if (at >= length) return false
     this.start = at
     this.line = this.nextLine++
@@ -57,8 +66,8 @@ export class CsvScanner {
     do {
       if (delimiter.length > 1 && count > 0 && codes[at] === SPACE) at++
       const start = at
-      const hasQuotes = codes[at] === QUOTE
-      if (hasQuotes) at = closingQuote(this.text, at)
+      const hasQuotes = codes[at] === quoteCode
+      if (hasQuotes) at = closingQuote(codes, at, this.escapeCode)
       const close = at
       for (code = LF; at < length; at++) {
         const next = codes[at] as number
@@ -79,7 +88,26 @@ export class CsvScanner {
 
   field(index: number): string {
     const inside = this.text.slice(this.starts[index], this.ends[index])
-    return this.isQuoted[index] && inside.includes('"') ? inside.replaceAll('""', '"') : inside
+    const { quote, escape: mark } = this.dialect
+    if (!this.isQuoted[index] || mark === '' || !inside.includes(mark)) return inside
+    if (mark === quote) return inside.replaceAll(quote + quote, quote)
+    return inside
+      .split(mark + mark)
+      .map((part) => part.replaceAll(mark + quote, quote))
+      .join(mark)
+  }
+
+  get fields(): string[] {
+    return indicesBelow(this.fieldCount).map((index) => this.field(index))
+  }
+
+  /** The record as it is written, without its line end. */
+  get source(): string {
+    return this.text.slice(this.start, this.end).replace(/\r?\n$|\r$/, '')
+  }
+
+  get lineCount(): number {
+    return this.nextLine - this.line
   }
 
   get isBlank(): boolean {
@@ -89,6 +117,16 @@ export class CsvScanner {
       if (!isEmpty && (isVisible(this.codes[start] as number) || this.field(index).trim() !== '')) return false
     }
     return true
+  }
+
+  private startOfRecord(): number {
+    const { codes } = this
+    for (let at = this.end; ; this.nextLine++) {
+      if (codes[at] === 255 && this.text[at] === '\ufeff') at++
+      if (codes[at] !== this.commentCode) return at
+      while (at < codes.length && codes[at] !== LF && codes[at] !== CR) at++
+      at += codes[at] === CR && codes[at + 1] === LF ? 2 : 1
+    }
   }
 
   private checkQuoted(open: number, close: number, end: number): void {
@@ -111,19 +149,17 @@ export function codesOf(text: string): Uint8Array {
   return codes
 }
 
-export interface CsvRecord extends Pick<CsvScanner, 'line' | 'start' | 'end' | 'problem' | 'isBlank'> {
-  fields: string[]
+export function codeOf(character: string): number {
+  return character === '' ? NONE : character.charCodeAt(0)
 }
 
-export function* csvRecords(text: string, delimiter: string): Generator<CsvRecord> {
-  for (const scanner = new CsvScanner(text, delimiter); scanner.advance(); ) {
-    const { line, start, end, problem, isBlank, fieldCount } = scanner
-    yield { line, start, end, problem, isBlank, fields: indicesBelow(fieldCount).map((index) => scanner.field(index)) }
+/** The offset of the quote that closes the one at `open`, or the end of `codes`. */
+export function closingQuote(codes: Uint8Array, open: number, escapeCode: number): number {
+  const quoteCode = codes[open]
+  for (let at = open + 1; at < codes.length; at++) {
+    const code = codes[at]
+    if (code === escapeCode && (codes[at + 1] === quoteCode || codes[at + 1] === escapeCode)) at++
+    else if (code === quoteCode) return at
   }
-}
-
-function closingQuote(text: string, open: number): number {
-  let close = text.indexOf('"', open + 1)
-  while (close >= 0 && text[close + 1] === '"') close = text.indexOf('"', close + 2)
-  return close < 0 ? text.length : close
+  return codes.length
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
-import { surveyPartition } from '../../driver/files/csv/survey.js'
+import { emptySurvey, surveyPartition } from '../../driver/files/csv/survey.js'
 import { notationsOf, PlainNumber } from '../../task/csv/numbers.js'
 import { codesOf } from '../../task/csv/scanner.js'
 
@@ -30,8 +30,9 @@ test("the survey's short cuts count a field as the general rules do", () => {
   const agrees = (before, core, after, isQuoted, nulls) => {
     const text = before + core + after
     const line = `a;${isQuoted ? `"${text.replaceAll('"', '""')}"` : text}\n`
-    const surveys = [0, 1].map(() => ({ numbers: 0, texts: 0 }))
-    const file = { name: '', line: 1, delimiter: ';', columns: ['a', 'b'] }
+    const surveys = [0, 1].map(emptySurvey)
+    const dialect = { delimiter: ';', quote: '"', escape: '"', comment: '' }
+    const file = { name: '', line: 1, dialect, columns: ['a', 'b'], header: [], doubts: [] }
     surveyPartition(surveys, Buffer.from(line), file, { nullValues: nullValues.slice(0, nulls) })
     const counts = nullValues.slice(0, nulls).includes(core) ? [0, 0] : notationsOf(core) ? [1, 0] : [0, 1]
     assert.deepEqual([surveys[1].numbers, surveys[1].texts], counts)

@@ -1,118 +1,159 @@
-/** Works out, from the start of a CSV file, its delimiter and where its header is. */
-import { type CsvRecord, countLineEnds, csvRecords } from '../../../task/csv/scanner.js'
+/** Works out, from the start of a CSV file, its dialect, its columns and where its rows start. */
+import { indicesBelow } from '../../../base/collections.js'
+import { clip, plural } from '../../../base/text.js'
+import { literal } from '../../../task/csv/flaws.js'
+import { SHOWN_LENGTH } from '../../../task/csv/rows.js'
+import type { CsvDialect } from '../../../task/formats.js'
+import type { CsvNotes, Origin } from '../marker.js'
 import type { CsvFileOptions } from '../options.js'
+import { dataCellOf, namesColumns } from './headers.js'
+import { bestReading, type Reading } from './readings.js'
 
 export interface CsvLayout {
-  delimiter: string
+  dialect: CsvDialect
+  /** The header's names, or none for a file without one. */
+  header: string[]
   columns: string[]
   /** Where the rows start. */
   offsetBytes: number
   line: number
-  /** How many rows were taken for a title. */
-  titleRows: number
+  isOurs: boolean
+  /** By column, if the folder's marker tells. */
+  savedTypes?: CsvNotes['columns'][number][1][]
+  headerLooksLikeData: boolean
+  /** What was guessed and may be wrong. Each text follows the file's name. */
+  doubts: { kind: 'title' | 'header' | 'delimiter'; text: string }[]
 }
 
-interface Reading {
-  delimiter: string
-  records: CsvRecord[]
-  titleRows: number
-  /** The fraction of the rows that have as many fields as the header. */
-  regularity: number
-}
+/** A file of one column may hide one of these as its delimiter. Hive uses the character 1. */
+const RARE_DELIMITERS = [' ', ':', '^', '~', '\x01', '\x1f']
 
-const DELIMITERS = [',', ';', '\t', '|']
-const SAMPLE_RECORDS = 200
-const MAX_TITLE_ROWS = 20
-const NUMBER = /^\s*[-+]?[\d.,]*\d\s*$/
-
-/** `head` is whole lines, and is read as Latin-1 so that offsets count bytes. Gives nothing for an empty file. */
-export function layoutOf(head: Buffer, options: CsvFileOptions): CsvLayout | undefined {
-  const whole = head.toString('latin1')
-  if (/^\s*\[?\s*\{\s*"/.test(whole) && !options.delimiter)
+/** `head` is whole lines. Gives nothing for an empty file. */
+export function layoutOf(
+  head: Buffer,
+  given: CsvFileOptions,
+  origin: Origin,
+  isOnlyFile: boolean,
+): CsvLayout | undefined {
+  const isOurs = origin.savedBy === 'emberswarm'
+  const notes = notesFor(given, origin)
+  const whole = String(head)
+  if (!isOurs && /^\s*\[?\s*\{\s*"/.test(whole) && !given.delimiter)
     throw new Error('it looks like JSON. Read it with jsonFile(), or set the delimiter option')
-  const skipped = new RegExp(`^(?:[^\\r\\n]*(?:\\r\\n?|\\n|$)){0,${options.skipLines ?? 0}}`).exec(whole)?.[0] ?? ''
+  const below = whole.slice(lengthOfLines(whole, given.skipLines ?? 0))
   // Excel's way to name the delimiter.
-  const [hint = '', hinted] = /^"?sep=(.)"?(?:\r\n?|\n)/i.exec(whole.slice(skipped.length)) ?? []
-  const text = whole.slice(skipped.length + hint.length)
-  const given = options.delimiter ?? hinted
-  const seeksTitle = options.skipLines === undefined && options.header !== false
-  const readings = (given ? [given] : DELIMITERS).map((delimiter) => read(text, delimiter, seeksTitle))
-  const { delimiter, records, titleRows } = choose(readings, text)
-  const first = records[titleRows]
+  const [hint = '', hinted] = (!isOurs && /^"?sep=(.)"?(?:\r\n?|\n)/i.exec(below)) || []
+  const options = {
+    ...given,
+    delimiter: given.delimiter ?? notes?.delimiter ?? hinted,
+    header: given.header ?? notes?.header,
+  }
+  const reading = bestReading(below.slice(hint.length), options, isOurs)
+  const [first] = reading.records
   if (!first) return undefined
+  // Someone has edited the part, so the marker no longer describes it.
+  if (notes && !fitsNotes(first.fields, notes)) return layoutOf(head, given, {}, isOnlyFile)
   const hasHeader = options.header !== false
-  if (hasHeader && first.problem) throw new Error(`its header ${first.problem}. Mend it, or set skipLines`)
-  const names = first.fields.map((field) => (hasHeader ? Buffer.from(field, 'latin1').toString().trim() : ''))
-  // A delimiter at the end of every row makes no column.
-  const isUnused = (index: number): boolean =>
-    names[index] === '' && records.slice(titleRows).every(({ fields }) => !fields[index])
-  while (hasHeader && isUnused(names.length - 1)) names.pop()
-  const offsetBytes = whole.length - text.length + (hasHeader ? first.end : first.start)
+  if (hasHeader && first.problem)
+    throw new Error(
+      `its header ${first.problem}. If the file quotes no field, set { quote: '' }. Otherwise mend it, or set skipLines`,
+    )
+  const header = !hasHeader ? [] : notes ? first.fields : namesIn(reading)
+  const linesAbove = (given.skipLines ?? 0) + (hint ? 1 : 0)
+  const linesBeforeRows = linesAbove + (hasHeader ? first.line + first.lineCount : 0)
+  const [cells = [], ...rows] = reading.records.map((record) => record.cells)
+  const dataCell = hasHeader ? dataCellOf(cells, rows) : undefined
+  const doubts = options.delimiter ? [] : delimiterDoubts(reading)
+  if (reading.titleRows > 0) {
+    const text = `has ${plural(reading.titleRows, 'row')} above its header, taken for a title and left out. To be sure of it, set { skipLines: ${linesAbove + first.line} }`
+    doubts.push({ kind: 'title', text })
+  }
+  const mayLackHeader =
+    origin.savedBy === 'spark' || (given.columns !== undefined && String(given.columns) !== String(header))
+  const sign =
+    dataCell !== undefined
+      ? `though ${JSON.stringify(clip(dataCell, SHOWN_LENGTH))} looks like data`
+      : header.includes('', 1) && given.skipLines === undefined && !given.columns
+        ? `though it leaves a column unnamed. If it is a title, set { skipLines: ${first.line + first.lineCount} }`
+        : isOnlyFile && mayLackHeader && !namesColumns(cells, rows) && 'though nothing shows that it is one'
+  if (options.header === undefined && sign) {
+    const text = `has its first row taken for the header, ${sign}. If the file has no header, set { header: false }, and otherwise { header: true }`
+    doubts.push({ kind: 'header', text })
+  }
+  const savedNames = given.header === undefined && !hasHeader ? notes?.columns.map(([name]) => name) : undefined
   return {
-    delimiter,
-    columns: columnsOf(names, options),
-    offsetBytes,
-    line: 1 + countLineEnds(whole.slice(0, offsetBytes)),
-    titleRows,
+    dialect: reading.dialect,
+    header,
+    columns: columnsOf(
+      given.columns ?? savedNames ?? (notes && hasHeader ? header : undefined),
+      header,
+      reading,
+      options,
+    ),
+    // As Latin-1, each byte is one character.
+    offsetBytes: lengthOfLines(head.toString('latin1'), linesBeforeRows),
+    line: 1 + linesBeforeRows,
+    isOurs,
+    savedTypes: notes?.columns.map(([, type]) => type),
+    headerLooksLikeData: dataCell !== undefined,
+    doubts,
   }
 }
 
-function read(text: string, delimiter: string, seeksTitle: boolean): Reading {
-  const records: CsvRecord[] = []
-  for (const record of csvRecords(text, delimiter)) {
-    if (!record.isBlank && records.push(record) === SAMPLE_RECORDS) break
+function lengthOfLines(text: string, count: number): number {
+  const lineEnd = /\r\n?|\n/g
+  for (let line = 0; line < count; line++) if (!lineEnd.test(text)) return text.length
+  return lineEnd.lastIndex
+}
+
+/** The marker's notes hold unless an option says otherwise. */
+function notesFor({ delimiter, header, skipLines }: CsvFileOptions, { csvNotes: notes }: Origin): CsvNotes | undefined {
+  const agrees = (delimiter ?? notes?.delimiter) === notes?.delimiter && (header ?? notes?.header) === notes?.header
+  return agrees && !skipLines ? notes : undefined
+}
+
+function fitsNotes(fields: string[], { header, columns }: CsvNotes): boolean {
+  const isNamed = ([name]: [string, string], index: number): boolean =>
+    [name, `'${name}`].includes(fields[index] as string)
+  return fields.length === columns.length && (!header || columns.every(isNamed))
+}
+
+function namesIn({ records }: Reading): string[] {
+  const names = [...(records[0]?.cells ?? [])]
+  // A delimiter at the end of every row makes no column.
+  while (names.length > 1 && names.at(-1) === '' && records.every(({ fields }) => !fields[names.length - 1]))
+    names.pop()
+  return names
+}
+
+function delimiterDoubts({ dialect, records, rival }: Reading & { rival?: string }): CsvLayout['doubts'] {
+  const partsEvenly = (character: string): boolean => {
+    const counts = new Set(records.map(({ cells }) => cells[0]?.split(character).length))
+    return records.length > 1 && counts.size === 1 && !counts.has(1)
   }
-  const titleRows = seeksTitle ? countTitleRows(records) : 0
-  const width = records[titleRows]?.fields.length ?? 0
-  // People who type a file put a space after each delimiter, in the header too.
-  const isSpaced = width > 1 && records[titleRows]?.fields.slice(1).every((field) => /^ \S/.test(field))
-  if (isSpaced && delimiter.length === 1) return read(text, `${delimiter} `, seeksTitle)
-  const rows = records.slice(titleRows)
-  const regular = rows.filter(({ fields, problem }) => fields.length === width && !problem)
-  return { delimiter, records, titleRows, regularity: width > 1 ? regular.length / records.length : 0 }
+  const isOneColumn = records[0]?.fields.length === 1
+  const other = isOneColumn ? RARE_DELIMITERS.find(partsEvenly) : rival
+  if (other === undefined) return []
+  const own = literal(dialect.delimiter[0] as string)
+  const text = `is read ${isOneColumn ? 'as one column' : `with the delimiter ${own}`}, though ${literal(other)} would part its rows too. Say which is right, with { delimiter: ${literal(other)} } or { delimiter: ${own} }`
+  return [{ kind: 'delimiter', text }]
 }
 
-/** A title is rows that are narrower than most, or have only a first cell, above a row that looks like a header. */
-function countTitleRows(records: CsvRecord[]): number {
-  const tally = new Map<number, number>()
-  for (const { fields } of records.slice(1)) tally.set(fields.length, (tally.get(fields.length) ?? 0) + 1)
-  const widths = [...tally]
-    .filter(([fields]) => fields > 1)
-    .sort((left, right) => right[1] - left[1] || right[0] - left[0])
-  const width = widths[0]?.[0] ?? 0
-  const isTitle = ({ fields }: CsvRecord): boolean =>
-    fields.length < width || (fields.length === width && fields.slice(1).every((field) => field.trim() === ''))
-  const count = records.findIndex((record) => !isTitle(record))
-  const cells = records[count]?.fields ?? []
-  const isHeader =
-    cells.length === width && cells.every((cell, index) => !NUMBER.test(cell) && (index === 0 || cell.trim() !== ''))
-  const rest = records.slice(count)
-  const isTable = 2 * rest.filter(({ fields }) => fields.length === width).length > rest.length && rest.length > 1
-  return isHeader && isTable && count <= MAX_TITLE_ROWS ? count : 0
-}
-
-function choose(readings: Reading[], text: string): Reading {
-  const best = Math.max(...readings.map(({ regularity }) => regularity))
-  let rivals = readings.filter(({ regularity }) => regularity === best)
-  // Commas that only ever stand between digits are decimal marks.
-  if (best > 0 && rivals.length > 1 && !/(?<!\d),|,(?!\d)/.test(text))
-    rivals = rivals.filter(({ delimiter }) => delimiter[0] !== ',')
-  if (best === 0 || rivals.length === 1) return rivals[0] as Reading
-  const choices = rivals.map(({ delimiter }) => JSON.stringify(delimiter[0]))
-  const line = 1 + (rivals[0]?.records[0]?.line ?? 0)
-  throw new Error(
-    `from line ${line} on, its delimiter could be ${choices.join(' or ')}. Say which, as in { delimiter: ${choices.at(-1)} }`,
-  )
-}
-
-function columnsOf(names: string[], { columns: given, header }: CsvFileOptions): string[] {
-  if (given && header !== false && given.length !== names.length) {
-    throw new Error(`its header has ${names.length} columns, and the columns option names ${given.length}`)
+function columnsOf(
+  given: string[] | undefined,
+  header: string[],
+  { records }: Reading,
+  options: CsvFileOptions,
+): string[] {
+  if (given && options.header !== false && given.length !== header.length) {
+    throw new Error(`its header has ${header.length} columns, and the columns option names ${given.length}`)
   }
-  const columns = given ?? names.map((name, index) => name || `_c${index}`)
+  const sample = options.padShortRows ? records : records.slice(0, 1)
+  const width = options.header === false ? Math.max(...sample.map(({ fields }) => fields.length)) : header.length
+  const columns = given ?? indicesBelow(width).map((index) => header[index] || `_c${index}`)
   const repeated = columns.find((name, index) => columns.indexOf(name) !== index)
   if (repeated === undefined) return columns
   throw new Error(
-    `two of its columns are named ${JSON.stringify(repeated)}. Name them with the columns option, or set header: false or skipLines`,
+    `two of its columns are named ${JSON.stringify(repeated)}. If the file has no header, set { header: false }. If that row is a title, set skipLines. Otherwise name them with the columns option`,
   )
 }

@@ -1,22 +1,24 @@
 import { getOrCreate } from '../../../base/collections.js'
-import { plural } from '../../../base/text.js'
+import { printableLine } from '../../../base/text.js'
 import { KIB } from '../../../base/units.js'
-import { type CsvPlace, type CsvRules, Notation } from '../../../task/formats.js'
+import type { CsvDoubt, CsvPlace, CsvRules } from '../../../task/formats.js'
 import type { DriverCore } from '../../core.js'
 import type { DatasetSource } from '../../datasets/lineage.js'
 import type { Feed, Reader } from '../../jobs/feed.js'
 import type { Job } from '../../jobs/job.js'
 import { type Chunks, dropFirst, peek } from '../byte-stream.js'
 import type { Cut, FileFeed } from '../feed.js'
-import { type FoundFile, unreadable } from '../find.js'
+import { type FoundFile, unreadable, versionOf } from '../find.js'
 import { withFolderValues } from '../folder-columns.js'
 import type { CsvFileOptions } from '../options.js'
 import { TextFiles } from '../text.js'
+import { notationsOf, notationWith } from './decimal-marks.js'
 import { type CsvLayout, layoutOf } from './layout.js'
-import { CSV_OPTIONS } from './options.js'
+import { CSV_OPTIONS, checkDistinct } from './options.js'
+import { alignedWith } from './parts.js'
 import { groupRecords } from './record-groups.js'
-import { surveyPartition } from './survey.js'
-import { declaredType, type FileSurvey, notationsOf } from './types.js'
+import { emptySurvey, surveyPartition } from './survey.js'
+import { declaredType, type FileSurvey, knownMark } from './types.js'
 
 /** The notation of each column, by the path of the file. */
 type Notations = Map<string, number[]>
@@ -24,7 +26,7 @@ type Notations = Map<string, number[]>
 const HEAD_BYTES = 256 * KIB
 const QUIET_SURVEY_MS = 10_000
 const SURVEY_NOTICE =
-  'Reading the CSV files once to find the types of their columns. To start at once, set { inferTypes: false } and name the number columns in types.'
+  'Reading the CSV files once to find the types of their columns. To start at once, set { inferTypes: false } and name the number columns in types and their mark in decimal.'
 
 export function csvSource(core: DriverCore, path: string | URL, options: CsvFileOptions): DatasetSource {
   const files = new CsvFiles(core, new TextFiles(core, 'csvFile', path, options, CSV_OPTIONS))
@@ -42,7 +44,12 @@ class CsvFiles {
     private readonly text: TextFiles<CsvFileOptions>,
   ) {
     this.options = text.options
-    this.rules = { nullValues: this.options.nullValues ?? [''], skipsMalformed: this.options.malformedRows === 'skip' }
+    this.rules = {
+      nullValues: this.options.nullValues ?? [''],
+      skipsMalformed: this.options.malformedRows === 'skip',
+      padsShortRows: this.options.padShortRows === true,
+    }
+    checkDistinct(this.options)
   }
 
   feed(): Feed {
@@ -61,6 +68,7 @@ class CsvFiles {
         const file = {
           ...(input.place.file as CsvPlace),
           notations: notations.get(feed.fileOf(partition).path) as number[],
+          doubts: [],
         }
         return { ...input, place: { ...input.place, file } }
       }
@@ -75,7 +83,7 @@ class CsvFiles {
     layouts: Map<FoundFile, CsvLayout>,
     job: Job,
   ): Promise<Notations> {
-    const versions = files.map(({ path, version }) => path + version).join()
+    const versions = versionOf(files)
     if (this.surveyed?.versions === versions) return this.surveyed.notations
     const pipe = files.find(({ isPipe }) => isPipe)
     if (pipe)
@@ -98,69 +106,90 @@ class CsvFiles {
         const { columns } = getOrCreate(surveys, file, () => ({
           file,
           layout,
-          columns: layout.columns.map(() => ({ numbers: 0, texts: 0 })),
+          columns: layout.columns.map(emptySurvey),
         }))
-        surveyPartition(columns, input.bytes as Buffer, input.place.file as CsvPlace, this.rules)
+        surveyPartition(columns, input.bytes as Buffer, input.place.file as CsvPlace, this.rules, (doubt, message) =>
+          this.voice(doubt, message),
+        )
         if (performance.now() - startMs > QUIET_SURVEY_MS) this.core.terminal.noticeOnce('survey', () => SURVEY_NOTICE)
       }
     } finally {
       reader.close?.()
     }
-    const notations = notationsOf([...surveys.values()], this.options, (message) =>
-      this.core.terminal.warnOnce(message, () => message),
-    )
+    const notations = notationsOf([...surveys.values()], this.options, (message) => this.voice(message, message))
     this.surveyed = { versions, notations }
     return notations
   }
 
+  /** Says each kind of thing once for all the files. Leaving out blank rows is what most files want. */
+  private voice(kind: string, message: string): void {
+    const say = kind === 'blank-rows' ? 'noticeOnce' : 'warnOnce'
+    this.core.terminal[say](`${kind} ${this.text.pattern}`, () => printableLine(message))
+  }
+
   private cutFeed(files: FoundFile[], layouts: Map<FoundFile, CsvLayout>): FileFeed {
     const { options } = this
-    const layOut = (file: FoundFile, head: Buffer): CsvLayout | undefined => this.layOut(file, head, layouts)
-    const declared = (name: string): number =>
-      declaredType(options, name) !== 'number' ? 0 : options.decimal === ',' ? Notation.Comma : Notation.Point
+    const layOut = (file: FoundFile, head: Buffer): CsvLayout | undefined =>
+      this.layOut(file, head, layouts, files.length === 1)
     return this.text.feed(files, async function* (file: FoundFile, groups: Chunks): AsyncIterable<Cut> {
       const { head, whole } = await peek(groups, HEAD_BYTES)
       const layout = layOut(file, head)
       if (!layout) return
-      const { delimiter, columns } = layout
-      const notations = columns.map(declared)
+      const place = placeOf(file, layout, options)
       let start = layout.offsetBytes
-      for await (const { bytes, line } of groupRecords(dropFirst(whole, start), delimiter, layout.line)) {
+      for await (const { bytes, line } of groupRecords(dropFirst(whole, start), layout.dialect, layout.line)) {
         const span = { start, end: start + bytes.length }
-        yield { bytes, span, file: { name: file.name, line, delimiter, columns, notations } }
+        yield { bytes, span, file: { ...place, line } }
         start = span.end
       }
     })
   }
 
-  private layOut(file: FoundFile, head: Buffer, layouts: Map<FoundFile, CsvLayout>): CsvLayout | undefined {
+  private layOut(
+    file: FoundFile,
+    head: Buffer,
+    layouts: Map<FoundFile, CsvLayout>,
+    isOnlyFile: boolean,
+  ): CsvLayout | undefined {
     const isCut = head.length === HEAD_BYTES
-    const layout = layoutOf(
-      isCut ? head.subarray(0, 1 + Math.max(head.lastIndexOf('\n'), head.lastIndexOf('\r'))) : head,
-      this.options,
-    )
-    if (!layout && isCut) throw new Error(`it has no header in its first ${HEAD_BYTES / KIB} KiB. Is it a CSV file?`)
-    if (!layout) return undefined
-    const { columns, titleRows } = layout
-    const [[otherFile, other] = [file, layout]] = layouts
-    if (String([...columns].sort()) !== String([...other.columns].sort())) {
-      throw new Error(
-        `its columns (${columns.join(', ')}) are not those of ${otherFile.name} (${other.columns.join(', ')}). Read such files apart, or name the columns with the columns option`,
-      )
-    }
-    const unknown = Object.keys(this.options.types ?? {}).find(
-      (name) => !columns.includes(name) && !file.folderValues?.some(([other]) => other === name),
-    )
+    const lines = isCut ? head.subarray(0, 1 + Math.max(head.lastIndexOf('\n'), head.lastIndexOf('\r'))) : head
+    const own = layoutOf(lines, this.options, file, isOnlyFile)
+    if (!own && isCut) throw new Error(`it has no whole row in its first ${HEAD_BYTES / KIB} KiB. Is it a CSV file?`)
+    if (!own) return undefined
+    const [[firstFile, first] = [file, own]] = layouts
+    const layout = alignedWith(first, firstFile.name, own, this.options)
+    const columns = [...layout.columns, ...(file.folderValues ?? []).map(([name]) => name)]
+    const unknown = Object.keys(this.options.types ?? {}).find((name) => !columns.includes(name))
     if (unknown !== undefined)
       throw new Error(`the types option names ${JSON.stringify(unknown)}, and its columns are ${columns.join(', ')}`)
-    if (titleRows > 0) {
-      this.core.terminal.warnOnce(
-        `title ${file.path}`,
-        () =>
-          `${file.name} has ${plural(titleRows, 'row')} above its header, taken for a title and left out. To be sure of it, set skipLines.`,
-      )
-    }
+    // Each title costs its file rows, so each is told.
+    for (const { kind, text } of layout.doubts) this.voice(kind === 'title' ? file.path : kind, `${file.name} ${text}.`)
     layouts.set(file, layout)
     return layout
+  }
+}
+
+/** How to read a file's rows, before any survey. A saved folder has no padding and no joined files. */
+function placeOf({ name, savedBy }: FoundFile, layout: CsvLayout, options: CsvFileOptions): CsvPlace {
+  const { dialect, columns, header, line, isOurs } = layout
+  const isPart = isOurs || savedBy === 'spark'
+  const { blankRows = isPart ? 'keep' : undefined, repeatedHeaders = isPart ? 'keep' : undefined } = options
+  const mark = knownMark(layout, options)
+  const isOpen: Record<CsvDoubt, boolean> = {
+    'blank-rows': blankRows === undefined,
+    'repeated-header': repeatedHeaders === undefined,
+    'swallowed-rows': !isPart && options.quote === undefined,
+    backslashes: savedBy === 'spark' && options.escape === undefined && dialect.escape === '"',
+    'decimal-mark': mark === undefined,
+  }
+  return {
+    ...{ name, line, dialect, columns },
+    notations: columns.map((column) => (declaredType(options, column) === 'number' ? notationWith(mark) : 0)),
+    header: repeatedHeaders === 'keep' ? [] : header,
+    // In a list of words, the column's name may well be one of them.
+    skipsRepeatedHeaders: repeatedHeaders === 'skip' || header.length > 1,
+    keptBlankRows: blankRows === 'keep' ? 'all' : blankRows === 'skip' ? 'none' : 'quoted',
+    keepsEmptyStrings: options.emptyStrings ?? isOurs,
+    doubts: (Object.keys(isOpen) as CsvDoubt[]).filter((doubt) => isOpen[doubt]),
   }
 }

@@ -1,9 +1,8 @@
-/** Gives each column one type in all files, and each file its way of writing numbers. */
-import { Notation } from '../../../task/formats.js'
-import { type FoundFile, unreadable } from '../find.js'
+/** Gives each column one type in all files, by the column's own cells. */
+import type { FoundFile } from '../find.js'
 import type { CsvFileOptions } from '../options.js'
 import type { CsvLayout } from './layout.js'
-import type { ColumnSurvey, Sighting } from './survey.js'
+import { type ColumnSurvey, MAX_SAMPLES, type Sighting } from './survey.js'
 
 export interface FileSurvey {
   file: FoundFile
@@ -11,81 +10,83 @@ export interface FileSurvey {
   columns: ColumnSurvey[]
 }
 
+/** One column of one file. */
+export interface ColumnPart extends ColumnSurvey {
+  file: FoundFile
+  layout: CsvLayout
+  savedType: string | undefined
+}
+
+export type Warn = (message: string) => void
+
 export function declaredType({ types = {} }: CsvFileOptions, name: string): 'number' | 'string' | undefined {
   return Object.hasOwn(types, name) ? types[name] : undefined
 }
 
-/** For each file, the notation of each column, or 0 for text. */
-export function notationsOf(
-  surveys: FileSurvey[],
-  options: CsvFileOptions,
-  warn: (message: string) => void,
-): Map<string, number[]> {
-  const names = surveys[0]?.layout.columns ?? []
-  const numeric = new Set(names.filter((name) => isNumeric(name, surveys, options, warn)))
-  return new Map(
-    surveys.map((survey) => {
-      const isNumber = survey.layout.columns.map((name) => numeric.has(name))
-      const numbers = survey.columns.filter((_, index) => isNumber[index])
-      const notations = survey.columns.map((column, index) =>
-        isNumber[index] ? notationOf(column, numbers, survey, options) : 0,
-      )
-      return [survey.file.path, notations]
-    }),
-  )
+/** The decimal mark of a file, if it need not be guessed. */
+export function knownMark({ isOurs }: CsvLayout, { decimal }: CsvFileOptions): '.' | ',' | undefined {
+  return decimal ?? (isOurs ? '.' : undefined)
 }
 
-function isNumeric(
-  name: string,
-  surveys: FileSurvey[],
-  options: CsvFileOptions,
-  warn: (message: string) => void,
-): boolean {
+export function partsOf(name: string, surveys: FileSurvey[]): ColumnPart[] {
+  return surveys.map(({ file, layout, columns }) => {
+    const index = layout.columns.indexOf(name)
+    const [cells, savedType] = [columns[index] as ColumnSurvey, layout.savedTypes?.[index]]
+    // A number that we saved is no code, however many digits it has.
+    const counts = savedType === 'number' && { numbers: cells.numbers + cells.texts, texts: 0, samples: [] }
+    return { ...cells, ...counts, file, layout, savedType }
+  })
+}
+
+export function describe({ file }: ColumnPart, [line, text]: Sighting): string {
+  return `line ${line} of ${file.name} has ${JSON.stringify(text)}`
+}
+
+export function isNumeric(name: string, parts: ColumnPart[], options: CsvFileOptions, warn: Warn): boolean {
   const declared = declaredType(options, name)
-  if (declared || options.inferTypes === false) return declared === 'number'
-  const parts = surveys.map(({ file, layout, columns }) => ({
-    file,
-    ...(columns[layout.columns.indexOf(name)] as ColumnSurvey),
-  }))
-  const [numbers, texts] = (['numbers', 'texts'] as const).map((key) =>
-    parts.reduce((total, part) => total + part[key], 0),
-  ) as [number, number]
-  if (parts.some((part) => options.decimal && part[options.decimal === '.' ? 'firstComma' : 'firstPoint'])) return false
-  const odd = parts.find(({ firstText }) => firstText)
-  const [line, sample = ''] = odd?.firstText ?? []
-  // In a column of codes, many values look like numbers too, so a text of only digits gets no warning.
-  if (odd && numbers > texts && !/^\+?\d+$/.test(sample)) {
-    warn(
-      `The column ${JSON.stringify(name)} is text, though mostly numbers: line ${line} of ${odd.file.name} has ${JSON.stringify(sample)}. If that means no value, add it to nullValues. If it is part of a title, set skipLines. Otherwise settle it with types.`,
-    )
+  if (declared) return declared === 'number'
+  const total = (key: 'numbers' | 'addresses' | 'texts' | 'signed'): number =>
+    parts.reduce((sum, part) => sum + part[key], 0)
+  const numbers = total('numbers') === total('addresses') ? 0 : total('numbers')
+  const column = `The column ${JSON.stringify(name)}`
+  const setType = (type: string): string => `set { types: { ${JSON.stringify(name)}: '${type}' } }`
+  const wasText = parts.some(({ savedType }) => savedType === 'string')
+  if (total('texts') > 0) {
+    if (wasText) return false
+    if (total('signed') === total('texts'))
+      warn(`${column} is text for its plus signs: ${firstText(parts)}. If it holds numbers, ${setType('number')}.`)
+    const markers = numbers > 0 ? likelyNullsIn(parts, numbers + total('signed'), total('texts') - total('signed')) : []
+    if (markers.length > 0) {
+      const nullValues = JSON.stringify([...(options.nullValues ?? ['']), ...markers])
+      warn(
+        `${column} is text, though ${numbers > total('texts') ? 'mostly' : 'partly'} numbers: ${firstText(parts)}. If that means no value in any column, set { nullValues: ${nullValues} }. If it is part of a title or a comment, set skipLines or comment. To keep it as text, ${setType('string')}.`,
+      )
+    }
+    return false
   }
-  return numbers > 0 && texts === 0
+  if (numbers === 0) return false
+  for (const part of parts) {
+    const mark = knownMark(part.layout, options)
+    const other = mark && (mark === '.' ? part.firstComma : part.firstPoint)
+    if (!other) continue
+    if (!wasText)
+      warn(
+        `${column} is text: ${describe(part, other)}, and the decimal mark is '${mark}'. If that is as it should be, ${setType('string')}.`,
+      )
+    return false
+  }
+  if (wasText) warn(`${column} was saved as text, and is read as numbers. To keep it as text, ${setType('string')}.`)
+  return true
 }
 
-function notationOf(
-  column: ColumnSurvey,
-  numberColumns: ColumnSurvey[],
-  { file, layout }: FileSurvey,
-  { decimal }: CsvFileOptions,
-): number {
-  if (decimal) return decimal === ',' ? Notation.Comma : Notation.Point
-  const { firstAmbiguous } = column
-  const describe = ([line, sample]: Sighting): string => `line ${line} has ${JSON.stringify(sample)}`
-  const refuse = (problem: string): never => {
-    throw unreadable(
-      file.path,
-      new Error(
-        `${problem}. Say which is the decimal mark with { decimal: '.' } or { decimal: ',' }, or keep the column as text with types`,
-      ),
-    )
-  }
-  const [point, comma] = (['firstPoint', 'firstComma'] as const).map(
-    (key) => numberColumns.find((other) => other[key])?.[key],
-  )
-  if (point && comma) refuse(`${describe(point)} and ${describe(comma)}`)
-  if (point || comma || !firstAmbiguous) return comma ? Notation.Comma : Notation.Point
-  // Semicolons are the custom where the comma is the decimal mark.
-  const isCommaCustom = layout.delimiter === ';'
-  if (firstAmbiguous[1].includes(',') === isCommaCustom) return isCommaCustom ? Notation.Comma : Notation.Point
-  return refuse(`${describe(firstAmbiguous)}, whose mark could stand for decimals or for thousands`)
+function firstText(parts: ColumnPart[]): string {
+  const part = parts.find(({ samples }) => samples.length > 0) as ColumnPart
+  return describe(part, part.samples[0] as Sighting)
+}
+
+/** The texts among numbers, if they are the fewer or much alike. In a column of codes, many look like numbers too. */
+function likelyNullsIn(parts: ColumnPart[], numbers: number, texts: number): string[] {
+  const samples = [...new Set(parts.flatMap((part) => part.samples.map(([, text]) => text)))]
+  const words = samples.filter((text) => !/^\+?\d+$|^\+[\d., ]+$/.test(text))
+  return numbers > texts || samples.length < MAX_SAMPLES ? words.slice(0, MAX_SAMPLES) : []
 }

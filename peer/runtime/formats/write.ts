@@ -1,7 +1,7 @@
 /** Turns a partition into the bytes of one part file. */
 
 import { kindOf } from '../../../base/text.js'
-import { noteColumnType, type SavedColumn, type SavedPart, type SaveFormat } from '../../../task/formats.js'
+import { noteColumnType, type SavedColumn, type SavedPart, type SaveFormat, ValueKind } from '../../../task/formats.js'
 
 type Row = Record<string, unknown>
 
@@ -24,7 +24,7 @@ export function writePart(format: SaveFormat, items: unknown[], given: SavedColu
     const data = columns.map(([name, type = 'STRING']) => ({
       name,
       type,
-      data: rows.map((row) => (type === 'JSON' ? JSON.parse(toJson(cell(row, name))) : cell(row, name))),
+      data: rows.map((row) => (type === 'JSON' ? jsonValueOf(cell(row, name)) : cell(row, name))),
     }))
     return { bytes: format.write(data) as Uint8Array, columns }
   }
@@ -33,7 +33,24 @@ export function writePart(format: SaveFormat, items: unknown[], given: SavedColu
   return {
     bytes: encodeLines([...header, ...rows.map((row) => toLine(columns.map(([name]) => cell(row, name))))]),
     columns,
+    kinds: columns.map(([name]) => rows.reduce((kinds, row) => kinds | valueKindOf(cell(row, name)), 0)),
   }
+}
+
+/** The Parquet library copies ordinary objects, and loses a key named __proto__ on the way. It leaves bare ones alone. */
+function jsonValueOf(value: unknown): unknown {
+  const json = toJson(value)
+  if (!json.includes('"__proto__"')) return JSON.parse(json)
+  return JSON.parse(json, (_, member) =>
+    typeof member === 'object' && member !== null && !Array.isArray(member)
+      ? Object.setPrototypeOf(member, null)
+      : member,
+  )
+}
+
+function valueKindOf(value: unknown): number {
+  if (value === null) return 0
+  return typeof value === 'number' ? ValueKind.Number : typeof value === 'string' ? ValueKind.String : ValueKind.Other
 }
 
 /** An object such as a Decimal is saved as what its `toJSON` returns. */
@@ -73,10 +90,11 @@ function toJson(item: unknown): string {
 
 function toField(value: unknown, { delimiter, escapesFormulas }: Extract<SaveFormat, { kind: 'csv' }>): string {
   if (value === null) return ''
-  const text = toText(value)
+  const text = Object.is(value, -0) ? '-0' : toText(value)
   const safe = escapesFormulas && typeof value === 'string' && FORMULA.test(text) ? `'${text}` : text
   // A spreadsheet may split at another delimiter than the file's, and so start a cell in mid-field.
-  return /[",;\t|\r\n]/.test(safe) || safe.includes(delimiter) ? `"${safe.replaceAll('"', '""')}"` : safe
+  // Quotes also tell a blank string from a null, and keep a byte-order mark from being dropped.
+  return /[",;\t|\r\n]|^\s*$|^\ufeff/.test(safe) || safe.includes(delimiter) ? `"${safe.replaceAll('"', '""')}"` : safe
 }
 
 function checkRow(item: unknown): Row {
