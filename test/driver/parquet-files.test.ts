@@ -176,3 +176,19 @@ test('an unsupported type and an encrypted file are named as such', async () => 
   const encrypted = Buffer.from(readFileSync(bson, 'latin1').replaceAll('PAR1', 'PARE'), 'latin1')
   await assert.rejects(sc.parquetFile(fileWith('in.parquet', encrypted)).count(), /it is encrypted/)
 })
+
+test('integers of every width agree with DuckDB at their ends, in both versions of the format', async () => {
+  for (const [type, low, high] of [
+    ['UINTEGER', 0n, 2n ** 32n - 1n],
+    ['INTEGER', -(2n ** 31n), 2n ** 31n - 1n],
+    ['UBIGINT', 0n, 2n ** 64n - 1n],
+    ['BIGINT', -(2n ** 63n), 2n ** 63n - 1n],
+  ]) {
+    const query = `SELECT unnest([${[high, low, high - 5n, 7n, low + 1n]}]::${type}[]) AS v`
+    for (const version of ['v1', 'v2'])
+      assert.deepEqual(
+        await sc.parquetFile(await written(query, `, PARQUET_VERSION ${version}`)).collect(),
+        await duck(query),
+      )
+  }
+})
