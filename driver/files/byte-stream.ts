@@ -40,13 +40,22 @@ export async function* dropFirst(chunks: Chunks, bytes: number): Chunks {
 }
 
 /** A file's bytes, unzipped if they are gzip, whatever the name. Bytes appended since `findFiles` are left out. */
-export async function readBytes({ path, storedBytes }: FoundFile): Promise<{ chunks: Chunks; isZipped: boolean }> {
+export async function readBytes(file: FoundFile): Promise<{ chunks: Chunks; isZipped: boolean }> {
+  const { path, storedBytes } = file
   const end = storedBytes > 0 ? storedBytes - 1 : undefined
   const { head, whole } = await peek(createReadStream(path, { highWaterMark: CHUNK_BYTES, end }))
   if (!isGzip(head)) return { chunks: whole, isZipped: false }
   // An error in either stream reaches the reader through the gunzip stream.
   const gunzip = createGunzip({ chunkSize: CHUNK_BYTES })
-  return { chunks: pipeline(Readable.from(whole, { objectMode: false }), gunzip, () => {}), isZipped: true }
+  async function* unzipped(): Chunks {
+    yield* pipeline(Readable.from(whole, { objectMode: false }), gunzip, () => {})
+    // Node takes a zero after a member for the end of the data, whatever follows.
+    for (let at = gunzip.bytesWritten; at < storedBytes; at += CHUNK_BYTES) {
+      if ((await readRange(file, at, Math.min(storedBytes, at + CHUNK_BYTES))).some(Boolean))
+        throw new Error('its gzip data goes on after a run of zeros. Read the files that it was joined from')
+    }
+  }
+  return { chunks: unzipped(), isZipped: true }
 }
 
 /** The stored bytes of a range, in a buffer of their own. Fewer come if the file ends before the range does. */

@@ -39,6 +39,8 @@ const CODE_PAGES: Record<string, string> = {
 }
 const UTF8_MARK = Buffer.from('\ufeff')
 
+const MIXED_TEXT_ADVICE =
+  "Other lines seem to be, and then no encoding fits the whole file. Mend the line, or read past bad bytes with { invalidBytes: 'replace' }"
 const INVALID_TEXT_ADVICE =
   "Name its encoding, as in { encoding: 'windows-1252' }, or read past bad bytes with { invalidBytes: 'replace' }"
 
@@ -124,18 +126,23 @@ export async function* settleUtf8(
   sawMark: (line: number) => void,
 ): Chunks {
   let encoding: 'utf-8' | 'windows-1252' | undefined = fellBack ? undefined : 'utf-8'
+  let hasSeenUtf8 = false
   let line = 1
   let firstBadLine: number | undefined
   for await (const group of groups) {
     if (isAscii(group)) yield group
     else if (encoding !== 'windows-1252' && isUtf8(group)) {
       encoding = 'utf-8'
+      hasSeenUtf8 = true
       const markAt = group.indexOf(UTF8_MARK)
       if (markAt >= 0) sawMark(line + countLineEnds(group.subarray(0, markAt)))
       yield group
     } else {
       const text = group.toString('latin1')
       firstBadLine ??= line + text.split(/\r\n?|\n/).findIndex((part) => !isUtf8(Buffer.from(part, 'latin1')))
+      const isGoodLine = (part: string): boolean => /[\x80-\xff]/.test(part) && isUtf8(Buffer.from(part, 'latin1'))
+      const isMixed = hasSeenUtf8 || (/[\xc2-\xc5][\x80-\xbf]/.test(text) && text.split('\n').some(isGoodLine))
+      if (isMixed) throw new Error(`line ${firstBadLine} is not valid UTF-8. ${MIXED_TEXT_ADVICE}`)
       if (encoding === 'utf-8' || NOT_WINDOWS_1252.test(text))
         throw new Error(`line ${firstBadLine} is not valid UTF-8. ${INVALID_TEXT_ADVICE}`)
       encoding = 'windows-1252'

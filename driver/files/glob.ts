@@ -5,6 +5,7 @@
 import { type Stats, statSync } from 'node:fs'
 import { join, type PlatformPath, resolve } from 'node:path'
 import picomatch from 'picomatch'
+import { indicesBelow } from '../../base/collections.js'
 import { type Entry, entriesOf, walkFolders } from './walk.js'
 
 export interface Match extends Entry {
@@ -22,6 +23,7 @@ interface Glob {
 
 const SPELLS_UNDERSCORE = /(?:^|[{,(|[])_/
 const BRACES_WITH_SLASH = /(?<!\\)\{([^{}]*\/[^{}]*)\}/
+const MAX_RANGE = 10_000
 const NO_SUCH_PATH = ['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'EINVAL']
 
 export function statIfAny(path: string): Stats | undefined {
@@ -118,6 +120,19 @@ function allBelow(from: Match, children: (folder: Match) => Match[], isLast: boo
 function matcherFor(wildcard: string): (entry: Entry) => boolean {
   const plain = wildcard.replace(/\\.|[()]/g, (token) => (token.length > 1 ? token : `\\${token}`))
   const readings = /[@!+*?]\(|\|/.test(wildcard) ? [wildcard, plain] : [plain]
-  const fits = picomatch(readings, { nonegate: true, posix: true, flags: 's' })
+  const fits = picomatch(readings, { nonegate: true, posix: true, flags: 's', expandRange })
   return ({ name }) => fits(name)
+}
+
+/** The library makes a class of characters of `{8..11}`. Leading zeros set a width, as in a shell. */
+function expandRange(...ends: unknown[]): string {
+  const [from = '', to = '', step] = ends.filter((end) => typeof end === 'string')
+  if (/^[a-z]{2}$/i.test(from + to) && !step) return `[${[from, to].sort().join('-')}]`
+  const [low, count] = [Math.min(Number(from), Number(to)), Math.abs(Number(to) - Number(from)) + 1]
+  if (!/^\d+$/.test(from) || !/^\d+$/.test(to) || step || count > MAX_RANGE)
+    throw new Error(`a range in braces takes two letters, or two whole numbers less than ${MAX_RANGE} apart`)
+  const width = /^0\d/.test(from) || /^0\d/.test(to) ? Math.max(from.length, to.length) : 0
+  return `(?:${indicesBelow(count)
+    .map((index) => String(low + index).padStart(width, '0'))
+    .join('|')})`
 }

@@ -23,9 +23,17 @@ export function jsonSource(core: DriverCore, path: string | URL, given: JsonFile
     malformedRows: MalformedRows,
   })
   const { lines, malformedRows } = files.options
+  /** A file of one line that is an array may be a list of rows or one row. The other files tell which. */
+  const arraysSeen: { asRows?: string; asList?: string } = {}
   async function* cut({ name, savedBy }: FoundFile, text: Chunks, partitionBytes: number): AsyncIterable<Cut> {
     const { head, whole } = await peek(text, HEAD_BYTES)
     const isLines = lines ?? looksLikeLines(head.toString(), name)
+    if (lines === undefined && (isLines ? /^\s*\[/ : /^\s*\[[^\r\n]*\s*$/).test(head.toString())) {
+      arraysSeen[isLines ? 'asRows' : 'asList'] = name
+      const { asRows, asList } = arraysSeen
+      const message = `The array in ${asList} is read as a list of rows, and each array in ${asRows} as one row. If every line is a row, set { lines: true }.`
+      if (asRows && asList) core.terminal.warnOnce(`arrays ${files.pattern}`, () => message)
+    }
     let line = 1
     for await (const { bytes, span } of isLines
       ? spanned(groupLines(whole, partitionBytes))

@@ -22,7 +22,7 @@ export function notationsOf(text: string): number {
 
 /** Takes codes too, for a column that the user has declared to be numbers. Returns nothing for other text. */
 export function parseNumber(field: string, notation: number): number | undefined {
-  const text = field.replace('−', '-')
+  const text = field.replace('−', '-').replace(/^([-+]?)inf$/i, '$1Infinity')
   const isComma = notation === Notation.Comma
   const plain = isComma && /[.,]/.test(text) ? Number.NaN : Number(text)
   if (!Number.isNaN(plain) || text === 'NaN') return plain

@@ -15,6 +15,23 @@ const FILLER = '0,y\n'.repeat(70_000)
 
 /** What the case is, its input, its options, the right rows, and which of the message's pieces of advice fits it. */
 const ADVICE = [
+  ['a comment above the header', '# by x, v2\na,b\np,q\n', {}, table('a b', ['p', 'q'])],
+  ['a header that is taken for a title', 'a,\np,x\nq,y\n', {}, table('a _c1', ['p', 'x'], ['q', 'y']), 1],
+  [
+    'one column with a semicolon in one part',
+    { a: 'x\ny\n', b: 'c;d\n' },
+    { header: false },
+    column('_c0', 'x', 'y', 'c;d'),
+  ],
+  ["pandas' infinity", 'a\n1.5\ninf\n-inf\n', {}, column('a', 1.5, Infinity, -Infinity)],
+  ['lists of ids', 'a,b\n1,"1,2"\n2,"3,10"\n', {}, table('a b', [1, '1,2'], [2, '3,10']), 0, /"b" is text/],
+  [
+    'one number against many',
+    'a\tb\nx\t1.250\nx\t2.500\nx\t2,5\n',
+    {},
+    table('a b', ['x', 1250], ['x', 2500], ['x', 2.5]),
+    1,
+  ],
   ['headerless parts', { a: '1,x\n2,y\n', b: '3,z\n' }, {}, table('_c0 _c1', [1, 'x'], [2, 'y'], [3, 'z'])],
   ['headerless parts of words', { a: 'p,x\n', b: 'q,z\n' }, {}, table('_c0 _c1', ['p', 'x'], ['q', 'z'])],
   [
@@ -111,6 +128,7 @@ for (const [name, content, options, rows, choice = 0, stillSaid = /^$/] of ADVIC
 
 /** What the case is, its input, the right rows, and its options. */
 const UNDOUBTED = [
+  ['files of two countries', { de: 'k;n\nc;2,5\n', us: 'k,n\na,1.250\n' }, table('k n', ['c', 2.5], ['a', 1.25])],
   ['IP addresses', 'ip,ms\n192.168.100.200,1.250\n', table('ip ms', ['192.168.100.200', 1.25])],
   ['an amount like an address', 'n;x\n1.200.100.100;a\n1.999;b\n', table('n x', [1200100100, 'a'], [1999, 'b'])],
   [

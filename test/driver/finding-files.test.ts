@@ -97,3 +97,11 @@ test("CSV's types option settles a folder's column too", async () => {
     { x: 'y', m: 1, n: '2' },
   ])
 })
+
+test('a range in braces is of numbers, not of their digits', async () => {
+  const { read } = treeOf('p1', 'p2', 'p8', 'p09', 'p10', 'p11', 'pb')
+  assert.deepEqual(await read('p{8..10}'), ['p8', 'p10'])
+  assert.deepEqual(await read('p{01..10}'), ['p09', 'p10'])
+  assert.deepEqual(await read('p{a..c}'), ['pb'])
+  await assert.rejects(read('p{1..9..2}'), /a range in braces takes two letters, or two whole numbers/)
+})

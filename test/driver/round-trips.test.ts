@@ -134,6 +134,12 @@ test('saved text that reads as numbers draws a warning, whose advice keeps it', 
   assert.deepEqual(await sc.csvFile(path, { types: { version: 'string' } }).collect(), rows)
 })
 
+test('a saved null stays null under other nullValues', async () => {
+  const path = newPath()
+  await sc.parallelize([{ a: null, b: '', c: 'NA' }]).saveAsCsv(path)
+  assert.deepEqual(await sc.csvFile(path, { nullValues: ['NA'] }).collect(), [{ a: null, b: '', c: null }])
+})
+
 test('a part that was edited since its save is read as any other file', async () => {
   const path = newPath()
   await sc.parallelize([{ a: 1, b: 2 }]).saveAsCsv(path)

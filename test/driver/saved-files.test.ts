@@ -208,3 +208,11 @@ test('an object with toJSON is saved as what that gives, in every format', async
     assert.deepEqual(await sc[reader](path).collect(), [{ price: 19.99, all: saver === 'saveAsCsv' ? '[0.5]' : [0.5] }])
   }
 })
+
+test('arrays that are read in two ways draw a warning, whose advice gives the rows', async (t) => {
+  const stderr = captureStderr(t)
+  const folder = folderWith({ '1.json': '["a",1]\n', '2.json': '["b",2]\n["c",3]\n' })
+  await sc.jsonFile(folder).count()
+  assert.match(stderr(), /array in \S+1\.json is read as a list of rows.*\{ lines: true \}/)
+  assert.equal(await sc.jsonFile(folder, { lines: true }).count(), 3)
+})

@@ -164,3 +164,15 @@ test('a byte-order mark further down is named as the sign of joined files', asyn
   await linesOf('\ufeffa\nb\n\ufeffc\n')
   assert.match(stderr(), /input\.txt has a byte-order mark in line 3, as where files were joined/)
 })
+
+test('zeros may end a gzip file, but hide no data', async () => {
+  const padded = Buffer.concat([gzipSync('a\n'), Buffer.alloc(8)])
+  assert.deepEqual(await linesOf(padded), ['a'])
+  await assert.rejects(linesOf(Buffer.concat([padded, gzipSync('b\n')])), /goes on after a run of zeros/)
+})
+
+test('no encoding is advised for a file that mixes two', async () => {
+  const mixed = Buffer.concat([Buffer.from('café\n'), Buffer.from('café\n', 'latin1')])
+  for (const partitions of [1, 9])
+    await assert.rejects(linesOf(mixed, { partitions }), /no encoding fits the whole file/)
+})

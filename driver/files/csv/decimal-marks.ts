@@ -25,19 +25,33 @@ export function notationsOf(surveys: FileSurvey[], options: CsvFileOptions, warn
     .map((name) => ({ name, parts: partsOf(name, surveys) }))
     .filter(({ name, parts }) => isNumeric(name, parts, options, warn))
   const isOpen = ({ layout }: ColumnPart): boolean => !knownMark(layout, options)
-  const signs = signsIn(numeric.flatMap(({ parts }) => parts.filter(isOpen)))
-  const ambiguous = numeric.some(({ parts }) => parts.some((part) => isOpen(part) && part.firstAmbiguous))
-  checkOneMark(signs, ambiguous)
   const notations = new Map(surveys.map(({ file, layout }) => [file.path, layout.columns.map(() => 0)]))
-  for (const { name, parts } of numeric) {
-    const shared = sharedNotation(parts.filter(isOpen), signs[0], warn)
-    for (const part of parts) {
-      const mark = knownMark(part.layout, options)
-      const notation = mark ? notationWith(mark) : (signsIn([part])[0]?.notation ?? shared)
-      ;(notations.get(part.file.path) as number[])[part.layout.columns.indexOf(name)] = notation
+  // Files with another delimiter are another program's, and say nothing of each other.
+  for (const delimiter of new Set(surveys.map(delimiterOf))) {
+    const columns = numeric.map(({ name, parts }) => ({
+      name,
+      parts: parts.filter((part) => delimiterOf(part) === delimiter),
+    }))
+    const open = columns.flatMap(({ parts }) => parts.filter(isOpen))
+    const signs = signsIn(open)
+    checkOneMark(
+      signs,
+      open.some(({ firstAmbiguous }) => firstAmbiguous),
+    )
+    for (const { name, parts } of columns) {
+      const shared = sharedNotation(parts.filter(isOpen), delimiter, signs[0], warn)
+      for (const part of parts) {
+        const mark = knownMark(part.layout, options)
+        const notation = mark ? notationWith(mark) : (signsIn([part])[0]?.notation ?? shared)
+        ;(notations.get(part.file.path) as number[])[part.layout.columns.indexOf(name)] = notation
+      }
     }
   }
   return notations
+}
+
+function delimiterOf({ layout }: Pick<FileSurvey, 'layout'>): string {
+  return layout.dialect.delimiter[0] as string
 }
 
 /** The numbers that only one notation reads. */
@@ -71,13 +85,24 @@ function checkOneMark(signs: Sign[], hasAmbiguous: boolean): void {
 }
 
 /** A column's own numbers decide, and then the delimiter's custom. `neighbour` is a sign from any column. */
-function sharedNotation(parts: ColumnPart[], neighbour: Sign | undefined, warn: Warn): number {
-  const [own] = signsIn(parts)
-  const part = parts.find(({ firstAmbiguous }) => firstAmbiguous)
-  if (own || !part?.firstAmbiguous) return own?.notation ?? Notation.Point
-  const [, text] = part.firstAmbiguous
+function sharedNotation(parts: ColumnPart[], delimiter: string, neighbour: Sign | undefined, warn: Warn): number {
   // Semicolons are the custom where the comma is the decimal mark.
-  const custom = notationWith(part.layout.dialect.delimiter[0] === ';' ? ',' : '.')
+  const custom = notationWith(delimiter === ';' ? ',' : '.')
+  const [own] = signsIn(parts)
+  if (own) {
+    // One slip must not rescale a column, and between commas "1,2" is as likely a list.
+    const isWeak = delimiter === ',' || parts.reduce((lead, part) => lead + part.ambiguous - part.unambiguous, 0) > 0
+    if (own.notation !== custom && isWeak) {
+      const mark = own.notation === Notation.Comma ? 'comma' : 'point'
+      warn(
+        `A column is read with a decimal ${mark}, since ${describe(own.part, own.sighting)}. ${SAY_WHICH}, ${OR_TEXT}.`,
+      )
+    }
+    return own.notation
+  }
+  const part = parts.find(({ firstAmbiguous }) => firstAmbiguous)
+  if (!part?.firstAmbiguous) return Notation.Point
+  const [, text] = part.firstAmbiguous
   const isCustomary = notationWith(text.includes(',') ? ',' : '.') === custom
   if (isCustomary && (neighbour?.notation ?? custom) === custom) return custom
   if (isCustomary || !neighbour) {

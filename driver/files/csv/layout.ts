@@ -65,17 +65,17 @@ export function layoutOf(
   const dataCell = hasHeader ? dataCellOf(cells, rows) : undefined
   const doubts = options.delimiter ? [] : delimiterDoubts(reading)
   if (reading.titleRows > 0) {
-    const text = `has ${plural(reading.titleRows, 'row')} above its header, taken for a title and left out. To be sure of it, set { skipLines: ${linesAbove + first.line} }`
+    const text = `has ${plural(reading.titleRows, 'row')} above its header, taken for a title and left out. To be sure of it, set { skipLines: ${linesAbove + first.line} }. If the first row is the header, set { skipLines: 0 }`
     doubts.push({ kind: 'title', text })
   }
-  const mayLackHeader =
-    origin.savedBy === 'spark' || (given.columns !== undefined && String(given.columns) !== String(header))
-  const sign =
-    dataCell !== undefined
-      ? `though ${JSON.stringify(clip(dataCell, SHOWN_LENGTH))} looks like data`
-      : header.includes('', 1) && given.skipLines === undefined && !given.columns
-        ? `though it leaves a column unnamed. If it is a title, set { skipLines: ${first.line + first.lineCount} }`
-        : isOnlyFile && mayLackHeader && !namesColumns(cells, rows) && 'though nothing shows that it is one'
+  const mayLackHeader = origin.savedBy === 'spark' || (given.columns && String(given.columns) !== String(header))
+  const mayBeTitle =
+    given.skipLines === undefined && !given.columns && (header.includes('', 1) || header[0]?.startsWith('# '))
+  const sign = [
+    dataCell !== undefined && `though ${JSON.stringify(clip(dataCell, SHOWN_LENGTH))} looks like data`,
+    mayBeTitle && `though it looks like a title or a comment. If it is one, set { skipLines: ${linesBeforeRows} }`,
+    isOnlyFile && mayLackHeader && !namesColumns(cells, rows) && 'though nothing shows that it is one',
+  ].find(Boolean)
   if (options.header === undefined && sign) {
     const text = `has its first row taken for the header, ${sign}. If the file has no header, set { header: false }, and otherwise { header: true }`
     doubts.push({ kind: 'header', text })

@@ -1,4 +1,5 @@
 /** Checks that the files of one source have the same columns. */
+import { literal } from '../../../task/csv/flaws.js'
 import type { CsvFileOptions } from '../options.js'
 import type { CsvLayout } from './layout.js'
 
@@ -15,12 +16,7 @@ export function alignedWith(
   const { header, columns } = layout
   const mayBeData = options.header === undefined && (first.headerLooksLikeData || layout.headerLooksLikeData)
   if (sorted(columns) !== sorted(first.columns)) {
-    const remedy =
-      options.header === false
-        ? 'If rows leave off their last fields, name all columns with the columns option, and set { padShortRows: true }. Otherwise read such files apart'
-        : mayBeData
-          ? `${IF_HEADERLESS}. Otherwise read such files apart`
-          : `${IF_HEADERLESS}. If their headers only spell the same columns differently, name them with the columns option. Otherwise read such files apart`
+    const remedy = `${remedyFor(first, layout, options, mayBeData)}. Otherwise read such files apart`
     throw new Error(
       `its columns (${columns.join(', ')}) are not those of ${firstName} (${first.columns.join(', ')}). ${remedy}`,
     )
@@ -38,4 +34,15 @@ export function alignedWith(
   if (options.header !== undefined) return layout
   const text = `has its first row taken for the header, though that ${differs}. ${IF_HEADERLESS}, and otherwise { header: true }`
   return { ...layout, doubts: [...layout.doubts, { kind: 'header', text }] }
+}
+
+function remedyFor(first: CsvLayout, layout: CsvLayout, options: CsvFileOptions, mayBeData: boolean): string {
+  const [narrower, wider] = first.columns.length < layout.columns.length ? [first, layout] : [layout, first]
+  const delimiter = narrower.dialect.delimiter[0] as string
+  if (narrower.columns.length === 1 && delimiter !== wider.dialect.delimiter[0])
+    return `If they all have one column, set { delimiter: ${literal(delimiter)} }`
+  if (options.header === false)
+    return 'If rows leave off their last fields, name all columns with the columns option, and set { padShortRows: true }'
+  if (mayBeData) return IF_HEADERLESS
+  return `${IF_HEADERLESS}. If their headers only spell the same columns differently, name them with the columns option`
 }

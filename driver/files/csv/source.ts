@@ -189,7 +189,7 @@ function placeOf({ name, savedBy }: FoundFile, layout: CsvLayout, options: CsvFi
     // In a list of words, the column's name may well be one of them.
     skipsRepeatedHeaders: repeatedHeaders === 'skip' || header.length > 1,
     keptBlankRows: blankRows === 'keep' ? 'all' : blankRows === 'skip' ? 'none' : 'quoted',
-    keepsEmptyStrings: options.emptyStrings ?? isOurs,
+    keepsEmptyStrings: options.emptyStrings ?? layout.savedTypes !== undefined,
     doubts: (Object.keys(isOpen) as CsvDoubt[]).filter((doubt) => isOpen[doubt]),
   }
 }

@@ -14,6 +14,9 @@ export interface ColumnSurvey {
   texts: number
   /** Of the texts, those that only a plus sign keeps from being numbers. Telephone numbers are not among them. */
   signed: number
+  /** The numbers with a mark that the two notations read differently, and those that only one reads. */
+  ambiguous: number
+  unambiguous: number
   /** The first few different texts. */
   samples: Sighting[]
   /** The first number that only `Point` reads, that only `Comma` reads, and that the two notations read differently. */
@@ -28,7 +31,7 @@ const SAMPLED_TEXTS = 1000
 const ADDRESS = /^(?:(?:25[0-5]|2[0-4]\d|1?\d?\d)(?:\.(?!$)|$)){4}$/
 
 export function emptySurvey(): ColumnSurvey {
-  return { numbers: 0, addresses: 0, texts: 0, signed: 0, samples: [] }
+  return { numbers: 0, addresses: 0, texts: 0, signed: 0, ambiguous: 0, unambiguous: 0, samples: [] }
 }
 
 /**
@@ -59,6 +62,8 @@ export function surveyPartition(
     if (survey.samples.every(([, text]) => text !== sample[1])) survey.samples.push(sample)
   }
   const noteMark = (survey: ColumnSurvey, index: number, notations: number, hasMark: boolean): void => {
+    if (notations !== (Notation.Point | Notation.Comma)) survey.unambiguous++
+    else if (hasMark) survey.ambiguous++
     if (notations === Notation.Point) survey.firstPoint ??= sighting(index)
     else if (notations === Notation.Comma) survey.firstComma ??= sighting(index)
     else if (hasMark) survey.firstAmbiguous ??= sighting(index)

@@ -1,4 +1,6 @@
 /** Gives each column one type in all files, by the column's own cells. */
+import { parseNumber } from '../../../task/csv/numbers.js'
+import { Notation } from '../../../task/formats.js'
 import type { FoundFile } from '../find.js'
 import type { CsvFileOptions } from '../options.js'
 import type { CsvLayout } from './layout.js'
@@ -56,7 +58,9 @@ export function isNumeric(name: string, parts: ColumnPart[], options: CsvFileOpt
     if (total('signed') === total('texts'))
       warn(`${column} is text for its plus signs: ${firstText(parts)}. If it holds numbers, ${setType('number')}.`)
     const markers = numbers > 0 ? likelyNullsIn(parts, numbers + total('signed'), total('texts') - total('signed')) : []
-    if (markers.length > 0) {
+    if (markers.length > 0 && markers.every((text) => parseNumber(text, Notation.Point) !== undefined))
+      warn(`${column} is text, since ${firstText(parts)}. If it holds numbers, ${setType('number')}.`)
+    else if (markers.length > 0) {
       const nullValues = JSON.stringify([...(options.nullValues ?? ['']), ...markers])
       warn(
         `${column} is text, though ${numbers > total('texts') ? 'mostly' : 'partly'} numbers: ${firstText(parts)}. If that means no value in any column, set { nullValues: ${nullValues} }. If it is part of a title or a comment, set skipLines or comment. To keep it as text, ${setType('string')}.`,

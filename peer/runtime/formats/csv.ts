@@ -33,7 +33,7 @@ export function readCsv(bytes: Uint8Array, file: CsvPlace, rules: CsvRules): unk
   }
   const textAt = (index: number): string | null => {
     const field = scanner.field(index)
-    if (keepsEmptyStrings && field === '' && scanner.isQuoted[index]) return field
+    if (keepsEmptyStrings && field === '') return scanner.isQuoted[index] ? field : null
     for (let at = 0; at < nullValues.length; at++) if (field === nullValues[at]) return null
     return field
   }

@@ -101,7 +101,7 @@ function checkRow(item: unknown): Row {
   const isRow = typeof item === 'object' && item !== null && Object.keys(item).length > 0 && !(Symbol.iterator in item)
   if (isRow) return item as Row
   throw new TypeError(
-    `Each row must be an object such as { name, total }, and an item is ${kindOf(item)}. Make rows with map() first.`,
+    `Each row must be an object such as { name, total }, and an item is ${item?.constructor === Object ? 'an object without fields' : kindOf(item)}. Make rows with map() first.`,
   )
 }
 
@@ -121,7 +121,10 @@ function typeOf(value: unknown): SavedColumn[1] {
   if (typeof value === 'number') return 'DOUBLE'
   if (typeof value === 'string') return 'STRING'
   if (typeof value === 'boolean') return 'BOOLEAN'
-  if (value instanceof Date) return 'TIMESTAMP'
+  if (value instanceof Date) {
+    if (!Number.isNaN(value.getTime())) return 'TIMESTAMP'
+    throw new RangeError('Parquet cannot hold an invalid date. Make it null with map() first.')
+  }
   if (value instanceof Uint8Array) return 'BYTE_ARRAY'
   if (typeof value === 'bigint') {
     if (BigInt.asIntN(64, value) === value) return 'INT64'
