@@ -13,7 +13,7 @@ import { openResult, outputLayoutOf } from '../../driver/jobs/untrusted.js'
 import { decoderFor } from '../../driver/references.js'
 import { decodeCbor, encodeCbor } from '../../protocol/cbor.js'
 import { CollectionAccumulator, DoubleAccumulator, LongAccumulator } from '../../task/accumulators/built-in.js'
-import { csvRecords } from '../../task/csv/scanner.js'
+import { CsvScanner } from '../../task/csv/scanner.js'
 import { joinPieces } from '../../task/pieces.js'
 import { encodeRows, encodeValue } from '../../task/values/codec.js'
 import { Kind } from '../../task/values/format.js'
@@ -147,25 +147,37 @@ test('a small result cannot make a driver walk or allocate without end', () => {
 })
 
 test('CSV gives the same records wherever it is cut, and its layout is found or refused', () => {
-  const texts = fc.string({ unit: fc.constantFrom(...'a1,;" \r\n'), maxLength: 40 })
-  const recordsOf = (text) => [...csvRecords(text, ',')].map(({ fields }) => fields)
-  const agrees = async (text, targetBytes) => {
+  const texts = fc.string({ unit: fc.constantFrom(...'a1,;" \r\n"\\#\ufeff'), maxLength: 40 })
+  const dialects = fc.record({
+    delimiter: fc.constantFrom(',', ', '),
+    quote: fc.constant('"'),
+    escape: fc.constantFrom('"', '\\', ''),
+    comment: fc.constantFrom('', '#'),
+  })
+  const scan = (text, dialect) => {
+    const records = []
+    for (const scanner = new CsvScanner(text, dialect); scanner.advance(); )
+      records.push([scanner.fields, scanner.problem])
+    return records
+  }
+  const agrees = async (text, targetBytes, dialect) => {
+    const recordsOf = (part) => scan(part, dialect)
     try {
-      csvLayoutOf(Buffer.from(text), {})
+      csvLayoutOf(Buffer.from(text), {}, {}, true)
     } catch (error) {
       assert.match(error.message, /its header|its delimiter could be|two of its columns/)
     }
     const records = []
     try {
-      for await (const { bytes } of groupRecords(groupLines([Buffer.from(text)], targetBytes), ',', 1))
+      for await (const { bytes } of groupRecords(groupLines([Buffer.from(text)], targetBytes), dialect, 1))
         records.push(...recordsOf(String(bytes)))
     } catch (error) {
       assert.match(error.message, /never closed/)
-      return assert.match([...csvRecords(text, ',')].at(-1).problem, /never closed/)
+      return assert.match(recordsOf(text).at(-1)[1], /never closed/)
     }
     assert.deepEqual(records, recordsOf(text))
   }
-  return fc.assert(fc.asyncProperty(texts, fc.integer({ min: 1, max: 9 }), agrees), runs(2000))
+  return fc.assert(fc.asyncProperty(texts, fc.integer({ min: 1, max: 9 }), dialects, agrees), runs(2000))
 })
 
 test('STUN answers only a binding request, and never with much more than it got', () => {
