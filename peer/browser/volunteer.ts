@@ -55,7 +55,11 @@ export class Volunteer {
     const { name, slots, maxUploadBytesPerSecond, battery } = choices
     const { clock, sha256 } = environment
     const relays = maxUploadBytesPerSecond !== 0 && typeof RTCPeerConnection === 'function'
-    this.sandbox = new RestartingSandbox(clock, (events) => new FrameEnclosure(slots, clock, events))
+    const fail = (error: Error): void => {
+      this.leave()
+      failed(error.message)
+    }
+    this.sandbox = new RestartingSandbox(clock, (events) => new FrameEnclosure(slots, clock, events), fail)
     this.peer = new Peer({
       environment,
       inflate: inflateChunk,
@@ -77,10 +81,7 @@ export class Volunteer {
       maxUploadBytesPerSecond,
       joined: () => this.enter('joined'),
       lost: () => this.enter('rejoining'),
-      failed: (error) => {
-        this.leave()
-        failed(error.message)
-      },
+      failed: fail,
     })
     this.stayAwake()
     const on = (target: EventTarget, event: string, hold: Hold, isHeld: () => boolean): void =>

@@ -41,16 +41,20 @@ export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
   const { address, token, name, slots } = options
   const machineBytes = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY)
   const { bundleFolder, maxMemoryBytes = Math.floor(machineBytes / 2) } = options
+  const fail = (error: EmberswarmError): void => void stop().then(() => options.failed(error))
   const sandbox = new RestartingSandbox(
     nodeEnvironment.clock,
     (events) => new ProcessEnclosure({ bundleFolder, slots, maxMemoryBytes }, events),
+    fail,
   )
   tuneV8ForRelaying()
   const engine = engineName(`node ${process.versions.v8.split('.', 2)} ${process.versions.icu}`, nodeEnvironment.sha256)
   const listener = new LinkListener(options.linkPort ?? 0)
   const makers = { ws: directLinks(listener), webrtc: nodeWebRtcLinks(options.links[0] === 'webrtc') }
   if (!makers.webrtc && options.links.includes('webrtc')) {
-    options.warn('The optional package @roamhq/wrtc is not installed, so this peer has no WebRTC links.')
+    options.warn(
+      'The optional package @roamhq/wrtc is not installed, or has no build for this machine, so this peer has no WebRTC links.',
+    )
   }
   const stop = (): Promise<void> => {
     peer.stop()
@@ -66,7 +70,7 @@ export function startNodePeer(options: NodePeerOptions): () => Promise<void> {
     inflate,
     maxResidentBytes: RESIDENT_SHARE * maxMemoryBytes,
     linkMakers: options.links.flatMap((kind) => makers[kind] ?? []),
-    failed: (error) => void stop().then(() => options.failed(error)),
+    failed: fail,
   })
   return stop
 }

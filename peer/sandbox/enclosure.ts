@@ -2,7 +2,7 @@ import { getOrCreate } from '../../base/collections.js'
 import { EmberswarmError } from '../../base/errors.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import { MAX_INLINE_BYTES } from '../../protocol/limits.js'
-import { message } from '../../protocol/messages/fields.js'
+import { message, Text } from '../../protocol/messages/fields.js'
 import { parserOf } from '../../protocol/messages/parser.js'
 import { type Assignment, mapAssignment } from './assignment.js'
 import type { FromSandbox, Load, SentBytes, ToSandbox } from './messages.js'
@@ -14,7 +14,7 @@ export interface EnclosureEvents {
   exited(how: string): void
 }
 
-const parse = parserOf([...SLOT_REPORTS, message('synced', {})])
+const parse = parserOf([...SLOT_REPORTS, message('synced', {}), message('cannot-start', { how: Text })])
 
 /** One life of the process (in Node) or frame (in a browser) that holds the slots, as RestartingSandbox sees it. */
 export abstract class Enclosure {

@@ -25,4 +25,4 @@ export type ToSandbox =
 
 export type ToSlot = { type: 'run'; id: number; assignment: Assignment<SlotBytes> } | Abandon | Housekeeping
 
-export type FromSandbox = SlotReport | { type: 'synced' }
+export type FromSandbox = SlotReport | { type: 'synced' } | { type: 'cannot-start'; how: string }

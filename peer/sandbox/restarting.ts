@@ -1,5 +1,7 @@
 import type { CancelTimer, Clock } from '../../base/clock.js'
 import { firstOf } from '../../base/collections.js'
+import { EmberswarmError } from '../../base/errors.js'
+import { printableLine } from '../../base/text.js'
 import type { BlobId } from '../../protocol/blob-id.js'
 import type { Assignment } from './assignment.js'
 import type { Enclosure, EnclosureEvents } from './enclosure.js'
@@ -20,6 +22,7 @@ interface Entry {
 
 /** A slot that does not stop in this time is stuck in native code, and only the whole enclosure can be ended. */
 const STOP_LIMIT_MS = 3000
+const MAX_FALSE_STARTS = 2
 
 /** Passes the work of Attempts to an enclosure, keeps an enclosure running, and finds the task to blame for a crash. */
 export class RestartingSandbox implements Sandbox {
@@ -31,10 +34,14 @@ export class RestartingSandbox implements Sandbox {
   private readonly syncs: (() => void)[] = []
   private lastId = 0
   private isStopped = false
+  /** Enclosures that ended without a word, until any has spoken. */
+  private falseStarts: number | undefined = 0
 
+  /** `broke` hears that this machine cannot run tasks at all. No task is blamed for that. */
   constructor(
     private readonly clock: Clock,
     private readonly open: (events: EnclosureEvents) => Enclosure,
+    private readonly broke: (error: EmberswarmError) => void,
   ) {
     this.enclosure = this.startEnclosure()
   }
@@ -71,10 +78,22 @@ export class RestartingSandbox implements Sandbox {
   }
 
   private startEnclosure(): Enclosure {
-    return this.open({
+    const enclosure = this.open({
       message: (message) => this.receive(message),
       exited: (how) => this.recover(how),
     })
+    if (this.falseStarts !== undefined) {
+      this.syncs.push(() => {})
+      enclosure.send({ type: 'sync' })
+    }
+    return enclosure
+  }
+
+  private giveUp(how: string): void {
+    if (this.isStopped) return
+    void this.stop()
+    const message = `This peer cannot run tasks, since its sandbox does not start: ${printableLine(how)}. Look for security software or a limit that stops it, or try another version of the browser or of Node.`
+    this.broke(new EmberswarmError('unreachable', message))
   }
 
   private launch(): void {
@@ -115,8 +134,10 @@ export class RestartingSandbox implements Sandbox {
   }
 
   private receive(message: FromSandbox): void {
-    if (message.type === 'synced') {
-      this.syncs.shift()?.()
+    this.falseStarts = undefined
+    if (message.type === 'synced' || message.type === 'cannot-start') {
+      if (message.type === 'synced') this.syncs.shift()?.()
+      else this.giveUp(message.how)
       return
     }
     const entry = this.active.get(message.id)
@@ -148,10 +169,16 @@ export class RestartingSandbox implements Sandbox {
   private recover(how: string): void {
     this.enclosure = undefined
     for (const done of this.syncs.splice(0)) done()
+    const isFalseStart = this.falseStarts !== undefined && !this.isStopped
+    if (isFalseStart && ++(this.falseStarts as number) === MAX_FALSE_STARTS) {
+      this.giveUp(how)
+      return
+    }
+    if (isFalseStart) this.enclosure = this.startEnclosure()
     const entries = [...this.active.values()]
     for (const entry of entries.toReversed()) {
       if (entry.cancelled) this.end(entry, { kind: 'cancelled' })
-      else if (entries.length === 1) this.end(entry, crashed(how))
+      else if (entries.length === 1 && !isFalseStart) this.end(entry, crashed(how))
       else {
         this.active.delete(entry.id)
         this.waiting.unshift(Object.assign(entry, { suspect: true, started: false }))

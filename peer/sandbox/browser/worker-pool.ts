@@ -26,6 +26,7 @@ const isIdle = (slot: Slot): boolean => slot.attemptId === undefined && slot.tid
  * A worker that crashes or has to be stopped is replaced when next needed.
  */
 export class WorkerPool {
+  private hasAnyWorkerRun = false
   /** The longest idle first. */
   private readonly slots = new Set<Slot>()
   private readonly queue = new Map<number, Assignment<WorkerBytes>>()
@@ -141,6 +142,7 @@ export class WorkerPool {
     }
     this.slots.add(slot)
     worker.onmessage = ({ data }: MessageEvent<FromWorker>) => {
+      this.hasAnyWorkerRun = true
       if (data.type === 'tidied') this.free(slot)
       if (data.type === 'tidied' || data.id !== slot.attemptId) return
       if (data.type === 'start-over') {
@@ -150,7 +152,11 @@ export class WorkerPool {
       this.report(data, data.type === 'ended' ? buffersOf(data.outcome) : [])
       if (data.type === 'ended') this.free(slot)
     }
-    worker.onerror = (event) => this.retire(slot, crashed(event.message || 'its worker would not start'))
+    worker.onerror = (event) => {
+      const how = event.message || 'its worker would not start'
+      if (!this.hasAnyWorkerRun) this.report({ type: 'cannot-start', how })
+      this.retire(slot, crashed(how))
+    }
     return slot
   }
 

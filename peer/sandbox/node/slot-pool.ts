@@ -3,9 +3,9 @@ import { minBy } from '../../../base/collections.js'
 import { MIB } from '../../../base/units.js'
 import { MAX_INLINE_BYTES } from '../../../protocol/limits.js'
 import { CANCEL_GRACE_MS } from '../assignment.js'
-import type { Housekeeping, ToSlot } from '../messages.js'
+import type { FromSandbox, Housekeeping, ToSlot } from '../messages.js'
 import { crashed } from '../outcomes.js'
-import type { SlotOutcome, SlotReport } from '../sandbox.js'
+import type { SlotOutcome } from '../sandbox.js'
 import { SlotHoldings, TIDY_LIMIT_MS } from '../slot-holdings.js'
 import { type BatchClosed, BatchCursor, type FromThread, type SlotRun, type ToThread } from './batch.js'
 import { outOfMemory } from './memory.js'
@@ -44,6 +44,7 @@ const suitsBatch = ({ assignment: { input, recipes } }: SlotRun): boolean =>
  * A thread that crashes or has to be stopped is replaced when next needed.
  */
 export class SlotPool {
+  private hasAnyThreadRun = false
   private readonly slots = new Set<Slot>()
   private queue: SlotRun[] = []
 
@@ -51,7 +52,7 @@ export class SlotPool {
     private readonly size: number,
     private readonly threadFile: string,
     private readonly maxMemoryBytes: number,
-    private readonly report: (message: SlotReport) => void,
+    private readonly report: (message: FromSandbox) => void,
   ) {
     this.addSlot()
   }
@@ -189,10 +190,13 @@ export class SlotPool {
     const slot: Slot = { thread, cursor, holdings: new SlotHoldings() }
     this.slots.add(slot)
     thread.on('message', (message: FromThread) => {
+      this.hasAnyThreadRun = true
       if (message.type === 'batch-closed') this.batchClosed(slot, message)
       else if (!slot.lastOutcome) this.passOn(slot, message)
     })
     thread.on('error', (error: NodeJS.ErrnoException) => {
+      if (!this.hasAnyThreadRun && error.code !== 'ERR_WORKER_OUT_OF_MEMORY')
+        this.report({ type: 'cannot-start', how: error.message })
       slot.lastOutcome ??= crashed(
         error.code === 'ERR_WORKER_OUT_OF_MEMORY' ? outOfMemory(this.maxMemoryBytes) : error.message,
       )
