@@ -1,6 +1,5 @@
 /** The entry of the sandbox process, and of each of its threads. */
 import { readFileSync, writeSync } from 'node:fs'
-import { Socket } from 'node:net'
 import { join } from 'node:path'
 import { parentPort, workerData } from 'node:worker_threads'
 import { messageOf } from '../../../base/errors.js'
@@ -8,7 +7,7 @@ import { mapAssignment } from '../assignment.js'
 import type { FromSandbox, ToSandbox } from '../messages.js'
 import { crashed } from '../outcomes.js'
 import { BatchCursor } from './batch.js'
-import { BLOB_PIPE, RUNTIME_FILE } from './files.js'
+import { RUNTIME_FILE } from './files.js'
 import { LoadedBytes } from './loaded-bytes.js'
 import { noteGarbage, outOfMemory } from './memory.js'
 import { SlotPool } from './slot-pool.js'
@@ -43,7 +42,7 @@ function serveSandbox(slots: number, maxMemoryBytes: number): void {
     else flushSoon ??= setImmediate(flush)
   }
   const pool: SlotPool = new SlotPool(slots, __filename, maxMemoryBytes, report)
-  const loaded = new LoadedBytes(new Socket({ fd: BLOB_PIPE, writable: false }))
+  const loaded = new LoadedBytes(process.stdin)
 
   function handle(message: Exclude<ToSandbox, { type: 'load' }>): void {
     if (message.type === 'sync') report({ type: 'synced' })

@@ -1,11 +1,11 @@
 import { type ChildProcess, fork } from 'node:child_process'
 import { realpathSync } from 'node:fs'
 import { constants, getPriority, setPriority } from 'node:os'
-import { join } from 'node:path'
+import { dirname, join } from 'node:path'
 import type { Writable } from 'node:stream'
 import { Enclosure, type EnclosureEvents } from '../enclosure.js'
 import type { Load, ToSandbox } from '../messages.js'
-import { BLOB_PIPE, RUNTIME_FILE, SANDBOX_FILE } from './files.js'
+import { RUNTIME_FILE, SANDBOX_FILE } from './files.js'
 import { outOfMemory } from './memory.js'
 
 const NICENESS = 10
@@ -20,7 +20,7 @@ export interface SandboxSettings {
 
 /**
  * The enclosure that RestartingSandbox opens in Node: a sandbox process whose SlotPool gets the attempts.
- * The process can read no files but its own code, and can start no processes.
+ * The process can read no files but the package's own, and can start no processes. From Node 25 on it has no network.
  */
 export class ProcessEnclosure extends Enclosure {
   private readonly ended: Promise<void>
@@ -45,11 +45,14 @@ export class ProcessEnclosure extends Enclosure {
       ],
       // Dates and their text must not depend on which peer runs a task. Windows cannot start Node without SystemRoot.
       env: { TZ: 'UTC', LC_ALL: 'en_US.UTF-8', SystemRoot: process.env.SystemRoot },
+      // On Node 22 and later, a thread may read all that lies below the working folder.
+      cwd: dirname(files[0] as string),
       serialization: 'advanced',
-      stdio: ['ignore', 'ignore', 'pipe', 'ipc', 'pipe'],
+      // Blobs go through standard input: a message would be copied several times, and another pipe counts as network.
+      stdio: ['pipe', 'ignore', 'pipe', 'ipc'],
     })
     lowerPriority(this.child.pid)
-    this.blobPipe = (this.child.stdio?.[BLOB_PIPE] as Writable | undefined)?.on('error', () => {})
+    this.blobPipe = this.child.stdin?.on('error', () => {})
     this.ended = new Promise((resolve) => this.child.once('close', () => resolve()))
     let stderr = ''
     this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {
