@@ -25,7 +25,14 @@ const FOR_NODE: BuildOptions = {
   external: [...Object.keys({ ...dependencies, ...optionalDependencies }), '../package.json'],
 }
 const PORTABLE: BuildOptions = { platform: 'browser', target: 'es2023' }
-const FOR_PAGE: BuildOptions = { ...PORTABLE, target: 'es2022', minify: true, tsconfig: 'tsconfig.browser.json' }
+/** The main entry of cbor-x is the smaller, since it sheds what is unused. It makes code only for records, which we never use. */
+const FOR_PAGE: BuildOptions = {
+  ...PORTABLE,
+  alias: { 'cbor-x/index-no-eval': 'cbor-x' },
+  target: 'es2022',
+  minify: true,
+  tsconfig: 'tsconfig.browser.json',
+}
 
 const metafiles: Metafile[] = []
 

@@ -22,6 +22,9 @@ installSystemPackages({
   chromium: 'command -v chromium',
   'firefox-esr': 'command -v firefox-esr',
   openssl: 'command -v openssl',
+  'webkit2gtk-driver': 'command -v WebKitWebDriver',
+  xvfb: 'command -v Xvfb',
+  locales: 'test -e /usr/share/i18n/locales/sv_SE',
 })
 
 // A developer's own cluster must not receive the tests' jobs.

@@ -3,6 +3,7 @@ import { CONSOLE_LINE_OVERHEAD, MAX_CONSOLE_LENGTH, MAX_TEXT_LENGTH } from '../.
 import type { ConsoleLine } from '../../protocol/messages/fields.js'
 import { CODE_URL_PREFIX } from '../../task/definitions.js'
 import { ABSENT_FILE_SITE, WARNING_SITE } from '../../task/library.js'
+import { namedCode } from './evaluate.js'
 import { formatArguments } from './inspect.js'
 
 const MAX_WARNINGS = 10
@@ -90,7 +91,7 @@ export class TaskConsole {
   private write(args: unknown[]): void {
     if (!this.emit || this.isQuiet || this.lengthLeft <= 0) return
     const text = clip(formatArguments(args), MAX_TEXT_LENGTH)
-    const site = SITE.exec(new Error().stack ?? '')?.[0] ?? ''
+    const site = SITE.exec(namedCode.stackOf(new Error()))?.[0] ?? ''
     const key = `${site} ${text}`
     const repeats = this.repeats?.get(key)
     if (repeats) {

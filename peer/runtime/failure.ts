@@ -2,6 +2,7 @@ import { tryTo } from '../../base/errors.js'
 import { clip } from '../../base/text.js'
 import { MAX_ERROR_BYTES, MAX_TEXT_LENGTH } from '../../protocol/limits.js'
 import type { Failure } from '../../protocol/messages/fields.js'
+import { namedCode } from './evaluate.js'
 import { show } from './inspect.js'
 
 const MAX_CAUSES = 5
@@ -9,6 +10,8 @@ const MAX_PART_LENGTH = 4000
 
 /** Describes what a task threw. The thrown value travels whole if it can, and else as messages and stacks alone. */
 export function failureOf(thrown: unknown, encode: (value: unknown) => Uint8Array): Failure {
+  // Firefox keeps a stack out of the error's own members, where it would stay behind.
+  tryTo(() => setStacks(thrown, namedCode.stackOf))
   const summary = tryTo(() => clip(show(thrown), MAX_TEXT_LENGTH)) ?? 'It threw something that cannot be shown.'
   const encodeSmall = (value: unknown): Uint8Array | undefined => {
     const bytes = encode(value)
@@ -25,14 +28,19 @@ export function failureOf(thrown: unknown, encode: (value: unknown) => Uint8Arra
 export function reasonOf(thrown: unknown, encode: (value: unknown) => Uint8Array): unknown {
   const travels = (value: unknown): boolean => tryTo(() => encode(value)) !== undefined
   const reason = travels(thrown) ? thrown : tryTo(() => withPlainMembers(simplify(thrown, MAX_CAUSES), thrown))
-  const errors = new Set([reason])
+  setStacks(reason, String)
+  return reason
+}
+
+/** Of an error, and of the errors that it holds. */
+function setStacks(thrown: unknown, stackOf: (error: Error) => string): void {
+  const errors = new Set([thrown])
   // The set grows while it is walked.
   for (const error of errors) {
     if (!(error instanceof Error)) continue
-    Reflect.defineProperty(error, 'stack', { value: tryTo(() => String(error)), writable: true, configurable: true })
+    Reflect.defineProperty(error, 'stack', { value: tryTo(() => stackOf(error)), writable: true, configurable: true })
     for (const inner of [error.cause, ...(error instanceof AggregateError ? error.errors : [])]) errors.add(inner)
   }
-  return reason
 }
 
 function withPlainMembers(simple: unknown, thrown: unknown): unknown {

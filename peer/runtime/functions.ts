@@ -9,7 +9,7 @@ import {
 import { TASK_GLOBALS } from '../../task/globals.js'
 import type { RowReader } from '../../task/values/codec.js'
 import type { AnyFunction } from '../../task/values/known-classes.js'
-import { evaluate } from './evaluate.js'
+import { namedCode } from './evaluate.js'
 import { snapshot } from './snapshot.js'
 
 /** A function with the variables that it captured, which can be given new values. */
@@ -168,5 +168,5 @@ function compile(definition: FunctionDefinition, text: string): Factory {
     body = `with (${PARENT_CLASS_NAME}shared) { const {${globals}} = globalThis; ${body} }`
   }
   const source = `(function (${PARENT_CLASS_NAME}shared, ${PARENT_CLASS_NAME}) { ${body} })`
-  return evaluate(`${source}\n//# sourceURL=${CODE_URL_PREFIX}${definition.codeId}`) as Factory
+  return namedCode.evaluate(source, CODE_URL_PREFIX + definition.codeId) as Factory
 }

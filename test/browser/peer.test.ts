@@ -1,25 +1,21 @@
 import assert from 'node:assert/strict'
 import { randomFillSync } from 'node:crypto'
-import { once } from 'node:events'
 import { test } from 'node:test'
 import { gzipSync } from 'node:zlib'
 import { taskContext } from 'emberswarm'
-import { WebSocket } from 'ws'
 import { browserLab } from '../support/browsers.js'
 import { afterStep, weightsOf } from '../support/changed-values.js'
 import { captureStderr, forever, pause } from '../support/clusters.js'
+import { ADDER } from '../support/engine-programs.js'
 import { alongTree, gradientOf, plus } from '../support/merge-trees.js'
-import { eventually, folderWith, listening, start, startPeer } from '../support/processes.js'
+import { openFirefox, pressStart } from '../support/other-browsers.js'
+import { listening, startPeer } from '../support/processes.js'
 import { SEALED_ATTEMPTS } from '../support/sealed-attempts.js'
 
 const lab = await browserLab('firefox-esr')
 const labTest = lab ? test : () => {}
 const { sc, join, open, status, until } = lab ?? {}
 
-/** Exports `add(a, b)`. */
-const ADDER = Uint8Array.from(
-  Buffer.from('0061736d0100000001070160027f7f017f030201000707010361646400000a09010700200020016a0b', 'hex'),
-)
 const onEachPeer = (count, fn) =>
   sc
     .range(0, count)
@@ -238,29 +234,7 @@ labTest('a bad link and an old browser get a plain explanation', async (t) => {
 })
 
 labTest('Firefox joins, trades blocks with a Node peer, and runs a job', async (t) => {
-  const firefox = start('firefox-esr', ['--headless', '--profile', folderWith(), '--remote-debugging-port', '0'], {
-    env: { HOME: folderWith() },
-  })
-  t.after(firefox.stop)
-  const [[, endpoint]] = await Promise.all([
-    firefox.says(/WebDriver BiDi listening on (\S+)/),
-    startPeer(t, lab.joinLink),
-  ])
-  const socket = new WebSocket(`${endpoint}/session`)
-  await once(socket, 'open')
-  const ask = async (method, params) => {
-    socket.send(JSON.stringify({ id: 1, method, params }))
-    return JSON.parse((await once(socket, 'message'))[0]).result
-  }
-  await ask('session.new', { capabilities: {} })
-  const { context } = await ask('browsingContext.create', { type: 'tab' })
-  await ask('browsingContext.navigate', { context, url: lab.joinLink, wait: 'complete' })
-  const press = {
-    expression: "document.querySelector('button[type=submit]')?.click() ?? !!document.querySelector('.cores')",
-    target: { context },
-    awaitPromise: false,
-  }
-  await eventually(async () => (await ask('script.evaluate', press)).result.value)
+  await Promise.all([openFirefox(t, lab.joinLink).then(pressStart), startPeer(t, lab.joinLink)])
   const slots = await until(({ peers }) => peers.length === 2 && peers[0].slots + peers[1].slots)
   const [shared, calls] = [
     sc.broadcast({ noise: randomFillSync(new Uint8Array(2 << 20)), wasm: ADDER }),
@@ -272,5 +246,4 @@ labTest('Firefox joins, trades blocks with a Node peer, and runs a job', async (
   )
   assert.deepEqual([[...sums.values()], calls.value], [[5, 5], slots])
   assert.ok((await shared.stats()).bytesFromPeers > 0)
-  socket.close()
 })

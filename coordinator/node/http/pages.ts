@@ -28,11 +28,11 @@ const PAGE_POLICY =
   "default-src 'none'; script-src 'self' 'wasm-unsafe-eval'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
   "frame-src 'self'; worker-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 
-/** The sandbox page's workers inherit this policy: they may evaluate code, but load nothing and reach nobody. */
+/** The sandbox page's workers inherit this policy: they may run code that they hold, but reach nobody. */
 function sandboxPolicy(html: string): string {
   const script = html.slice(html.indexOf('<script>') + '<script>'.length, html.lastIndexOf('</script>'))
   const hash = createHash('sha256').update(script).digest('base64')
-  return `sandbox allow-scripts; default-src 'none'; script-src 'sha256-${hash}' 'unsafe-eval'; worker-src blob:; frame-ancestors 'self'`
+  return `sandbox allow-scripts; default-src 'none'; script-src 'sha256-${hash}' 'unsafe-eval' blob:; worker-src blob:; frame-ancestors 'self'`
 }
 
 /** The files of the two pages, each read when it is first asked for. */

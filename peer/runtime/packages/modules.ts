@@ -10,7 +10,7 @@ import {
   type ModuleRequest,
   SCRIPT_HEAD,
 } from '../../../task/library.js'
-import { evaluate } from '../evaluate.js'
+import { namedCode } from '../evaluate.js'
 import { textOf } from '../text.js'
 import { type PackageEvents, type PackageFiles, pathOf } from './files.js'
 
@@ -51,8 +51,8 @@ export class Modules {
     for (const [key, path] of links) this.links.set(key, path)
     for (const [path, importOffsets] of scripts) this.scripts.set(path, importOffsets)
     if (!bundle) return
-    const source = `(function (${LOADER_NAME}) {'use strict';\n${textOf(bundle.source)}\n})\n//# sourceURL=${bundle.url}`
-    const run = evaluate(source) as (loader: object) => void
+    const source = `(function (${LOADER_NAME}) {'use strict';\n${textOf(bundle.source)}\n})`
+    const run = namedCode.evaluate(source, bundle.url) as (loader: object) => void
     run({
       define: (path: string, isAsync: boolean, start: () => unknown) => this.esModules.set(path, { isAsync, start }),
       require: (path: string) => this.exportsAt(path),
@@ -163,7 +163,7 @@ export class Modules {
       for (const at of importOffsets) text = text.slice(0, at) + LOADER_NAME + text.slice(at + 1)
       if (path.endsWith('.json')) module.exports = JSON.parse(text.replace(/^\ufeff/, ''))
       else {
-        const run = evaluate(`${SCRIPT_HEAD}${text.replace(/^#!/, '//')}\n})\n//# sourceURL=${encodeURI(path)}`)
+        const run = namedCode.evaluate(`${SCRIPT_HEAD}${text.replace(/^#!/, '//')}\n})`, encodeURI(path))
         const importing = (specifier: unknown): Promise<unknown> => this.import(path, specifier)
         Reflect.apply(run as () => void, module.exports, [module.exports, require, module, path, folder, importing])
       }

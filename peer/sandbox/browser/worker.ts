@@ -1,13 +1,13 @@
 /** The life of one slot in a browser: a worker that serves one driver. */
+import './named-scripts.js'
 import './shared-text.js'
-import './utc.js'
-import { ENVIRONMENT_GLOBALS } from '../../../task/environment.js'
-import { TASK_GLOBALS } from '../../../task/globals.js'
+import './uniform.js'
 import type { StartTimer } from '../../runtime/event-loop.js'
 import { createPerformance } from '../../runtime/performance.js'
 import { Runtime } from '../../runtime/runtime.js'
 import { type Assignment, mapAssignment } from '../assignment.js'
 import { buffersOf } from '../outcomes.js'
+import { removeOtherGlobals } from '../uniform/globals.js'
 import type { FromWorker, ToWorker, WorkerBytes } from './messages.js'
 import { watchRejections } from './rejections.js'
 
@@ -66,10 +66,5 @@ function run(id: number, sent: Assignment<WorkerBytes>): void {
 
 // The frame's policy is what keeps a task in. Removing globals only makes a task see what it would on any other peer.
 const now = performance.now.bind(performance)
-for (let owner: object = globalThis; owner !== Object.prototype; owner = Object.getPrototypeOf(owner)) {
-  for (const name of Object.getOwnPropertyNames(owner)) {
-    const isOurs = owner === globalThis && ENVIRONMENT_GLOBALS.has(name)
-    if (!isOurs && !TASK_GLOBALS.has(name) && name !== 'eval') Reflect.deleteProperty(owner, name)
-  }
-}
+removeOtherGlobals()
 Object.defineProperty(globalThis, 'performance', { value: createPerformance(now), configurable: true, writable: true })

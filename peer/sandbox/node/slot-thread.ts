@@ -18,6 +18,9 @@ const REALM_BYTES = 2 * MIB
 const utf8 = new TextEncoder()
 
 const host: RealmHost = {
+  locale: new Intl.Collator().resolvedOptions().locale,
+  // Few zones have ever had no offset both in the winter of 1900 and in the summer of 2000.
+  isInUtc: [Date.UTC(1900, 0), Date.UTC(2000, 6)].every((time) => new Date(time).getTimezoneOffset() === 0),
   startTimer(delayMs, callback) {
     const timer = setTimeout(callback, delayMs)
     return () => clearTimeout(timer)

@@ -1,5 +1,9 @@
 /** A bare `vm` context has only the language. Loading this module adds the other globals that a task may expect. */
 import { createPerformance } from '../../../runtime/performance.js'
+import { keepDatesInUtc } from '../../uniform/dates.js'
+import { removeOtherGlobals } from '../../uniform/globals.js'
+import { provideIterator } from '../../uniform/iterator.js'
+import { keepOneLocale, LOCALE } from '../../uniform/locales.js'
 import type { DecoderOptions, RealmHost } from './host.js'
 
 /** The bundle is wrapped in a function that takes `host`. */
@@ -55,3 +59,9 @@ Object.assign(globalThis, {
   btoa: (text: string): string => guarded(() => host.btoa(String(text))),
   gc: undefined,
 })
+
+// The process is asked for UTC and American English, which costs tasks nothing. Windows keeps to its user's language.
+if (host.locale !== LOCALE || !host.isInUtc) keepOneLocale()
+if (!host.isInUtc) keepDatesInUtc()
+provideIterator()
+removeOtherGlobals()

@@ -7,6 +7,9 @@ export interface DecoderOptions {
 
 /** What a slot's thread lends to a realm. The realm wraps each function, so no task gets an object of the thread's. */
 export interface RealmHost {
+  /** The engine's defaults. */
+  locale: string
+  isInUtc: boolean
   startTimer: StartTimer
   nextTurn: NextTurn
   now(): number
