@@ -36,6 +36,7 @@ const MAX_INVITES = 10_000
 const FAILURES_AT_ONCE = 20
 const FAILURES_PER_SECOND = 1 / 3
 const MAX_WATCHED_ADDRESSES = 10_000
+const MAX_KEPT_GUESSES = 10_000
 const utf8 = new TextEncoder()
 
 /** Checks the token of each connection and HTTP request, and slows down an address that guesses. */
@@ -44,6 +45,8 @@ export class Gate {
   /** By the hash of the token, so that the time of a look-up tells nothing of any token. */
   private readonly passes = new Map<string, Pass>()
   private readonly failures = new Map<string, Allowance>()
+  /** The wrong tokens that have been counted: each a source and a hash. */
+  private readonly guesses = new Set<string>()
 
   constructor(
     readonly tokens: Tokens,
@@ -54,19 +57,23 @@ export class Gate {
     this.index()
   }
 
-  /** An address that is blocked learns nothing, even of a right token. */
+  /**
+   * An address that is blocked learns nothing, even of a right token. Only a new wrong token is a guess: after the tokens
+   * change, a room full of peers comes back with one stale token, and must not use up the tries of its address.
+   */
   check(token: string, address: string): Pass | 'blocked' | undefined {
     const nowMs = this.environment.clock.now()
-    // One IPv6 host has a whole /64 to choose from.
-    const source = address.split(':').slice(0, 4).join(':')
+    const [source, hash] = [sourceOf(address), this.hash(token)]
+    const pass = this.passes.get(hash)
+    if (!pass && this.guesses.has(`${source} ${hash}`)) return undefined
     if ((this.failures.get(source)?.leftAt(nowMs) ?? 1) < 1) return 'blocked'
-    const pass = this.passes.get(this.hash(token))
     if (pass) return pass
     getOrCreate(this.failures, source, () => new Allowance(FAILURES_PER_SECOND, FAILURES_AT_ONCE, nowMs)).spend(
       1,
       nowMs,
     )
     trimOldest(this.failures, MAX_WATCHED_ADDRESSES)
+    trimOldest(this.guesses.add(`${source} ${hash}`), MAX_KEPT_GUESSES)
     return undefined
   }
 
@@ -106,4 +113,18 @@ export class Gate {
 
 function refuse(message: string): never {
   throw new EmberswarmError('bad-argument', message)
+}
+
+/** One IPv6 host has a whole /64 to choose from, and "::" may stand for some of its first four groups. */
+function sourceOf(address: string): string {
+  if (!address.includes(':')) return address
+  const [before = [], after = []] = address
+    .replace(/%.*/, '')
+    .split('::')
+    .map((half) => half.split(':').filter(Boolean))
+  const groups = [...before, ...new Array(Math.max(0, 8 - before.length - after.length)).fill('0'), ...after]
+  return groups
+    .slice(0, 4)
+    .map((group) => Number.parseInt(group, 16))
+    .join(':')
 }
