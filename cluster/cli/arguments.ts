@@ -46,13 +46,17 @@ export function uploadRate(text: string): number {
   throw new InvalidArgumentError('It must be at least 32KiB. To relay nothing, use --links none.')
 }
 
+/** A user's name ends at the first colon, unless it starts with the time of expiry, as TURN's short-lived ones do. */
+const ICE_SERVER =
+  /^(stuns?|turns?):(?:\/\/)?(?:((?:\d{9,13}:[^:]{1,200})|[^:@]{1,200}):(.{1,200})@)?((?:[\w.-]{1,200}|\[[\da-fA-F:.]{2,45}\])(?::(\d{1,5}))?(\?transport=(?:udp|tcp))?)$/
+
 export function iceServers(text: string, earlier: IceServer[] = []): IceServer[] {
-  const pattern =
-    /^(stuns?|turns?):(?:\/\/)?(?:([^:@]{1,200}):(.{1,200})@)?([\w.:[\]-]{1,200}(?:\?transport=(?:udp|tcp))?)$/
-  const [, scheme, username, credential, place] = pattern.exec(text) ?? []
+  const [, scheme, username, credential, place, port = '3478', transport] = ICE_SERVER.exec(text) ?? []
   if (scheme === undefined || (scheme.startsWith('turn') && username === undefined)) {
     throw new InvalidArgumentError('It must look like stun:HOST:PORT or turn:USER:PASSWORD@HOST:PORT.')
   }
+  if (Number(port) < 1 || Number(port) > 65_535) throw new InvalidArgumentError('Its port must be from 1 to 65535.')
+  if (transport && scheme.startsWith('stun')) throw new InvalidArgumentError('Only a TURN server takes ?transport.')
   if (earlier.length === MAX_ICE_SERVERS) throw new InvalidArgumentError(`At most ${MAX_ICE_SERVERS} can be given.`)
   return [...earlier, { urls: `${scheme}:${place}`, ...(username && { username, credential }) }]
 }

@@ -14,6 +14,13 @@ test('ICE servers and link kinds are checked', () => {
     { urls: 'stun:[::1]:3478' },
     { urls: 'turn:host:3478?transport=tcp', username: 'me', credential: 'p@ss' },
   ])
+  assert.deepEqual(iceServers('turn:1767225600:ann@lab:c2Vj+cmV0=@host', iceServers('turn:me:a:b@host')), [
+    { urls: 'turn:host', username: 'me', credential: 'a:b' },
+    { urls: 'turn:host', username: '1767225600:ann@lab', credential: 'c2Vj+cmV0=' },
+  ])
+  assert.throws(() => iceServers('stun:host:3478?transport=udp'), /Only a TURN server/)
+  for (const port of [0, 99_999]) assert.throws(() => iceServers(`stun:host:${port}`), /port must be from 1 to 65535/)
+  assert.throws(() => iceServers('stun:host:1:2'), /must look like/)
   assert.throws(() => iceServers('turn:host'), /USER:PASSWORD/)
   assert.deepEqual(['none', 'webrtc,ws'].map(linkKinds), [[], ['webrtc', 'ws']])
   assert.throws(() => linkKinds('udp'), /"none", or a list/)
