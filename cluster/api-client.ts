@@ -1,6 +1,9 @@
+import type { IncomingMessage, RequestOptions } from 'node:http'
+import { text } from 'node:stream/consumers'
 import * as v from 'valibot'
 import { EmberswarmError, messageOf } from '../base/errors.js'
 import { clip } from '../base/text.js'
+import { throughProxy } from '../protocol/node/proxy.js'
 
 export interface Target {
   base: string
@@ -16,17 +19,19 @@ export async function askCoordinator<T>(
   schema: v.GenericSchema<T>,
 ): Promise<T> {
   const [method, path] = route.split(' ')
-  let response: Response
+  let response: IncomingMessage
   let body: string
   try {
     const headers = { authorization: `Bearer ${encodeURIComponent(driverToken)}` }
-    response = await fetch(base + path, {
-      method,
-      headers,
-      redirect: 'error',
-      signal: AbortSignal.timeout(ANSWER_LIMIT_MS),
+    const createConnection = throughProxy(base) as RequestOptions['createConnection']
+    const { request } = require(base.startsWith('https:') ? 'node:https' : 'node:http') as typeof import('node:http')
+    const signal = AbortSignal.timeout(ANSWER_LIMIT_MS)
+    response = await new Promise((resolve, reject) => {
+      request(base + path, { method, headers, signal, createConnection }, resolve)
+        .on('error', reject)
+        .end()
     })
-    body = await response.text()
+    body = await text(response)
   } catch (error) {
     const reason = messageOf((error as Error).cause ?? error)
     throw new EmberswarmError(
@@ -34,13 +39,13 @@ export async function askCoordinator<T>(
       `Cannot reach the coordinator at ${base} (${reason}). Check the address, and that it is running.`,
     )
   }
-  if (response.status === 401) {
+  if (response.statusCode === 401) {
     throw new EmberswarmError(
       'refused',
       `The coordinator at ${base} refused the token. Set EMBERSWARM_TOKEN to the driver token that it prints.`,
     )
   }
-  if ([400, 429, 500].includes(response.status)) throw new EmberswarmError('refused', clip(body.trim(), 500))
+  if ([400, 429, 500].includes(response.statusCode ?? 0)) throw new EmberswarmError('refused', clip(body.trim(), 500))
   const parsed = v.safeParse(v.pipe(v.string(), v.parseJson(), schema), body)
   if (parsed.success) return parsed.output
   throw new EmberswarmError(

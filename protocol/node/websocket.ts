@@ -5,6 +5,7 @@ import { formatBytes } from '../../base/text.js'
 import { isLoopback, parseAddress } from '../address.js'
 import { MAX_MESSAGE_BYTES } from '../limits.js'
 import { type Connect, type Socket, type SocketEvents, TOO_BIG } from '../socket.js'
+import { throughProxy } from './proxy.js'
 
 export const WEBSOCKET_OPTIONS = { maxPayload: MAX_MESSAGE_BYTES, perMessageDeflate: false }
 const CLOSE_LIMIT_MS = 500
@@ -22,13 +23,17 @@ const PLAIN_REASONS: Record<string, string> = {
 /** `connected` gets the TCP socket of each connection, before the connection is reported as open. */
 export function dialWebSocket(url: string, connected?: (tcp: TcpSocket) => void, options?: ClientOptions): Connect {
   return (events) => {
-    // Masking guards proxies against chosen bytes, at a high price. Where no proxy can read, a zero mask is free.
-    let isPrivate = url.startsWith('wss:') || isLoopback(parseAddress(url).host)
+    const { base, host } = parseAddress(url)
+    const createConnection = throughProxy(base) as ClientOptions['createConnection']
+    // Masking guards proxies against chosen bytes, at a high price. Within one machine a zero mask is free, but a proxy
+    // that ends TLS reads the frames wherever it stands.
+    const mayBePrivate = url.startsWith('ws:') && !createConnection
+    let isPrivate = mayBePrivate && isLoopback(host)
     const generateMask = (mask: Buffer): unknown => (isPrivate ? mask.fill(0) : mask.writeUInt32LE(randomInt(2 ** 32)))
-    const webSocket = new WebSocket(url, { ...WEBSOCKET_OPTIONS, generateMask, ...options })
+    const webSocket = new WebSocket(url, { ...WEBSOCKET_OPTIONS, generateMask, createConnection, ...options })
     webSocket.once('upgrade', ({ socket }) => {
       // The coordinator's own machine may dial it by any of its addresses.
-      isPrivate ||= socket.localAddress === socket.remoteAddress
+      isPrivate ||= mayBePrivate && socket.localAddress === socket.remoteAddress
       webSocket.once('open', () => {
         socket.on('data', events.activity)
         connected?.(socket)

@@ -6,7 +6,6 @@ import { randomBytes } from 'node:crypto'
 import { connect as connectTcp } from 'node:net'
 import { connect as connectTls } from 'node:tls'
 import * as v from 'valibot'
-import { bracketed } from '../../../protocol/address.js'
 import { integer } from '../../../protocol/messages/fields.js'
 import { acceptedWebSocket, dialWebSocket } from '../../../protocol/node/websocket.js'
 import type { Connect, Socket } from '../../../protocol/socket.js'
@@ -26,7 +25,8 @@ export function directLinks(listener: LinkListener): LinkMaker {
   return {
     kind: 'ws',
     openLimitMs: OPEN_LIMIT_MS,
-    open: (setup) => (setup.leads ? awaitCall(listener, setup) : call(setup)),
+    open: (setup) =>
+      setup.leads ? awaitCall(listener, setup) : call({ ...setup, address: listener.inOwnZone(setup.address) }),
   }
 }
 
@@ -82,5 +82,6 @@ function dial(address: string, { port, identity, key }: LinkOffer): Connect {
     setTimeout(() => setImmediate(giveUp), CONNECT_LIMIT_MS).unref()
     return tls
   }
-  return dialWebSocket(`wss://${bracketed(address)}:${port}`, undefined, { createConnection })
+  // No proxy can read this link, so its frames need no mask. The URL names no address, since it could not hold a zone.
+  return dialWebSocket('wss://localhost', undefined, { createConnection, generateMask: (mask) => mask.fill(0) })
 }

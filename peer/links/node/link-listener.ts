@@ -35,6 +35,11 @@ export class LinkListener {
     this.host = host
   }
 
+  /** A link-local address ends in a zone such as `%eth0`, which names an adapter of the machine that saw it. */
+  inOwnZone(address: string): string {
+    return address.replace(/%.*/, /%.*/.exec(this.host)?.[0] ?? '')
+  }
+
   /** Admits one caller that has `key`. Resolves to the port. */
   expect(identity: string, key: Buffer, arrived: Expected['arrived']): Promise<number> {
     this.expected.set(identity, { key, arrived })
