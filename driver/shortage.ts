@@ -1,4 +1,5 @@
 import type { CancelTimer, Clock } from '../base/clock.js'
+import { ownCommand, quotedLink } from '../base/node/system.js'
 import { plural } from '../base/text.js'
 import type { Terminal } from './terminal.js'
 
@@ -64,7 +65,7 @@ export class ShortageNotices {
       const first = missing === 1 ? 'a peer' : plural(missing, 'peer')
       const what = this.cluster.peers() ? plural(missing, 'more peer') : first
       this.terminal.notice(
-        `Waiting for ${what}. To join, open this link in a browser, or run: emberswarm peer '${this.cluster.joinLink()}'`,
+        `Waiting for ${what}. To join, open this link in a browser, or run: ${ownCommand()} peer ${quotedLink(this.cluster.joinLink())}`,
       )
     })
   }

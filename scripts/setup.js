@@ -9,7 +9,8 @@ const changedAt = (path) => statSync(path, { throwIfNoEntry: false })?.mtimeMs ?
 
 function npm(...args) {
   // npm writes to standard error, since standard output belongs to the job that runs after the setup.
-  const { status } = spawnSync('npm', args, { stdio: ['ignore', 2, 2], shell: process.platform === 'win32' })
+  // On Windows npm is a script that only a shell can start. No argument here needs quotes.
+  const { status } = spawnSync(`npm ${args.join(' ')}`, { stdio: ['ignore', 2, 2], shell: true })
   if (status !== 0) process.exit(status ?? 1)
 }
 

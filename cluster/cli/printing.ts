@@ -1,3 +1,4 @@
+import { interruptSignals } from '../../base/node/system.js'
 import { printable } from '../../base/text.js'
 
 export function log(line: string): void {
@@ -17,7 +18,7 @@ export function exitWith(error: unknown): never {
 }
 
 export function onInterrupt(stop: () => unknown): void {
-  for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.once(signal, stop)
+  for (const signal of interruptSignals()) process.once(signal, stop)
 }
 
 /** Lines of cells, in columns. */

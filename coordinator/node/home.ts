@@ -1,19 +1,10 @@
 /** The files that a coordinator keeps. They hold tokens, so only their owner may read them. */
-import {
-  closeSync,
-  fsyncSync,
-  linkSync,
-  mkdirSync,
-  openSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs'
+import { closeSync, fsyncSync, linkSync, mkdirSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
 import * as v from 'valibot'
 import { EmberswarmError, messageOf } from '../../base/errors.js'
+import { renamePatiently } from '../../base/node/system.js'
 
 export interface HomeFile<Content> {
   name: string
@@ -58,7 +49,7 @@ export function writeHomeFile<Content>(file: HomeFile<Content>, content: Content
     try {
       writeFileSync(descriptor, `${JSON.stringify({ version: file.version, ...content }, null, 2)}\n`)
       fsyncSync(descriptor)
-      ;(existing === 'keep' ? linkSync : renameSync)(draft, path)
+      ;(existing === 'keep' ? linkSync : renamePatiently)(draft, path)
     } finally {
       closeSync(descriptor)
       rmSync(draft, { force: true })

@@ -5,13 +5,13 @@ import {
   mkdtempSync,
   readdirSync,
   realpathSync,
-  renameSync,
   rmSync,
   writeFileSync,
 } from 'node:fs'
 import { homedir } from 'node:os'
 import { basename, dirname, join, resolve, sep } from 'node:path'
-import { EmberswarmError, messageOf } from '../../base/errors.js'
+import { EmberswarmError, messageOf, tryTo } from '../../base/errors.js'
+import { renamePatiently } from '../../base/node/system.js'
 import { printableLine } from '../../base/text.js'
 import type { ResumeFolder } from '../resume/folder.js'
 import type { SaveNote } from '../resume/save-note.js'
@@ -33,6 +33,8 @@ export class PartFolder {
   private readonly parts: string
   private readonly tree: FileTree
   private readonly note: SaveNote | undefined
+  /** Set if the work is done and only the last rename has failed. */
+  private isKept = false
 
   /** @throws EmberswarmError if something is in the way. */
   constructor(
@@ -68,19 +70,22 @@ export class PartFolder {
       writeFileSync(join(this.parts, SUCCESS_MARKER), markerFor(this.tree.filePaths, this.csvNotes), { flag: 'wx' })
       const old = this.checkFree() ? undefined : join(this.scratch, 'old')
       this.note?.willCommit(this.parts)
-      if (old) renameSync(this.path, old)
       try {
-        renameSync(this.parts, this.path)
+        if (old) renamePatiently(this.path, old)
+        renamePatiently(this.parts, this.path)
       } catch (error) {
-        if (old) renameSync(old, this.path)
-        throw error
+        this.isKept = true
+        const isOldAway = old && existsSync(old) && !tryTo(() => renamePatiently(old, this.path) ?? true)
+        const earlier = isOldAway ? `, and the earlier files in ${old}` : ''
+        throw new Error(`${messageOf(error)}. The finished files are in ${this.parts}${earlier}. Move them by hand`)
       }
     })
   }
 
   /** Removes whatever was not committed, and what a commit replaced. */
   discard(): void {
-    rmSync(this.scratch, { recursive: true, force: true })
+    // What a scanner still holds open only takes room.
+    if (!this.isKept) tryTo(() => rmSync(this.scratch, { recursive: true, force: true, maxRetries: 3 }))
     unfinished.delete(this)
     if (unfinished.size === 0) process.off('exit', discardAll)
   }
@@ -89,10 +94,13 @@ export class PartFolder {
   private checkFree(): boolean {
     const stats = lstatSync(this.path, { throwIfNoEntry: false })
     if (!stats) return true
-    const real = stats.isDirectory() ? join(realpathSync(this.path), sep) : undefined
+    // Only the system's own answer has each name in its true case, which Windows and macOS otherwise ignore.
+    const real = stats.isDirectory() ? join(realpathSync.native(this.path), sep) : undefined
     if (
       real &&
-      [process.cwd(), homedir()].some((kept) => existsSync(kept) && join(realpathSync(kept), sep).startsWith(real))
+      [process.cwd(), homedir()].some(
+        (kept) => existsSync(kept) && join(realpathSync.native(kept), sep).startsWith(real),
+      )
     ) {
       throw new Error(
         'it holds the working folder or the home folder, which a save never replaces. Save to a folder of its own',

@@ -1,8 +1,9 @@
 /** The file that says what a resume folder is. */
 import { randomBytes } from 'node:crypto'
-import { readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import * as v from 'valibot'
+import { renamePatiently } from '../../base/node/system.js'
 import { Count } from '../../protocol/messages/fields.js'
 import { remove } from './checked-files.js'
 
@@ -37,7 +38,7 @@ export function writeManifest(folder: string, manifest: Manifest): void {
   const [path, draft] = [join(folder, MANIFEST_NAME), join(folder, `${MANIFEST_NAME}.new`)]
   try {
     writeFileSync(draft, `${JSON.stringify(manifest)}\n`, { flush: true })
-    renameSync(draft, path)
+    renamePatiently(draft, path)
   } finally {
     remove(draft)
   }

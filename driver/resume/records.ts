@@ -1,7 +1,8 @@
 /** The files of a resume folder's tasks. A record's name says all that finding, explaining and tidying need. */
-import { readdirSync, renameSync } from 'node:fs'
+import { readdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { getOrCreate } from '../../base/collections.js'
+import { renamePatiently } from '../../base/node/system.js'
 import { readChecked, remove, writeChecked } from './checked-files.js'
 
 export interface RecordName {
@@ -56,7 +57,7 @@ export class Records {
     if (known && !bytes) this.remove(key)
     else if (known && placeOf(known) !== placeOf({ position, partition })) {
       const moved = { ...known, position, partition }
-      renameSync(this.pathOf(known), this.pathOf(moved))
+      renamePatiently(this.pathOf(known), this.pathOf(moved))
       this.unlist(known)
       this.list(moved)
     }
