@@ -11,6 +11,7 @@ import { Terminal } from '../driver/terminal.js'
 import { type CoordinatorAddress, parseAddress } from '../protocol/address.js'
 import { MAX_TOKEN_LENGTH } from '../protocol/messages/handshake.js'
 import { dialWebSocket } from '../protocol/node/websocket.js'
+import { shareBanner } from './banner.js'
 import { EmbeddedCluster } from './embedded.js'
 
 type CoreFor = (address: CoordinatorAddress, token: string) => DriverCore
@@ -38,8 +39,13 @@ export async function createContext(options: ContextOptions = {}): Promise<Conte
       secret: nanoid(),
     })
   const url = options.url || process.env.EMBERSWARM_URL
+  const share = process.env.EMBERSWARM_SHARE === '1' || options.share === true
+  if (url && share)
+    terminal.notice(
+      'This context has a coordinator of its own, so it shares no cluster. Volunteers join that coordinator.',
+    )
   try {
-    return await (url ? connect(url, options, coreFor) : embed(options, settings, coreFor))
+    return await (url ? connect(url, options, coreFor) : embed({ ...options, share }, settings, coreFor))
   } catch (error) {
     resume?.close(false)
     throw error
@@ -62,9 +68,11 @@ async function embed(options: ContextOptions, settings: Settings, coreFor: CoreF
   const cluster = new EmbeddedCluster(
     options,
     settings.verify === 1 ? 1 : 1 + (settings.verify === 'adaptive' ? 2 : settings.verify),
+    options.share === true,
   )
-  const { url, token } = await cluster.start()
-  const core = coreFor(parseAddress(url), token)
+  const { url, tokens, bases } = await cluster.start()
+  const core = coreFor(parseAddress(url), tokens.driver)
+  if (options.share) core.terminal.print(shareBanner(bases, tokens))
   cluster.broke = (error) => core.stop(error)
   return open(core, () => cluster.stop())
 }

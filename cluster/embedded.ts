@@ -2,6 +2,8 @@ import { availableParallelism } from 'node:os'
 import { nanoid } from 'nanoid'
 import { indicesBelow } from '../base/collections.js'
 import { checkInteger, EmberswarmError } from '../base/errors.js'
+import type { Tokens } from '../coordinator/access/gate.js'
+import { resolveTokens } from '../coordinator/node/tokens.js'
 import type { ContextOptions } from '../driver/options.js'
 import { MAX_LOCAL_PEERS, MAX_SLOTS } from '../protocol/limits.js'
 import { LINK_KINDS } from '../protocol/messages/handshake.js'
@@ -12,8 +14,9 @@ const MAX_RESTARTS = 20
 const RESTART_WINDOW_MS = 60_000
 
 /**
- * The cluster that `createContext` starts when given no address: a coordinator and peers on loopback, each a
+ * The cluster that `createContext` starts when given no address: a coordinator and peers, each a
  * `LocalProcess`, so that a busy driver stalls none of them. A process that dies is replaced.
+ * It stays on loopback unless it is shared.
  */
 export class EmbeddedCluster {
   /** Called if the cluster's processes keep dying. */
@@ -24,7 +27,11 @@ export class EmbeddedCluster {
   private restartsAtMs: number[] = []
   private isRunning = false
 
-  constructor({ peers, slots }: Pick<ContextOptions, 'peers' | 'slots'>, leastDefaultPeers: number) {
+  constructor(
+    { peers, slots }: Pick<ContextOptions, 'peers' | 'slots'>,
+    leastDefaultPeers: number,
+    private readonly isShared: boolean,
+  ) {
     const fillWith = (each: number): number => Math.max(1, Math.ceil(availableParallelism() / each) || 1)
     if (slots !== undefined) checkInteger('slots', slots, 1, MAX_SLOTS)
     this.peers = checkInteger(
@@ -37,16 +44,18 @@ export class EmbeddedCluster {
   }
 
   /** Resolves once every peer has joined. */
-  async start(): Promise<{ url: string; token: string }> {
-    const tokens = { join: nanoid(), driver: nanoid() }
+  async start(): Promise<{ url: string; tokens: Tokens; bases: string[] }> {
+    const { isShared } = this
+    // Kept tokens let the tabs of an earlier run back in.
+    const tokens = isShared ? resolveTokens({}) : { join: nanoid(), driver: nanoid() }
     // All processes start together, since starting Node is most of the wait.
     const [coordinator, ...peers] = indicesBelow(1 + this.peers).map(() => this.spawn()) as [
       LocalProcess,
       ...LocalProcess[],
     ]
     try {
-      const { port } = await coordinator.start({ role: 'coordinator', port: 0, tokens })
-      this.supervise(coordinator, { role: 'coordinator', port, tokens })
+      const { port, bases = [] } = await coordinator.start({ role: 'coordinator', port: 0, tokens, isShared })
+      this.supervise(coordinator, { role: 'coordinator', port, tokens, isShared })
       const url = `http://127.0.0.1:${port}`
       const starts = peers.map((peer, index): Promise<Ready> => {
         const order: Order = {
@@ -62,7 +71,7 @@ export class EmbeddedCluster {
       })
       await Promise.all(starts)
       this.isRunning = true
-      return { url, token: tokens.driver }
+      return { url, tokens, bases }
     } catch (error) {
       await this.stop()
       throw error

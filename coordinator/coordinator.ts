@@ -42,6 +42,8 @@ export interface CoordinatorOptions {
   name?: string
   /** The URL at which drivers and peers reach the coordinator. */
   publicUrl?: string
+  /** Set for a driver's own cluster that volunteers may join at this URL. */
+  sharedUrl?: string
   /** Gets text that is safe for a terminal. */
   log(line: string): void
   allocate?: Allocate
@@ -77,7 +79,7 @@ export class Coordinator {
   constructor(readonly options: CoordinatorOptions) {
     const { environment, tokens, inviteStore, log, allocate } = options
     this.gate = new Gate(tokens, environment, inviteStore)
-    this.services = new Services(environment, { log, ban: (peer, reason) => this.ban(peer, reason) }, allocate)
+    this.services = new Services(environment, { log, ban: (peer, reason) => this.ban(peer, reason) }, allocate, options)
     const announce = (): void => {
       for (const driver of this.drivers) this.sendCapacity(driver)
     }
@@ -103,7 +105,8 @@ export class Coordinator {
     }
   }
 
-  close(): void {
+  close(farewell?: string): void {
+    for (const { id } of farewell ? this.peers : []) this.sendAway({ id }, farewell as string, 'finished')
     for (const channel of this.channels) channel.fail('The coordinator is stopping.')
   }
 
@@ -116,9 +119,9 @@ export class Coordinator {
     return true
   }
 
-  private sendAway({ id }: Peer, reason: string): void {
+  private sendAway({ id }: Pick<Peer, 'id'>, reason: string, type: Dismissal['type'] = 'refused'): void {
     const channel = this.channelsById.get(id)
-    if (channel) dismiss(channel, { type: 'refused', reason })
+    if (channel) dismiss(channel, { type, reason })
   }
 
   private greet(channel: MemberChannel, input: unknown, address: string): boolean {
@@ -190,7 +193,7 @@ export class Coordinator {
   }
 
   private enrolDriver(channel: MemberChannel, id: string, name: string, address: string): MemberHandler {
-    const { tokens, publicUrl, log } = this.options
+    const { tokens, sharedUrl, publicUrl = sharedUrl, log } = this.options
     channel.keepAlive(DRIVER_SILENCE_LIMIT_MS)
     this.welcome(channel, { id, joinToken: tokens.join, publicUrl })
     const handler = new DriverHandler(this.services, { id, name }, channel.send)
@@ -230,7 +233,9 @@ export class Coordinator {
   }
 
   private sendCapacity(driver: Driver): void {
-    const arePeersLocal = this.peers.size > 0 ? this.remotePeers === 0 : this.options.network?.isLocal
+    const { network, sharedUrl } = this.options
+    // What a shared job sends first is still there when its volunteers come.
+    const arePeersLocal = !sharedUrl && (this.peers.size > 0 ? this.remotePeers === 0 : network?.isLocal)
     driver.send({ type: 'capacity', peers: this.peers.size, slots: this.slots, arePeersLocal })
   }
 }

@@ -46,7 +46,7 @@ export class PeerHandler implements MemberHandler {
 
   receive(input: unknown): void {
     const { peer } = this
-    const { tracker, broadcasts, outputs, barriers } = this.services
+    const { tracker, broadcasts, relayAdvice, outputs, barriers } = this.services
     const message = parse(input)
     switch (message.type) {
       case 'started':
@@ -61,6 +61,7 @@ export class PeerHandler implements MemberHandler {
           broadcasts.countTraffic(message.blob, peer, message.bytesFromCoordinator, message.bytesFromPeers)
         tracker.setHolder(message.blob, peer, message.type === 'held')
         outputs.setHolder(message.blob, peer, message.type === 'held')
+        if (message.type === 'held' && message.bytesFromCoordinator > message.bytesFromPeers) relayAdvice.reviewSoon()
         // The peer's last report of progress on this blob is now either counted or void.
         peer.report = { ...peer.report, blobs: peer.report.blobs.filter(({ blob }) => blob !== message.blob) }
         break
@@ -78,6 +79,7 @@ export class PeerHandler implements MemberHandler {
         break
       case 'link-closed':
         tracker.mesh.closed(peer, message.link, message.reason)
+        relayAdvice.reviewSoon()
         break
       case 'synced':
         barriers.answered(peer)

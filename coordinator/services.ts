@@ -11,6 +11,7 @@ import { Outputs } from './storage/outputs.js'
 import { StageBlobs } from './storage/stage-blobs.js'
 import { BlobStore } from './storage/store.js'
 import { Broadcasts } from './swarm/broadcasts.js'
+import { RelayAdvice, type Surroundings } from './swarm/relay-advice.js'
 import { Tracker } from './swarm/tracker.js'
 
 /** The parts of a coordinator that all members have in common. Each member's handler calls them. */
@@ -19,6 +20,7 @@ export class Services {
   readonly store: BlobStore
   readonly tracker: Tracker
   readonly broadcasts: Broadcasts
+  readonly relayAdvice: RelayAdvice
   readonly outputs: Outputs
   readonly stageBlobs: StageBlobs
   readonly history: History
@@ -29,11 +31,13 @@ export class Services {
     readonly environment: Environment,
     readonly authority: Authority,
     allocate: Allocate | undefined,
+    surroundings: Surroundings = {},
   ) {
     this.uplink = new Uplink(environment.clock, { nextPush: () => this.tracker.nextPush() })
     this.store = new BlobStore(this.uplink, environment.sha256, allocate)
     this.tracker = new Tracker(environment, this.store, this.uplink)
     this.broadcasts = new Broadcasts(this.tracker)
+    this.relayAdvice = new RelayAdvice(environment.clock, this.tracker, this.broadcasts, surroundings)
     this.outputs = new Outputs(this.store, this.tracker, environment.sha256)
     this.stageBlobs = new StageBlobs(this.store, this.tracker, this.outputs)
     this.history = new History(environment)

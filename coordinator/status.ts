@@ -8,7 +8,7 @@ import type { PeerLoad } from './scheduling/model.js'
 import type { Services } from './services.js'
 
 export function statusOf({ services, drivers, bans, options }: Coordinator): Status {
-  const { dispatcher, broadcasts, outputs, history, store, uplink } = services
+  const { dispatcher, broadcasts, relayAdvice, outputs, history, store, uplink } = services
   const { loads, queues } = dispatcher.scheduler
   return {
     name: options.name ?? 'Emberswarm',
@@ -27,13 +27,14 @@ export function statusOf({ services, drivers, bans, options }: Coordinator): Sta
       })),
     ),
     broadcasts: [...broadcasts.byDriver].flatMap(([driver, handles]) =>
-      [...handles.values()].map(({ id, blob, difference }) => ({
+      [...handles.values()].map((handle) => ({
         driver: driver.name,
-        id,
-        blob,
-        bytes: manifestOf(blob).bytes,
-        ...(difference && { differenceBytes: manifestOf(difference).bytes }),
-        ...broadcasts.spreadOf(driver, id),
+        id: handle.id,
+        blob: handle.blob,
+        bytes: manifestOf(handle.blob).bytes,
+        ...(handle.difference && { differenceBytes: manifestOf(handle.difference).bytes }),
+        ...broadcasts.spreadOf(driver, handle.id),
+        advice: relayAdvice.about(handle),
       })),
     ),
     attempts: { ...history.tally },

@@ -20,6 +20,8 @@ export interface ContextOptions {
   url?: string
   /** The coordinator's driver token. Default: `EMBERSWARM_TOKEN`. */
   token?: string
+  /** Whether to open the embedded cluster to the local network, and print its links. Default: false. */
+  share?: boolean
   /** Peers of the embedded cluster. Default: 1, or with `verify` enough to break a tie. */
   peers?: number
   /** Tasks that each embedded peer runs at a time. Default: enough to fill the machine. */
@@ -76,6 +78,7 @@ export interface Settings {
 const CONTEXT_OPTIONS: OptionSchemas<ContextOptions> = {
   url: v.string(),
   token: v.string(),
+  share: v.boolean(),
   peers: AnyNumber,
   slots: AnyNumber,
   appName: v.string(),

@@ -37,7 +37,7 @@ export interface PeerOptions {
   allocate?: Allocate
   joined(id: string): void
   /** The connection to the coordinator is lost, and the peer is trying to rejoin. */
-  lost(reason: string): void
+  lost(reason: string, isFinished: boolean): void
   /** The peer has stopped, and will not try to rejoin. */
   failed(error: EmberswarmError): void
 }
@@ -93,9 +93,9 @@ export class Peer {
         options.joined(welcome.id)
         return (input) => this.receive(membership, parse(input))
       },
-      lost: (reason) => {
+      lost: (reason, isFinished) => {
         this.endMembership()
-        options.lost(reason)
+        options.lost(reason, isFinished)
       },
       failed: (error) => {
         this.endMembership()

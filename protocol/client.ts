@@ -26,8 +26,8 @@ export interface ClientOptions<Outgoing> {
   reconnectLimitMs: number
   /** Returns the handler for the messages of the new connection. */
   joined(welcome: Welcome, send: (message: Outgoing) => void): (input: unknown) => void
-  /** The connection is gone, and the client is trying to reconnect. */
-  lost(reason: string): void
+  /** The connection is gone, and the client is trying to reconnect. `isFinished` if the coordinator's job has ended. */
+  lost(reason: string, isFinished: boolean): void
   /** The client has given up. */
   failed(error: EmberswarmError): void
 }
@@ -41,7 +41,7 @@ const MAX_FAULTS = 5
 /** Nothing tells a peer that its work was of use, so a connection that lasted this long counts as its progress. */
 const PEER_PROGRESS_MS = 60_000
 
-const LAST_WORDS = new Set<unknown>(['refused', 'busy', 'rejected'])
+const LAST_WORDS = new Set<unknown>(['refused', 'busy', 'finished', 'rejected'])
 const parseReply = parserOf(HANDSHAKE_REPLIES)
 
 type ClientChannel<Outgoing> = Channel<Outgoing | Hello | Rejected>
@@ -98,6 +98,7 @@ export class Client<Outgoing> {
     }
     channel.close()
     if (reply.type === 'rejected') this.faulted(reply.fault, this.explainRejection(reply.fault))
+    else if (reply.type === 'finished') this.lose(printableLine(reply.reason), true)
     else if (reply.type === 'refused' || this.waitedMs === undefined) {
       const message = `The coordinator at ${this.options.address} refused the connection. ${printableLine(reply.reason)}`
       this.giveUp(new EmberswarmError('refused', message))
@@ -126,14 +127,14 @@ export class Client<Outgoing> {
   private faulted(fault: Fault, explanation: string): void {
     const wasJoined = this.leave()
     if (!this.tolerates(fault, explanation)) return
-    if (wasJoined) this.options.lost(explanation)
+    if (wasJoined) this.options.lost(explanation, false)
     this.retry(explanation)
   }
 
-  private lose(reason: string): void {
+  private lose(reason: string, isFinished = false): void {
     if (this.leave()) {
       this.isLossUnexplained = true
-      this.options.lost(reason)
+      this.options.lost(reason, isFinished)
     }
     this.retry(reason)
   }

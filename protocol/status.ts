@@ -106,6 +106,8 @@ export const Status = v.object({
       /** Set if peers that hold the broadcast's base get only a difference of this size. */
       differenceBytes: v.optional(v.number()),
       bytesSaved: v.number(),
+      /** Set if most of it came from the coordinator because peers had no links: why, and what to set. */
+      advice: v.optional(v.string()),
     }),
   ),
   /** Attempts by fate, since the coordinator started. */

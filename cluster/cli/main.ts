@@ -57,7 +57,7 @@ command('coordinator', 'serve drivers and peers, and print the join link', 'embe
   .option('--memory <size>', 'blob data to keep in memory before it spills to disk (default: 128MiB)', byteSize)
   .action(async (flags) => (await import('./commands/coordinator.js')).runCoordinator(flags))
 
-command('peer', "volunteer this machine's cores", "emberswarm peer 'http://127.0.0.1:7077/join#TOKEN' --slots 2")
+command('peer', "volunteer this machine's cores", 'emberswarm peer "http://127.0.0.1:7077/join#TOKEN" --slots 2')
   .argument('<link>', 'the join link')
   .option('--slots <count>', 'tasks to run at a time (default: one for each core)', integerBetween(1, MAX_SLOTS))
   .addOption(
@@ -87,6 +87,7 @@ command('peer', "volunteer this machine's cores", "emberswarm peer 'http://127.0
 command('run', 'run a driver program, with no build step', 'emberswarm run examples/access-log.ts access.log')
   .argument('<job>', 'a TypeScript or JavaScript file')
   .argument('[args...]', "the job's own arguments")
+  .option('--share', 'let others on this network lend their machines, and print the join link')
   .option('--resume <folder>', 'keep finished tasks there, and do only those that are missing')
   .passThroughOptions()
   .action(async (job, args, flags) => (await import('./commands/run.js')).runJob(job, args, flags))

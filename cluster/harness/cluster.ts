@@ -44,7 +44,7 @@ export class TestCluster {
   private isStopped = false
   /** A frozen process would not notice that its parent is gone. */
   private readonly thawAll = (): void => {
-    for (const child of this.processes) child.signal('SIGCONT')
+    for (const child of this.processes) child.thaw()
   }
 
   private constructor(defaults: TestPeerOptions) {

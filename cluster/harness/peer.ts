@@ -24,7 +24,7 @@ export interface TestPeer {
 
 /** @internal */
 export function controlsFor(id: string, name: string, child: LocalProcess, relay: NetworkRelay): TestPeer {
-  const thaw = (): void => child.signal('SIGCONT')
+  const thaw = (): void => child.thaw()
   return {
     id,
     name,
@@ -34,7 +34,7 @@ export function controlsFor(id: string, name: string, child: LocalProcess, relay
       thaw()
       return child.stop()
     },
-    freeze: () => child.signal('SIGSTOP'),
+    freeze: () => child.freeze(),
     thaw,
     disconnect: () => relay.reset(),
     cutOff: () => relay.cutOff(),

@@ -1,6 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process'
 import type { Socket } from 'node:net'
 import { EmberswarmError } from '../../base/errors.js'
+import { canSuspendProcesses } from '../../base/node/system.js'
 import { bundlePath } from '../bundles.js'
 import type { Order, Ready, Report } from './orders.js'
 
@@ -16,6 +17,7 @@ export class LocalProcess {
   /** Resolves to a text that says how the child ended. */
   readonly ended: Promise<string>
   private readonly child: ChildProcess
+  private isFrozen = false
 
   constructor() {
     // The parent's loaders and debugger are not for the child, and on loopback extra certificates only slow the start.
@@ -23,7 +25,7 @@ export class LocalProcess {
     this.child = fork(bundlePath('local-process.cjs'), {
       execArgv: [],
       env,
-      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+      stdio: ['pipe', 'ignore', 'pipe', 'ipc'],
     })
     let said = ''
     this.child.stderr?.setEncoding('utf8').on('data', (text: string) => {
@@ -32,7 +34,7 @@ export class LocalProcess {
     this.child.on('message', (report: Report) => {
       if (!('failure' in report)) return
       said = report.failure
-      this.signal('SIGKILL')
+      this.child.kill('SIGKILL')
     })
     this.ended = new Promise((resolve) => {
       this.child.on('error', (error) => resolve(error.message))
@@ -40,7 +42,8 @@ export class LocalProcess {
     })
     this.child.unref()
     this.child.channel?.unref()
-    ;(this.child.stderr as Socket | null)?.unref()
+    this.child.stdin?.on('error', () => {})
+    for (const pipe of [this.child.stdin, this.child.stderr]) (pipe as Socket | null)?.unref()
   }
 
   get pid(): number {
@@ -59,8 +62,18 @@ export class LocalProcess {
     return this.killUnless(ready, START_LIMIT_MS)
   }
 
-  signal(signal: NodeJS.Signals): void {
-    this.child.kill(signal)
+  /** Without signals for it, the child is told to block until a byte comes on its standard input. */
+  freeze(): void {
+    if (this.isFrozen) return
+    this.isFrozen = true
+    if (canSuspendProcesses()) this.child.kill('SIGSTOP')
+    else this.child.send('freeze', () => {})
+  }
+
+  thaw(): void {
+    if (canSuspendProcesses()) this.child.kill('SIGCONT')
+    else if (this.isFrozen) this.child.stdin?.write('.')
+    this.isFrozen = false
   }
 
   /** Resolves once the child, and a peer's sandbox, are gone. */
@@ -70,12 +83,12 @@ export class LocalProcess {
   }
 
   async kill(): Promise<void> {
-    this.signal('SIGKILL')
+    this.child.kill('SIGKILL')
     await this.stop()
   }
 
   private killUnless<T>(settled: Promise<T>, limitMs: number): Promise<T> {
-    const timer = setInterval(() => this.signal('SIGKILL'), limitMs)
+    const timer = setInterval(() => this.child.kill('SIGKILL'), limitMs)
     return settled.finally(() => clearInterval(timer))
   }
 }

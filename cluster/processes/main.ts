@@ -1,9 +1,10 @@
-/** The entry of a `LocalProcess`: a coordinator or peer on loopback that lives and dies with its parent process. */
+/** The entry of a `LocalProcess`: a coordinator or peer that lives and dies with its parent process. */
 
-import { messageOf } from '../../base/errors.js'
+import { readSync } from 'node:fs'
+import { messageOf, tryTo } from '../../base/errors.js'
 import { parseAddress } from '../../protocol/address.js'
 import { DEFAULT_CACHE_BYTES } from '../../protocol/limits.js'
-import { BUNDLE_FOLDER, PAGES_FOLDER } from '../bundles.js'
+import { BUNDLE_FOLDER } from '../bundles.js'
 import type { Order, Report } from './orders.js'
 
 let stop = async (): Promise<void> => {}
@@ -14,15 +15,10 @@ function report(message: Report): void {
 
 async function become(order: Order): Promise<void> {
   if (order.role === 'coordinator') {
-    const { serve } = await import('../../coordinator/node/server.js')
-    const { port } = await serve({
-      ...order,
-      host: '127.0.0.1',
-      name: 'Local cluster',
-      pagesFolder: PAGES_FOLDER,
-      log: () => {},
-    })
-    report({ ready: { port, id: '' } })
+    const { serveLocally } = await import('./local-coordinator.js')
+    const { port, bases, finish } = await serveLocally(order)
+    stop = finish
+    report({ ready: { port, bases, id: '' } })
     return
   }
   const { startNodePeer } = await import('../../peer/node/start.js')
@@ -38,9 +34,10 @@ async function become(order: Order): Promise<void> {
   })
 }
 
-process.once('message', (order: Order) =>
-  become(order).catch((error: unknown) => report({ failure: messageOf(error) })),
-)
+process.on('message', (order: Order | 'freeze') => {
+  if (order === 'freeze') tryTo(() => readSync(0, Buffer.alloc(1)))
+  else become(order).catch((error: unknown) => report({ failure: messageOf(error) }))
+})
 // There is nothing to save, and WebRTC's threads can hold up an orderly exit.
 process.on('disconnect', () => void stop().then(() => process.kill(process.pid, 'SIGKILL')))
 // Ctrl-C reaches the whole process group. The parent decides what Ctrl-C means.

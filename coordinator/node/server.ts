@@ -1,6 +1,5 @@
 import type { IncomingMessage } from 'node:http'
 import type { AddressInfo } from 'node:net'
-import { networkInterfaces } from 'node:os'
 import type { Duplex } from 'node:stream'
 import { WebSocketServer } from 'ws'
 import { nodeEnvironment } from '../../base/node/environment.js'
@@ -9,18 +8,22 @@ import { bracketed, isLoopback, SOCKET_PATH } from '../../protocol/address.js'
 import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MEMORY_BYTES, MAX_GREETING_BYTES } from '../../protocol/limits.js'
 import type { IceServer } from '../../protocol/messages/handshake.js'
 import { acceptedWebSocket, WEBSOCKET_OPTIONS } from '../../protocol/node/websocket.js'
+import { inPieces } from '../../protocol/split-frames.js'
 import { Coordinator, type CoordinatorOptions } from '../coordinator.js'
+import { advertisedHosts } from './addresses.js'
 import { listen, type TlsFiles } from './http/listen.js'
 import { Pages } from './http/pages.js'
 import { addressOf, isFromOtherSite, targetOf } from './http/requests.js'
 import { answer } from './http/routes.js'
 import { serveStun } from './stun.js'
 
-export interface ServerOptions extends Omit<CoordinatorOptions, 'environment' | 'allocate' | 'network'> {
+export interface ServerOptions extends Omit<CoordinatorOptions, 'environment' | 'allocate' | 'network' | 'sharedUrl'> {
   host: string
   /** 0 takes any free port. */
   port: number
   pagesFolder: string
+  /** Whether this is a driver's own cluster, opened to its network. */
+  isShared?: boolean
   tls?: TlsFiles
   iceServers?: IceServer[]
   /** The memory budget for blobs. Blobs beyond the budget go to temporary files. */
@@ -29,9 +32,10 @@ export interface ServerOptions extends Omit<CoordinatorOptions, 'environment' | 
 
 export interface Server {
   port: number
-  /** What join links and dashboard links start with. */
-  base: string
-  close(): void
+  /** What join links and dashboard links may start with, best first. */
+  bases: string[]
+  /** `farewell` tells the peers that their work is over. */
+  close(farewell?: string): void
 }
 
 /** Sockets that are not admitted yet, or serve pages. */
@@ -48,13 +52,16 @@ export async function serve(options: ServerOptions): Promise<Server> {
     )
   const stun = isLoopback(bound.address) ? undefined : await serveStun(bound.address, bound.port).catch(noStun)
   const isLocal = isLoopback(bound.address) && iceServers.length === 0 && !publicUrl
+  const baseAt = (address: string): string => `${tls ? 'https' : 'http'}://${bracketed(address)}:${bound.port}`
+  const bases = publicUrl ? [publicUrl] : advertisedHosts(host).map(baseAt)
+  const base = bases[0] as string
   const coordinator = new Coordinator({
     ...options,
+    sharedUrl: options.isShared ? base : undefined,
     environment: nodeEnvironment,
     allocate: spillingAllocator(memoryBytes, log),
     network: { isLocal, stunPort: stun && bound.port, iceServers },
   })
-  const base = publicUrl ?? `${tls ? 'https' : 'http'}://${bracketed(advertisedHost(host))}:${bound.port}`
   const site = { coordinator, pages: new Pages(options.pagesFolder), base }
   http.maxConnections = 2 * (options.maxConnections ?? DEFAULT_MAX_CONNECTIONS) + SPARE_SOCKETS
   http.on('error', (error) => log(`Could not accept a connection: ${error.message}.`))
@@ -62,23 +69,14 @@ export async function serve(options: ServerOptions): Promise<Server> {
   http.on('upgrade', upgrader(coordinator))
   return {
     port: bound.port,
-    base,
-    close() {
-      coordinator.close()
+    bases,
+    close(farewell) {
+      coordinator.close(farewell)
       stun?.close()
       http.close()
       http.closeAllConnections()
     },
   }
-}
-
-/** A join link needs one address, even where the server listens on every address. */
-function advertisedHost(host: string): string {
-  if (host !== '0.0.0.0' && host !== '::') return host
-  const outward = Object.values(networkInterfaces())
-    .flat()
-    .find((entry) => entry?.family === 'IPv4' && !entry.internal)
-  return outward?.address ?? '127.0.0.1'
 }
 
 function upgrader(coordinator: Coordinator): (request: IncomingMessage, socket: Duplex, head: Buffer) => void {
@@ -98,8 +96,11 @@ function upgrader(coordinator: Coordinator): (request: IncomingMessage, socket: 
         if (greetingBytes > MAX_GREETING_BYTES) socket.destroy()
       }
       socket.on('data', meter)
-      coordinator.accept(acceptedWebSocket(webSocket, request.socket), addressOf(request, publicUrl), () =>
-        socket.off('data', meter),
+      const connect = acceptedWebSocket(webSocket, request.socket)
+      coordinator.accept(
+        targetOf(request).query.has('pieces') ? inPieces(connect) : connect,
+        addressOf(request, publicUrl),
+        () => socket.off('data', meter),
       )
     })
   }

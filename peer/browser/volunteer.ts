@@ -4,6 +4,7 @@ import type { Environment } from '../../base/environment.js'
 import { MIB } from '../../base/units.js'
 import type { CoordinatorAddress } from '../../protocol/address.js'
 import type { StageProgress } from '../../protocol/messages/fields.js'
+import { fromPieces } from '../../protocol/split-frames.js'
 import { engineName } from '../engine-name.js'
 import { webRtcLinks } from '../links/webrtc-link.js'
 import { Peer } from '../peer.js'
@@ -27,7 +28,7 @@ export interface Choices {
 export type Hold = 'volunteer' | 'battery' | 'browser'
 
 export interface Outlook {
-  state: 'joining' | 'joined' | 'rejoining' | Hold
+  state: 'joining' | 'joined' | 'rejoining' | 'finished' | Hold
   running: number
   finished: number
   bytesRelayed: number
@@ -63,7 +64,7 @@ export class Volunteer {
     this.peer = new Peer({
       environment,
       inflate: inflateChunk,
-      connect: dialFromBrowser(address.socketUrl),
+      connect: fromPieces(dialFromBrowser(`${address.socketUrl}?pieces`)),
       address,
       identity: {
         token: address.token ?? '',
@@ -80,7 +81,7 @@ export class Volunteer {
       maxResidentBytes: CACHE_BYTES / (1 + slots),
       maxUploadBytesPerSecond,
       joined: () => this.enter('joined'),
-      lost: () => this.enter('rejoining'),
+      lost: (_, isFinished) => this.enter(isFinished ? 'finished' : 'rejoining'),
       failed: fail,
     })
     this.stayAwake()

@@ -70,8 +70,12 @@ const Welcome = message('welcome', {
 })
 export type Welcome = v.InferOutput<typeof Welcome>
 
-/** The coordinator's last word, at any time. Trying again may help after `busy`, but not after `refused`. */
-const DISMISSALS = [message('refused', { reason: Text }), message('busy', { reason: Text })] as const
+/** The coordinator's last word, at any time. Trying again may help after `busy` and `finished`, but not after `refused`. */
+const DISMISSALS = [
+  message('refused', { reason: Text }),
+  message('busy', { reason: Text }),
+  message('finished', { reason: Text }),
+] as const
 export type Dismissal = v.InferOutput<(typeof DISMISSALS)[number]>
 
 export const HANDSHAKE_REPLIES = [Welcome, Rejected, ...DISMISSALS] as const

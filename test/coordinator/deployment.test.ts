@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict'
-import { execFileSync } from 'node:child_process'
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
+import { certificateFor, tlsInFrontOf } from '../support/certificates.js'
 import { labCluster } from '../support/lab-cluster.js'
 import { needsLabWith } from '../support/needs.js'
 import {
@@ -18,26 +18,7 @@ import {
 } from '../support/processes.js'
 
 const folder = folderWith()
-const [cert, key] = ['cert.pem', 'key.pem'].map((name) => join(folder, name))
-const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=IP:127.0.0.1']
-execFileSync(
-  'openssl',
-  [
-    'req',
-    '-x509',
-    '-newkey',
-    'ec',
-    '-pkeyopt',
-    'ec_paramgen_curve:P-256',
-    '-nodes',
-    '-out',
-    cert,
-    '-keyout',
-    key,
-    ...subject,
-  ],
-  { stdio: 'ignore' },
-)
+const { cert, key } = certificateFor('127.0.0.1')
 
 const JOB = `import { createContext } from 'emberswarm'
   const sc = await createContext()
@@ -97,4 +78,22 @@ test("the manual's nginx configuration and systemd command serve a job", needsLa
 test('it warns when it serves beyond loopback in the clear', needsLabWith(), async (t) => {
   const { coordinator } = await labCluster(t)
   await coordinator.says(/warning: Tokens, code and data travel in the clear/)
+})
+
+test('the systemd unit keeps spilled blobs out of /tmp, which a dynamic user has in memory', () => {
+  const unit = /```ini\n(.*?)```/s.exec(readFileSync(join(ROOT, 'docs/deployment.md'), 'utf8'))[1]
+  assert.equal(/^Environment=TMPDIR=(.*)$/m.exec(unit)[1], `/var/cache/${/^CacheDirectory=(.*)$/m.exec(unit)[1]}`)
+})
+
+test('a proxy that ends TLS gets frames with an unpredictable mask', async (t) => {
+  const { url, joinLink } = await startCoordinator(t)
+  const heard = []
+  const front = await tlsInFrontOf(t, url, (chunk) => heard.push(chunk))
+  const peer = cli(['peer', joinLink.replace(url, front.url)], { env: { NODE_EXTRA_CA_CERTS: front.cert } })
+  t.after(peer.stop)
+  await peer.says(/Joined/)
+  const stream = Buffer.concat(heard)
+  const frame = stream.subarray(stream.indexOf('\r\n\r\n') + 4)
+  assert.equal(frame[0], 0x82)
+  assert.ok(!frame.includes('hello'))
 })

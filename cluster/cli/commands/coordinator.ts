@@ -1,12 +1,13 @@
 import { hostname } from 'node:os'
-import { renderUnicodeCompact } from 'uqr'
 import { EmberswarmError } from '../../../base/errors.js'
+import { commandWith, ownCommand } from '../../../base/node/system.js'
 import { clip, printableLine } from '../../../base/text.js'
 import { serve } from '../../../coordinator/node/server.js'
 import { openInviteFile, resolveTokens } from '../../../coordinator/node/tokens.js'
-import { dashboardLinkOf, isLoopback, joinLinkOf, parseAddress } from '../../../protocol/address.js'
+import { isLoopback, parseAddress } from '../../../protocol/address.js'
 import { MAX_NAME_LENGTH } from '../../../protocol/limits.js'
 import type { IceServer } from '../../../protocol/messages/handshake.js'
+import { linkLines } from '../../banner.js'
 import { PAGES_FOLDER } from '../../bundles.js'
 import { log, onInterrupt } from '../printing.js'
 
@@ -30,7 +31,7 @@ export async function runCoordinator(flags: CoordinatorFlags): Promise<void> {
   const { tlsCert: cert, tlsKey: key } = flags
   if (!cert !== !key) throw new EmberswarmError('bad-argument', 'Give both --tls-cert and --tls-key, or neither.')
   const tokens = resolveTokens({ join: flags.joinToken, driver: flags.driverToken })
-  const { base, close } = await serve({
+  const { bases, close } = await serve({
     ...flags,
     name: clip(printableLine(flags.name ?? hostname()), MAX_NAME_LENGTH),
     tls: cert && key ? { cert, key } : undefined,
@@ -41,18 +42,13 @@ export async function runCoordinator(flags: CoordinatorFlags): Promise<void> {
     tokens,
     log,
   })
-  onInterrupt(close)
-  const joinLink = joinLinkOf(base, tokens.join)
-  const command = process.env.npm_command === 'exec' ? 'npx emberswarm' : 'emberswarm'
-  const links = [
-    renderUnicodeCompact(joinLink, { border: 2 }),
-    '',
-    `Join link:  ${joinLink}`,
-    `Dashboard:  ${dashboardLinkOf(base, tokens.driver)}`,
-    '',
-    `Volunteers open the join link in a browser, or run \`${command} peer LINK\`. To run a job:`,
-    `  EMBERSWARM_URL=${base} EMBERSWARM_TOKEN=${shellWord(tokens.driver)} ${command} run JOB.ts`,
-  ]
+  onInterrupt(() => close())
+  const base = bases[0] as string
+  const runCommand = commandWith(
+    { EMBERSWARM_URL: base, EMBERSWARM_TOKEN: tokens.driver },
+    `${ownCommand()} run JOB.ts`,
+  )
+  const links = [...linkLines(bases, tokens), 'To run a job:', ...runCommand.map((line) => `  ${line}`)]
   const isPublic = !isLoopback(parseAddress(base).host)
   console.log(
     [
@@ -69,8 +65,4 @@ export async function runCoordinator(flags: CoordinatorFlags): Promise<void> {
       'warning: Tokens, code and data travel in the clear. Beyond a network that you trust, use --tls-cert and --tls-key, or a TLS proxy.',
     )
   }
-}
-
-function shellWord(text: string): string {
-  return /^[\w-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`
 }

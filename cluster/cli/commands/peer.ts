@@ -44,7 +44,12 @@ export function runPeer(link: string, flags: PeerFlags): void {
       log(
         `Joined ${address.base} as ${printableLine(name)} (${printableLine(id)}), with ${plural(slots, 'slot')}. Ctrl-C leaves.`,
       ),
-    lost: (reason) => log(`Lost the coordinator. ${reason} Trying to rejoin.`),
+    lost: (reason, isFinished) =>
+      log(
+        isFinished
+          ? `${reason} Thank you! Waiting for the next run. Ctrl-C leaves.`
+          : `Lost the coordinator. ${reason} Trying to rejoin.`,
+      ),
     failed: exitWith,
   })
   // Between two tries to rejoin, nothing else keeps the process alive.

@@ -58,6 +58,11 @@ export function Swarm({ broadcasts }: Pick<Status, 'broadcasts'>): JSX.Element {
   const holders = `${count(peers.filter(({ cells }) => !/[^f]/.test(cells)).length)} of ${count(peers.length)} peers hold all ${count(data?.blocks ?? 0)} blocks`
   return (
     <Panel title="Swarm" aside={picker}>
+      {shown?.advice && (
+        <p class="notice problem" role="status">
+          {shown.advice}
+        </p>
+      )}
       {data && peers.length > 0 ? (
         <div class="stack">
           <Canvas

@@ -1,8 +1,9 @@
 import { minBy } from '../../../base/collections.js'
 import { messageOf } from '../../../base/errors.js'
 import { type Assignment, CANCEL_GRACE_MS, mapAssignment } from '../assignment.js'
+import type { FromSandbox } from '../messages.js'
 import { buffersOf, crashed } from '../outcomes.js'
-import type { SlotOutcome, SlotReport } from '../sandbox.js'
+import type { SlotOutcome } from '../sandbox.js'
 import { SlotHoldings, TIDY_LIMIT_MS } from '../slot-holdings.js'
 import type { FromWorker, ToWorker, WorkerBytes } from './messages.js'
 
@@ -34,7 +35,7 @@ export class WorkerPool {
   constructor(
     private readonly size: number,
     private readonly workerUrl: string,
-    private readonly report: (message: SlotReport, transfer?: Transferable[]) => void,
+    private readonly report: (message: FromSandbox, transfer?: Transferable[]) => void,
   ) {}
 
   run(id: number, assignment: Assignment<WorkerBytes>): void {
