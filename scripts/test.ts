@@ -1,4 +1,7 @@
-/** Runs the test files whose paths contain one of the arguments, or all. Each file gets this process's Node flags. */
+/**
+ * Runs the test files whose paths contain one of the arguments. Without any it runs the quick files, or with `--slow`
+ * the others. Each file gets this process's Node flags.
+ */
 import { run } from 'node:test'
 import { spec } from 'node:test/reporters'
 import { globSync } from 'tinyglobby'
@@ -7,13 +10,25 @@ import { installSystemPackages } from './system-packages.js'
 const FILE_LIMIT_MS = 600_000
 /** Many tests wait more than they compute. */
 const CONCURRENCY = 3
-/** Long test files start first, so that none is left to run alone at the end. */
-const LONG_FILES = /simulator\.test|liars|sabotage|deep-lineage|networks|recovery|browser\/peer|package\.test|broadcast/
+/** What would take `npm test` past six minutes on two cores, longest first, so that none is left to run alone. */
+const SLOW_FILES = `simulator/simulator simulator/sabotage simulator/liars cluster/package simulator/merging
+  simulator/differences simulator/swarm simulator/traffic browser/peer fuzz/handlers driver/deep-lineage peer/networks
+  browser/packages browser/engines browser/long-jobs driver/map-settled driver/broadcast driver/resume-changes
+  cluster/recovery cluster/churn-command browser/slow-links`
+  .split(/\s+/)
+  .map((name) => `test/${name}.test.ts`)
 
 const filters = process.argv.slice(2)
-const files = globSync('test/**/*.test.ts').filter(
-  (file) => filters.length === 0 || filters.some((part) => file.includes(part)),
-)
+const quickFiles = globSync('test/**/*.test.ts')
+  .filter((file) => !SLOW_FILES.includes(file))
+  .sort()
+const isNamed = (file: string): boolean => filters.some((part) => file.includes(part))
+const files =
+  filters[0] === '--slow'
+    ? SLOW_FILES
+    : filters.length > 0
+      ? [...SLOW_FILES, ...quickFiles].filter(isNamed)
+      : quickFiles
 if (files.length === 0) throw new Error(`No test file matches ${filters.join(' or ')}.`)
 
 installSystemPackages({
@@ -31,8 +46,6 @@ installSystemPackages({
 for (const name of Object.keys(process.env)) {
   if (name.startsWith('EMBERSWARM_')) delete process.env[name]
 }
-const isLong = (file: string): number => Number(LONG_FILES.test(file))
-files.sort().sort((left, right) => isLong(right) - isLong(left))
 run({ files, concurrency: CONCURRENCY, timeout: FILE_LIMIT_MS })
   .on('test:fail', () => {
     process.exitCode = 1

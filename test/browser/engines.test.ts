@@ -56,7 +56,10 @@ const ENGINES = {
 
 const firstResults = new Map()
 
-for (const [engine, join] of Object.entries(ENGINES)) {
+/** Another Node is compared with this one alone. */
+const engines = Object.entries(ENGINES).filter(([engine]) => !process.env.OTHER_NODE || engine.includes('Node'))
+
+for (const [engine, join] of engines) {
   labTest(engine, async (t) => {
     await lab.until(({ peers }) => peers.length === 0)
     await join(t)

@@ -5,8 +5,12 @@ import { before, test } from 'node:test'
 import { buildSync } from 'esbuild'
 import { folderWith, ROOT, start, succeeds } from '../support/processes.js'
 
-const run = async (cwd, command, ...args) => (await succeeds(start(command, args, { cwd }))).stdout
-const npmInstall = (cwd, what) => run(cwd, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', what)
+async function run(cwd, command, ...args) {
+  const { stdout, stderr } = await succeeds(start(command, args, { cwd }))
+  assert.doesNotMatch(stderr, /\(node:\d+\) .*Warning/)
+  return stdout
+}
+const npmInstall = (cwd, ...what) => run(cwd, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', ...what)
 const TSC = join(ROOT, 'node_modules/.bin/tsc')
 
 const HELPER = `
@@ -210,7 +214,20 @@ test('another runtime, and a bundle that inlines the package, get one sentence o
 
 test('it installs from a git URL, and works without its optional packages', async () => {
   const folder = folderWith({ 'package.json': '{}', 'helper.ts': HELPER, 'job.ts': JOB })
-  await npmInstall(folder, `git+file://${checkout}`)
+  await npmInstall(folder, '--allow-git=root', `git+file://${checkout}`)
   await run(folder, 'rm', '-r', 'node_modules/@roamhq')
   assert.equal(await run(folder, 'npx', 'emberswarm', 'run', 'job.ts'), EXPECTED)
+})
+
+test('it installs with pnpm, as the manual says', {
+  skip: !process.env.WITH_PNPM && 'npm run test:newest has pnpm',
+}, async () => {
+  const folder = folderWith({ 'package.json': '{}', 'helper.ts': HELPER, 'job.ts': JOB })
+  const tarball = join(
+    checkout,
+    readdirSync(checkout).find((name) => name.endsWith('.tgz')),
+  )
+  const [, flags] = /pnpm add (.*?) \S+\.tgz/.exec(readFileSync(join(ROOT, 'docs/getting-started.md'), 'utf8'))
+  await run(folder, 'pnpm', 'add', ...flags.split(' '), tarball)
+  assert.equal(await run(folder, 'pnpm', 'exec', 'emberswarm', 'run', 'job.ts'), EXPECTED)
 })

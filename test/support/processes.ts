@@ -66,8 +66,8 @@ const home = folderWith()
 /** Starts a command in a process group of its own, by which all of the command's descendants can be found. */
 export function start(command, args, { env = {}, cwd = ROOT, stdin = 'ignore' } = {}) {
   const { NODE_TEST_CONTEXT: _, ...inherited } = process.env
-  // Only npm reaches beyond this machine, and loading certificates slows every start.
-  if (command !== 'npm') delete inherited.NODE_EXTRA_CA_CERTS
+  // Only package managers reach beyond this machine, and loading certificates slows every start.
+  if (!/^p?npm$/.test(command)) delete inherited.NODE_EXTRA_CA_CERTS
   const child = spawn(command, args, {
     cwd,
     detached: true,
