@@ -51,3 +51,11 @@ labTest('without the flag nothing is shared, though the machine is on a network'
   assert.match(stdout, /^1 http:\/\/127\.0\.0\.1:/)
   assert.equal(stderr, '')
 })
+
+labTest("the README's example waits for a volunteer, and counts the primes below a million", async (t) => {
+  const job = cli(['run', '--share', 'examples/borrow-a-room.ts', '1000000'])
+  const { joinLink } = await linksOf(job)
+  await job.says(/Waiting for 1 more peer/)
+  await startPeer(t, joinLink)
+  assert.match((await succeeds(job)).stdout, /^78498 primes/)
+})
