@@ -81,3 +81,12 @@ function read(text: string, dialect: CsvDialect, options: CsvFileOptions, isOurs
   const fitting = records.filter(fits).length
   return { dialect, titleRows, records, fitting, fit: first.length > 1 ? fitting / all.length : 0 }
 }
+
+/** The names in the first record. */
+export function namesIn({ records }: Reading): string[] {
+  const names = [...(records[0]?.cells ?? [])]
+  // A delimiter at the end of every row makes no column.
+  while (names.length > 1 && names.at(-1) === '' && records.every(({ fields }) => !fields[names.length - 1]))
+    names.pop()
+  return names
+}

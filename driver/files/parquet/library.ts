@@ -1,10 +1,11 @@
 /** The entry of a bundle that the driver loads, and sends to peers for the jobs that need it. */
-import { type ColumnMetaData, type FileMetaData, parquetReadObjects, parquetSchema } from 'hyparquet'
+import { type FileMetaData, parquetReadObjects, parquetSchema } from 'hyparquet'
 import { compressors } from 'hyparquet-compressors'
 import { type ColumnSource, parquetWriteBuffer } from 'hyparquet-writer'
 import type { ParquetPlace } from '../../../task/formats.js'
-import { type Fields, leavesOf } from './columns.js'
-import { type ColumnRules, PARSERS, plainName, plainSchema, structConverter } from './values.js'
+import type { Fields } from './columns.js'
+import { plainMetadata, plainName } from './plain-schema.js'
+import { type ColumnRules, PARSERS, structConverter } from './values.js'
 
 export { parquetMetadataAsync as readMetadata, parquetSchema as schemaTreeOf } from 'hyparquet'
 
@@ -41,20 +42,6 @@ export async function readRowGroup(
   } catch (cause) {
     throw new Error(`Cannot read ${place.name}: ${(cause as Error).message}.`, { cause })
   }
-}
-
-/** A row group's chunks are in the order of the schema's leaves. */
-function plainMetadata(metadata: FileMetaData): FileMetaData {
-  const plain = { ...metadata, schema: plainSchema(parquetSchema(metadata), 'root') }
-  const leaves = leavesOf(parquetSchema(plain))
-  const groups = metadata.row_groups.map((group) => ({
-    ...group,
-    columns: group.columns.map((chunk, index) => ({
-      ...chunk,
-      meta_data: { ...(chunk.meta_data as ColumnMetaData), path_in_schema: leaves[index]?.path ?? [] },
-    })),
-  }))
-  return { ...plain, row_groups: groups }
 }
 
 export function writeColumns(columnData: ColumnSource[]): Uint8Array {

@@ -1,7 +1,6 @@
 /** Parquet's values that JavaScript has no type for. */
 import type { SchemaElement } from 'hyparquet'
 
-const MS_PER_DAY = 86_400_000
 /** Up to this power, ten's powers are exact. So one division of an exact integer rounds rightly. */
 const EXACT_POWERS_OF_TEN = Array.from({ length: 23 }, (_, power) => Number(`1e${power}`))
 const SURE_DIGITS = 15
@@ -65,10 +64,6 @@ export function timeText(ticks: number | bigint, { converted_type, logical_type 
 export function intervalOf(bytes: Uint8Array): { months: number; days: number; milliseconds: number } {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
   return { months: view.getUint32(0, true), days: view.getUint32(4, true), milliseconds: view.getUint32(8, true) }
-}
-
-export function dateOfDays(days: number): Date {
-  return new Date(days * MS_PER_DAY)
 }
 
 /** Rounds down, also before 1970, so that a time never moves into the next second or day. */

@@ -1,12 +1,10 @@
-/**
- * Makes rows' values from what the library decodes. The library gets a schema with plain names and few annotations,
- * since it rounds decimals, loses a name such as `__proto__`, and does not know every type.
- */
+/** Makes rows' values from what the library decodes under a plain schema. */
 import type { ParquetParsers, SchemaElement, SchemaTree } from 'hyparquet'
 import { DEFAULT_PARSERS } from 'hyparquet/src/convert.js'
 import { decodeVariantColumn } from 'hyparquet/src/variant.js'
 import { parseJson } from '../../../task/json.js'
 import { type ColumnType, entriesIn, type Fields, isVariant, leafKindOf, scaleOf } from './columns.js'
+import { plainName } from './plain-schema.js'
 import * as scalars from './scalars.js'
 
 export type Convert = (decoded: unknown) => unknown
@@ -32,29 +30,8 @@ export const PARSERS: ParquetParsers = {
   timestampFromNanoseconds: (ticks) => scalars.dateOfTicks(ticks, 1_000_000n),
 }
 
-export function plainName(index: number): string {
-  return `f${index}`
-}
-
-/** The elements of `node` and all below it, as the library is to see them. Maps and variants become groups. */
-export function plainSchema(node: SchemaTree, name: string): SchemaElement[] {
-  const { element, children } = node
-  const bare = { ...element, name, converted_type: undefined, logical_type: undefined }
-  const kind = leafKindOf(element)
-  const own: SchemaElement = entriesIn(node, 'LIST')
-    ? { ...bare, converted_type: 'LIST' }
-    : children.length > 0 || ['decimal', 'time', 'interval'].includes(kind)
-      ? bare
-      : kind === 'JSON' || (kind === 'text' && element.type === 'BYTE_ARRAY')
-        ? { ...bare, converted_type: 'UTF8' }
-        : kind === 'date' && element.type === 'INT32'
-          ? { ...bare, converted_type: 'DATE' }
-          : { ...element, name }
-  return [own, ...children.flatMap((child, index) => plainSchema(child, plainName(index)))]
-}
-
 /** `type` is that of all files together, so it may have fields that `node` lacks. */
-export function converterFor(node: SchemaTree, type: ColumnType, rules: ColumnRules): Convert {
+function converterFor(node: SchemaTree, type: ColumnType, rules: ColumnRules): Convert {
   if (node.element.repetition_type !== 'REPEATED') return orNull(itemConverter(node, type, rules))
   return listOf(orNull(itemConverter(node, itemOf(type), rules)))
 }
@@ -77,23 +54,7 @@ function itemConverter(node: SchemaTree, type: ColumnType, rules: ColumnRules): 
     return list.children[0]
       ? listOf(converterFor(list.children[0], itemOf(type), rules))
       : converterFor(list, type, rules)
-  if (map) {
-    const [key, value] = map.children as [SchemaTree, SchemaTree]
-    const keyType: ColumnType = {
-      kind: 'decimal',
-      hasFraction: true,
-      exactAs: scalars.mayExceedNumber(key.element) ? 'string' : undefined,
-    }
-    const keyOf = converterFor(key, leafKindOf(key.element) === 'decimal' ? keyType : ANY, {
-      ...rules,
-      keepsBigints: true,
-    })
-    const memberOf = converterFor(value, itemOf(type), rules)
-    const nameOf = (decoded: unknown): string =>
-      key.children.length > 0 ? jsonOf(keyOf(decoded)) : String(keyOf(decoded))
-    return (decoded) =>
-      Object.fromEntries(((decoded as Group).f0 as Group[]).map(({ f0, f1 }) => [nameOf(f0), memberOf(f1)]))
-  }
+  if (map) return mapConverter(map, itemOf(type), rules)
   if (isVariant(node)) {
     const convert = variantConverter(node, rules)
     const metadata = plainName(node.children.findIndex(({ element }) => element.name === 'metadata'))
@@ -102,6 +63,18 @@ function itemConverter(node: SchemaTree, type: ColumnType, rules: ColumnRules): 
   if (node.children.length === 0) return leafConverter(node.element, type, rules)
   const fields: Fields = type.kind === 'struct' ? type.fields : node.children.map(({ element }) => [element.name, ANY])
   return structConverter(node, fields, () => rules)
+}
+
+/** A key becomes a string, so it keeps all its digits whatever the options say. */
+function mapConverter(entries: SchemaTree, memberType: ColumnType, rules: ColumnRules): Convert {
+  const [key, member] = entries.children as [SchemaTree, SchemaTree]
+  const isLongDecimal = leafKindOf(key.element) === 'decimal' && scalars.mayExceedNumber(key.element)
+  const keyType: ColumnType = isLongDecimal ? { kind: 'decimal', hasFraction: true, exactAs: 'string' } : ANY
+  const keyOf = converterFor(key, keyType, { ...rules, keepsBigints: true })
+  const textOf = key.children.length > 0 ? jsonOf : String
+  const memberOf = converterFor(member, memberType, rules)
+  return (decoded) =>
+    Object.fromEntries(((decoded as Group).f0 as Group[]).map(({ f0, f1 }) => [textOf(keyOf(f0)), memberOf(f1)]))
 }
 
 function jsonOf(value: unknown): string {
