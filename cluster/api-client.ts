@@ -1,4 +1,5 @@
-import type { IncomingMessage, RequestOptions } from 'node:http'
+import http, { type IncomingMessage, type RequestOptions } from 'node:http'
+import https from 'node:https'
 import { text } from 'node:stream/consumers'
 import * as v from 'valibot'
 import { EmberswarmError, messageOf } from '../base/errors.js'
@@ -24,7 +25,7 @@ export async function askCoordinator<T>(
   try {
     const headers = { authorization: `Bearer ${encodeURIComponent(driverToken)}` }
     const createConnection = throughProxy(base) as RequestOptions['createConnection']
-    const { request } = require(base.startsWith('https:') ? 'node:https' : 'node:http') as typeof import('node:http')
+    const { request } = base.startsWith('https:') ? https : http
     const signal = AbortSignal.timeout(ANSWER_LIMIT_MS)
     response = await new Promise((resolve, reject) => {
       request(base + path, { method, headers, signal, createConnection }, resolve)

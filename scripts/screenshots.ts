@@ -1,14 +1,18 @@
 /**
- * `npx tsx scripts/screenshots.ts FOLDER` photographs the join page and the dashboard during a real job.
+ * `npx tsx scripts/screenshots.ts FOLDER` photographs the join page and the dashboard during a real job,
+ * and after a ban and a failure.
  * The script needs root and Chromium.
  */
 import { randomFillSync } from 'node:crypto'
 import { join, resolve } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { createContext } from 'emberswarm'
+import { createContext, taskContext } from 'emberswarm'
 import type { Page } from 'playwright-core'
 import { MIB } from '../base/units.js'
 import { startCli } from '../bench/support/clusters.js'
+import { askCoordinator } from '../cluster/api-client.js'
+import { parseAddress } from '../protocol/address.js'
+import { Status } from '../protocol/status.js'
 import { launchChromium } from '../test/support/chromium.js'
 import { moveIntoLab } from '../test/support/isolation.js'
 
@@ -68,5 +72,24 @@ render(240, 2 * MIB).catch(() => {})
 await sleep(9000)
 await photograph(dashboard, 'dashboard')
 await photograph(tab, 'working')
+
+await sc.stop()
+const checking = await createContext({ url: dashboardLink, appName: 'check.ts', verify: 2, maxFailures: 2 })
+const { base, token = '' } = parseAddress(dashboardLink)
+const status = await askCoordinator({ base, driverToken: token }, 'GET /status', Status)
+const liarId = status.peers.find(({ name }) => name === 'nas')?.id
+await checking
+  .range(0, 40)
+  .map((frame) => (taskContext().peer === liarId ? -1 : frame))
+  .collect()
+const fail = (frame: number): never => {
+  throw new RangeError(`Frame ${frame} has no camera`)
+}
+await checking
+  .range(0, 4)
+  .foreach(fail)
+  .catch(() => {})
+await sleep(2000)
+await photograph(dashboard, 'trouble')
 await browser.close()
 process.exit(0)

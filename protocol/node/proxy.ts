@@ -1,6 +1,8 @@
 /** Reaches a coordinator through the proxy that HTTPS_PROXY or HTTP_PROXY names, unless NO_PROXY lists its host. */
-import { request } from 'node:http'
+import http from 'node:http'
+import https from 'node:https'
 import { connect, isIP, type Socket } from 'node:net'
+import tls from 'node:tls'
 import { getProxyForUrl } from 'proxy-from-env'
 import { bracketed, isLoopback } from '../address.js'
 
@@ -30,7 +32,6 @@ export function throughProxy(base: string): CreateConnection | undefined {
 }
 
 function secured(socket: Socket, host: string): Socket {
-  const tls = require('node:tls') as typeof import('node:tls')
   return tls.connect({ socket, host, servername: isIP(host) ? undefined : host })
 }
 
@@ -73,8 +74,8 @@ function tunnelTo(target: URL, proxy: URL): Promise<Socket> {
       host: path,
       ...(proxy.username && { 'proxy-authorization': `Basic ${Buffer.from(credentials).toString('base64')}` }),
     }
-    const ask = proxy.protocol === 'https:' ? (require('node:https') as typeof import('node:https')).request : request
-    const asking = ask({
+    const { request } = proxy.protocol === 'https:' ? https : http
+    const asking = request({
       host: hostOf(proxy),
       port: portOf(proxy),
       method: 'CONNECT',

@@ -11,8 +11,8 @@ const IDLE_AFTER_MS = 1500
 
 const STATES: Record<Outlook['state'] | 'working', [tone: string, title: string, detail: string]> = {
   joining: ['warn', 'Joining…', 'Connecting to the cluster.'],
-  joined: ['good', 'Ready', 'Waiting for work. You can switch to another tab.'],
-  working: ['good', 'Working', 'You can switch to another tab. Keep this one open.'],
+  joined: ['good', 'Ready', 'Waiting for work. Keep this tab open, and on a phone in front.'],
+  working: ['good', 'Working', 'Keep this tab open. On a computer you can switch to another.'],
   rejoining: ['warn', 'Reconnecting…', 'The cluster is out of reach. This page keeps trying.'],
   finished: [
     'idle',
