@@ -100,8 +100,16 @@ export class Coordinator {
   /** Also sends away the peers that joined with the invite. */
   revokeInvite(name: string): void {
     this.gate.revoke(name)
+    this.reloadInvites()
+  }
+
+  /** Takes in what another coordinator has stored, and sends away the peers whose invites are gone. */
+  reloadInvites(): void {
+    this.gate.reload()
+    const names = new Set(this.gate.invites.map(({ name }) => name))
     for (const peer of this.peers) {
-      if (peer.invite === name) this.sendAway(peer, 'Its invite was revoked. Ask for a new join link.')
+      if (peer.invite !== undefined && !names.has(peer.invite))
+        this.sendAway(peer, 'Its invite was revoked. Ask for a new join link.')
     }
   }
 

@@ -18,7 +18,8 @@ export interface Invite {
 }
 
 export interface InviteStore {
-  readonly invites: Invite[]
+  /** Other coordinators of this user may change what is stored. Throws if it cannot be read. */
+  load(): Invite[]
   /** Throws if the invites could not be stored. */
   save(invites: Invite[]): void
 }
@@ -53,7 +54,7 @@ export class Gate {
     private readonly environment: Environment,
     private readonly store?: InviteStore,
   ) {
-    this.invites = store?.invites ?? []
+    this.invites = store?.load() ?? []
     this.index()
   }
 
@@ -77,7 +78,13 @@ export class Gate {
     return undefined
   }
 
+  reload(): void {
+    this.invites = this.store?.load() ?? this.invites
+    this.index()
+  }
+
   invite(name: string, token: string): void {
+    this.reload()
     if (!INVITE_NAME.test(name))
       refuse("An invite's name takes up to 50 letters, digits, spaces and the marks . _ @ -.")
     if (this.invites.some((invite) => invite.name === name))
@@ -87,6 +94,7 @@ export class Gate {
   }
 
   revoke(name: string): void {
+    this.reload()
     const others = this.invites.filter((invite) => invite.name !== name)
     if (others.length === this.invites.length)
       refuse(`There is no invite ${JSON.stringify(name)}. \`emberswarm invite list\` shows them.`)

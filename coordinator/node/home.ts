@@ -1,5 +1,16 @@
 /** The files that a coordinator keeps. They hold tokens, so only their owner may read them. */
-import { closeSync, fsyncSync, linkSync, mkdirSync, openSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import {
+  closeSync,
+  fsyncSync,
+  linkSync,
+  mkdirSync,
+  openSync,
+  readFileSync,
+  rmSync,
+  unwatchFile,
+  watchFile,
+  writeFileSync,
+} from 'node:fs'
 import { homedir } from 'node:os'
 import { dirname, join } from 'node:path'
 import * as v from 'valibot'
@@ -16,6 +27,8 @@ export interface HomeFile<Content> {
   problem: string
   wayOut: string
 }
+
+const WATCH_PERIOD_MS = 1000
 
 function pathOf(file: { name: string }): string {
   return join(process.env.EMBERSWARM_HOME || join(homedir(), '.emberswarm'), file.name)
@@ -57,4 +70,11 @@ export function writeHomeFile<Content>(file: HomeFile<Content>, content: Content
   } catch (cause) {
     if (existing === 'replace' || !readHomeFile(file)) throw unusable(file, messageOf(cause))
   }
+}
+
+/** Polls, since the file is replaced and not written to, and may not exist yet. */
+export function watchHomeFile(file: { name: string }, changed: () => void): () => void {
+  const path = pathOf(file)
+  watchFile(path, { interval: WATCH_PERIOD_MS, persistent: false }, changed)
+  return () => unwatchFile(path, changed)
 }

@@ -2,7 +2,9 @@ import type { IncomingMessage } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import type { Duplex } from 'node:stream'
 import { WebSocketServer } from 'ws'
+import { messageOf } from '../../base/errors.js'
 import { nodeEnvironment } from '../../base/node/environment.js'
+import { printableLine } from '../../base/text.js'
 import { spillingAllocator } from '../../blobs/node/spill.js'
 import { bracketed, isLoopback, SOCKET_PATH } from '../../protocol/address.js'
 import { DEFAULT_MAX_CONNECTIONS, DEFAULT_MEMORY_BYTES, MAX_GREETING_BYTES } from '../../protocol/limits.js'
@@ -16,6 +18,7 @@ import { Pages } from './http/pages.js'
 import { addressOf, isFromOtherSite, targetOf } from './http/requests.js'
 import { answer } from './http/routes.js'
 import { serveStun } from './stun.js'
+import { watchInviteFile } from './tokens.js'
 
 export interface ServerOptions extends Omit<CoordinatorOptions, 'environment' | 'allocate' | 'network' | 'sharedUrl'> {
   host: string
@@ -67,11 +70,20 @@ export async function serve(options: ServerOptions): Promise<Server> {
   http.on('error', (error) => log(`Could not accept a connection: ${error.message}.`))
   http.on('request', (request, response) => void answer(request, response, site))
   http.on('upgrade', upgrader(coordinator))
+  const reloadInvites = (): void => {
+    try {
+      coordinator.reloadInvites()
+    } catch (error) {
+      log(printableLine(messageOf(error)))
+    }
+  }
+  const stopWatching = options.inviteStore && watchInviteFile(reloadInvites)
   return {
     port: bound.port,
     bases,
     close(farewell) {
       coordinator.close(farewell)
+      stopWatching?.()
       stun?.close()
       http.close()
       http.closeAllConnections()

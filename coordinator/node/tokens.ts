@@ -3,7 +3,7 @@ import * as v from 'valibot'
 import { EmberswarmError } from '../../base/errors.js'
 import { MAX_TOKEN_LENGTH } from '../../protocol/messages/handshake.js'
 import { INVITE_NAME, type Invite, type InviteStore, type Tokens } from '../access/gate.js'
-import { type HomeFile, readHomeFile, writeHomeFile } from './home.js'
+import { type HomeFile, readHomeFile, watchHomeFile, writeHomeFile } from './home.js'
 
 const Token = v.pipe(v.string(), v.minLength(1), v.maxLength(MAX_TOKEN_LENGTH))
 
@@ -53,8 +53,12 @@ export function readTokenFile(): Tokens | undefined {
 
 /** Reads the file at once, so that a broken file stops the coordinator from starting. */
 export function openInviteFile(): InviteStore {
-  return {
-    invites: readHomeFile(INVITE_FILE)?.invites ?? [],
-    save: (invites) => writeHomeFile(INVITE_FILE, { invites }, 'replace'),
-  }
+  const load = (): Invite[] => readHomeFile(INVITE_FILE)?.invites ?? []
+  load()
+  return { load, save: (invites) => writeHomeFile(INVITE_FILE, { invites }, 'replace') }
+}
+
+/** Returns a function that ends the watch. */
+export function watchInviteFile(changed: () => void): () => void {
+  return watchHomeFile(INVITE_FILE, changed)
 }

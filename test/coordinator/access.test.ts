@@ -80,6 +80,19 @@ describe('a coordinator among strangers', { concurrency: 2 }, () => {
     assert.deepEqual([invited.code, other.code], [1, undefined])
   })
 
+  test('heeds a revocation by another coordinator of the same user, and never brings the invite back', async (t) => {
+    const options = { env: { EMBERSWARM_HOME: folderWith() } }
+    const invite = async ({ env }, ...args) => (await succeeds(cli(['invite', ...args], { env }))).stdout.trim()
+    const first = await startCoordinator(t, [], options)
+    const link = await invite(first, 'create', 'library')
+    const second = await startCoordinator(t, [], options)
+    const invited = await startPeer(t, link.replace(first.url, second.url))
+    await invite(first, 'revoke', 'library')
+    await invite(second, 'create', 'school')
+    await invited.says(/Its invite was revoked/)
+    assert.doesNotMatch(await invite(await startCoordinator(t, [], options), 'list'), /library/)
+  })
+
   test('names its limits on connections and on message rate', async (t) => {
     const { joinLink, url, token } = await startCoordinator(t, ['--max-connections', '1', '--max-message-rate', '100'])
     const flooder = rawClient(t, joinLink, {})
