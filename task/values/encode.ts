@@ -4,7 +4,16 @@ import { formatBytes } from '../../base/text.js'
 import { encodeCbor } from '../../protocol/cbor.js'
 import { MAX_BLOB_BYTES } from '../../protocol/limits.js'
 import type { EncodeHooks, RowWriter, Waypoint } from './encode-hooks.js'
-import { alignSegment, type Cell, Escape, type Property, type Row, TABLE_OFFSET, type Table } from './format.js'
+import {
+  alignSegment,
+  type Cell,
+  ERROR_PLACES,
+  Escape,
+  type Property,
+  type Row,
+  TABLE_OFFSET,
+  type Table,
+} from './format.js'
 import { ObjectRows } from './object-rows.js'
 import { Packer } from './pack.js'
 import { overlappingViews, segmentOf } from './packed-views.js'
@@ -120,6 +129,7 @@ class ValueEncoder implements RowWriter {
     return keys.flatMap((key): Property[] => {
       const descriptor = Object.getOwnPropertyDescriptor(owner, key) as PropertyDescriptor
       if (isReadOnlyGuard(descriptor)) return []
+      if (!descriptor.enumerable && owner instanceof Error && ERROR_PLACES.has(key)) return []
       const head = [this.cell(key, key), descriptor.enumerable === true] as const
       // Some engines keep an error's stack behind a native getter.
       if ('value' in descriptor || (key === 'stack' && !descriptor.enumerable)) {

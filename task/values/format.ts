@@ -170,3 +170,13 @@ export function isDense(array: unknown[]): boolean {
 export function bigIntOf(hexadecimal: string): bigint {
   return hexadecimal.startsWith('-') ? -BigInt(`0x${hexadecimal.slice(1)}`) : BigInt(`0x${hexadecimal}`)
 }
+
+/** Hidden members in which some engines note where an error was made. They differ from peer to peer, so none travels. */
+export const ERROR_PLACES = new Set<PropertyKey>([
+  'fileName',
+  'sourceURL',
+  'lineNumber',
+  'line',
+  'columnNumber',
+  'column',
+])

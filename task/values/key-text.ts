@@ -2,22 +2,12 @@
 import { getOrCreate } from '../../base/collections.js'
 import { MIB } from '../../base/units.js'
 import { WELL_KNOWN_SYMBOLS } from './encode.js'
-import { isDense } from './format.js'
+import { ERROR_PLACES, isDense } from './format.js'
 import { ownerOf } from './known-classes.js'
 import { isReadOnlyGuard } from './read-only.js'
 
 const MAX_KEY_DEPTH = 64
 const MAX_KEY_LENGTH = 16 * MIB
-/** Where engines note the place at which an error was made. */
-const ERROR_PLACES = new Set<PropertyKey>([
-  'stack',
-  'fileName',
-  'sourceURL',
-  'lineNumber',
-  'line',
-  'columnNumber',
-  'column',
-])
 
 /** Bounds the time that one walk over a key takes. */
 export class KeyBudget {
@@ -139,7 +129,11 @@ class KeyWriter extends KeyBudget {
   private property(object: object, name: PropertyKey, isData: boolean): string {
     const descriptor = Object.getOwnPropertyDescriptor(object, name) as PropertyDescriptor
     const isShown = descriptor.enumerable === true
-    if (!isShown && (isReadOnlyGuard(descriptor) || (object instanceof Error && ERROR_PLACES.has(name)))) return ''
+    if (
+      !isShown &&
+      (isReadOnlyGuard(descriptor) || (object instanceof Error && (name === 'stack' || ERROR_PLACES.has(name))))
+    )
+      return ''
     const held =
       'value' in descriptor
         ? this.write(descriptor.value, isData && isShown)

@@ -71,6 +71,13 @@ for (const [engine, join] of engines) {
         assert.deepEqual(result, firstResults.get(name))
       })
     }
+    await t.test("an item's error holds nothing of its peer", async () => {
+      const { reason } = await lab.sc
+        .range(0, 1)
+        .mapSettled(() => Promise.reject(new RangeError('bad')))
+        .first()
+      assert.deepEqual([Reflect.ownKeys(reason).sort(), reason.stack], [['message', 'stack'], 'RangeError: bad'])
+    })
     await t.test('a failure names its source line', async () => {
       const line =
         1 +

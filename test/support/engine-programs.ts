@@ -88,8 +88,9 @@ export const ENGINE_PROGRAMS = {
     ],
   },
   text: {
-    known: ['STRASSE', 2],
+    known: ['€“', 'STRASSE', 2],
     run: () => [
+      new TextDecoder('latin1').decode(Uint8Array.of(0x80, 0x93)),
       'straße'.toUpperCase(),
       'é'.normalize('NFD').length,
       ['ΑΣ'.toLowerCase(), 'a1é🔥'.match(/\p{L}|\p{Emoji_Presentation}/gu), /(?<=a)(?<n>\d)/.exec('a1').groups.n],

@@ -33,7 +33,11 @@ const host: RealmHost = {
   encodeTextInto: (text, target) => utf8.encodeInto(text, target),
   createDecoder(label, options) {
     const decoder = new TextDecoder(label, options)
-    return { encoding: decoder.encoding, decode: (bytes, stream) => decoder.decode(bytes as Uint8Array, { stream }) }
+    const { encoding } = decoder
+    // Without `stream`, Node 20 decodes Windows-1252 as Latin-1, which has no euro sign. A byte is never left over.
+    const decode = (bytes: unknown, stream: boolean): string =>
+      decoder.decode(bytes as Uint8Array, { stream: stream || encoding === 'windows-1252' })
+    return { encoding, decode }
   },
   atob,
   btoa,
