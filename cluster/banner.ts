@@ -28,7 +28,11 @@ export function shareBanner(bases: string[], tokens: Tokens): string {
     ...linkLines(bases, tokens),
     '',
     ...(isLoopback(parseAddress(base).host) ? ['This machine is on no network, so nobody else can join yet.'] : []),
-    ...(port === String(DEFAULT_PORT) ? [] : [`Port ${DEFAULT_PORT} is in use, so these links have port ${port}.`]),
+    ...(port === String(DEFAULT_PORT)
+      ? []
+      : [
+          `Port ${DEFAULT_PORT} is in use, so these links have port ${port}. Give the commands status and invite --url 127.0.0.1:${port}.`,
+        ]),
     'The job starts now, on this machine. Keep the dashboard link to yourself: it lets one run jobs.',
     'Code and data travel in the clear, so share only on a network that you trust.',
     '',

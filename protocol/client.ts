@@ -182,7 +182,7 @@ export class Client<Outgoing> {
     if (this.waitedMs === undefined || this.waitedMs >= reconnectLimitMs) {
       const what =
         this.waitedMs === undefined ? 'Cannot reach' : `For ${reconnectLimitMs / 1000} s, could not get back to`
-      const advice = 'Check the address, and that `emberswarm coordinator` is running there.'
+      const advice = 'Check the address, and that `emberswarm coordinator` or a shared job is running there.'
       const message = `${what} the coordinator at ${address}. ${printableLine(reason)} ${advice}`
       this.giveUp(new EmberswarmError('unreachable', message))
       return

@@ -29,8 +29,9 @@ export async function serveLocally(order: CoordinatorOrder): Promise<Server & { 
       }
       return { ...server, finish }
     } catch (error) {
-      const mayMove = order.port === 0 && port < DEFAULT_PORT + SHARED_PORTS
-      if (!mayMove || (error as { code?: string }).code !== 'listen-failed') throw error
+      if (order.port !== 0 || (error as { code?: string }).code !== 'listen-failed') throw error
+      if (port + 1 === DEFAULT_PORT + SHARED_PORTS)
+        throw new Error(`None of the ports ${DEFAULT_PORT} to ${port} is free. Stop another shared job or coordinator.`)
     }
   }
 }

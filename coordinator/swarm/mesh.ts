@@ -9,6 +9,7 @@ export interface Link {
   readonly id: number
   readonly kind: LinkKind
   readonly ends: readonly [Peer, Peer]
+  readonly beganAtMs: number
   open: boolean
   signals: number
   latestUse?: LinkUse
@@ -99,7 +100,14 @@ export class Mesh {
     if (!kind) return
     // The leader of a direct link is dialled, and only the coordinator's own machine can dial its loopback.
     const [leader, follower] = isLoopback(peer.address) ? [other, peer] : [peer, other]
-    const link: Link = { id: ++this.lastLinkId, kind, ends: [leader, follower], open: false, signals: 0 }
+    const link: Link = {
+      id: ++this.lastLinkId,
+      kind,
+      ends: [leader, follower],
+      beganAtMs: this.clock.now(),
+      open: false,
+      signals: 0,
+    }
     this.links.set(link.id, link)
     this.nodeOf(peer).links.set(other, link)
     this.nodeOf(other).links.set(peer, link)

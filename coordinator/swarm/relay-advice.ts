@@ -7,6 +7,7 @@ import { manifestOf } from '../../protocol/blob-id.js'
 import type { Welcome } from '../../protocol/messages/handshake.js'
 import type { Driver, Peer } from '../members.js'
 import type { Broadcasts, Handle } from './broadcasts.js'
+import type { Link } from './mesh.js'
 import type { Tracker } from './tracker.js'
 
 export interface Surroundings {
@@ -19,8 +20,11 @@ export interface Surroundings {
 const MIN_BYTES = 256 * KIB
 /** The first copy has to come from the coordinator. */
 const MIN_COPIES = 1.5
+/** A link that works opens sooner. WebRTC takes far longer to give up than a short job lasts. */
+const OPENING_MS = 2000
 /** A review walks all broadcasts, so a burst of events shares one. */
 const REVIEW_DELAY_MS = 10
+const REVIEW_AGAIN_MS = 250
 
 export class RelayAdvice {
   /** Kept, since the peers or their troubles may be gone when someone looks. */
@@ -29,14 +33,17 @@ export class RelayAdvice {
 
   /** Call when a peer has got a blob or failed to link. */
   readonly reviewSoon: () => void
+  /** For as long as a link is too new to be judged. */
+  private readonly reviewAgain: () => void
 
   constructor(
-    clock: Clock,
+    private readonly clock: Clock,
     private readonly tracker: Tracker,
     private readonly broadcasts: Broadcasts,
     private readonly surroundings: Surroundings,
   ) {
     this.reviewSoon = coalesce(clock, () => this.review(), REVIEW_DELAY_MS)
+    this.reviewAgain = coalesce(clock, () => this.review(), REVIEW_AGAIN_MS)
   }
 
   about(handle: Handle): string | undefined {
@@ -62,10 +69,13 @@ export class RelayAdvice {
     if (bytes < MIN_BYTES || bytesFromCoordinator < MIN_COPIES * bytes) return undefined
     const { mesh } = this.tracker
     const peers = [...(this.tracker.swarms.get(blob)?.peers ?? [])]
-    const isAlone = (peer: Peer): boolean => ![...mesh.linksOf(peer).values()].some(({ open }) => open)
-    const failed = peers.filter(
-      (peer) => isAlone(peer) && [...mesh.troublesOf(peer).keys()].some((other) => !mesh.linksOf(peer).has(other)),
-    )
+    const hasFailed = (peer: Peer): boolean => {
+      const links = [...mesh.linksOf(peer).values()]
+      const isHopeless = ({ open, beganAtMs }: Link): boolean => !open && this.clock.now() - beganAtMs >= OPENING_MS
+      if (links.some((link) => !link.open && !isHopeless(link))) this.reviewAgain()
+      return links.every(isHopeless) && links.length + mesh.troublesOf(peer).size > 0
+    }
+    const failed = peers.filter(hasFailed)
     // A Node peer on this very machine costs no uplink.
     const unable = peers.filter(
       (peer) => peer.linkKinds.length === 0 && !(peer.platform === 'node' && isLoopback(peer.address)),

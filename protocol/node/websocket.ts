@@ -14,6 +14,7 @@ const PLAIN_REASONS: Record<string, string> = {
   ECONNREFUSED: 'Nothing is listening there.',
   ENOTFOUND: 'That host name is unknown.',
   EAI_AGAIN: 'That host name could not be looked up.',
+  DEPTH_ZERO_SELF_SIGNED_CERT: 'It has a self-signed certificate. To trust that, point NODE_EXTRA_CA_CERTS at it.',
   ECONNRESET: 'The connection was reset.',
   EHOSTUNREACH: 'There is no route to that host.',
   ENETUNREACH: 'There is no route to that network.',

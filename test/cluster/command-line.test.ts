@@ -123,3 +123,9 @@ test('every command has help with an example', async () => {
     assert.match((await succeeds(cli([command, '--help']))).stdout, new RegExp(`Example:\\n  emberswarm ${command} `))
   }
 })
+
+test('behind a tunnel, volunteers get its address, and the job is run on loopback', async (t) => {
+  const { running, joinLink } = await startCoordinator(t, ['--public-url', 'https://tunnel.example.test'])
+  assert.match(joinLink, /^https:\/\/tunnel\.example\.test\/join#/)
+  await running.says(/EMBERSWARM_URL=http:\/\/127\.0\.0\.1:\d+ /)
+})

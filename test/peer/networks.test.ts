@@ -54,6 +54,17 @@ describe('two peers', { concurrency: 2, ...needsLabWith('nft') }, () => {
     )
   })
 
+  test('behind routers and a tunnel draw advice on STUN in their first job, long before WebRTC gives up', async (t) => {
+    const cluster = await labCluster(t, ({ address }) => ['--public-url', `http://${address}:7077`])
+    cluster.origin.namespace.shell(
+      "nft 'table ip tunnel { chain in { type filter hook input priority 0; ip protocol udp drop; }; }'",
+    )
+    for (const host of await behindNats(cluster.lab, 'cone')) cluster.startPeer(host)
+    const job = cluster.startJob(`${JOB}\n  setInterval(() => shared, 1000)`)
+    await job.says(/2 of 2 peers had no link.*--ice-server stun:/)
+    assert.match(await cluster.status(), /opening/)
+  })
+
   test('on one network link directly', async (t) => {
     const cluster = await labCluster(t)
     const { kind, failed, relayed } = await meet(cluster, [await cluster.lab.addHost(), await cluster.lab.addHost()])

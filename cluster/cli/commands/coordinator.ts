@@ -4,7 +4,7 @@ import { commandWith, ownCommand } from '../../../base/node/system.js'
 import { clip, printableLine } from '../../../base/text.js'
 import { serve } from '../../../coordinator/node/server.js'
 import { openInviteFile, resolveTokens } from '../../../coordinator/node/tokens.js'
-import { isLoopback, parseAddress } from '../../../protocol/address.js'
+import { bracketed, isLoopback, parseAddress } from '../../../protocol/address.js'
 import { MAX_NAME_LENGTH } from '../../../protocol/limits.js'
 import type { IceServer } from '../../../protocol/messages/handshake.js'
 import { linkLines } from '../../banner.js'
@@ -31,7 +31,7 @@ export async function runCoordinator(flags: CoordinatorFlags): Promise<void> {
   const { tlsCert: cert, tlsKey: key } = flags
   if (!cert !== !key) throw new EmberswarmError('bad-argument', 'Give both --tls-cert and --tls-key, or neither.')
   const tokens = resolveTokens({ join: flags.joinToken, driver: flags.driverToken })
-  const { bases, close } = await serve({
+  const { port, bases, close } = await serve({
     ...flags,
     name: clip(printableLine(flags.name ?? hostname()), MAX_NAME_LENGTH),
     tls: cert && key ? { cert, key } : undefined,
@@ -44,8 +44,11 @@ export async function runCoordinator(flags: CoordinatorFlags): Promise<void> {
   })
   onInterrupt(() => close())
   const base = bases[0] as string
+  // Behind a tunnel, the way out and back in would cost the uplink twice.
+  const driverUrl =
+    flags.publicUrl && !cert && isLoopback(flags.host) ? `http://${bracketed(flags.host)}:${port}` : base
   const runCommand = commandWith(
-    { EMBERSWARM_URL: base, EMBERSWARM_TOKEN: tokens.driver },
+    { EMBERSWARM_URL: driverUrl, EMBERSWARM_TOKEN: tokens.driver },
     `${ownCommand()} run JOB.ts`,
   )
   const links = [...linkLines(bases, tokens), 'To run a job:', ...runCommand.map((line) => `  ${line}`)]
