@@ -14,7 +14,8 @@ const CONCURRENCY = 3
 const SLOW_FILES = `simulator/simulator simulator/sabotage simulator/liars cluster/package simulator/merging
   simulator/differences simulator/swarm simulator/traffic browser/peer fuzz/handlers driver/deep-lineage peer/networks
   browser/packages browser/engines browser/long-jobs driver/map-settled driver/broadcast driver/resume-changes
-  cluster/recovery cluster/churn-command browser/slow-links`
+  cluster/recovery simulator/replay driver/resume driver/closure-programs cluster/churn-command
+  browser/slow-links`
   .split(/\s+/)
   .map((name) => `test/${name}.test.ts`)
 

@@ -84,8 +84,8 @@ async function prepareAll(attachments: StageAttachment[], job: Job): Promise<Pre
 
 export async function pack(
   raw: Uint8Array,
-  { isLocal, linkSpeed, environment }: DriverCore,
-  compresses = !linkSpeed.isOneMachine,
+  { isLocal, connection, environment }: DriverCore,
+  compresses = !isLocal || connection.capacity?.arePeersLocal === false,
 ): Promise<Parcel> {
   // On one machine, what costs is each message and not each byte.
   if (!compresses) return parcelOf(raw, environment.sha256, undefined, isLocal ? MAX_DEFAULT_BLOCK_BYTES : undefined)
