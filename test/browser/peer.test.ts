@@ -233,6 +233,21 @@ labTest('a bad link and an old browser get a plain explanation', async (t) => {
   }
 })
 
+labTest('a tab whose browser allows no workers says so and leaves, and no task is blamed', async (t) => {
+  captureStderr(t)
+  const forbidWorkers = async (route) => {
+    const response = await route.fetch()
+    const policy = response.headers()['content-security-policy'].replace('worker-src blob:', "worker-src 'none'")
+    await route.fulfill({ response, headers: { ...response.headers(), 'content-security-policy': policy } })
+  }
+  const { page } = await join(t, 'locked', { prepare: (form) => form.route('**/sandbox', forbidWorkers) })
+  const sum = sc.range(0, 4, 1, 1).sum()
+  await page.getByText(/cannot run tasks, since its sandbox does not start/).waitFor()
+  await join(t, 'fit')
+  assert.equal(await sum, 6)
+  assert.equal((await status()).jobs[0].stages[0].lastError, undefined)
+})
+
 labTest('Firefox joins, trades blocks with a Node peer, and runs a job', async (t) => {
   await Promise.all([openFirefox(t, lab.joinLink).then(pressStart), startPeer(t, lab.joinLink)])
   const slots = await until(({ peers }) => peers.length === 2 && peers[0].slots + peers[1].slots)
