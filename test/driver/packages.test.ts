@@ -5,7 +5,7 @@ import { test } from 'node:test'
 import { sharedCluster } from '../support/clusters.js'
 import { packageOf, runProject } from '../support/package-projects.js'
 import { cli, folderWith, ROOT, succeeds } from '../support/processes.js'
-import { SHIPPED_PACKAGES } from '../support/shipped-packages.js'
+import { optionsFor, SHIPPED_PACKAGES } from '../support/shipped-packages.js'
 
 const { cluster } = await sharedCluster({ peers: 2 })
 
@@ -95,7 +95,7 @@ test('a real package runs in a task, and its bundle travels once for all actions
   assert.ok(sent > 20_000 && sent < 120_000, `${sent} bytes`)
 })
 
-for (const [name, check] of Object.entries(SHIPPED_PACKAGES)) test(name, () => check(cluster.env))
+for (const [name, check] of Object.entries(SHIPPED_PACKAGES)) test(name, optionsFor(name), () => check(cluster.env))
 
 for (const type of ['module', 'commonjs']) {
   test(`a task of a ${type} project loads a package by its fixed name`, async () => {

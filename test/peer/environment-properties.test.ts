@@ -4,6 +4,7 @@ import { createRequire } from 'node:module'
 import { test } from 'node:test'
 import fc from 'fast-check'
 import { createRealm } from '../support/environment-realm.js'
+import { comparesWithNode20 } from '../support/needs.js'
 
 const require = createRequire(import.meta.url)
 const realm = createRealm()
@@ -19,7 +20,7 @@ function outcomeOf(action) {
 
 /** `call` is self-contained, and gets `require` and the values, which travel as JSON. */
 function agrees(name: string, runs: number, arbitraries: fc.Arbitrary<unknown>[], call): void {
-  test(name, () => {
+  test(name, comparesWithNode20, () => {
     const inRealm = realm.run(`() => ${call}`)
     const property = fc.property(fc.tuple(...arbitraries), (values) => {
       const text = JSON.stringify(values)

@@ -6,6 +6,7 @@ import { gzipSync } from 'node:zlib'
 import { ENVIRONMENT_GLOBALS, PORTABLE_NODE_MODULES } from '../../task/environment.js'
 import { PROBES } from '../support/environment-probes.js'
 import { createRealm, PARTS } from '../support/environment-realm.js'
+import { comparesWithNode20 } from '../support/needs.js'
 
 const require = createRequire(import.meta.url)
 const plain = (value) => JSON.parse(JSON.stringify(value))
@@ -17,7 +18,7 @@ function closureOf(ids: Iterable<string>): Set<string> {
   return closure
 }
 
-describe('a probe gives what Node gives', () => {
+describe('a probe gives what Node gives', comparesWithNode20, () => {
   for (const [name, probe] of Object.entries(PROBES)) {
     test(name, async () => {
       assert.deepEqual(plain(await createRealm().run(probe)), plain(await probe(require)))
@@ -58,7 +59,7 @@ describe('the parts', () => {
     for (const name of PORTABLE_NODE_MODULES) assert.ok(PARTS[`node:${name}`], name)
   })
 
-  test("each of Node's modules has all its exports", () => {
+  test("each of Node's modules has all its exports", comparesWithNode20, () => {
     const realm = createRealm()
     for (const name of MODULES.filter((each) => each !== 'domain')) {
       const ours = Object.keys(realm.require(name))

@@ -7,3 +7,6 @@ export function needsLabWith(...programs) {
   if (!canBuildLab()) missing.push('root, to make network namespaces')
   return { skip: !process.env.CI && missing.length > 0 && `needs ${missing.join(', ')}` }
 }
+
+/** Options for a test whose right answers come from the running Node. Tasks' globals follow Node 20, and later ones have moved on. */
+export const comparesWithNode20 = { skip: !process.versions.node.startsWith('20.') && 'compares with Node 20' }

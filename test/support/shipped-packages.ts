@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { PROBES } from './environment-probes.js'
+import { comparesWithNode20 } from './needs.js'
 import { packageOf, runProject } from './package-projects.js'
 
 /** Exports `add(a, b)`. */
@@ -292,3 +293,5 @@ export const SHIPPED_PACKAGES = {
     assert.deepEqual(JSON.parse(lines[0]), [13, true, [], 0, ['NODE_ENV']])
   },
 }
+
+export const optionsFor = (name) => (name.endsWith('what it gives in Node') ? comparesWithNode20 : {})
