@@ -49,10 +49,9 @@ export class EmbeddedCluster {
     // Kept tokens let the tabs of an earlier run back in.
     const tokens = isShared ? resolveTokens({}) : { join: nanoid(), driver: nanoid() }
     // All processes start together, since starting Node is most of the wait.
-    const [coordinator, ...peers] = indicesBelow(1 + this.peers).map(() => this.spawn()) as [
-      LocalProcess,
-      ...LocalProcess[],
-    ]
+    const [coordinator, ...peers] = indicesBelow(1 + this.peers).map((index) =>
+      this.spawn(index === 0 ? 'coordinator' : 'peer'),
+    ) as [LocalProcess, ...LocalProcess[]]
     try {
       const { port, bases = [] } = await coordinator.start({ role: 'coordinator', port: 0, tokens, isShared })
       this.supervise(coordinator, { role: 'coordinator', port, tokens, isShared })
@@ -83,8 +82,8 @@ export class EmbeddedCluster {
     await Promise.all([...this.processes].map((child) => child.stop()))
   }
 
-  private spawn(): LocalProcess {
-    const child = new LocalProcess()
+  private spawn(role: Order['role']): LocalProcess {
+    const child = new LocalProcess(this.isShared && role === 'coordinator')
     this.processes.add(child)
     void child.ended.then(() => this.processes.delete(child))
     return child
@@ -105,7 +104,7 @@ export class EmbeddedCluster {
         void this.stop()
         return
       }
-      const successor = this.spawn()
+      const successor = this.spawn(order.role)
       this.supervise(successor, order)
       // A successor that fails to start ends, and `supervise` handles the end.
       successor.start(order).catch(() => {})

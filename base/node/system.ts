@@ -11,6 +11,11 @@ export function canSuspendProcesses(): boolean {
   return !isWindows()
 }
 
+/** Options for a child that must get to say a last word. Windows ends other children at the moment their parent ends. */
+export function outlastingParent(): { detached?: boolean; windowsHide?: boolean } {
+  return isWindows() ? { detached: true, windowsHide: true } : {}
+}
+
 /** Ctrl-C, a service manager, a closed terminal, and Ctrl-Break. */
 export function interruptSignals(): NodeJS.Signals[] {
   return ['SIGINT', 'SIGTERM', 'SIGHUP', ...(isWindows() ? ['SIGBREAK' as const] : [])]

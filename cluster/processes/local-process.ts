@@ -1,7 +1,7 @@
 import { type ChildProcess, fork } from 'node:child_process'
 import type { Socket } from 'node:net'
 import { EmberswarmError } from '../../base/errors.js'
-import { canSuspendProcesses } from '../../base/node/system.js'
+import { canSuspendProcesses, outlastingParent } from '../../base/node/system.js'
 import { bundlePath } from '../bundles.js'
 import type { Order, Ready, Report } from './orders.js'
 
@@ -11,7 +11,7 @@ const KEPT_STDERR_LENGTH = 2000
 
 /**
  * A child process that an embedded or test cluster starts, and that an `Order` makes a coordinator or peer.
- * The child never keeps its parent alive, and never outlives its parent.
+ * The child never keeps its parent alive, and ends as soon as its parent has.
  */
 export class LocalProcess {
   /** Resolves to a text that says how the child ended. */
@@ -19,10 +19,11 @@ export class LocalProcess {
   private readonly child: ChildProcess
   private isFrozen = false
 
-  constructor() {
+  constructor(hasLastWord = false) {
     // The parent's loaders and debugger are not for the child, and on loopback extra certificates only slow the start.
     const env = { ...process.env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined }
     this.child = fork(bundlePath('local-process.cjs'), {
+      ...(hasLastWord && outlastingParent()),
       execArgv: [],
       env,
       stdio: ['pipe', 'ignore', 'pipe', 'ipc'],

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { browserLab } from '../support/browsers.js'
-import { cli, fileWith, folderWith, linksOf, startPeer, succeeds } from '../support/processes.js'
+import { AS_WINDOWS, injecting } from '../support/injections.js'
+import { CLI, cli, fileWith, folderWith, linksOf, start, startPeer, succeeds } from '../support/processes.js'
 
 const lab = await browserLab()
 const labTest = lab ? test : () => {}
@@ -58,4 +59,27 @@ labTest("the README's example waits for a volunteer, and counts the primes below
   await job.says(/Waiting for 1 more peer/)
   await startPeer(t, joinLink)
   assert.match((await succeeds(job)).stdout, /^78498 primes/)
+})
+
+/** Windows ends a process's children with it, unless they are detached. */
+const ENDS_CHILDREN = `
+  const processes = require('node:child_process')
+  const { fork } = processes
+  processes.fork = (file, options) => {
+    const child = fork(file, options)
+    if (!options.detached) process.on('exit', () => child.kill('SIGKILL'))
+    return child
+  }`
+
+labTest('on Windows too, volunteers hear of the end of a job that never stops its context', async (t) => {
+  const job = start(process.execPath, [
+    ...injecting(AS_WINDOWS + ENDS_CHILDREN),
+    CLI,
+    'run',
+    '--share',
+    jobWith({}),
+    '2',
+  ])
+  const peer = await startPeer(t, (await linksOf(job)).joinLink)
+  await Promise.all([succeeds(job), peer.says(/The job has ended/)])
 })
