@@ -114,7 +114,7 @@ export class Coordinator {
   }
 
   close(farewell?: string): void {
-    for (const { id } of farewell ? this.peers : []) this.sendAway({ id }, farewell as string, 'finished')
+    if (farewell) for (const peer of this.peers) this.sendAway(peer, farewell, 'finished')
     for (const channel of this.channels) channel.fail('The coordinator is stopping.')
   }
 
@@ -127,7 +127,7 @@ export class Coordinator {
     return true
   }
 
-  private sendAway({ id }: Pick<Peer, 'id'>, reason: string, type: Dismissal['type'] = 'refused'): void {
+  private sendAway({ id }: Peer, reason: string, type: Dismissal['type'] = 'refused'): void {
     const channel = this.channelsById.get(id)
     if (channel) dismiss(channel, { type, reason })
   }

@@ -52,3 +52,12 @@ export function bracketed(host: string): string {
 export function isLoopback(host: string): boolean {
   return /^(localhost|::1|(::ffff:)?127\.\d+\.\d+\.\d+)$/.test(host)
 }
+
+/** The 4 or 16 bytes of an IP address. */
+export function addressBytes(address: string): number[] {
+  const plain = address.replace(/^::ffff:(?=\d+\.)|%.*$/g, '')
+  if (!plain.includes(':')) return plain.split('.').map(Number)
+  const [head = [], tail = []] = plain.split('::').map((half) => half.split(':').filter(Boolean))
+  const groups = [...head, ...new Array<string>(8 - head.length - tail.length).fill('0'), ...tail]
+  return groups.map((group) => Number.parseInt(group, 16)).flatMap((word) => [word >> 8, word & 255])
+}

@@ -2,6 +2,7 @@ import { toBase64Url } from '../../base/bytes.js'
 import { getOrCreate, trimOldest } from '../../base/collections.js'
 import type { Environment } from '../../base/environment.js'
 import { EmberswarmError } from '../../base/errors.js'
+import { addressBytes } from '../../protocol/address.js'
 import { Allowance } from './allowance.js'
 
 export interface Tokens {
@@ -123,16 +124,7 @@ function refuse(message: string): never {
   throw new EmberswarmError('bad-argument', message)
 }
 
-/** One IPv6 host has a whole /64 to choose from, and "::" may stand for some of its first four groups. */
+/** One IPv6 host has a whole /64 to choose from. */
 function sourceOf(address: string): string {
-  if (!address.includes(':')) return address
-  const [before = [], after = []] = address
-    .replace(/%.*/, '')
-    .split('::')
-    .map((half) => half.split(':').filter(Boolean))
-  const groups = [...before, ...new Array(Math.max(0, 8 - before.length - after.length)).fill('0'), ...after]
-  return groups
-    .slice(0, 4)
-    .map((group) => Number.parseInt(group, 16))
-    .join(':')
+  return address.includes(':') ? addressBytes(address).slice(0, 8).join() : address
 }

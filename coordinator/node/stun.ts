@@ -2,20 +2,13 @@
 import { createSocket, type Socket } from 'node:dgram'
 import { once } from 'node:events'
 import { isIPv4 } from 'node:net'
+import { addressBytes } from '../../protocol/address.js'
 
 const HEADER_BYTES = 20
 const BINDING_REQUEST = 0x0001
 const BINDING_SUCCESS = 0x0101
 const MAGIC_COOKIE = 0x2112a442
 const XOR_MAPPED_ADDRESS = 0x0020
-
-function addressBytes(address: string): number[] {
-  const plain = address.replace(/^::ffff:(?=\d+\.)|%.*$/g, '')
-  if (isIPv4(plain)) return plain.split('.').map(Number)
-  const [head = [], tail = []] = plain.split('::').map((half) => half.split(':').filter(Boolean))
-  const groups = [...head, ...new Array<string>(8 - head.length - tail.length).fill('0'), ...tail]
-  return groups.map((group) => Number.parseInt(group, 16)).flatMap((word) => [word >> 8, word & 255])
-}
 
 /** Nothing for any packet but a binding request. */
 export function bindingResponse(request: Buffer, address: string, port: number): Buffer | undefined {
