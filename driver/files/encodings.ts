@@ -37,7 +37,7 @@ const CODE_PAGES: Record<string, string> = {
   54936: 'gb18030',
   65001: 'utf-8',
 }
-const UTF8_MARK = Buffer.from('\ufeff')
+export const UTF8_MARK = Buffer.from('\ufeff')
 
 const MIXED_TEXT_ADVICE =
   "Other lines seem to be, and then no encoding fits the whole file. Mend the line, or read past bad bytes with { invalidBytes: 'replace' }"

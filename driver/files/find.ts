@@ -85,7 +85,7 @@ export function listFiles(pattern: string, lister: Lister): Listing {
 /** The listed files, with what a reader of lines or rows must know of each. */
 export function findFiles(pattern: string, lister: Lister): FoundFile[] {
   const { base, files } = listFiles(pattern, lister)
-  const markers = new Map<string, Marker | undefined>()
+  const markers = new Map<string, Marker | null>()
   return files.map((file) => {
     try {
       return {

@@ -27,8 +27,9 @@ export function jsonSource(core: DriverCore, path: string | URL, given: JsonFile
   const arraysSeen: { asRows?: string; asList?: string } = {}
   async function* cut({ name, savedBy }: FoundFile, text: Chunks, partitionBytes: number): AsyncIterable<Cut> {
     const { head, whole } = await peek(text, HEAD_BYTES)
-    const isLines = lines ?? looksLikeLines(head.toString(), name)
-    if (lines === undefined && (isLines ? /^\s*\[/ : /^\s*\[[^\r\n]*\s*$/).test(head.toString())) {
+    const start = head.toString()
+    const isLines = lines ?? looksLikeLines(start, name)
+    if (lines === undefined && (isLines ? /^\s*\[/ : /^\s*\[[^\r\n]*\s*$/).test(start)) {
       arraysSeen[isLines ? 'asRows' : 'asList'] = name
       const { asRows, asList } = arraysSeen
       const message = `The array in ${asList} is read as a list of rows, and each array in ${asRows} as one row. If every line is a row, set { lines: true }.`

@@ -4,6 +4,7 @@ import { readFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import * as v from 'valibot'
 import { getOrCreate } from '../../base/collections.js'
+import { tryTo } from '../../base/errors.js'
 
 /** As in Spark. */
 export const SUCCESS_MARKER = '_SUCCESS'
@@ -42,8 +43,8 @@ export function markedAsData(folder: string): Set<string> {
   return new Set(markerIn(folder)?.data)
 }
 
-/** `markers` keeps those that were read, by folder. */
-export function originOf(path: string, markers: Map<string, Marker | undefined>): Origin {
+/** `markers` keeps what each folder has, and null where it has none. */
+export function originOf(path: string, markers: Map<string, Marker | null>): Origin {
   const [folder, name] = [dirname(path), basename(path)]
   if (SPARKS_PART.test(name)) return { savedBy: 'spark' }
   const marker = OUR_PART.test(name) ? getOrCreate(markers, folder, () => markerIn(folder)) : undefined
@@ -51,10 +52,6 @@ export function originOf(path: string, markers: Map<string, Marker | undefined>)
 }
 
 /** The marker may be absent, or another program's. */
-function markerIn(folder: string): Marker | undefined {
-  try {
-    return v.parse(MarkerSchema, JSON.parse(readFileSync(join(folder, SUCCESS_MARKER), 'utf8')))
-  } catch {
-    return undefined
-  }
+function markerIn(folder: string): Marker | null {
+  return tryTo(() => v.parse(MarkerSchema, JSON.parse(readFileSync(join(folder, SUCCESS_MARKER), 'utf8')))) ?? null
 }

@@ -34,8 +34,9 @@ export class RestartingSandbox implements Sandbox {
   private readonly syncs: (() => void)[] = []
   private lastId = 0
   private isStopped = false
-  /** Enclosures that ended without a word, until any has spoken. */
-  private falseStarts: number | undefined = 0
+  private hasAnyEnclosureSpoken = false
+  /** Enclosures that ended before that. */
+  private falseStarts = 0
 
   /** `broke` hears that this machine cannot run tasks at all. No task is blamed for that. */
   constructor(
@@ -82,7 +83,7 @@ export class RestartingSandbox implements Sandbox {
       message: (message) => this.receive(message),
       exited: (how) => this.recover(how),
     })
-    if (this.falseStarts !== undefined) {
+    if (!this.hasAnyEnclosureSpoken) {
       this.syncs.push(() => {})
       enclosure.send({ type: 'sync' })
     }
@@ -134,7 +135,7 @@ export class RestartingSandbox implements Sandbox {
   }
 
   private receive(message: FromSandbox): void {
-    this.falseStarts = undefined
+    this.hasAnyEnclosureSpoken = true
     if (message.type === 'synced' || message.type === 'cannot-start') {
       if (message.type === 'synced') this.syncs.shift()?.()
       else this.giveUp(message.how)
@@ -169,8 +170,8 @@ export class RestartingSandbox implements Sandbox {
   private recover(how: string): void {
     this.enclosure = undefined
     for (const done of this.syncs.splice(0)) done()
-    const isFalseStart = this.falseStarts !== undefined && !this.isStopped
-    if (isFalseStart && ++(this.falseStarts as number) === MAX_FALSE_STARTS) {
+    const isFalseStart = !this.hasAnyEnclosureSpoken && !this.isStopped
+    if (isFalseStart && ++this.falseStarts === MAX_FALSE_STARTS) {
       this.giveUp(how)
       return
     }

@@ -20,7 +20,7 @@ export function notationWith(mark: string | undefined): number {
 }
 
 /** By the path of each file: the notation of each column, or 0 for text. */
-export function notationsOf(surveys: FileSurvey[], options: CsvFileOptions, warn: Warn): Map<string, number[]> {
+export function notationsByFile(surveys: FileSurvey[], options: CsvFileOptions, warn: Warn): Map<string, number[]> {
   const numeric = (surveys[0]?.layout.columns ?? [])
     .map((name) => ({ name, parts: partsOf(name, surveys) }))
     .filter(({ name, parts }) => isNumeric(name, parts, options, warn))

@@ -3,11 +3,11 @@ import { quotingFlaw } from '../../../task/csv/flaws.js'
 import { closingQuote, codeOf } from '../../../task/csv/scanner.js'
 import type { CsvDialect } from '../../../task/formats.js'
 import type { Chunks } from '../byte-stream.js'
+import { UTF8_MARK } from '../encodings.js'
 import { countLineEnds } from '../line-groups.js'
 
 const [LF, CR, SPACE] = [0x0a, 0x0d, 0x20]
 const MAX_RECORD_BYTES = 32 * MIB
-const BYTE_ORDER_MARK = Buffer.from('\ufeff')
 
 /** Moves the cuts between groups of lines, so that none falls inside a quoted field. */
 export async function* groupRecords(
@@ -45,7 +45,7 @@ function wholeRecordBytes(bytes: Buffer, { delimiter, quote, escape: mark, comme
     let back = open
     while (back > at && bytes[back - 1] !== LF && bytes[back - 1] !== CR) back--
     if (back > at || at === 0) {
-      const isMarked = bytes[back] === BYTE_ORDER_MARK[0] && BYTE_ORDER_MARK.equals(bytes.subarray(back, back + 3))
+      const isMarked = bytes[back] === UTF8_MARK[0] && UTF8_MARK.equals(bytes.subarray(back, back + 3))
       recordStart = back
       first = back + (isMarked ? 3 : 0)
     }

@@ -12,7 +12,7 @@ import { type FoundFile, unreadable, versionOf } from '../find.js'
 import { withFolderValues } from '../folder-columns.js'
 import type { CsvFileOptions } from '../options.js'
 import { TextFiles } from '../text.js'
-import { notationsOf, notationWith } from './decimal-marks.js'
+import { notationsByFile, notationWith } from './decimal-marks.js'
 import { type CsvLayout, layoutOf } from './layout.js'
 import { CSV_OPTIONS, checkDistinct } from './options.js'
 import { alignedWith } from './parts.js'
@@ -116,7 +116,7 @@ class CsvFiles {
     } finally {
       reader.close?.()
     }
-    const notations = notationsOf([...surveys.values()], this.options, (message) => this.voice(message, message))
+    const notations = notationsByFile([...surveys.values()], this.options, (message) => this.voice(message, message))
     this.surveyed = { versions, notations }
     return notations
   }

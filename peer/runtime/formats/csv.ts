@@ -7,6 +7,7 @@ import { textOf } from '../text.js'
 export function readCsv(bytes: Uint8Array, file: CsvPlace, rules: CsvRules): unknown[] {
   const { columns, notations, keepsEmptyStrings } = file
   const doubtsMark = file.doubts.includes('decimal-mark')
+  const hasSemicolons = file.dialect.delimiter[0] === ';'
   const { nullValues } = rules
   const records = new CsvRows(textOf(bytes), bytes, file, rules, (_, message) => console.warn(message))
   const { scanner, malformed } = records
@@ -15,16 +16,16 @@ export function readCsv(bytes: Uint8Array, file: CsvPlace, rules: CsvRules): unk
 
   /** Nothing for a malformed number. */
   const numberAt = (index: number, notation: number): number | null | undefined => {
-    if (doubtsMark) checkMark(index)
     const isPlain =
       !mayBeNull && plain.read(scanner.codes, scanner.starts[index] as number, scanner.ends[index] as number)
+    if (doubtsMark && (!isPlain || (hasSemicolons && plain.hasMark))) checkMark(index)
     if (isPlain && (notation === Notation.Point || !plain.hasMark)) return plain.value
     const field = scanner.field(index).trim()
     return field === '' || nullValues.includes(field) ? null : parseNumber(field, notation)
   }
   const checkMark = (index: number): void => {
     const field = scanner.field(index).trim()
-    const isDoubtful = file.dialect.delimiter[0] === ';' ? /[.,]/.test(field) : field.includes(',')
+    const isDoubtful = hasSemicolons ? /[.,]/.test(field) : field.includes(',')
     if (!isDoubtful || notationsOf(field.replace(/^\+/, '')) !== (Notation.Point | Notation.Comma)) return
     records.doubt(
       'decimal-mark',

@@ -30,11 +30,13 @@ export function writePart(format: SaveFormat, items: unknown[], given: SavedColu
   }
   const toLine = (values: unknown[]): string => values.map((value) => toField(value, format)).join(format.delimiter)
   const header = format.header ? [toLine(columns.map(([name]) => name))] : []
-  return {
-    bytes: encodeLines([...header, ...rows.map((row) => toLine(columns.map(([name]) => cell(row, name))))]),
-    columns,
-    kinds: columns.map(([name]) => rows.reduce((kinds, row) => kinds | valueKindOf(cell(row, name)), 0)),
-  }
+  const kinds = columns.map(() => 0)
+  const lines = rows.map((row) => {
+    const values = columns.map(([name]) => cell(row, name))
+    for (const [index, value] of values.entries()) kinds[index] = (kinds[index] as number) | valueKindOf(value)
+    return toLine(values)
+  })
+  return { bytes: encodeLines([...header, ...lines]), columns, kinds }
 }
 
 /** The Parquet library copies ordinary objects, and loses a key named __proto__ on the way. It leaves bare ones alone. */
